@@ -1,0 +1,62 @@
+# QGIS's bindings belong to the system Python, which may not be the first on the PATH.
+PYTHON ?= /usr/bin/python3
+VENV ?= .venv
+SUITE ?= trixie
+TARGETS ?= test
+VERSION := $(shell sed -n 's/^version=//p' metadata.txt)
+
+RUN_PACKAGES := qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-matplotlib \
+	libopenblas0-pthread
+TEST_PACKAGES := python3-venv gdal-bin git xvfb xauth fonts-dejavu-core
+BENCH_PACKAGES := grass-core gmt saga time
+
+CORE := $(abspath $(VENV))/core
+QGIS := $(abspath $(VENV))/qgis
+
+export QT_QPA_PLATFORM := offscreen
+
+.PHONY: demo test lint test-core test-plugin test-qgis zip bench docs setup run-packages
+
+demo: run-packages
+	$(PYTHON) tools/demo $(if $(DEM),--dem "$(DEM)") demo
+
+test: lint test-core test-plugin
+
+# mypy names a package after its folder, so it is shown the checkout through a link.
+lint: setup
+	$(CORE)/bin/ruff check .
+	$(CORE)/bin/ruff format --check .
+	links=$$(mktemp -d) && ln -s "$(CURDIR)" $$links/orometry && \
+	MYPYPATH=$$links $(CORE)/bin/mypy -m orometry -m orometry.provider -m orometry.plugin \
+		$(foreach part,core rasters reports algorithms,-p orometry.$(part)); \
+	status=$$?; rm -r $$links; exit $$status
+
+test-core: setup
+	OROMETRY_BARE=1 $(CORE)/bin/pytest tests/core $(ARGS)
+
+test-plugin: setup
+	$(QGIS)/bin/pytest tests --ignore tests/core $(ARGS)
+
+test-qgis:
+	tools/in-suite.sh $(SUITE) $(TARGETS)
+
+zip:
+	@tools/install.sh git
+	mkdir -p dist
+	git archive --prefix=orometry/ --output dist/orometry-$(VERSION).zip HEAD
+
+bench: setup
+	@tools/install.sh $(BENCH_PACKAGES)
+	-$(QGIS)/bin/pip install --quiet --no-deps whitebox-workflows
+	$(QGIS)/bin/python benchmarks $(ARGS)
+
+docs: setup demo
+	$(QGIS)/bin/python tools/reference.py
+	$(QGIS)/bin/python tools/pictures.py
+
+run-packages:
+	@tools/install.sh $(RUN_PACKAGES)
+
+setup: run-packages
+	@tools/install.sh $(TEST_PACKAGES)
+	@PYTHON=$(PYTHON) tools/venvs.sh $(CORE) $(QGIS)
