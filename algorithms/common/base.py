@@ -1,0 +1,121 @@
+"""The class that every algorithm extends."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import Cancelled, InputError
+from . import tr
+from .form import Form
+from .layers import is_set, snapshot
+
+if TYPE_CHECKING:
+    from .call import Call
+
+_ICONS = Path(__file__).resolve().parents[2] / "icons"
+#: Module, and the Debian package that has it.
+_NEEDED = {"numpy": "python3-numpy", "scipy": "python3-scipy", "osgeo": "python3-gdal"}
+
+
+def icon_path(name: str) -> str:
+    return str(_ICONS / f"{name}.svg")
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(icon_path(name))
+
+
+def _missing_library() -> str:
+    for module, package in _NEEDED.items():
+        if find_spec(module) is None:
+            return tr(
+                "Orometry needs {0}, which QGIS's Python lacks. Install it and restart QGIS: "
+                "{1} with the system's package manager or OSGeo4W, or with pip in a Flatpak."
+            ).format(module, package)
+    return ""
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass sets ID and GROUP, and defines `displayName`, `tags`, `shortHelpString`,
+    `declare` and `execute`. Its icon is icons/ID.svg.
+    """
+
+    ID = ""
+    #: "surface", "statistics" or "interpolation".
+    GROUP = ""
+
+    def declare(self, form: Form) -> None:
+        """Add the parameters and outputs."""
+        raise NotImplementedError
+
+    def execute(self, call: Call) -> dict[str, Any]:
+        """Do the work, and return the numbers and texts. `call` adds the files and layers."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return {
+            "surface": tr("Surface"),
+            "statistics": tr("Statistics"),
+            "interpolation": tr("Interpolation and compression"),
+        }[self.GROUP]
+
+    def icon(self) -> QIcon:
+        return icon(self.ID)
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.ID)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def canExecute(self) -> tuple[bool, str]:
+        problem = _missing_library()
+        return not problem, problem
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.declare(Form(self))
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        # Older QGIS refuses an omitted band or choice, although it has a default.
+        defaults = {each.name(): each.defaultValue() for each in self.parameterDefinitions()}
+        given = {name: value for name, value in parameters.items() if is_set(value)}
+        return super().checkParameterValues({**defaults, **given}, context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        # Refusals wait for processAlgorithm: one raised here reaches a script without its text.
+        self._layers = snapshot(self, parameters, context)
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        if problem := _missing_library():
+            raise QgsProcessingException(problem)
+        from .call import Call
+
+        try:
+            with Call(self, parameters, context, feedback, self._layers) as call:
+                numbers = self.execute(call)
+                return {**call.finish(), **numbers}
+        except Cancelled:
+            problem = tr("Cancelled. No output was written.")
+        except InputError as error:
+            problem = str(error)
+        except OSError as error:
+            problem = tr("A file could not be read or written: {0}").format(error)
+        except MemoryError:
+            problem = tr("The computer ran out of memory. Use a smaller area or larger cells.")
+        finally:
+            self._layers = {}
+        raise QgsProcessingException(problem)

@@ -1,0 +1,122 @@
+"""What a run needs from its layers, taken on the main thread before it starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    NULL,
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsProcessingException,
+    QgsProviderRegistry,
+    QgsRasterLayer,
+)
+
+from ...core.errors import InputError
+from . import tr
+
+_COLOUR_TYPES = (Qgis.DataType.ARGB32, Qgis.DataType.ARGB32_Premultiplied)
+
+
+def is_set(value: Any) -> bool:
+    return not (value is None or value == NULL or (isinstance(value, str) and not value.strip()))
+
+
+def wkt(crs: QgsCoordinateReferenceSystem) -> str:
+    variant = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
+    return crs.toWkt(variant) if crs.isValid() else ""
+
+
+def qgis_crs(text: str) -> QgsCoordinateReferenceSystem:
+    return QgsCoordinateReferenceSystem.fromWkt(text) if text else QgsCoordinateReferenceSystem()
+
+
+@dataclass
+class RasterLayer:
+    name: str
+    #: What GDAL opens; "" if another provider serves the layer.
+    path: str
+    open_options: tuple[str, ...]
+    #: A copy of that other provider.
+    provider: Any
+    picture: bool
+    #: WKT, where the layer overrides its source.
+    crs: str | None
+    #: By band: whether the source's nodata holds, and the user's ranges.
+    nodata: dict[int, tuple[bool, tuple[tuple[float, float], ...]]]
+    file: str
+
+
+@dataclass
+class VectorLayer:
+    name: str
+    #: A QgsProcessingFeatureSource, which any one thread may read.
+    source: Any
+    file: str
+
+
+def _parts(layer: Any) -> dict[str, Any]:
+    if layer is None:
+        return {}
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+
+
+def _raster(layer: QgsRasterLayer) -> RasterLayer:
+    provider, parts = layer.dataProvider(), _parts(layer)
+    path, options = "", tuple(parts.pop("openOptions", None) or ())
+    if layer.providerType() == "gdal":
+        path = provider.dataSourceUri(True)
+        if "|" in path:
+            path = QgsProviderRegistry.instance().encodeUri("gdal", parts)
+    nodata = {
+        band: (
+            provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band),
+            tuple((span.min(), span.max()) for span in provider.userNoDataValues(band)),
+        )
+        for band in range(1, layer.bandCount() + 1)
+    }
+    own_crs = not path or (layer.crs().isValid() and layer.crs() != provider.crs())
+    return RasterLayer(
+        name=layer.name(),
+        path=path,
+        open_options=options,
+        provider=None if path else provider.clone(),
+        picture=provider.dataType(1) in _COLOUR_TYPES,
+        crs=wkt(layer.crs()) if own_crs else None,
+        nodata=nodata,
+        file=parts.get("path") or "",
+    )
+
+
+def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], context: Any) -> Any:
+    if kind == "raster":
+        layer = algorithm.parameterAsRasterLayer(parameters, name, context)
+        return _raster(layer) if layer is not None and layer.isValid() else None
+    source = algorithm.parameterAsSource(parameters, name, context)
+    if source is None:
+        return None
+    given = parameters[name]
+    if hasattr(given, "selectedFeaturesOnly"):
+        given = given.source.staticValue()
+    layer = algorithm.parameterAsVectorLayer({name: given}, name, context)
+    return VectorLayer(source.sourceName(), source, _parts(layer).get("path") or "")
+
+
+def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
+    """Map each layer parameter that is set to its RasterLayer, VectorLayer or InputError."""
+    layers: dict[str, Any] = {}
+    for definition in algorithm.parameterDefinitions():
+        kind, name = definition.type(), definition.name()
+        if kind in ("raster", "source") and is_set(parameters.get(name)):
+            unusable = tr(
+                "The layer for {0} cannot be opened: {1}. It may be missing, truncated or damaged."
+            ).format(name, parameters[name])
+            try:
+                layers[name] = _one(algorithm, kind, name, parameters, context) or InputError(
+                    unusable
+                )
+            except QgsProcessingException as error:
+                layers[name] = InputError(str(error))
+    return layers

@@ -1,0 +1,34 @@
+"""Run the benchmarks beside their peers. Each bench_*.py beside this file has a `run(bench)`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tools"))
+
+import headless
+from harness import Bench
+
+
+def main() -> None:
+    names = sorted(path.stem[6:] for path in Path(__file__).parent.glob("bench_*.py"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of: {', '.join(names)} (default: all)")
+    parser.add_argument("--repeats", type=int, default=3, help="runs, of which the best counts")
+    parser.add_argument("--folder", help="where to make the working folder; it needs 15 GB")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(names):
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    headless.register_package()
+    with tempfile.TemporaryDirectory(prefix="orometry-bench-", dir=arguments.folder) as folder:
+        bench = Bench(Path(folder), arguments.repeats)
+        for name in arguments.names or names:
+            bench.section(name)
+            importlib.import_module(f"bench_{name}").run(bench)
+
+
+main()

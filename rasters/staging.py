@@ -1,0 +1,134 @@
+"""Outputs that appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from osgeo import gdal
+
+from ..core.errors import InputError
+from .calls import checked
+
+#: What programs keep beside a file. Left over from an earlier output, it would describe that one.
+_SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
+_SIBLINGS = {".shp": (".qix", ".sbn", ".sbx", ".prj"), ".asc": (".prj",), ".bil": (".stx", ".prj")}
+
+
+def _same(first: str | Path, second: str | Path) -> bool:
+    with suppress(OSError):
+        return os.path.samefile(first, second)
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+
+
+class Staging:
+    """Holds a run's files in hidden folders beside their targets, until `commit` renames them.
+
+    Leaving the `with` block removes whatever was not committed.
+    """
+
+    def __init__(self) -> None:
+        self._inputs: list[str] = []
+        self._folders: dict[str, Path] = {}
+        self._scratch: Path | None = None
+
+    def __enter__(self) -> Staging:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for folder in (*self._folders.values(), self._scratch):
+            if folder is not None:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def protect(self, files: Iterable[str]) -> None:
+        """Name input files, which no output may replace."""
+        self._inputs.extend(files)
+        for target in self._folders:
+            self._refuse_input(target)
+
+    def _refuse_input(self, target: str | Path) -> None:
+        if any(_same(target, path) for path in self._inputs):
+            raise InputError(
+                f"The output {target} is the same file as an input, which it would overwrite. "
+                "Choose another path."
+            )
+
+    def scratch(self, name: str) -> str:
+        """Return a path for a working file that is removed when the run ends."""
+        if self._scratch is None:
+            self._scratch = Path(tempfile.mkdtemp(prefix="orometry-"))
+        return str(self._scratch / name)
+
+    def stage(self, target: str) -> str:
+        """Return the path to write in place of `target`. Files made beside it come along."""
+        self._refuse_input(target)
+        if any(_same(target, other) for other in self._folders):
+            raise InputError(f"Two outputs have the path {target}. Give each its own.")
+        if os.path.isdir(target):
+            raise InputError(f"The output {target} is a folder. Give a file name.")
+        parent = None if target.startswith("/vsi") else Path(os.path.realpath(target)).parent
+        try:
+            folder = Path(tempfile.mkdtemp(prefix=".orometry-", dir=parent))
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in the folder {parent}: {error.strerror}. "
+                "Create it, or choose another."
+            ) from error
+        self._folders[target] = folder
+        # Cluster workers write here too, perhaps as other users.
+        folder.chmod(folder.parent.stat().st_mode & 0o2777 | 0o700 if parent else 0o700)
+        (folder / "new").mkdir()
+        return str(folder / "new" / Path(os.path.realpath(target)).name)
+
+    def commit(self) -> None:
+        """Put every staged file in its place. If one cannot be, undo the others."""
+        moves: list[tuple[Path, Path]] = []
+        for target, folder in self._folders.items():
+            if target.startswith("/vsi"):
+                _copy_to_virtual(folder / "new", target)
+            else:
+                moves += self._plan(Path(os.path.realpath(target)), folder)
+        for done, (origin, place) in enumerate(moves):
+            try:
+                os.replace(origin, place)
+            except OSError as error:
+                for back, moved in reversed(moves[:done]):
+                    os.replace(moved, back)
+                raise InputError(
+                    f"Cannot replace {origin.name}: {error.strerror}. If it is open in QGIS or "
+                    "another program, close it or choose another path."
+                ) from error
+
+    def _plan(self, target: Path, folder: Path) -> list[tuple[Path, Path]]:
+        made = {path: target.with_name(path.name) for path in (folder / "new").iterdir()}
+        for path, place in list(made.items()):
+            if place != target and any(_same(place, given) for given in self._inputs):
+                # dem.asc made from dem.bil shares dem.prj with it.
+                if place.is_file() and place.read_bytes() == path.read_bytes():
+                    del made[path]
+                else:
+                    self._refuse_input(place)
+        stale = [target.with_name(target.name + end) for end in _SIDECARS]
+        if target.exists():
+            stale += [target.with_suffix(end) for end in _SIBLINGS.get(target.suffix.lower(), ())]
+        stale = [path for path in stale if not any(_same(path, given) for given in self._inputs)]
+        earlier = {path for path in (*made.values(), *stale) if made and path.exists()}
+        (folder / "old").mkdir()
+        return [*((path, folder / "old" / path.name) for path in earlier), *made.items()]
+
+
+def _copy_to_virtual(folder: Path, target: str) -> None:
+    for path in filter(Path.is_file, folder.rglob("*")):
+        place = f"{target.rsplit('/', 1)[0]}/{path.relative_to(folder).as_posix()}"
+        problem = f"Cannot write {place}. Choose another path."
+        with checked(problem), path.open("rb") as staged:
+            handle = gdal.VSIFOpenL(place, "wb")
+            if handle is None:
+                raise InputError(problem)
+            while chunk := staged.read(1 << 24):
+                gdal.VSIFWriteL(chunk, 1, len(chunk), handle)
+            gdal.VSIFCloseL(handle)

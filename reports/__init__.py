@@ -1,0 +1,1 @@
+"""One result in, one self-contained HTML page out. Only figures need matplotlib."""

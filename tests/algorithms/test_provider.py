@@ -1,0 +1,17 @@
+"""What holds for every algorithm's dialog."""
+
+from pathlib import Path
+
+
+def test_provider_is_registered(provider):
+    assert (provider.id(), provider.name()) == ("orometry", "Orometry")
+    assert Path(provider.svgIconPath()).exists()
+
+
+def test_every_algorithm_has_an_icon_tags_and_help(provider):
+    for algorithm in provider.algorithms():
+        assert Path(algorithm.svgIconPath()).exists(), algorithm.id()
+        assert len(algorithm.tags()) >= 4, algorithm.id()
+        assert len(algorithm.shortHelpString()) > 200, algorithm.id()
+        for parameter in algorithm.parameterDefinitions():
+            assert parameter.help(), (algorithm.id(), parameter.name())

@@ -1,0 +1,62 @@
+"""Registers the checkout as `orometry`, and gives every test its shared fixtures."""
+
+import gc
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tools"))
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.pop("OROMETRY_SCHEDULER", None)
+
+import headless  # noqa: E402
+
+headless.register_package()
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real DEMs, which is no part of the project."""
+    folder = Path(os.environ.get("OROMETRY_DATA") or ROOT.parent / "shared" / "data")
+    if not (folder / "bigtujunga.tif").exists():
+        pytest.skip("the real DEMs are absent; set OROMETRY_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sample_dem(tmp_path_factory):
+    """A real DEM that is always at hand: 344×403, Int16, in degrees."""
+    return str(headless.write_sample_dem(tmp_path_factory.mktemp("sample") / "jacksboro.tif"))
+
+
+@pytest.fixture(scope="session")
+def provider(qgis_app, qgis_processing):
+    plugin = sys.modules["orometry"].classFactory(None)
+    plugin.initProcessing()
+    yield qgis_app.processingRegistry().providerById("orometry")
+    # A layer that a traceback keeps alive until QGIS has exited would crash the process.
+    sys.last_exc = sys.last_value = sys.last_traceback = None
+    gc.collect()
+    plugin.unload()
+
+
+@pytest.fixture
+def run(provider, tmp_path):
+    """Run an algorithm in QGIS: see `support.running.Run`."""
+    from support.running import Run
+
+    return Run(tmp_path)
