@@ -1,0 +1,1 @@
+"""Smooth surfaces through scattered heights, by overdetermined least squares (ODETLAP)."""
