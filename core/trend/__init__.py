@@ -1,0 +1,1 @@
+"""Trend surfaces, their analysis of variance, and terrain types, after Shiba and others."""

@@ -1,0 +1,161 @@
+"""The whole analysis of a raster or of points: the table, the order, and its surface."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..runner import Runner
+from .anova import AnovaRow, Squares, multiplier
+from .bases import Basis, Polynomial
+from .equation import Term, expression, list_terms, variables
+from .ladder import Ladder, fit_orders
+from .options import Options, table_length
+from .samples import Placement, Samples, on_a_line
+from .spatial import reach
+from .surface import Field, Series, variance
+from .validation import choose_order, held_out_errors
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    options: Options
+    #: Up to the order used.
+    basis: Basis
+    placement: Placement
+    count: int
+    #: The standard deviations of the data and of the residuals.
+    spread: float
+    residual_sd: float
+    fit_percent: float
+    f_ratio: float
+    #: By order from 1. Empty, and `supported` None, if the table was not wanted.
+    anova: tuple[AnovaRow, ...]
+    #: The terms that each row adds.
+    df_gain: tuple[int, ...]
+    #: The order that the cross-validation and the spatial test choose.
+    supported: int | None
+    terms: tuple[Term, ...]
+    equation: str = field(repr=False)
+    #: The same in u and v, and those two in x and y.
+    short_equation: tuple[str, str, str] = field(repr=False)
+    trend: Series = field(repr=False)
+    #: The square of the confidence interval's half-width; None if that was not wanted.
+    margin: Field | None = field(repr=False)
+
+
+def squares_of(ladder: Ladder, samples: Samples) -> Squares:
+    """Restate a ladder's sums in the heights' own unit."""
+    unit = samples.scale**2
+    return Squares(
+        samples.count,
+        ladder.ss_total * unit,
+        ladder.ss_residual * unit,
+        np.minimum(ladder.ranks, samples.distinct),
+        ladder.ss_rounding * unit,
+    )
+
+
+def _table(
+    ladder: Ladder, squares: Squares, errors: NDArray, confidence: float
+) -> tuple[tuple[AnovaRow, ...], int]:
+    """Return the rows and the order that they support, from the folds' errors by order from 1."""
+    rows = tuple(
+        squares.row(ladder.basis, order, confidence, math.sqrt(error / squares.count))
+        for order, error in enumerate(errors.sum(axis=0), 1)
+    )
+    exact = [row.order for row in rows if squares.exact(row.order)]
+    return rows, exact[0] if exact else choose_order(errors, [row.p_gain_spatial for row in rows])
+
+
+def _caveats(samples: Samples, basis: Basis, squares: Squares, runner: Runner) -> None:
+    order, noun = basis.order, samples.NOUN
+    if samples.constant:
+        runner.warn(
+            f"The surface is constant: all {noun}s have the height {samples.middle:g}. That is "
+            "the trend, every residual is 0, and there is nothing to test."
+        )
+    elif squares.exact(order):
+        runner.warn(
+            f"The {basis.label(order)} is an exact fit: the residuals are rounding errors, so F "
+            "is as large as rounding allows and the confidence interval has no width."
+        )
+    if lost := basis.count(order) - int(squares.ranks[order]):
+        runner.warn(
+            f"The design is rank-deficient: the {noun}s determine only "
+            f"{basis.count(order) - lost:,} of the {basis.count(order):,} coefficients of order "
+            f"{order}, and the table counts those. The trend holds at the {noun}s, but single "
+            "coefficients and values away from the data do not. Choose a lower ORDER to avoid it."
+        )
+
+
+def analyse(
+    samples: Samples, options: Options, runner: Runner, *, table: bool = True, margin: bool = True
+) -> Analysis:
+    """Fit and test. With an order given and no `table`, only that order is computed."""
+    top, warning = table_length(options, samples)
+    if warning:
+        runner.warn(warning)
+    if options.basis == Polynomial.NAME and (options.buffer or not options.level):
+        runner.warn("LEVEL and BUFFER belong to the Fourier basis, and are ignored.")
+    table = table or options.order is None
+    order = options.order or top
+    widest = options.family(reach(options.family(1), top) if table else order)
+    ladder = fit_orders(samples, widest, runner.stage(0, 0.8))
+    squares = squares_of(ladder, samples)
+    planar = 1 if isinstance(widest, Polynomial) else 0 if options.level else None
+    if planar is not None and squares.ranks[planar] < 3:
+        raise on_a_line(samples.NOUN)
+
+    rows: tuple[AnovaRow, ...] = ()
+    supported = None
+    if table:
+        errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
+        rows, supported = _table(
+            ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence
+        )
+        order = options.order or supported
+    basis = options.family(order)
+    _caveats(samples, basis, squares, runner)
+    how = "as given" if options.order else f"chosen from 1 to {top} by spatial cross-validation"
+    runner.info(
+        f"Order {order}, {how}: the {basis.label(order)} explains "
+        f"{squares.fit_percent(order):.2f}% of the variation in {samples.count:,} {samples.NOUN}s."
+    )
+
+    width, freedom = ladder.ends[order], squares.freedom(order)
+    columns, placement = ladder.columns[:width], samples.placement(basis)
+    coefficients = ladder.coefficients[:width, order] * samples.scale
+    coefficients[0] += samples.middle
+    residual_sd = math.sqrt(squares.left(order) / freedom)
+    root = ladder.inverse[:width, :width] * residual_sd
+    del ladder
+    shown, terms = list_terms(basis, placement, columns, coefficients, root)
+    root *= multiplier(
+        options.confidence, freedom, options.simultaneous * int(squares.ranks[order])
+    )
+    u, v = variables(placement)
+    return Analysis(
+        options=options,
+        basis=basis,
+        placement=placement,
+        count=samples.count,
+        spread=math.sqrt(squares.total / (samples.count - 1)),
+        residual_sd=residual_sd,
+        fit_percent=squares.fit_percent(order),
+        f_ratio=squares.overall(order)[0],
+        anova=rows,
+        df_gain=tuple(np.diff(squares.ranks)[: len(rows)].tolist()),
+        supported=supported,
+        terms=terms,
+        equation=expression(basis, shown, terms, u, v),
+        short_equation=(expression(basis, shown, terms, "u", "v"), u, v),
+        trend=Series(basis.values, basis.square(coefficients, columns)),
+        margin=runner.stage(0.95, 1).call(partial(variance, basis, columns, root))
+        if margin
+        else None,
+    )

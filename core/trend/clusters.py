@@ -1,0 +1,85 @@
+"""Groups tiles by Ward's method, and chooses how many groups there are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from ..runner import checkpoint
+
+#: The tree needs every distance between its leaves. Further tiles join the nearest cluster.
+MAX_LEAVES = 4000
+_MOST_CHOSEN = 12
+#: Kaufman and Rousseeuw's least mean silhouette for a real structure.
+DISTINCT = 0.5
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    #: By tile, from 0.
+    labels: NDArray
+    #: scipy's linkage matrix, and the tile at each of its leaves.
+    tree: NDArray
+    leaves: NDArray
+    #: The mean silhouette by number of clusters.
+    silhouettes: dict[int, float]
+
+
+def silhouette(distances: NDArray, labels: NDArray) -> float:
+    """Return Rousseeuw's mean silhouette: near 1 for well-separated clusters, 0 for none."""
+    members = labels[:, None] == np.unique(labels)
+    sizes, sums = members.sum(axis=0), distances @ members
+    peers = members @ sizes - 1
+    within = sums[members] / np.maximum(peers, 1)
+    nearest = np.where(members, np.inf, sums / sizes).min(axis=1)
+    scale = np.maximum(within, nearest)
+    return float(np.mean((peers > 0) * (nearest - within) / np.where(scale > 0, scale, 1)))
+
+
+def _cut(tree: NDArray, count: int) -> NDArray:
+    """Undo the last merges. scipy's "maxclust" gives too few at ties, and with one leaf each."""
+    ranked = tree.copy()
+    ranked[:, 2] = 1 + np.arange(len(tree))
+    return hierarchy.fcluster(ranked, len(tree) + 1.5 - count, "distance") - 1
+
+
+def _choose(silhouettes: dict[int, float]) -> int:
+    """Take the best silhouette. Any continuum scores best when halved, so two must earn it."""
+    fair = {n: s for n, s in silhouettes.items() if n > 2 or s >= DISTINCT} or silhouettes
+    return max(fair, key=fair.__getitem__, default=1)
+
+
+def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
+    """Cluster the rows. Those that differ by no more than `rounding` are never parted."""
+    tiles = len(features)
+    leaves = np.sort(np.random.default_rng(0).permutation(tiles)[:MAX_LEAVES])
+    if tiles == 1:
+        return Clusters(np.zeros(1, int), np.empty((0, 4)), leaves, {})
+    condensed = pdist(features[leaves])
+    checkpoint()
+    tree = hierarchy.linkage(condensed, "ward")
+    # Ward's height is the distance of two means times √(2ab / (a + b)), for a and b members.
+    sizes = np.concatenate([np.ones(len(leaves)), tree[:, 3]])[tree[:, :2].astype(int)]
+    apart = np.flatnonzero(tree[:, 2] > rounding * np.sqrt(2 * sizes.prod(1) / sizes.sum(1)))
+    most = len(leaves) - int(apart[0]) if apart.size else 1
+    distances, silhouettes = squareform(condensed), {}
+    del condensed
+    for n in sorted({*range(2, _MOST_CHOSEN + 1), count or 2}):
+        checkpoint()
+        if 2 <= n <= most:
+            silhouettes[n] = silhouette(distances, _cut(tree, n))
+    own = _cut(tree, min(count or _choose(silhouettes), most))
+    labels = np.empty(tiles, int)
+    if len(leaves) < tiles:
+        means = [features[leaves[own == label]].mean(axis=0) for label in range(own.max() + 1)]
+        for start in range(0, tiles, _CHUNK):
+            checkpoint()
+            part = slice(start, start + _CHUNK)
+            labels[part] = cdist(features[part], means).argmin(axis=1)
+    labels[leaves] = own
+    return Clusters(labels, tree, leaves, silhouettes)

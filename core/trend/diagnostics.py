@@ -1,0 +1,131 @@
+"""What the report draws beside the table: both bases' fits, the spectrum, the correlogram."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..runner import Runner
+from ..sinks import Picture
+from .analysis import Analysis, squares_of
+from .bases import NAMES, Fourier
+from .ladder import fit_orders
+from .options import highest_order
+from .samples import Samples
+
+#: The paper's spectra go this far.
+_HARMONICS = 30
+#: The other basis is fitted to at least and at most these orders, by its name.
+_OTHER_ORDERS = {"polynomial": (3, 15), "fourier": (1, 10)}
+_POINT_GRID = 256
+
+
+def fit_curves(
+    samples: Samples, analysis: Analysis, runner: Runner
+) -> dict[str, list[tuple[int, int, float]]]:
+    """Return (order, terms, percent fit) for each basis, over about the same numbers of terms."""
+    own = analysis.options.basis
+    curves = {own: [(row.order, row.terms, row.fit_percent) for row in analysis.anova]}
+    (name,) = set(NAMES) - {own}
+    other = replace(analysis.options, basis=name, order=None, max_order=None)
+    low, high = _OTHER_ORDERS[name]
+    widest = other.family(high)
+    level = (k for k in range(low, high) if widest.count(k) > analysis.anova[-1].terms)
+    if top := min(next(level, high), highest_order(widest, samples)):
+        squares = squares_of(fit_orders(samples, other.family(top), runner), samples)
+        curves[name] = [
+            (k, int(squares.ranks[k]) - 1, squares.fit_percent(k)) for k in range(1, top + 1)
+        ]
+    return curves
+
+
+def amplitude_spectrum(samples: Samples, runner: Runner) -> NDArray:
+    """Return √(cc² + cs² + sc² + ss²) of the levelled data, by harmonic [north, east].
+
+    Each coefficient is a projection, which on a full grid is the least-squares value, and which
+    stays bounded where voids or scattered points would not determine that.
+    """
+    basis = Fourier(int(np.clip(samples.distinct**0.5 // 2 - 1, 1, _HARMONICS)))
+    sums = reduce(add, samples.sums(basis, runner).values())
+    columns, plane = basis.unaliased(samples.lattice), np.arange(3)
+    gram, right = basis.gram(sums.moments, plane, columns), sums.right(basis, columns)
+    levelled = right - np.linalg.lstsq(gram[:, :3], right[:3], rcond=None)[0] @ gram
+    east, north = (basis.terms[1:, columns[3:]] + 1) // 2
+    # A wave's mean square is a half, but 1 at harmonic 0 and at two cells a wave.
+    weights = [
+        np.where((numbers == 0) | (2 * numbers == cells), 1, 2)
+        for numbers, cells in zip((north, east), samples.lattice)
+    ]
+    power = np.zeros((north.max() + 1, east.max() + 1))
+    np.add.at(power, (north, east), (levelled[3:] * weights[0] * weights[1] / samples.count) ** 2)
+    return np.sqrt(power) * samples.scale
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    #: What one observation is called.
+    noun: str
+    curves: dict[str, list[tuple[int, int, float]]]
+    spectrum: NDArray
+
+
+def diagnose(samples: Samples, analysis: Analysis, runner: Runner) -> Diagnostics:
+    """Make two more passes over the data."""
+    curves = fit_curves(samples, analysis, runner.stage(0, 0.4))
+    return Diagnostics(samples.NOUN, curves, amplitude_spectrum(samples, runner.stage(0.4, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Correlogram:
+    """The correlation of residuals by their distance in metres."""
+
+    distances: NDArray
+    correlations: NDArray
+
+    @property
+    def reach(self) -> float:
+        """The first distance at which the correlation is under 0.2; NaN if there is none."""
+        low = np.flatnonzero(self.correlations < 0.2)
+        return float(self.distances[low[0]]) if low.size else np.nan
+
+
+def _correlogram(sums: NDArray, counts: NDArray, dx: float, dy: float, power: float) -> Correlogram:
+    """Average the products of all pairs in different cells, out to half the map's diagonal."""
+    shape = [fft.next_fast_len(2 * side) for side in sums.shape]
+    products, pairs = (fft.irfft2(abs(fft.rfft2(a, shape)) ** 2, shape) for a in (sums, counts))
+    down, across = (fft.fftfreq(side, 1 / side) for side in shape)
+    distance = np.hypot(down[:, None] * dy, across * dx)
+    farthest = np.hypot(len(sums) * dy, sums.shape[1] * dx) / 2
+    rings = int(np.clip(counts.sum() ** 0.5 * 1.5, 6, 80))
+    near = (distance > 0) & (distance <= farthest) & (pairs > 0.5)
+    ring = (distance[near] * (rings / farthest * (1 - 1e-9))).astype(int)
+    total, products, distance = (
+        np.bincount(ring, part[near]) for part in (pairs, products, pairs * distance)
+    )
+    # Each pair is counted both ways.
+    enough = (total > 9.5) & (power > 0)
+    return Correlogram(distance[enough] / total[enough], products[enough] / total[enough] / power)
+
+
+def grid_correlogram(residuals: Picture) -> Correlogram:
+    valid = ~np.isnan(residuals.values)
+    values = np.where(valid, residuals.values, 0.0)
+    power = float((values**2).sum()) / max(int(valid.sum()), 1)
+    return _correlogram(values, valid.astype(float), residuals.dx, residuals.dy, power)
+
+
+def point_correlogram(east: NDArray, north: NDArray, residuals: NDArray) -> Correlogram:
+    """Take positions in metres."""
+    cell = float(max(np.ptp(east), np.ptp(north))) / _POINT_GRID
+    rows, cols = (np.rint((t - t.min()) / cell).astype(int) for t in (north, east))
+    shape = rows.max() + 1, cols.max() + 1
+    sums, counts = (
+        np.bincount(rows * shape[1] + cols, part, shape[0] * shape[1]).reshape(shape)
+        for part in (residuals, np.ones(len(rows)))
+    )
+    return _correlogram(sums, counts, cell, cell, float(np.mean(residuals**2)))

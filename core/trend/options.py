@@ -1,0 +1,88 @@
+"""What a trend analysis is asked for, and the orders that the data allow."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+from ..errors import InputError
+from .bases import Basis, Fourier, make_basis
+from .samples import Samples
+
+#: Longer periods than this make all waves alike.
+MAX_BUFFER = 1000
+
+
+def check_order(name: str, order: int | None, basis: Basis) -> None:
+    if order is not None and not (isinstance(order, Integral) and 1 <= order <= basis.LIMIT):
+        raise InputError(
+            f"{name} must be a whole number from 1 to {basis.LIMIT}, the limit for the "
+            f"{basis.NAME} basis, not {order}."
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    basis: str = "polynomial"
+    order: int | None = None
+    max_order: int | None = None
+    confidence: float = 0.99
+    simultaneous: bool = False
+    level: bool = True
+    buffer: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_order("ORDER", self.order, self.family(1))
+        check_order("MAX_ORDER", self.max_order, self.family(1))
+        if not 0 < self.confidence < 1:
+            raise InputError(
+                f"CONFIDENCE must lie between 0 and 1, such as 0.95, not {self.confidence:g}."
+            )
+        if not (math.isfinite(self.buffer) and 0 <= self.buffer <= MAX_BUFFER):
+            raise InputError(
+                f"BUFFER is a percent from 0 to {MAX_BUFFER}, such as 10, not {self.buffer:g}."
+            )
+
+    def family(self, order: int) -> Basis:
+        return make_basis(self.basis, order, self.level, self.buffer)
+
+
+def term_counts(basis: Basis, samples: Samples) -> list[int]:
+    """Count the terms to be fitted, with the constant, by order from 0."""
+    orders = basis.terms[0]
+    if isinstance(basis, Fourier):
+        orders = orders[basis.unaliased(samples.lattice)]
+    return [int((orders <= order).sum()) for order in range(basis.order + 1)]
+
+
+def highest_order(basis: Basis, samples: Samples, share: float = 1.0) -> int:
+    """Find the highest order whose terms leave a residual, and take at most a share of the data."""
+    most = min(samples.distinct * share, samples.count - 1)
+    return max(sum(terms <= most for terms in term_counts(basis, samples)) - 1, 0)
+
+
+def table_length(options: Options, samples: Samples) -> tuple[int, str]:
+    """Return the order at which the table ends, and a warning or "". Refuses an impossible one."""
+    widest = options.family(options.family(1).LIMIT)
+    possible, wanted = highest_order(widest, samples), options.order or 1
+    found = f"{samples.count:,} {samples.NOUN}s"
+    if samples.distinct < samples.count:
+        found += f" at {samples.distinct:,} different places"
+    if wanted > possible:
+        mend = "Choose a lower ORDER." if possible else f"Use more {samples.NOUN}s."
+        raise InputError(
+            f"Too few {samples.NOUN}s for order {wanted}: a {widest.label(wanted)} has "
+            f"{term_counts(widest, samples)[wanted]:,} coefficients and needs more {samples.NOUN}s "
+            f"than that, but there are {found}. The highest order possible is {possible}. {mend}"
+        )
+    if options.max_order is None:
+        return max(min(widest.USUAL, highest_order(widest, samples, 0.5)), wanted), ""
+    if options.max_order < wanted:
+        return wanted, f"MAX_ORDER is below ORDER, so the table goes on to order {wanted}."
+    if options.max_order > possible:
+        return possible, (
+            f"The table stops short of MAX_ORDER: with {found}, the highest order possible is "
+            f"{possible}."
+        )
+    return options.max_order, ""

@@ -1,0 +1,76 @@
+"""Sums of separable functions over part of the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..runner import checkpoint
+from .bases import Basis
+
+#: OpenBLAS starts threads of its own for a product of more multiplications than this.
+_ONE_THREAD = 262_144
+
+
+def product(a: NDArray, b: NDArray) -> NDArray:
+    """Return a @ b, in slabs so small that BLAS stays on the job's own thread."""
+    step = max(_ONE_THREAD // b.size, 1)
+    slabs = len(a) // step
+    whole = slabs * step
+    result = np.empty((len(a), b.shape[1]))
+    np.matmul(
+        a[:whole].reshape(slabs, step, len(b)),
+        b,
+        out=result[:whole].reshape(slabs, step, b.shape[1]),
+    )
+    np.matmul(a[whole:], b, out=result[whole:])
+    return result
+
+
+def triangle(rows: NDArray) -> NDArray:
+    """Return the R of a QR decomposition, which stands for the rows in least squares."""
+    checkpoint()
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """All that least squares needs to know of some observations."""
+
+    #: Of wide(u) times wide(v).
+    moments: NDArray
+    #: Of z times values(u) times values(v).
+    heights: NDArray
+    squares: float
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(
+            self.moments + other.moments, self.heights + other.heights, self.squares + other.squares
+        )
+
+    @classmethod
+    def of_points(cls, basis: Basis, u: NDArray, v: NDArray, z: NDArray) -> Sums:
+        moments = basis.wide(u).T @ basis.wide(v)
+        return cls(moments, (basis.values(u).T * z) @ basis.values(v), float(z @ z))
+
+    @classmethod
+    def of_cells(cls, basis: Basis, u: NDArray, v: NDArray, z: NDArray) -> Sums | None:
+        """Sum a block of float64, whose voids are overwritten. None if it is all void."""
+        across, down = basis.wide(u), basis.wide(v)
+        squares = float(np.einsum("ij,ij", z, z))
+        if not np.isnan(squares):
+            moments = np.outer(across.sum(axis=0), down.sum(axis=0))
+        else:
+            void = np.isnan(z)
+            if void.all():
+                return None
+            np.putmask(z, void, 0.0)
+            squares = float(np.einsum("ij,ij", z, z))
+            moments = product(product((~void).astype(float), across).T, down)
+        return cls(moments, product(product(z, basis.values(u)).T, basis.values(v)), squares)
+
+    def right(self, basis: Basis, columns: NDArray) -> NDArray:
+        """Return the sums of z times each of the terms `columns`."""
+        return self.heights[basis.terms[1, columns], basis.terms[2, columns]]
