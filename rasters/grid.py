@@ -120,9 +120,10 @@ class Grid:
         return replace(self, shape=window.shape, stored_transform=moved)
 
     def with_cell_size(self, cell_size: float) -> Grid:
-        """Cover the same ground, from the same corner of the view, with square cells."""
+        """Lay square cells from the view's corner, as many as have their centres on this grid."""
+        width, height = (n * side - cell_size / 2 for n, side in zip(self.shape[::-1], self.cell_size))
+        shape = _count(width, height, cell_size, MAX_CELLS)
         width, height = self.cell_size
-        shape = _count(width * self.shape[1], height * self.shape[0], cell_size, MAX_CELLS)
         x, a, b, y, d, e = self.transform
         a, d, b, e = (cell_size * side for side in (a / width, d / width, b / height, e / height))
         return Grid(shape, (x, a, b, y, d, e), self.crs)

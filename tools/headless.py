@@ -6,6 +6,7 @@ import importlib.util
 import os
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,49 @@ def start_qgis() -> Any:
     import processing
 
     return processing
+
+
+def run_and_load(
+    name: str, parameters: dict[str, Any], feedback: Any
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Run an algorithm. Returns its results, and by path its layers as a dialog would load them."""
+    import processing
+    from qgis import core
+
+    context, project = core.QgsProcessingContext(), core.QgsProject.instance()
+    context.setProject(project)
+    algorithm = core.QgsApplication.processingRegistry().algorithmById(name)
+    loaded = {
+        each.name(): core.QgsProcessingOutputLayerDefinition(parameters[each.name()], project)
+        for each in algorithm.destinationParameterDefinitions()
+        if each.name() in parameters and each.type() != "fileDestination"
+    }
+    layers = {}
+
+    def load(*_: Any) -> None:
+        for path, details in context.layersToLoadOnCompletion().items():
+            layer = core.QgsProcessingUtils.mapLayerFromString(path, context, True, details.layerTypeHint)
+            layer.setName(details.name)
+            if details.postProcessor():
+                details.postProcessor().postProcessLayer(layer, context, feedback)
+            layers[path] = context.takeResultLayer(layer.id())
+
+    return processing.run(name, {**parameters, **loaded}, load, feedback, context), layers
+
+
+def save_project(layers: Iterable[Any], path: Path) -> None:
+    """Save a project with the layers, of which only the first is shown."""
+    from qgis.core import QgsProject
+
+    project = QgsProject.instance()
+    for index, layer in enumerate(layers):
+        if not index:
+            project.setCrs(layer.crs())
+        project.addMapLayer(layer, False)
+        node = project.layerTreeRoot().addLayer(layer)
+        node.setItemVisibilityChecked(not index)
+        node.setExpanded(False)
+    project.write(str(path))
 
 
 def leave(status: int = 0) -> None:

@@ -20,6 +20,8 @@ class Demo:
     def __init__(self, dem: str, folder: Path) -> None:
         self.dem, self.folder = dem, folder
         self.processing = headless.start_qgis()
+        #: The outputs so far, loaded and styled, by path.
+        self.layers: dict[str, Any] = {}
 
     def path(self, name: str) -> str:
         return str(self.folder / name)
@@ -35,7 +37,8 @@ class Demo:
         print(algorithm)
         started = time.perf_counter()
         name = algorithm if ":" in algorithm else f"orometry:{algorithm}"
-        results = self.processing.run(name, parameters, feedback=Feedback())
+        results, layers = headless.run_and_load(name, parameters, Feedback())
+        self.layers.update(layers)
         for key, value in results.items():
             print(
                 f"  {key} = {value:.6g}"
@@ -66,7 +69,8 @@ def main() -> int:
         except QgsProcessingException as error:
             refused += 1
             print(f"  stopped: {error}", file=sys.stderr)
-    print(f"The outputs are in {folder}.")
+    headless.save_project(demo.layers.values(), folder / "demo.qgz")
+    print(f"The outputs are in {folder}. Open demo.qgz there in QGIS, or a report in a browser.")
     return int(refused > 0)
 
 

@@ -1,0 +1,1 @@
+"""Slope, curvatures and landform classes, from the derivatives of a surface."""

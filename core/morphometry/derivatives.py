@@ -1,0 +1,73 @@
+"""A surface's derivatives on the ground: x east, y north, z up, all in metres."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spectral.surface import Parts, Surface, relative_rounding, terms
+from ..window import Window
+
+#: The usual letters, by (times along x, times along y).
+LETTERS = {
+    "p": (1, 0), "q": (0, 1),
+    "r": (2, 0), "s": (1, 1), "t": (0, 2),
+    "g": (3, 0), "h": (0, 3), "k": (2, 1), "m": (1, 2),
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    parts: Parts
+    #: None where there is no void.
+    void: NDArray | None
+    #: How far the heights' rounding alone may have moved a first and a second derivative.
+    slope_noise: NDArray
+    curvature_noise: NDArray
+
+
+def _turned(parts: Parts, matrix: NDArray) -> Parts:
+    """Write ∂x = a·∂u + b·∂v and ∂y = c·∂u + d·∂v into every derivative, and multiply out."""
+    turned = {}
+    for i, j in parts:
+        shares: list[Any] = [1]
+        for u, v in [matrix[0]] * i + [matrix[1]] * j:
+            shares = [u * same + v * fewer for same, fewer in zip([*shares, 0], [0, *shares])]
+        turned[i, j] = sum(share * parts[key] for share, key in zip(shares, terms([i + j])))
+    return turned
+
+
+def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
+    """Differentiate up to `order`. Curvature that is within the heights' rounding becomes 0."""
+    source = surface.source
+    z, parts = surface.evaluate(window, range(1, order + 1))
+    spacing = source.spacing.window(window)
+    for (i, j), part in parts.items():
+        # Rows count southward.
+        unit = (source.z_factor / (spacing.dx**i * (-spacing.dy) ** j)).astype(np.float32)
+        part *= unit if np.ptp(unit) else unit[0, 0]
+    if spacing.frame is not None:
+        parts = _turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))
+
+    # The second term is for the heights around a cell that lies near zero, and for our own sums.
+    bandwidth = np.float32(surface.bandwidth(window))
+    noise = np.abs(z, dtype=np.float32)
+    noise *= np.float32(relative_rounding(source.dtype) * source.z_factor) * bandwidth
+    tilt = np.abs(parts[1, 0])
+    tilt += np.abs(parts[0, 1])
+    tilt *= np.float32(2.0**-22)
+    noise += tilt
+    noises = [noise, noise * bandwidth]
+    for n in range(2, order + 1):
+        group = [parts[key] for key in terms([n])]
+        limit = noises[1] if n == 2 else noises[1] * bandwidth
+        doubtful = np.abs(group[0], out=tilt) <= limit
+        places = np.nonzero(doubtful) if doubtful.any() else None
+        if places is not None:
+            planar = np.all([np.abs(part[places]) <= limit[places] for part in group[1:]], axis=0)
+            for part in group:
+                part[places[0][planar], places[1][planar]] = 0
+    return Derivatives(parts, np.isnan(z) if np.isnan(z.min()) else None, *noises)

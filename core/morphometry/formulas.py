@@ -1,0 +1,202 @@
+"""The morphometric variables. Convex is positive, as with Shary and Florinsky.
+
+Formulas that divide by the gradient are written with its unit vector, which is zero on level
+ground. So they give 0 there, and need no epsilon.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .derivatives import LETTERS, Derivatives
+
+
+class _once:
+    """Like functools.cached_property, which before Python 3.12 makes threads take turns."""
+
+    def __init__(self, formula: Callable[[Any], NDArray]) -> None:
+        self._formula = formula
+
+    def __get__(self, owner: Any, _: Any = None) -> NDArray:
+        value = vars(owner)[self._formula.__name__] = self._formula(owner)
+        return value
+
+
+class Geometry:
+    """Works out each variable when it is first asked for, and shares the steps between them."""
+
+    def __init__(self, found: Derivatives) -> None:
+        self.found = found
+        self.p, self.q, self.r, self.s, self.t, self.g, self.h, self.k, self.m = (
+            found.parts.get(key, np.float32(np.nan)) for key in LETTERS.values()
+        )
+
+    def variable(self, name: str) -> NDArray:
+        """Return a variable, with NaN in the voids."""
+        return self.masked(getattr(self, name))
+
+    def masked(self, values: NDArray) -> NDArray:
+        void = self.found.void
+        return values if void is None else np.where(void, np.float32(np.nan), values)
+
+    @_once
+    def _w(self) -> NDArray:
+        return self.p * self.p + self.q * self.q
+
+    @_once
+    def _steepness(self) -> NDArray:
+        return np.sqrt(self._w)
+
+    @_once
+    def sloping(self) -> NDArray:
+        return self._steepness > np.maximum(self.found.slope_noise, np.float32(1e-12))
+
+    @_once
+    def _per_steepness(self) -> NDArray:
+        return self.sloping / np.maximum(self._steepness, np.float32(1e-12))
+
+    @_once
+    def _a(self) -> NDArray:
+        return self.p * self._per_steepness
+
+    @_once
+    def _b(self) -> NDArray:
+        return self.q * self._per_steepness
+
+    @_once
+    def _aa(self) -> NDArray:
+        return self._a * self._a
+
+    @_once
+    def _bb(self) -> NDArray:
+        return self._b * self._b
+
+    @_once
+    def _ab(self) -> NDArray:
+        return self._a * self._b
+
+    @_once
+    def _twist(self) -> NDArray:
+        return 2 * self._ab * self.s
+
+    @_once
+    def _cos2(self) -> NDArray:
+        """The squared cosine of the slope."""
+        return 1 / (1 + self._w)
+
+    @_once
+    def _cos(self) -> NDArray:
+        return np.sqrt(self._cos2)
+
+    @_once
+    def _cos3(self) -> NDArray:
+        return self._cos * self._cos2
+
+    @_once
+    def _along_contour(self) -> NDArray:
+        return self._twist - self._bb * self.r - self._aa * self.t
+
+    @_once
+    def _torsion(self) -> NDArray:
+        return (self._aa - self._bb) * self.s - self._ab * (self.r - self.t)
+
+    @_once
+    def slope(self) -> NDArray:
+        return np.degrees(np.arctan(self._steepness))
+
+    @_once
+    def aspect(self) -> NDArray:
+        bearing = 180 + np.degrees(np.arctan2(self.p, self.q))
+        bearing[(bearing >= 360) | (bearing < 0)] = 0
+        return np.where(self.sloping, bearing, np.float32(np.nan))
+
+    @_once
+    def horizontal(self) -> NDArray:
+        return self._along_contour * self._cos
+
+    @_once
+    def vertical(self) -> NDArray:
+        return -(self._aa * self.r + self._twist + self._bb * self.t) * self._cos3
+
+    @_once
+    def plan(self) -> NDArray:
+        return self._along_contour * self._per_steepness
+
+    @_once
+    def mean(self) -> NDArray:
+        p, q = self.p, self.q
+        return (p * q * self.s - ((1 + q * q) * self.r + (1 + p * p) * self.t) / 2) * self._cos3
+
+    @_once
+    def gaussian(self) -> NDArray:
+        return (self.r * self.t - self.s * self.s) * self._cos2 * self._cos2
+
+    @_once
+    def unsphericity(self) -> NDArray:
+        # Not √(H² − K), which loses its digits on a near-sphere and can round below zero.
+        p, q = self.p, self.q
+        ratio = np.sqrt((1 + q * q) / (1 + p * p))
+        r, t = self.r * ratio, self.t / ratio
+        skew = p * q * (r + t) - 2 * self.s * ratio * (1 + p * p)
+        return np.hypot((r - t) / self._cos, skew) * self._cos3 / 2
+
+    @_once
+    def minimal(self) -> NDArray:
+        return self.mean - self.unsphericity
+
+    @_once
+    def maximal(self) -> NDArray:
+        return self.mean + self.unsphericity
+
+    @_once
+    def difference(self) -> NDArray:
+        return (self.vertical - self.horizontal) / 2
+
+    @_once
+    def accumulation(self) -> NDArray:
+        return self.horizontal * self.vertical
+
+    @_once
+    def ring(self) -> NDArray:
+        return (self._torsion * self._cos2) ** 2
+
+    @_once
+    def horizontal_excess(self) -> NDArray:
+        return np.maximum(self.unsphericity - self.difference, 0) * self.sloping
+
+    @_once
+    def vertical_excess(self) -> NDArray:
+        return np.maximum(self.unsphericity + self.difference, 0) * self.sloping
+
+    @_once
+    def rotor(self) -> NDArray:
+        return self._torsion * self._per_steepness
+
+    @_once
+    def laplacian(self) -> NDArray:
+        return self.r + self.t
+
+    @_once
+    def shape_index(self) -> NDArray:
+        return np.clip(np.arctan2(self.mean, self.unsphericity) * np.float32(2 / np.pi), -1, 1)
+
+    @_once
+    def curvedness(self) -> NDArray:
+        return np.hypot(self.mean, self.unsphericity)
+
+    @_once
+    def horizontal_deflection(self) -> NDArray:
+        a, b = self._a, self._b
+        third = self._bb * b * self.g - self._aa * a * self.h + 3 * self._ab * (a * self.m - b * self.k)
+        return third * self._cos - self.horizontal * self.rotor * (2 + 3 * self._w) * self._cos2
+
+    @_once
+    def vertical_deflection(self) -> NDArray:
+        a, b = self._a, self._b
+        mixed = 2 * (b * self.k - a * self.m) - (b * self.h - a * self.g)
+        third = self._bb * b * self.m - self._aa * a * self.k + self._ab * mixed
+        bend = 2 * self.laplacian * self._cos3 + self.vertical * (2 + 5 * self._w) * self._cos2
+        return third * self._cos3 - self.rotor * bend

@@ -1,0 +1,1 @@
+"""A DEM as a damped series that can be evaluated and differentiated anywhere."""

@@ -1,0 +1,197 @@
+"""Florinsky and Pankratov's Chebyshev expansion, with or without Fejér summation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+from scipy.interpolate import make_interp_spline
+
+from ..errors import InputError
+from ..runner import Runner
+from ..source import Source
+from ..window import TILE, Window
+from .infill import infill
+from .surface import Parts, Series, terms
+
+MAX_CELLS, MAX_SIDE, MAX_COEFFICIENTS = 17_000_000, 8000, 10_000
+_INSTEAD = "Use the even-scale method, which has no limit, or clip the DEM."
+
+
+def polynomials(x: NDArray, count: int, order: int) -> list[NDArray]:
+    """Return T₀ … at x, inside (−1, 1), and their derivatives: each is (len(x), count)."""
+    x, degree = x[:, None], np.arange(count)
+    angle, room = np.arccos(x) * degree, 1 - x * x
+    found = [np.cos(angle)]
+    if order:
+        found.append(degree * np.sin(angle) / np.sqrt(room))
+    # Chebyshev's differential equation, differentiated n times.
+    for n in range(order - 1):
+        found.append(((2 * n + 1) * x * found[-1] - (degree**2 - n * n) * found[-2]) / room)
+    return found
+
+
+class _Axis:
+    """The expansion along one axis, whose −1 and 1 are the outer edges of its cells.
+
+    With many more terms than cells, it is cheaper to expand the identity once, and to fold that
+    into the evaluation, than to carry the coefficients.
+    """
+
+    def __init__(self, cells: int, count: int, nodes: int, fejer: bool, runner: Runner) -> None:
+        self.cells, self.count = cells, count
+        nodes = fft.next_fast_len(max(nodes, count), real=True)
+        self._nodes = np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)
+        self._factors = (1 - np.arange(count) / count if fejer else np.ones(count)) / nodes
+        self._factors[0] /= 2
+        self._folded = self._expand(np.eye(cells), runner) if count > 1.5 * cells else None
+
+    def x(self, index: NDArray) -> NDArray:
+        return np.clip((2 * index + 1) / self.cells - 1, 1e-9 - 1, 1 - 1e-9)
+
+    def _expand_columns(self, columns: NDArray) -> NDArray:
+        spline = make_interp_spline(self.x(np.arange(self.cells)), columns, min(3, self.cells - 1))
+        at_nodes = spline(self._nodes[::-1])[::-1]
+        return fft.dct(at_nodes, axis=0)[: self.count] * self._factors[:, None]
+
+    def _expand(self, values: NDArray, runner: Runner) -> NDArray:
+        width = max(500_000 // len(self._nodes), 8)
+        chunks = [values[:, start : start + width] for start in range(0, values.shape[1], width)]
+        return np.hstack(list(runner.map(self._expand_columns, chunks)))
+
+    def analyse(self, values: NDArray, runner: Runner) -> NDArray:
+        """Turn columns of heights into columns of what `synthesis` takes."""
+        return self._expand(values, runner) if self._folded is None else values
+
+    def synthesis(self, index: NDArray, order: int) -> list[NDArray]:
+        """Return the matrices that give the series, and its derivatives per cell, at indices."""
+        if self._folded is not None and len(index) > 3 and np.array_equal(index, self.cells - 1 - index[::-1]):
+            half = self.synthesis(index[: (len(index) + 1) // 2], order)
+            mirrored = ((-1) ** n * m[: len(index) // 2][::-1, ::-1] for n, m in enumerate(half))
+            return [np.vstack(pair) for pair in zip(half, mirrored)]
+        found = polynomials(self.x(index), self.count, order)
+        for n, matrix in enumerate(found):
+            matrix *= (2 / self.cells) ** n
+        return found if self._folded is None else [matrix @ self._folded for matrix in found]
+
+    def bandwidth(self, index: NDArray) -> NDArray:
+        """Return the highest frequency that the series has there, in radians per cell."""
+        return np.minimum(2 * self.count / self.cells / np.sqrt(1 - self.x(index) ** 2), np.pi)
+
+
+def _plane(z: NDArray) -> NDArray:
+    """Fit height = a + b · column + c · row, by sums along the axes."""
+    known = ~np.isnan(z)
+    heights = np.where(known, z, 0)
+    rows, cols = (np.vander(np.arange(n) - (n - 1) / 2, 3, increasing=True) for n in z.shape)
+    m, s = rows.T @ known @ cols, rows.T @ heights @ cols
+    gram = [[m[0, 0], m[0, 1], m[1, 0]], [m[0, 1], m[0, 2], m[1, 1]], [m[1, 0], m[1, 1], m[2, 0]]]
+    a, b, c = np.linalg.lstsq(np.array(gram), [s[0, 0], s[0, 1], s[1, 0]], rcond=1e-13)[0]
+    return np.array([a + b * cols[0, 1] + c * rows[0, 1], b, c])
+
+
+def _flats(z: NDArray, radius: int) -> NDArray | None:
+    """Mark the cells whose surroundings all have one height, or return None if none has."""
+    same = (z[1:, 1:] == z[:-1, 1:]) & (z[1:, 1:] == z[1:, :-1])
+    if same.sum() < radius**2:
+        return None
+    void, size = np.isnan(z), 2 * radius + 1
+    highest = ndimage.maximum_filter(np.where(void, -np.inf, z), size)
+    return highest == ndimage.minimum_filter(np.where(void, np.inf, z), size)
+
+
+class Chebyshev(Series):
+    """The best plane, plus the series of what is left.
+
+    Give `scale` in metres, which holds at the centre, or the number of `coefficients` per axis.
+    """
+
+    def __init__(
+        self, source: Source, scale: float, coefficients: int | None, fejer: bool, runner: Runner
+    ) -> None:
+        source.require_at_most(MAX_CELLS, "The Chebyshev expansion", _INSTEAD)
+        if max(source.shape) > MAX_SIDE:
+            raise InputError(
+                f"The Chebyshev expansion's limit is {MAX_SIDE:,} cells a side, and this DEM has "
+                f"{max(source.shape):,}. {_INSTEAD}"
+            )
+        dx, dy = source.spacing.typical
+        turns = [(1 + fejer) * math.pi * n * step for n, step in zip(source.shape, (dy, dx))]
+        counts = [coefficients or max(round(turn / scale), 1) for turn in turns]
+        if max(counts) > MAX_COEFFICIENTS:
+            raise InputError(
+                f"That needs {max(counts):,} coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
+                f"Lower COEFFICIENTS, or raise SCALE above {max(turns) / MAX_COEFFICIENTS:.4g} m."
+            )
+        self.source = source
+        self.scale = math.sqrt(turns[0] * turns[1]) / coefficients if coefficients else scale
+        self.description = (
+            f"Chebyshev series {'with' if fejer else 'without'} Fejér summation, l = {counts[1]} "
+            f"east-west and {counts[0]} north-south, {self.scale:.4g} m at the centre"
+        )
+        runner = runner.local()
+        self._z = runner.stage(0, 0.1).call(source.read)
+        residual = runner.stage(0.1, 0.3).call(self._level)
+        nodes = 8 * max(source.shape)
+        self._axes = []
+        for n, (cells, count) in enumerate(zip(source.shape, counts)):
+            stage = runner.stage(0.3 + 0.35 * n, 0.65 + 0.35 * n)
+            self._axes.append(_Axis(cells, count, nodes, fejer, stage))
+            residual = self._axes[-1].analyse(residual, stage).T
+        self._series = np.ascontiguousarray(residual)
+        self._along_rows: tuple[bytes, list[NDArray]] = (b"", [])
+
+    @cached_property
+    def _flat(self) -> NDArray | None:
+        return _flats(self._z, max(round(0.75 * self.scale / self.source.spacing.cell), 2))
+
+    def _level(self) -> NDArray:
+        z = self._z.astype(np.float64)
+        self._plane = _plane(z)
+        return infill(z - self._on_plane(*map(np.arange, z.shape)))
+
+    def _on_plane(self, rows: NDArray, cols: NDArray) -> NDArray:
+        return self._plane[0] + self._plane[1] * cols + self._plane[2] * rows[:, None]
+
+    def _sum(self, rows: NDArray, cols: NDArray, orders: Sequence[int]) -> Parts:
+        order = max(orders)
+        if self._along_rows[0] != cols.tobytes() or len(self._along_rows[1]) <= order:
+            self._along_rows = cols.tobytes(), self._axes[1].synthesis(cols, order)
+        strips = [matrix @ self._series for matrix in self._axes[0].synthesis(rows, order)]
+        parts = {(i, j): strips[j] @ self._along_rows[1][i].T for i, j in terms(orders)}
+        if 0 in orders:
+            parts[0, 0] += self._on_plane(rows, cols)
+        if 1 in orders:
+            parts[1, 0] += self._plane[1]
+            parts[0, 1] += self._plane[2]
+        return parts
+
+    def evaluate(self, window: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:
+        parts = self._sum(*(np.arange(s.start, s.stop) for s in window.slices), orders)
+        for key in set(parts) - {(0, 0)}:
+            parts[key] = parts[key].astype(np.float32)
+            # A global series ripples faintly across a lake, which would give it an aspect.
+            if self._flat is not None:
+                parts[key][self._flat[window.slices]] = 0
+        return self._z[window.slices], parts
+
+    def heights_at(self, rows: NDArray, cols: NDArray) -> NDArray:
+        return self._sum(rows, cols, [0])[0, 0]
+
+    def bandwidth(self, window: Window) -> NDArray:
+        dx, dy = self.source.spacing.typical
+        down, across = (a.bandwidth(np.arange(s.start, s.stop)) for a, s in zip(self._axes, window.slices))
+        return np.hypot(across / dx, down[:, None] / dy)
+
+    def windows(self, region: Window, rows: int = TILE, cols: int = TILE) -> list[Window]:
+        """Cut strips, column by column, so that they can share the matrices along the rows."""
+        return sorted(region.split(TILE, 8 * TILE), key=lambda window: window.col)
+
+    def runner(self, runner: Runner) -> Runner:
+        # The products are large, and BLAS has threads of its own.
+        return replace(runner.local(), threads=1)

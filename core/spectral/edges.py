@@ -1,0 +1,96 @@
+"""Weighted local fits, for the cells whose kernel meets a void or the border."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import factorial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kernels import BLOCK, Kernel
+from .surface import Parts, terms
+
+#: By degree: the least variance that a term is credited with, as a share of a full window's.
+#: A straight edge leaves 0.12 at degree 2 and 0.04 at degree 3. Below the floor, a term fades
+#: out, which leaves a fit of lower order.
+_FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
+
+
+def _moments(blocks: NDArray, across: Kernel, down: Kernel, degree: int, cells: NDArray) -> Parts:
+    """Sum blocks · weights · uⁱ · vʲ about the chosen cells, for i + j up to `degree`."""
+    found = {}
+    for i in range(degree + 1):
+        along_rows = blocks @ across.moments[i].T
+        for j in range(degree + 1 - i):
+            found[i, j] = (down.moments[j] @ along_rows).take(cells)
+    return found
+
+
+def _factorise(gram: Parts, sums: Parts, degree: int, least: float) -> tuple[list, list, list]:
+    """Factorise each cell's normal equations as L·D·Lᵀ. Returns L, D and L⁻¹·sums."""
+    basis = terms(range(degree + 1))
+    lower: list[list[NDArray]] = []
+    pivots: list[NDArray] = []
+    reduced: list[NDArray] = []
+    for i, j in basis:
+        scaled: list[NDArray] = []
+        for (k, m), earlier in zip(basis, lower):
+            scaled.append(gram[i + k, j + m] - sum(a * b for a, b in zip(scaled, earlier)))
+        row = [entry / pivot for entry, pivot in zip(scaled, pivots)]
+        pivot = gram[2 * i, 2 * j] - sum(a * b for a, b in zip(scaled, row))
+        floor = least if i + j == 1 else _FLOORS[i + j] * factorial(i) * factorial(j)
+        pivots.append(np.maximum(pivot, floor * gram[0, 0]))
+        reduced.append(sums[i, j] - sum(a * b for a, b in zip(row, reduced)))
+        lower.append(row)
+    return lower, pivots, reduced
+
+
+def fit_blocks(
+    weights: NDArray,
+    weighted: NDArray,
+    wanted: NDArray,
+    across: Kernel,
+    down: Kernel,
+    orders: Sequence[int],
+    rounding: float,
+    least: float,
+) -> tuple[NDArray, Parts]:
+    """Fit a polynomial of degree max(n, 1) for the n-th derivatives, where the window is not full.
+
+    `weights` and `weighted` (weights · heights) are blocks with their halos, and `wanted` the same
+    blocks without. `rounding` is the heights' relative error, and `least` the floor of the linear
+    terms. Returns flat indices into `wanted`, and the derivatives there.
+    """
+    degree = max(*orders, 1)
+    total = down.moments[0] @ (weights @ across.moments[0].T)
+    cells = np.flatnonzero(wanted & (np.abs(total - 1) > 1e-10) & (total > 1e-100))
+    block = cells // BLOCK**2
+    level = weighted.sum(axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-3)
+    weighted = weighted - level[:, None, None] * weights
+    relief = np.abs(weighted).max(axis=(1, 2))[block]
+    gram = _moments(weights, across, down, 2 * degree, cells)
+    sums = _moments(weighted, across, down, degree, cells)
+    lower, pivots, reduced = _factorise(gram, sums, degree, least)
+    mean = level[block] + reduced[0] / pivots[0]
+
+    parts = {}
+    for order in orders:
+        basis = terms(range(max(order, 1) + 1))
+        first = basis.index((order, 0))
+        found: dict[int, NDArray] = {}
+        for n in reversed(range(first, len(basis))):
+            found[n] = reduced[n] / pivots[n] - sum(lower[k][n] * c for k, c in found.items())
+        if order == 0:
+            parts[0, 0] = level[block] + found[0]
+            continue
+        # A one-sided fit magnifies rounding, which must not give a plane a curvature.
+        gain = gram[0, 0] / np.minimum.reduce(pivots[first : len(basis)])
+        tilt = sum(np.abs(reduced[n] / pivots[n]) for n in (1, 2))
+        noise = rounding * (np.abs(mean) + 2 * tilt) * np.sqrt(gain) + 1e-14 * relief * gain
+        real = sum(c * c for c in found.values()) > noise**2
+        for n, coefficient in found.items():
+            i, j = basis[n]
+            unit = factorial(i) * factorial(j) / (across.width**i * down.width**j)
+            parts[i, j] = coefficient * real * unit
+    return cells, parts

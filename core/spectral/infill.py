@@ -1,0 +1,57 @@
+"""Continues a surface smoothly into its voids, for a series that cannot have any."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import lsqr
+
+from ..runner import checkpoint
+from .lattice import widened
+
+#: How far from the data, in cells of each level, the surface is bent to join them.
+_BAND = 5
+#: The thin-plate equations, as (row, column, weight).
+_BENDING = (
+    ((0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)),
+    ((0, 0, 1.0), (1, 0, -2.0), (2, 0, 1.0)),
+    ((0, 0, 2**0.5), (0, 1, -(2**0.5)), (1, 0, -(2**0.5)), (1, 1, 2**0.5)),
+)
+
+
+def _halved(z: NDArray) -> NDArray:
+    padded = np.pad(z, [(0, side % 2) for side in z.shape], mode="edge")
+    quarters = np.stack([padded[r::2, c::2] for r in (0, 1) for c in (0, 1)])
+    known = ~np.isnan(quarters)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, quarters, 0).sum(axis=0) / known.sum(axis=0)
+
+
+def _relax(z: NDArray, free: NDArray) -> None:
+    rows, cols = z.shape
+    equations = []
+    for stencil in _BENDING:
+        down, across, weights = (np.array(each) for each in zip(*stencil))
+        fits = rows - down.max(), cols - across.max()
+        touched = np.any([free[r : r + fits[0], c : c + fits[1]] for r, c, _ in stencil], axis=0)
+        row, col = np.nonzero(touched)
+        cells = (row[:, None] + down) * cols + col[:, None] + across
+        starts = np.arange(len(row) + 1) * len(stencil)
+        entries = np.tile(weights, len(row)), cells.ravel(), starts
+        equations.append(sparse.csr_matrix(entries, shape=(len(row), z.size)))
+    bending = sparse.vstack(equations, format="csr")
+    if bending.shape[0]:
+        z[free] -= lsqr(bending[:, np.flatnonzero(free)], bending @ z.ravel(), iter_lim=80)[0]
+
+
+def infill(z: NDArray) -> NDArray:
+    """Fill NaN from coarse to fine, so that slope runs on across the rim of each void."""
+    checkpoint()
+    void = np.isnan(z)
+    if not void.any():
+        return z
+    coarse = ndimage.zoom(infill(_halved(z)), 2, order=1, mode="nearest", grid_mode=True)
+    filled = np.where(void, coarse[: z.shape[0], : z.shape[1]], z)
+    _relax(filled, void & widened(~void, _BAND))
+    return filled

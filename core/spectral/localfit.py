@@ -1,0 +1,126 @@
+"""The Gaussian-weighted fit on one patch: a convolution inside, and true fits along the edges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ..runner import checkpoint
+from ..window import Window
+from .edges import fit_blocks
+from .kernels import BLOCK, Kernel, sweep
+from .surface import Parts, terms
+
+_BATCH_VALUES = 150_000
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The data of a window. `z` is NaN wherever a cell does not have its full weight.
+
+    On a lattice, nodes near a void have part of it: then `weights` and `weighted` hold them all.
+    """
+
+    window: Window
+    z: NDArray
+    #: The cells that need a result; None for those that have a height.
+    wanted: NDArray | None = None
+    weights: NDArray | None = None
+    weighted: NDArray | None = None
+
+
+def whole_blocks(window: Window) -> Window:
+    """Grow a window east and south to a whole number of blocks."""
+    return Window(window.row, window.col, *(side + -side % BLOCK for side in window.shape))
+
+
+def _differences(later: NDArray, earlier: NDArray) -> NDArray:
+    return np.subtract(later, earlier, out=np.empty(later.shape, np.float32), casting="same_kind")
+
+
+def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -> Parts:
+    eastward, southward = _differences(z[:, 1:], z[:, :-1]), _differences(z[1:], z[:-1])
+    inner = slice(down.radius, -down.radius), slice(across.radius, -across.radius)
+    parts = {}
+    if 0 in orders:
+        change = sweep(sweep(eastward, across.on_differences[0], 1), down.on_values[0], 0)
+        change += sweep(southward[:, inner[1]], down.on_differences[0], 0)
+        parts[0, 0] = np.add(z[inner], change, dtype=np.float64)
+    along_rows: dict[int, NDArray] = {}
+    for i, j in terms([order for order in orders if order]):
+        if i not in along_rows:
+            steps, matrix = (eastward, across.on_differences[i]) if i else (southward, across.on_values[0])
+            along_rows[i] = sweep(steps, matrix, 1)
+        parts[i, j] = sweep(along_rows[i], (down.on_values if i else down.on_differences)[j], 0)
+    return parts
+
+
+def fit(
+    patch: Patch,
+    window: Window,
+    across: Kernel,
+    down: Kernel,
+    orders: Sequence[int],
+    rounding: float,
+) -> Parts:
+    """Return derivatives on `window`. The patch covers its whole blocks and the kernels' radii."""
+    padded = whole_blocks(window)
+    reach = padded.grown(down.radius, across.radius).within(patch.window).slices
+    z = patch.z[reach]
+    if np.isnan(z.min()):
+        gaps = np.isnan(z)
+        parts = _convolve(np.where(gaps, z.dtype.type(0), z), across, down, orders)
+        inner = padded.within(patch.window).slices
+        wanted = ~np.isnan(patch.z[inner]) if patch.wanted is None else patch.wanted[inner].copy()
+        wanted[window.rows :] = wanted[:, window.cols :] = False
+        _refit(parts, patch, reach, gaps, wanted, across, down, orders, rounding)
+    else:
+        parts = _convolve(z, across, down, orders)
+    return {key: part[: window.rows, : window.cols] for key, part in parts.items()}
+
+
+def _refit(
+    parts: Parts,
+    patch: Patch,
+    reach: tuple[slice, slice],
+    gaps: NDArray,
+    wanted: NDArray,
+    across: Kernel,
+    down: Kernel,
+    orders: Sequence[int],
+    rounding: float,
+) -> None:
+    """Replace the convolution in the blocks that have both a gap in reach and a wanted cell."""
+    span = BLOCK + 2 * down.radius, BLOCK + 2 * across.radius
+
+    def blocks(values: NDArray, shape: tuple[int, int] = span) -> NDArray:
+        return sliding_window_view(values, shape)[::BLOCK, ::BLOCK]
+
+    def any_in_blocks(mask: NDArray, shape: tuple[int, int]) -> NDArray:
+        by_rows = sliding_window_view(mask, shape[0], axis=0)[::BLOCK].any(axis=-1)
+        return sliding_window_view(by_rows, shape[1], axis=1)[:, ::BLOCK].any(axis=-1)
+
+    rows, cols = np.nonzero(any_in_blocks(gaps, span) & any_in_blocks(wanted, (BLOCK, BLOCK)))
+    batch = max(_BATCH_VALUES // (span[0] * span[1]), 32)
+    for start in range(0, len(rows), batch):
+        checkpoint()
+        chosen = rows[start : start + batch], cols[start : start + batch]
+        if patch.weights is None or patch.weighted is None:
+            void = blocks(gaps)[chosen]
+            weighted = blocks(patch.z[reach])[chosen].astype(np.float64)
+            np.putmask(weighted, void, 0.0)
+            weights, least = (~void).astype(np.float64), 1e-9
+        else:
+            weights, weighted = (blocks(a[reach])[chosen] for a in (patch.weights, patch.weighted))
+            # The lattice's moments are good to about 1e-6.
+            least = 1e-5
+        needed = blocks(wanted, (BLOCK, BLOCK))[chosen]
+        cells, fitted = fit_blocks(weights, weighted, needed, across, down, orders, rounding, least)
+        block, row, col = np.unravel_index(cells, needed.shape)
+        places = (chosen[0][block] * BLOCK + row) * wanted.shape[1] + chosen[1][block] * BLOCK + col
+        for key, values in fitted.items():
+            parts[key].put(places, values)

@@ -1,0 +1,47 @@
+"""Chooses a series by name."""
+
+from __future__ import annotations
+
+import math
+
+from ..errors import InputError
+from ..runner import Runner
+from ..source import Source
+from .even import EvenScale
+from .surface import Series
+
+#: In the order of the algorithms' METHOD.
+SERIES = ("even", "fejer", "chebyshev")
+
+
+def expand(
+    source: Source,
+    method: str,
+    scale: float | None,
+    coefficients: int | None,
+    default_cells: float,
+    runner: Runner,
+) -> Series:
+    """Expand a DEM. An unset `scale` is `default_cells` cells."""
+    if method not in SERIES:
+        raise InputError(f"There is no method {method!r}. Choose from {', '.join(SERIES)}.")
+    if scale is not None and not 0 < scale < math.inf:
+        raise InputError(f"SCALE is a wavelength in metres and must be above zero, not {scale:g}.")
+    if coefficients is not None and (coefficients < 1 or coefficients != int(coefficients)):
+        raise InputError(f"COEFFICIENTS must be a whole number from 1 up, not {coefficients}.")
+    source.require()
+    if coefficients is not None and method == "even":
+        runner.warn("COEFFICIENTS is ignored: it applies to the Chebyshev methods alone.")
+    elif coefficients is not None and scale is not None:
+        runner.warn("SCALE is ignored, because COEFFICIENTS is given.")
+    scale = default_cells * source.spacing.cell if scale is None else scale
+    series: Series
+    if method == "even":
+        series = EvenScale(source, scale, runner)
+    else:
+        from .chebyshev import Chebyshev
+
+        count = None if coefficients is None else int(coefficients)
+        series = Chebyshev(source, scale, count, method == "fejer", runner)
+    runner.info(f"Method: {series.description}.")
+    return series

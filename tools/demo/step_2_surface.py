@@ -1,0 +1,25 @@
+"""A generalized DEM with its report, curvature maps, and a picture of them as QGIS draws them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import maps
+
+
+def run(demo: Any) -> None:
+    smooth = demo.run(
+        "generalize",
+        INPUT=demo.dem,
+        OUTPUT=demo.path("generalized.tif"),
+        RESIDUAL=demo.path("residual.tif"),
+        REPORT=demo.path("generalize.html"),
+    )
+    names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT", "LANDFORMS")
+    bent = demo.run("curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names})
+    panels = {
+        "Generalized DEM": smooth["OUTPUT"],
+        "Horizontal curvature": bent["HORIZONTAL"],
+        "Landforms": bent["LANDFORMS"],
+    }
+    maps.side_by_side({k: demo.layers[v] for k, v in panels.items()}, demo.path("overview.png"))
