@@ -34,16 +34,19 @@ class Curvature(Algorithm):
         ).split(",")
 
     def shortHelpString(self) -> str:
-        return tr(
-            "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
-            "positive on spurs, where flow spreads, and negative in hollows. Vertical curvature is "
-            "positive on shoulders, where flow speeds up, and negative on footslopes. Nineteen "
-            "more variables and three landform classifications are there if you ask for them.\n"
-            "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have "
-            "no scale, and serve to match other programs.\n"
-            "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
-            "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids.\n"
-        ) + source_note()
+        return (
+            tr(
+                "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
+                "positive on spurs, where flow spreads, and negative in hollows. Vertical curvature is "
+                "positive on shoulders, where flow speeds up, and negative on footslopes. Nineteen "
+                "more variables and three landform classifications are there if you ask for them.\n"
+                "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have "
+                "no scale, and serve to match other programs.\n"
+                "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
+                "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids.\n"
+            )
+            + source_note()
+        )
 
     def declare(self, form: Form) -> None:
         form.dem()
@@ -88,7 +91,9 @@ class Curvature(Algorithm):
         form.raster_output(
             "DERIVATIVES",
             tr("Partial derivatives"),
-            tr("Bands p, q, r, s, t, then g, h, k, m if the method has them: x east, y north, in metres."),
+            tr(
+                "Bands p, q, r, s, t, then g, h, k, m if the method has them: x east, y north, in metres."
+            ),
             optional=True,
             advanced=True,
         )
@@ -129,7 +134,9 @@ def _output(name: str, request: Request, grid: Grid) -> tuple[Layout, styles.Sty
         return Layout(grid, [(band, "")], "uint8", VOID, categories=labels), styles.classes(legend)
     if name == "derivatives":
         units = {1: "m/m", 2: "1/m", 3: "1/m²"}
-        return Layout(grid, [(n, units[sum(LETTERS[n])]) for n in request.letters]), styles.diverging
+        return Layout(
+            grid, [(n, units[sum(LETTERS[n])]) for n in request.letters]
+        ), styles.diverging
     variable = VARIABLES[name]
     unit = variable.unit
     if request.log_exponent is not None and variable.is_curvature:

@@ -121,7 +121,9 @@ class Grid:
 
     def with_cell_size(self, cell_size: float) -> Grid:
         """Lay square cells from the view's corner, as many as have their centres on this grid."""
-        width, height = (n * side - cell_size / 2 for n, side in zip(self.shape[::-1], self.cell_size))
+        width, height = (
+            n * side - cell_size / 2 for n, side in zip(self.shape[::-1], self.cell_size)
+        )
         shape = _count(width, height, cell_size, MAX_CELLS)
         width, height = self.cell_size
         x, a, b, y, d, e = self.transform

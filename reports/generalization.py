@@ -38,7 +38,7 @@ def _quantiles(found: Diagnostics, unit: str, figure: Any) -> None:
             before, after = np.quantile(before, shares), np.quantile(after, shares)
             axes.plot(before[[0, -1]], before[[0, -1]], color=plots.GREY, linewidth=0.8)
             axes.plot(before, after, ".", color=plots.BLUE, markersize=4)
-        axes.locator_params(nbins=4)
+        axes.ticklabel_format(scilimits=(-2, 5))
         plots.chart(axes, "before", "after", title)
 
 
@@ -52,7 +52,9 @@ def _convergence(found: Diagnostics, unit: str, figure: Any) -> None:
     if min(each.sd for each in (*damped, *plain)) > 0:
         axes.set_yscale("log")
     axes.legend(frameon=False)
-    plots.chart(axes, "coefficients on each axis, l", f"standard deviation of the residual ({unit})")
+    plots.chart(
+        axes, "coefficients on each axis, l", f"standard deviation of the residual ({unit})"
+    )
 
 
 def page(found: Diagnostics, name: str, unit: str) -> Page:
@@ -70,9 +72,14 @@ def page(found: Diagnostics, name: str, unit: str) -> Page:
     height = plots.map_height(found.before)
     made.figure(partial(_hillshades, found), "Both are lit alike, from the north-west.", height)
     made.heading("What was removed")
-    made.figure(partial(_residual, found, unit), "Red was cut down, and blue was filled.", height + 0.4)
+    made.figure(
+        partial(_residual, found, unit), "Red was cut down, and blue was filled.", height + 0.4
+    )
     made.table(
-        ["Cells", *(f"{word} ({unit})" for word in ("Lowest", "Highest", "Mean", "Standard deviation"))],
+        [
+            "Cells",
+            *(f"{word} ({unit})" for word in ("Lowest", "Highest", "Mean", "Standard deviation")),
+        ],
         [[left.count, left.minimum, left.maximum, left.mean, left.sd]],
     )
     sample = f"a sample of {found.sample.rows} × {found.sample.cols} cells"
@@ -90,7 +97,14 @@ def page(found: Diagnostics, name: str, unit: str) -> Page:
             f"On {sample}. Without Fejér summation the series converges faster, but it rings.",
         )
         made.table(
-            ["l", *(f"{word}, {kind} ({unit})" for kind in ("Fejér", "plain") for word in ("Lowest", "Highest", "SD"))],
+            [
+                "l",
+                *(
+                    f"{word}, {kind} ({unit})"
+                    for kind in ("Fejér", "plain")
+                    for word in ("Lowest", "Highest", "SD")
+                ),
+            ],
             [
                 [count, *(x for each in pair for x in (each.minimum, each.maximum, each.sd))]
                 for count, *pair in found.convergence

@@ -63,7 +63,9 @@ def run_and_load(
 
     def load(*_: Any) -> None:
         for path, details in context.layersToLoadOnCompletion().items():
-            layer = core.QgsProcessingUtils.mapLayerFromString(path, context, True, details.layerTypeHint)
+            layer = core.QgsProcessingUtils.mapLayerFromString(
+                path, context, True, details.layerTypeHint
+            )
             layer.setName(details.name)
             if details.postProcessor():
                 details.postProcessor().postProcessLayer(layer, context, feedback)

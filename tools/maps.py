@@ -28,7 +28,9 @@ def side_by_side(panels: Mapping[str, Any], path: str, width: int = 403) -> None
     """Save the layers in a row, each under its title."""
     extent = next(iter(panels.values())).extent()
     size = QSize(width, round(width * min(max(extent.height() / extent.width(), 0.3), 2)))
-    sheet = QImage(len(panels) * (width + _GAP) - _GAP, size.height() + _TITLE, QImage.Format.Format_RGB32)
+    sheet = QImage(
+        len(panels) * (width + _GAP) - _GAP, size.height() + _TITLE, QImage.Format.Format_RGB32
+    )
     sheet.fill(QColor("white"))
     painter = QPainter(sheet)
     font = QFont()

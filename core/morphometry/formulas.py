@@ -190,7 +190,9 @@ class Geometry:
     @_once
     def horizontal_deflection(self) -> NDArray:
         a, b = self._a, self._b
-        third = self._bb * b * self.g - self._aa * a * self.h + 3 * self._ab * (a * self.m - b * self.k)
+        third = (
+            self._bb * b * self.g - self._aa * a * self.h + 3 * self._ab * (a * self.m - b * self.k)
+        )
         return third * self._cos - self.horizontal * self.rotor * (2 + 3 * self._w) * self._cos2
 
     @_once

@@ -70,7 +70,11 @@ class _Axis:
 
     def synthesis(self, index: NDArray, order: int) -> list[NDArray]:
         """Return the matrices that give the series, and its derivatives per cell, at indices."""
-        if self._folded is not None and len(index) > 3 and np.array_equal(index, self.cells - 1 - index[::-1]):
+        if (
+            self._folded is not None
+            and len(index) > 3
+            and np.array_equal(index, self.cells - 1 - index[::-1])
+        ):
             half = self.synthesis(index[: (len(index) + 1) // 2], order)
             mirrored = ((-1) ** n * m[: len(index) // 2][::-1, ::-1] for n, m in enumerate(half))
             return [np.vstack(pair) for pair in zip(half, mirrored)]
@@ -185,7 +189,9 @@ class Chebyshev(Series):
 
     def bandwidth(self, window: Window) -> NDArray:
         dx, dy = self.source.spacing.typical
-        down, across = (a.bandwidth(np.arange(s.start, s.stop)) for a, s in zip(self._axes, window.slices))
+        down, across = (
+            a.bandwidth(np.arange(s.start, s.stop)) for a, s in zip(self._axes, window.slices)
+        )
         return np.hypot(across / dx, down[:, None] / dy)
 
     def windows(self, region: Window, rows: int = TILE, cols: int = TILE) -> list[Window]:

@@ -82,5 +82,13 @@ def diagnose(
     crop = ArraySource(source.read(sample), source.spacing.window(sample))
     convergence = _convergence(crop, runner.stage(0.1, 1)) if crop.summary.valid else []
     return Diagnostics(
-        series.description, series.scale, residual, before, after, removed, sample, found, convergence
+        series.description,
+        series.scale,
+        residual,
+        before,
+        after,
+        removed,
+        sample,
+        found,
+        convergence,
     )

@@ -15,6 +15,8 @@ from .surface import Parts, terms
 #: A straight edge leaves 0.12 at degree 2 and 0.04 at degree 3. Below the floor, a term fades
 #: out, which leaves a fit of lower order.
 _FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
+#: A weight this close to 1 is full.
+FULL = 1e-9
 
 
 def _moments(blocks: NDArray, across: Kernel, down: Kernel, degree: int, cells: NDArray) -> Parts:
@@ -63,8 +65,8 @@ def fit_blocks(
     terms. Returns flat indices into `wanted`, and the derivatives there.
     """
     degree = max(*orders, 1)
-    total = down.moments[0] @ (weights @ across.moments[0].T)
-    cells = np.flatnonzero(wanted & (np.abs(total - 1) > 1e-10) & (total > 1e-100))
+    missing = down.moments[0] @ ((np.abs(1 - weights) >= FULL).astype(float) @ across.moments[0].T)
+    cells = np.flatnonzero(wanted & (missing > 1e-10))
     block = cells // BLOCK**2
     level = weighted.sum(axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-3)
     weighted = weighted - level[:, None, None] * weights

@@ -50,7 +50,9 @@ class EvenScale(Series):
 
     def _place_knots(self) -> NDArray:
         """Choose the rows, of cells or of nodes, whose kernels are exact."""
-        drift = np.abs(np.diff(np.log(self._scales[:: self._steps[0]]), axis=0)).max(axis=1, initial=0)
+        drift = np.abs(np.diff(np.log(self._scales[:: self._steps[0]]), axis=0)).max(
+            axis=1, initial=0
+        )
         if drift.sum() < 1e-9:
             return np.array([0])
         passed = np.flatnonzero(np.diff(np.cumsum(drift) // _KNOT_RATIO, prepend=0))
@@ -59,7 +61,9 @@ class EvenScale(Series):
     def _kernels(self, knot: int) -> tuple[Kernel, Kernel]:
         """Return the kernels along the row and down the column."""
         made = []
-        for scale, step, side in zip(self._scales[knot * self._steps[0]], self._steps, self.source.shape):
+        for scale, step, side in zip(
+            self._scales[knot * self._steps[0]], self._steps, self.source.shape
+        ):
             sigma = sigma_for(scale) / step
             reach = math.ceil((_REACH if step == 1 else _LATTICE_REACH) * sigma)
             made.append(kernel(sigma, max(min(reach, side // step + 8), 5)))
@@ -81,7 +85,9 @@ class EvenScale(Series):
         """Fit on cells, and `margin` cells into the voids; or on nodes if there is a lattice."""
         bands = self._bands(window)
         across, down = (max(kernels[axis].radius for *_, kernels in bands) for axis in (0, 1))
-        reach = Window(window.row, window.col, window.rows + BLOCK, window.cols + BLOCK).grown(down, across)
+        reach = Window(window.row, window.col, window.rows + BLOCK, window.cols + BLOCK).grown(
+            down, across
+        )
         if self._lattice is None:
             z = self.source.read(reach)
             patch = Patch(reach, z, widened(~np.isnan(z), margin) if margin else None)

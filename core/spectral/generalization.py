@@ -40,7 +40,9 @@ def _other_grid(series: Series, ratios: tuple[float, float], window: Window) -> 
         for part, ratio, side in zip(window.slices, ratios, source.shape)
     )
     down, across = (np.floor(index + 0.5).astype(int) for index in (rows, cols))
-    under = Window(*map(int, (down[0], across[0], down[-1] - down[0] + 1, across[-1] - across[0] + 1)))
+    under = Window(
+        *map(int, (down[0], across[0], down[-1] - down[0] + 1, across[-1] - across[0] + 1))
+    )
     void = np.isnan(source.read(under))[np.ix_(down - down[0], across - across[0])]
     return {"heights": np.where(void, np.nan, series.heights_at(rows, cols))}
 

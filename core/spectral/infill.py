@@ -21,11 +21,12 @@ _BENDING = (
 
 
 def _halved(z: NDArray) -> NDArray:
-    padded = np.pad(z, [(0, side % 2) for side in z.shape], mode="edge")
+    """Average 2×2 cells by their whole diagonals, which alone do not lean to one side."""
+    padded = np.pad(z, [(0, side % 2) for side in z.shape], "reflect", reflect_type="odd")
     quarters = np.stack([padded[r::2, c::2] for r in (0, 1) for c in (0, 1)])
-    known = ~np.isnan(quarters)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, quarters, 0).sum(axis=0) / known.sum(axis=0)
+    diagonals = (quarters[0] + quarters[3]) / 2, (quarters[1] + quarters[2]) / 2
+    means = (np.fmax(*diagonals) + np.fmin(*diagonals)) / 2
+    return np.fmax.reduce(quarters) if np.isnan(means).all() else means
 
 
 def _relax(z: NDArray, free: NDArray) -> None:

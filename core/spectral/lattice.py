@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import Window
+from .edges import FULL
 from .localfit import Patch
 
 NODES_PER_SIGMA = 4
@@ -100,7 +101,7 @@ class Lattice:
         else:
             pieces = [self.kept]
         weights, weighted = self._gather(nodes, pieces)
-        z = np.where(np.abs(weights - 1) < 1e-9, weighted, np.nan)
+        z = np.where(np.abs(1 - weights) < FULL, weighted, np.nan)
         return Patch(nodes, z, widened(weights != 0, 1), weights, weighted)
 
 

@@ -53,7 +53,9 @@ def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -
     along_rows: dict[int, NDArray] = {}
     for i, j in terms([order for order in orders if order]):
         if i not in along_rows:
-            steps, matrix = (eastward, across.on_differences[i]) if i else (southward, across.on_values[0])
+            steps, matrix = (
+                (eastward, across.on_differences[i]) if i else (southward, across.on_values[0])
+            )
             along_rows[i] = sweep(steps, matrix, 1)
         parts[i, j] = sweep(along_rows[i], (down.on_values if i else down.on_differences)[j], 0)
     return parts

@@ -15,11 +15,14 @@ def run(demo: Any) -> None:
         RESIDUAL=demo.path("residual.tif"),
         REPORT=demo.path("generalize.html"),
     )
-    names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT", "LANDFORMS")
+    names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT")
     bent = demo.run("curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names})
+    broad = demo.run(
+        "curvature", INPUT=demo.dem, SCALE=3 * smooth["SCALE_USED"], LANDFORMS=demo.path("landforms.tif")
+    )
     panels = {
         "Generalized DEM": smooth["OUTPUT"],
         "Horizontal curvature": bent["HORIZONTAL"],
-        "Landforms": bent["LANDFORMS"],
+        "Landforms, at a broad scale": broad["LANDFORMS"],
     }
     maps.side_by_side({k: demo.layers[v] for k, v in panels.items()}, demo.path("overview.png"))
