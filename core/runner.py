@@ -13,6 +13,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
+import numpy as np
+
 from .errors import Cancelled, InputWarning
 from .window import Window
 
@@ -44,6 +46,9 @@ def checkpoint() -> None:
 
 def _adopt(abandoned: threading.Event) -> None:
     _pool_thread.abandoned = abandoned
+    # Once it has freed a block this large, glibc keeps freed memory for reuse. Otherwise every
+    # tile's arrays are fetched from the kernel anew, which costs as much as the arithmetic.
+    np.empty(31 << 20, np.uint8)
 
 
 def _warn(message: str) -> None:

@@ -64,10 +64,10 @@ def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
     for n in range(2, order + 1):
         group = [parts[key] for key in terms([n])]
         limit = noises[1] if n == 2 else noises[1] * bandwidth
-        doubtful = np.abs(group[0], out=tilt) <= limit
-        places = np.nonzero(doubtful) if doubtful.any() else None
-        if places is not None:
-            planar = np.all([np.abs(part[places]) <= limit[places] for part in group[1:]], axis=0)
-            for part in group:
-                part[places[0][planar], places[1][planar]] = 0
+        places = np.flatnonzero(np.abs(group[0], out=tilt) <= limit)
+        # Outside flats, few cells get this far.
+        cells: Any = np.unravel_index(places, z.shape) if 16 * len(places) < z.size else ...
+        bent = np.logical_or.reduce([np.abs(part[cells]) > limit[cells] for part in group])
+        for part in group:
+            part[cells] *= bent
     return Derivatives(parts, np.isnan(z) if np.isnan(z.min()) else None, *noises)

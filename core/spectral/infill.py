@@ -11,7 +11,7 @@ from ..runner import checkpoint
 from .lattice import widened
 
 #: How far from the data, in cells of each level, the surface is bent to join them.
-_BAND = 5
+_BAND = 12
 #: The thin-plate equations, as (row, column, weight).
 _BENDING = (
     ((0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)),
@@ -43,7 +43,7 @@ def _relax(z: NDArray, free: NDArray) -> None:
         equations.append(sparse.csr_matrix(entries, shape=(len(row), z.size)))
     bending = sparse.vstack(equations, format="csr")
     if bending.shape[0]:
-        z[free] -= lsqr(bending[:, np.flatnonzero(free)], bending @ z.ravel(), iter_lim=80)[0]
+        z[free] -= lsqr(bending[:, np.flatnonzero(free)], bending @ z.ravel(), iter_lim=200)[0]
 
 
 def infill(z: NDArray) -> NDArray:

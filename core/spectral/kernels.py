@@ -17,6 +17,7 @@ BLOCK = 16
 SINGLE_THREADED = 262_144
 
 
+@lru_cache(maxsize=1024)
 def sigma_for(scale: float) -> float:
     """Return the σ at which a *sampled* Gaussian halves a wave of `scale` cells, at least 2."""
     if scale >= 8:

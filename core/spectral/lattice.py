@@ -17,6 +17,7 @@ from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import Window
 from .edges import FULL
+from .kernels import BLOCK
 from .localfit import Patch
 
 NODES_PER_SIGMA = 4
@@ -24,36 +25,56 @@ NODES_PER_SIGMA = 4
 KEPT_NODES = 8_000_000
 
 
-def _lagrange(places: NDArray, taps: int) -> tuple[Any, int]:
-    """Return the sparse matrix that interpolates nodes at rising places, and its first node."""
-    from scipy.sparse import csr_matrix
+class _Lagrange:
+    """Interpolates along the first axis, from `count` nodes that start at `first`."""
 
-    below = np.floor(places).astype(int)
-    offsets = np.arange(taps) - (taps // 2 - 1)
-    gaps = (offsets[:, None] - offsets) + np.eye(taps)
-    factors = ((places - below)[:, None, None] - offsets) / gaps
-    factors[:, np.arange(taps), np.arange(taps)] = 1.0
-    nodes = (below - below[0])[:, None] + np.arange(taps)
-    rows = np.arange(len(places) + 1) * taps
-    return csr_matrix((factors.prod(axis=2).ravel(), nodes.ravel(), rows)), below[0] + offsets[0]
+    def __init__(self, places: NDArray, taps: int) -> None:
+        below = np.floor(places).astype(int)
+        offsets = np.arange(taps) - (taps // 2 - 1)
+        gaps = (offsets[:, None] - offsets) + np.eye(taps)
+        factors = ((places - below)[:, None, None] - offsets) / gaps
+        factors[:, np.arange(taps), np.arange(taps)] = 1.0
+        self._nodes = (below - below[0])[:, None] + np.arange(taps)
+        self.first, self.count = int(below[0] + offsets[0]), int(self._nodes[-1, -1] + 1)
+
+        # The same as a dense matrix for each block of places, which is several times faster.
+        block, row = np.divmod(np.arange(len(places)), BLOCK)
+        starts = self._nodes[::BLOCK, :1]
+        columns = self._nodes - starts[block]
+        self._blocks = np.zeros((len(starts), BLOCK, columns.max() + 1))
+        self._blocks[block[:, None], row[:, None], columns] = factors.prod(axis=2)
+        self._reads = np.minimum(starts + np.arange(columns.max() + 1), self.count - 1)
+
+    def __call__(self, values: NDArray) -> NDArray:
+        made = self._blocks.astype(values.dtype) @ values.take(self._reads, axis=0)
+        return made.reshape(-1, values.shape[1])[: len(self._nodes)]
+
+    def spread(self, values: NDArray) -> NDArray:
+        """Apply the transpose."""
+        made = np.zeros((self.count, values.shape[1]))
+        for start, matrix, nodes in zip(range(0, len(values), BLOCK), self._blocks, self._reads):
+            rows, kept = values[start : start + BLOCK], nodes[-1] - nodes[0] + 1
+            made[nodes[0] : nodes[-1] + 1] += matrix[: len(rows), :kept].T @ rows
+        return made
 
 
 class Interpolation:
-    """Polynomial interpolation from the window `nodes` to a grid of fractional indices."""
+    """Polynomial interpolation from the window `nodes` to a grid of rising, fractional indices."""
 
     def __init__(self, rows: NDArray, cols: NDArray, taps: int = 8) -> None:
-        (self._down, row), (self._across, col) = _lagrange(rows, taps), _lagrange(cols, taps)
-        self.nodes = Window(int(row), int(col), self._down.shape[1], self._across.shape[1])
+        self._down, self._across = down, across = _Lagrange(rows, taps), _Lagrange(cols, taps)
+        self._shape = len(rows), len(cols)
+        self.nodes = Window(down.first, across.first, down.count, across.count)
 
     def __call__(self, values: NDArray) -> NDArray:
-        down, across = (m.astype(values.dtype) for m in (self._down, self._across))
-        return down @ np.ascontiguousarray((across @ values.T).T)
+        return self._down(np.ascontiguousarray(self._across(np.ascontiguousarray(values.T)).T))
 
     def spread(self, values: NDArray | None) -> NDArray:
         """Apply the transpose. None stands for all ones."""
         if values is None:
-            return np.outer(self._down.sum(axis=0), self._across.sum(axis=0))
-        return (self._across.T @ (self._down.T @ values).T).T
+            rows, cols = (np.ones((side, 1)) for side in self._shape)
+            return self._down.spread(rows) * self._across.spread(cols).T
+        return self._across.spread(np.ascontiguousarray(self._down.spread(values).T)).T
 
 
 @dataclass(frozen=True, eq=False)

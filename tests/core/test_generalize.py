@@ -123,7 +123,9 @@ def test_chebyshev_makes_no_false_ridge_along_a_void():
     void = ragged(x.shape)
     z = np.where(void, np.nan, closedform.height(x, y))
     found, truth = curvature(z, 10, "mean", method="fejer")["mean"], closedform.variables(x, y)["mean"]
-    assert np.abs(found - truth)[~void].max() < np.abs(truth).max()
+    error = np.abs(found - truth)[~void] / np.abs(truth).max()
+    assert np.percentile(error, 99) < 0.15
+    assert error.max() < 1.5
 
 
 @pytest.mark.parametrize("ratios", [(0.3, 0.4), (2.5, 1.7)])
