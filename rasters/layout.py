@@ -15,7 +15,8 @@ from .calls import configured
 from .grid import Grid
 
 #: Not NaN, which several formats and programs cannot take, nor −9999, which may be a height.
-FLOAT_NODATA = float(np.finfo(np.float32).min)
+#: It has few digits, so that it survives the short text in the headers of some formats.
+FLOAT_NODATA = float(np.float32(-3.4e38))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -29,12 +30,13 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def data():
-    """The folder of real DEMs, which is no part of the project."""
+def data(tmp_path_factory):
+    """The real DEMs, which are no part of the project: as links, since QGIS writes beside them."""
     folder = Path(os.environ.get("OROMETRY_DATA") or ROOT.parent / "shared" / "data")
     if not (folder / "bigtujunga.tif").exists():
         pytest.skip("the real DEMs are absent; set OROMETRY_DATA")
-    return folder
+    links = tmp_path_factory.mktemp("real") / "data"
+    return shutil.copytree(folder.resolve(), links, copy_function=os.symlink)
 
 
 @pytest.fixture(scope="session")

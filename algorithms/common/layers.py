@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 from qgis.core import (
@@ -90,6 +91,18 @@ def _raster(layer: QgsRasterLayer) -> RasterLayer:
     )
 
 
+def with_virtual_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Open the rasters named by paths such as /vsizip/…, which older Processing cannot find."""
+    opened = {}
+    for name, value in parameters.items():
+        definition = algorithm.parameterDefinition(name)
+        virtual = isinstance(value, str) and value.startswith("/vsi")
+        if virtual and definition is not None and definition.type() == "raster":
+            layer = QgsRasterLayer(value, PurePosixPath(value).stem)
+            opened[name] = layer if layer.isValid() else value
+    return {**parameters, **opened}
+
+
 def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], context: Any) -> Any:
     if kind == "raster":
         layer = algorithm.parameterAsRasterLayer(parameters, name, context)
@@ -107,6 +120,7 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
     """Map each layer parameter that is set to its RasterLayer, VectorLayer or InputError."""
     layers: dict[str, Any] = {}
+    parameters = with_virtual_files(algorithm, parameters)
     for definition in algorithm.parameterDefinitions():
         kind, name = definition.type(), definition.name()
         if kind in ("raster", "source") and is_set(parameters.get(name)):

@@ -55,8 +55,12 @@ class _Axis:
         return np.clip((2 * index + 1) / self.cells - 1, 1e-9 - 1, 1 - 1e-9)
 
     def _expand_columns(self, columns: NDArray) -> NDArray:
-        spline = make_interp_spline(self.x(np.arange(self.cells)), columns, min(3, self.cells - 1))
-        at_nodes = spline(self._nodes[::-1])[::-1]
+        # Linear resampling has kinks, which a long series turns into curvature. Even a cubic
+        # spline overstates the curvature of the finest ripples by a fifth; a quintic does not.
+        ends = [(n, np.zeros(columns.shape[1])) for n in (4, 5)]
+        kind = (5, None, (ends, ends)) if self.cells > 3 else (self.cells - 1,)
+        spline = make_interp_spline(np.arange(self.cells), columns, *kind)
+        at_nodes = spline((self._nodes[::-1] + 1) * self.cells / 2 - 0.5)[::-1]
         return fft.dct(at_nodes, axis=0)[: self.count] * self._factors[:, None]
 
     def _expand(self, values: NDArray, runner: Runner) -> NDArray:

@@ -24,7 +24,9 @@ INNER = np.s_[6:-6, 6:-6]
 
 @pytest.fixture
 def slope_of(run):
-    return lambda dem, **more: read_raster(run("curvature", INPUT=dem, SLOPE=".tif", **more)["SLOPE"])
+    return lambda dem, **more: read_raster(
+        run("curvature", INPUT=dem, SLOPE=".tif", **more)["SLOPE"]
+    )
 
 
 def ramp(dx, dy):
@@ -83,17 +85,26 @@ def test_a_sheared_projection(slope_of, tmp_path):
 def test_feet(run, slope_of, tmp_path, crs, unit, choice, metres, warns):
     cell = 10 * 1200 / 3937
     transform = (1e6, 10, 0, 2e5, 0, -10)
-    dem = write_raster(tmp_path / "d.tif", ramp(cell, cell) / metres, crs=crs, transform=transform, unit=unit)
+    dem = write_raster(
+        tmp_path / "d.tif", ramp(cell, cell) / metres, crs=crs, transform=transform, unit=unit
+    )
     assert_allclose(slope_of(dem, Z_UNIT=choice), 45, atol=0.01)
     assert ("Z_UNIT" in run.warnings) == warns
 
 
 def test_no_crs(run, slope_of, tmp_path):
     for cell in (10, 0.25):
-        plot = write_raster(tmp_path / f"{cell}.tif", ramp(cell, cell) / 2, crs="", transform=(0, cell, 0, 20, 0, -cell))
+        plot = write_raster(
+            tmp_path / f"{cell}.tif",
+            ramp(cell, cell) / 2,
+            crs="",
+            transform=(0, cell, 0, 20, 0, -cell),
+        )
         assert_allclose(slope_of(plot), 26.565, atol=0.01)
         assert "no CRS" in run.warnings
-    degrees = write_raster(tmp_path / "d.tif", ramp(5.58, 11.1412), crs="", transform=(10, 1e-4, 0, 60.0025, 0, -1e-4))
+    degrees = write_raster(
+        tmp_path / "d.tif", ramp(5.58, 11.1412), crs="", transform=(10, 1e-4, 0, 60.0025, 0, -1e-4)
+    )
     with pytest.raises(QgsProcessingException, match=r"look like degrees.*Assign a CRS"):
         slope_of(degrees)
     layer = QgsRasterLayer(degrees)
@@ -121,7 +132,14 @@ def test_the_layers_nodata_wins(slope_of, tmp_path):
 @pytest.mark.parametrize("method", [0, 2, 5])
 @pytest.mark.parametrize(
     "axes",
-    [(10, 0, 0, 12), (-10, 0, 0, -12), (-10, 0, 0, 12), (8, 7.2, 6, -9.6), (0, 10, 12, 0), (8, -6, 6, 8)],
+    [
+        (10, 0, 0, 12),
+        (-10, 0, 0, -12),
+        (-10, 0, 0, 12),
+        (8, 7.2, 6, -9.6),
+        (0, 10, 12, 0),
+        (8, -6, 6, 8),
+    ],
 )
 def test_any_orientation_gives_the_ground_its_own_values(run, tmp_path, axes, method):
     a, b, d, e = axes
@@ -134,19 +152,45 @@ def test_any_orientation_gives_the_ground_its_own_values(run, tmp_path, axes, me
     truth = closedform.variables(x, y)
     for name in names:
         assert gdal.Open(made[name]).GetGeoTransform() == transform
-        assert closedform.relative_error(read_raster(made[name])[INNER], truth[name.lower()][INNER]) < 0.02
+        assert (
+            closedform.relative_error(read_raster(made[name])[INNER], truth[name.lower()][INNER])
+            < 0.02
+        )
 
 
 @pytest.mark.parametrize(
-    "how", ["nodata", "nan", "inf", "mask", "alpha", "parameter", -9999, -10000, -32767, -32768, 3.4e38, -3.4028235e38]
+    "how",
+    [
+        "nodata",
+        "nan",
+        "inf",
+        "mask",
+        "alpha",
+        "parameter",
+        -9999,
+        -10000,
+        -32767,
+        -32768,
+        3.4e38,
+        -3.4028235e38,
+    ],
 )
 def test_voids_however_they_are_marked(run, slope_of, tmp_path, how):
     void = ragged(SHAPE)
-    marks = {"nodata": -1.1, "nan": np.nan, "inf": -np.inf, "mask": 0, "alpha": 0, "parameter": -1.1}
+    marks = {
+        "nodata": -1.1,
+        "nan": np.nan,
+        "inf": -np.inf,
+        "mask": 0,
+        "alpha": 0,
+        "parameter": -1.1,
+    }
     z = np.where(void, marks.get(how, how), ramp(10, 10)).astype(np.float32)
     planes = np.stack([z, 255 * ~void]).astype(np.float32) if how == "alpha" else z
     options = ["ALPHA=YES"] if how == "alpha" else []
-    dem = write_raster(tmp_path / "dem.tif", planes, nodata=-1.1 if how == "nodata" else None, options=options)
+    dem = write_raster(
+        tmp_path / "dem.tif", planes, nodata=-1.1 if how == "nodata" else None, options=options
+    )
     if how == "mask":
         dataset = gdal.Open(dem, gdal.GA_Update)
         dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
@@ -160,7 +204,9 @@ def test_voids_however_they_are_marked(run, slope_of, tmp_path, how):
 def test_real_depths_of_9999_metres_are_data(run, slope_of, tmp_path):
     trench = np.rint(ramp(10, 10) - 10_900).astype(np.int16)
     trench[20, 30:33] = -9999, -10_000, -32_768
-    assert np.argwhere(np.isnan(slope_of(write_raster(tmp_path / "dem.tif", trench)))).tolist() == [[20, 32]]
+    assert np.argwhere(np.isnan(slope_of(write_raster(tmp_path / "dem.tif", trench)))).tolist() == [
+        [20, 32]
+    ]
     assert "-32768" in run.warnings
     assert "-9999" not in run.warnings
 
@@ -202,21 +248,34 @@ def test_formats_read_alike(slope_of, tmp_path, driver, name):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_an_ascii_grid_that_starts_with_nan(run, tmp_path, newline):
-    lines = ["ncols 3", "nrows 3", "xllcorner 900", "yllcorner 900", "cellsize 5", "NODATA_value nan"]
-    (tmp_path / "a.asc").write_bytes(newline.join([*lines, "nan 2 3", "2 3 4", "3 4 5", ""]).encode())
+    lines = [
+        "ncols 3",
+        "nrows 3",
+        "xllcorner 900",
+        "yllcorner 900",
+        "cellsize 5",
+        "NODATA_value nan",
+    ]
+    (tmp_path / "a.asc").write_bytes(
+        newline.join([*lines, "nan 2 3", "2 3 4", "3 4 5", ""]).encode()
+    )
     made = run("generalize", INPUT=tmp_path / "a.asc", OUTPUT=".tif")["OUTPUT"]
     assert_allclose(read_raster(made), [[np.nan, 2, 3], [2, 3, 4], [3, 4, 5]], atol=1e-4)
 
 
 def test_a_layer_that_gdal_does_not_serve(slope_of, tmp_path):
     void = ragged(SHAPE)
-    half = QgsRasterLayer(write_raster(tmp_path / "half.tif", np.where(void, -1, ramp(10, 10) / 2), nodata=-1))
+    half = QgsRasterLayer(
+        write_raster(tmp_path / "half.tif", np.where(void, -1, ramp(10, 10) / 2), nodata=-1)
+    )
     recipe = QgsRasterDataProvider.VirtualRasterParameters()
     given = QgsRasterDataProvider.VirtualRasterInputLayers()
     given.name, given.provider, given.uri = "half", "gdal", half.source()
     recipe.crs, recipe.extent, recipe.height, recipe.width = half.crs(), half.extent(), *SHAPE
     recipe.formula, recipe.rInputLayers = '"half@1" * 2', [given]
-    layer = QgsRasterLayer(QgsRasterDataProvider.encodeVirtualRasterProviderUri(recipe), "sum", "virtualraster")
+    layer = QgsRasterLayer(
+        QgsRasterDataProvider.encodeVirtualRasterProviderUri(recipe), "sum", "virtualraster"
+    )
     assert_allclose(slope_of(layer), np.where(void, np.nan, 45), atol=0.01)
 
 
@@ -238,11 +297,20 @@ def test_what_is_no_dem_is_refused(slope_of, tmp_path, z, message):
 
 @pytest.mark.parametrize(
     ("driver", "name"),
-    [("GTiff", "a.tif"), ("COG", "a.tif"), ("AAIGrid", "a.asc"), ("EHdr", "a.bil"), ("ENVI", "a.dat"), ("netCDF", "a.nc")],
+    [
+        ("GTiff", "a.tif"),
+        ("COG", "a.tif"),
+        ("AAIGrid", "a.asc"),
+        ("EHdr", "a.bil"),
+        ("ENVI", "a.dat"),
+        ("netCDF", "a.nc"),
+    ],
 )
 def test_a_truncated_file_is_refused(slope_of, tmp_path, driver, name):
     path = tmp_path / name
-    gdal.Translate(str(path), write_raster(tmp_path / "dem.tif", hills((200, 300)).astype("f4")), format=driver)
+    gdal.Translate(
+        str(path), write_raster(tmp_path / "dem.tif", hills((200, 300)).astype("f4")), format=driver
+    )
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     with pytest.raises(QgsProcessingException, match="truncated"):
         slope_of(path)
@@ -258,7 +326,7 @@ def test_a_mosaic_with_a_missing_tile_is_refused(slope_of, tmp_path):
 
 
 def test_every_real_raster_runs_or_is_refused_for_its_reason(run, data):
-    others = (".csv", ".md", ".gpkg", ".prj", ".hdr", ".xml")
+    others = (".csv", ".md", ".gpkg", ".prj", ".hdr", ".xml", ".stx")
     paths = [path for path in sorted(data.rglob("*.*")) if path.suffix not in others]
     assert len(paths) > 15
     for path in paths:

@@ -95,12 +95,21 @@ def test_a_cancel_keeps_the_earlier_output(run, dem, tmp_path, name, percent):
     assert run.log.steps == sorted(run.log.steps)
     before = contents(tmp_path)
     with pytest.raises(QgsProcessingException, match="Cancelled"):
-        run("generalize", INPUT=dem, SCALE=300, OUTPUT=tmp_path / name, RESIDUAL=".tif", cancel_at=percent)
+        run(
+            "generalize",
+            INPUT=dem,
+            SCALE=300,
+            OUTPUT=tmp_path / name,
+            RESIDUAL=".tif",
+            cancel_at=percent,
+        )
     assert contents(tmp_path) == before
 
 
 @pytest.mark.parametrize("exceptions", [False, True])
-@pytest.mark.parametrize(("name", "room"), [("out.tif", 10**6), ("out.asc", 6 * 10**6), ("out.vrt", 10**5)])
+@pytest.mark.parametrize(
+    ("name", "room"), [("out.tif", 10**6), ("out.asc", 6 * 10**6), ("out.vrt", 10**5)]
+)
 def test_a_full_disk_keeps_the_earlier_output(run, dem, tmp_path, name, room, exceptions):
     """A limit on the size of files stands in for the disk."""
     (tmp_path / name).write_text("earlier")

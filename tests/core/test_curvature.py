@@ -68,7 +68,9 @@ def test_a_ragged_plane_is_a_plane_at_every_valid_cell(method, cells, dtype):
     names = ["slope", "horizontal", "vertical", "curvedness"]
     found = curvature(z, (10, 12), names, method=method, scale=cells * 11)
     assert_array_equal(np.isnan(found["slope"]), void)
-    assert_allclose(found["slope"][~void], np.degrees(np.arctan(np.hypot(0.2137, 0.1219))), atol=0.01)
+    assert_allclose(
+        found["slope"][~void], np.degrees(np.arctan(np.hypot(0.2137, 0.1219))), atol=0.01
+    )
     for name in names[1:]:
         assert np.abs(found[name][~void]).max() < 2e-6
 
@@ -122,7 +124,17 @@ def test_gaussian_classes_of_quadrics(r, t, expected):
 
 @pytest.mark.parametrize(
     ("across", "along", "expected"),
-    [(-1, -1, 1), (-1, 1, 2), (1, -1, 3), (1, 1, 4), (-1, 0, 5), (1, 0, 6), (0, -1, 7), (0, 1, 8), (0, 0, 9)],
+    [
+        (-1, -1, 1),
+        (-1, 1, 2),
+        (1, -1, 3),
+        (1, 1, 4),
+        (-1, 0, 5),
+        (1, 0, 6),
+        (0, -1, 7),
+        (0, 1, 8),
+        (0, 0, 9),
+    ],
 )
 def test_efremov_krcho_classes_of_hillsides(across, along, expected):
     x, y = coordinates((31, 41), 10.0, 10.0)
@@ -142,7 +154,9 @@ def test_sharys_types_refine_the_other_two_schemes():
     assert set(shary[typed]) == set(range(1, 13))
     assert typed.mean() > 0.999
     assert shary[5, 5] == 255
-    assert_array_equal(gaussian[typed], np.array([0, 1, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4])[shary[typed]])
+    assert_array_equal(
+        gaussian[typed], np.array([0, 1, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4])[shary[typed]]
+    )
     assert_array_equal(flow[typed], np.array([0, 1, 1, 4, 4, 1, 1, 3, 2, 4, 4, 3, 2])[shary[typed]])
 
 

@@ -27,7 +27,11 @@ def kept(wave, result, part):
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize(
     ("method", "cells", "tolerance"),
-    [*(("even", n, 0.005) for n in (2.5, 4, 6, 12, 40, 50, 120)), ("fejer", 12, 0.05), ("fejer", 30, 0.05)],
+    [
+        *(("even", n, 0.005) for n in (2.5, 4, 6, 12, 40, 50, 120)),
+        ("fejer", 12, 0.05),
+        ("fejer", 30, 0.05),
+    ],
 )
 def test_a_wave_as_long_as_the_scale_is_halved(method, cells, tolerance, axis):
     scale = 30.0 * cells
@@ -69,7 +73,12 @@ def test_at_an_edge_it_is_a_weighted_plane_fit(cells):
 
 @pytest.mark.parametrize(
     ("method", "cells"),
-    [*(("even", n) for n in (2, 12, 45, 200, 5000)), ("fejer", 12), ("fejer", 200), ("chebyshev", 12)],
+    [
+        *(("even", n) for n in (2, 12, 45, 200, 5000)),
+        ("fejer", 12),
+        ("fejer", 200),
+        ("chebyshev", 12),
+    ],
 )
 def test_a_ragged_plane_comes_back(method, cells):
     x, y = coordinates((250, 330), 30.0, 30.0)
@@ -122,7 +131,10 @@ def test_chebyshev_makes_no_false_ridge_along_a_void():
     x, y = coordinates((150, 190), 10.0, 10.0)
     void = ragged(x.shape)
     z = np.where(void, np.nan, closedform.height(x, y))
-    found, truth = curvature(z, 10, "mean", method="fejer")["mean"], closedform.variables(x, y)["mean"]
+    found, truth = (
+        curvature(z, 10, "mean", method="fejer")["mean"],
+        closedform.variables(x, y)["mean"],
+    )
     error = np.abs(found - truth)[~void] / np.abs(truth).max()
     assert np.percentile(error, 99) < 0.15
     assert error.max() < 1.5

@@ -37,7 +37,9 @@ def _normal_curvatures(x, y):
 
     def along(*direction):
         d = np.stack(direction, axis=-1)
-        return np.einsum("...i,...ij,...j", d, second, d) / np.einsum("...i,...ij,...j", d, first, d)
+        return np.einsum("...i,...ij,...j", d, second, d) / np.einsum(
+            "...i,...ij,...j", d, first, d
+        )
 
     return np.array([along(-q, p), along(p, q)])
 

@@ -16,9 +16,14 @@ def run(demo: Any) -> None:
         REPORT=demo.path("generalize.html"),
     )
     names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT")
-    bent = demo.run("curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names})
+    bent = demo.run(
+        "curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names}
+    )
     broad = demo.run(
-        "curvature", INPUT=demo.dem, SCALE=3 * smooth["SCALE_USED"], LANDFORMS=demo.path("landforms.tif")
+        "curvature",
+        INPUT=demo.dem,
+        SCALE=3 * smooth["SCALE_USED"],
+        LANDFORMS=demo.path("landforms.tif"),
     )
     panels = {
         "Generalized DEM": smooth["OUTPUT"],
