@@ -34,19 +34,17 @@ class Curvature(Algorithm):
         ).split(",")
 
     def shortHelpString(self) -> str:
-        return (
-            tr(
-                "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
-                "positive on spurs, where flow spreads, and negative in hollows. Vertical curvature is "
-                "positive on shoulders, where flow speeds up, and negative on footslopes. Nineteen "
-                "more variables and three landform classifications are there if you ask for them.\n"
-                "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have "
-                "no scale, and serve to match other programs.\n"
-                "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
-                "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids.\n"
-            )
-            + source_note()
+        text = tr(
+            "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
+            "positive on spurs, where flow spreads, and negative in hollows. Vertical curvature is "
+            "positive on shoulders, where flow speeds up, and negative on footslopes. Nineteen "
+            "more variables and three landform classifications are there if you ask for them.\n"
+            "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have "
+            "no scale, and serve to match other programs.\n"
+            "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
+            "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids.\n"
         )
+        return text + source_note()
 
     def declare(self, form: Form) -> None:
         form.dem()
@@ -56,8 +54,8 @@ class Curvature(Algorithm):
             "LOG_EXPONENT",
             tr("Exponent of the log transform"),
             tr(
-                "n, to write curvatures as sign(k)·ln(1 + 10ⁿ|k|), which shows weak and strong ones "
-                "on one map. Try 4 for cells of 30 m, and twice that for those per square metre."
+                "n, to write curvatures as sign(k)·ln(1 + 10ⁿ|k|), which shows weak and strong "
+                "ones on one map. Try 4 for cells of 30 m, and 8 for curvatures per square metre."
             ),
             minimum=0,
             maximum=18,
@@ -91,9 +89,7 @@ class Curvature(Algorithm):
         form.raster_output(
             "DERIVATIVES",
             tr("Partial derivatives"),
-            tr(
-                "Bands p, q, r, s, t, then g, h, k, m if the method has them: x east, y north, in metres."
-            ),
+            tr("Bands p, q, r, s, t, then g, h, k, m if the method has them. x is east, y north."),
             optional=True,
             advanced=True,
         )

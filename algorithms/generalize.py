@@ -21,23 +21,19 @@ class Generalize(Algorithm):
         return tr("Generalize DEM")
 
     def tags(self) -> list[str]:
-        return tr("smooth,filter,low-pass,spectral,chebyshev,scale,residual,resample,dem").split(
-            ","
-        )
+        return tr("smooth,filter,low-pass,spectral,chebyshev,scale,residual,dem").split(",")
 
     def shortHelpString(self) -> str:
-        return (
-            tr(
-                "Fades the landforms below a scale and keeps those above it. Use it for a smaller map "
-                "scale, for calmer contours, or to split a DEM into a broad surface and its local "
-                "relief, which is the residual.\n"
-                "Set the scale to the spacing, crest to crest, of the landforms that should be half "
-                "gone. Those of half that spacing keep 6% of their height, and those of three times it "
-                "keep 93%. To remove noise and keep ridges sharp, use Denoise DEM.\n"
-                "Voids stay voids, and slopes run on to their rims and to the border.\n"
-            )
-            + source_note()
+        text = tr(
+            "Fades the landforms below a scale and keeps those above it. Use it for a smaller map "
+            "scale, for calmer contours, or to split a DEM into a broad surface and its local "
+            "relief, which is the residual.\n"
+            "Set the scale to the spacing, crest to crest, of the landforms that should be half "
+            "gone. Those of half that spacing keep 6% of their height, and those of three times it "
+            "keep 93%. To remove noise and keep ridges sharp, use Denoise DEM.\n"
+            "Voids stay voids, and slopes run on to their rims and to the border.\n"
         )
+        return text + source_note()
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)
@@ -95,7 +91,8 @@ class Generalize(Algorithm):
             if 2 * max(ratios[0] * dy, ratios[1] * dx) > series.scale:
                 call.warn(
                     tr(
-                        "The output's cells are too wide for the detail left. Raise SCALE to four of them."
+                        "The output's cells are too wide for the detail that is left. "
+                        "Raise SCALE to four of them."
                     )
                 )
             generalization.paint_resampled(series, grid.shape, ratios, output, runner.stage(0.6, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -25,6 +26,8 @@ def collected() -> Iterator[list[str]]:
         yield failures
     except RuntimeError as error:
         failures.append(str(error))
+        # The frames hold datasets, and closing those later would fail again, with no one to tell.
+        traceback.clear_frames(error.__traceback__)
     finally:
         gdal.PopErrorHandler()
 

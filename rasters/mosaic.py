@@ -33,9 +33,11 @@ def _write_tile(
     problem = f"Cannot write in {folder}. Check the free space, and that every worker can reach it."
     with checked(problem):
         dataset = part.create_tiff(str(folder / name), options)
-        if dataset is not None:
-            part.write(dataset, Window.whole(place.shape), stored)
-        del dataset
+        try:
+            if dataset is not None:
+                part.write(dataset, Window.whole(place.shape), stored)
+        finally:
+            del dataset
     return place, name
 
 

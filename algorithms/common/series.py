@@ -49,9 +49,7 @@ def declare_series(form: Form, default_cells: int, windows: Sequence[str] = ()) 
     form.number(
         "COEFFICIENTS",
         tr("Number of Chebyshev coefficients"),
-        tr(
-            "The paper's l, on each axis, up to 10,000. More keeps more detail. It overrides the scale."
-        ),
+        tr("The paper's l, up to 10,000. More keeps more detail. It overrides the scale."),
         minimum=1,
         integer=True,
         advanced=True,

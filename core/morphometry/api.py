@@ -55,7 +55,7 @@ def curvature(
     -------
     maps : dict of arrays
         Float32 with NaN in voids: angles in degrees, curvatures per metre. "landforms" is uint8
-        with 255 in voids. "derivatives" stacks p, q, r, s, t, and g, h, k, m if the method has them.
+        with 255 in voids. "derivatives" stacks p, q, r, s, t, and g, h, k, m where they exist.
     """
     names = (variables,) if isinstance(variables, str) else tuple(variables)
     request = Request(names, method, log_exponent, landform_scheme)

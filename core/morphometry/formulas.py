@@ -30,9 +30,8 @@ class Geometry:
 
     def __init__(self, found: Derivatives) -> None:
         self.found = found
-        self.p, self.q, self.r, self.s, self.t, self.g, self.h, self.k, self.m = (
-            found.parts.get(key, np.float32(np.nan)) for key in LETTERS.values()
-        )
+        parts: list[Any] = [found.parts.get(key, np.float32(np.nan)) for key in LETTERS.values()]
+        self.p, self.q, self.r, self.s, self.t, self.g, self.h, self.k, self.m = parts
 
     def variable(self, name: str) -> NDArray:
         """Return a variable, with NaN in the voids."""

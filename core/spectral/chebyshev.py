@@ -180,7 +180,8 @@ class Chebyshev(Series):
         return parts
 
     def evaluate(self, window: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:
-        parts = self._sum(*(np.arange(s.start, s.stop) for s in window.slices), orders)
+        rows, cols = (np.arange(s.start, s.stop) for s in window.slices)
+        parts = self._sum(rows, cols, orders)
         for key in set(parts) - {(0, 0)}:
             parts[key] = parts[key].astype(np.float32)
             # A global series ripples faintly across a lake, which would give it an aspect.

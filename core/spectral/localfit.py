@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -102,7 +103,7 @@ def _refit(
     def blocks(values: NDArray, shape: tuple[int, int] = span) -> NDArray:
         return sliding_window_view(values, shape)[::BLOCK, ::BLOCK]
 
-    def any_in_blocks(mask: NDArray, shape: tuple[int, int]) -> NDArray:
+    def any_in_blocks(mask: NDArray, shape: tuple[int, int]) -> Any:
         by_rows = sliding_window_view(mask, shape[0], axis=0)[::BLOCK].any(axis=-1)
         return sliding_window_view(by_rows, shape[1], axis=1)[:, ::BLOCK].any(axis=-1)
 

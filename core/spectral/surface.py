@@ -42,7 +42,7 @@ class Surface(ABC):
 
     @abstractmethod
     def bandwidth(self, window: Window) -> NDArray | float:
-        """Return b, per metre, such that errors e in the heights move an n-th derivative by e·bⁿ."""
+        """Return b, per metre, such that height errors e move an n-th derivative by e·bⁿ."""
 
     def windows(self, region: Window, rows: int = TILE, cols: int = TILE) -> list[Window]:
         """Cut a region into the tiles that suit this surface best, given the caller's choice."""

@@ -1,4 +1,4 @@
-"""DEMs as users have them. Every algorithm opens them the same way, so `curvature` stands for all."""
+"""DEMs as users have them. All algorithms open them alike, so `curvature` stands for all."""
 
 import zipfile
 from pathlib import Path
@@ -231,7 +231,8 @@ def test_integers_do_not_overflow(slope_of, tmp_path, dtype):
 
 @pytest.mark.parametrize(
     ("driver", "name"),
-    [("COG", "a.tif"), ("VRT", "a.vrt"), ("AAIGrid", "a.asc"), ("netCDF", "a.nc"), ("GPKG", "a.gpkg"),
+    [("COG", "a.tif"), ("VRT", "a.vrt"), ("AAIGrid", "a.asc"), ("netCDF", "a.nc"),
+     ("GPKG", "a.gpkg"),
      ("XYZ", "a.xyz"), ("EHdr", "a.bil"), ("zip", "a.zip")],
 )  # fmt: skip
 def test_formats_read_alike(slope_of, tmp_path, driver, name):

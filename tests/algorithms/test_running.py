@@ -29,8 +29,8 @@ def contents(folder):
 
 @pytest.mark.parametrize(
     ("extension", "driver"),
-    [(".tif", "GTiff"), (".cog.tif", "GTiff"), (".asc", "AAIGrid"), (".vrt", "VRT"), (".nc", "netCDF"),
-     (".gpkg", "GPKG"), (".img", "HFA"), (".bil", "EHdr")],
+    [(".tif", "GTiff"), (".cog.tif", "GTiff"), (".asc", "AAIGrid"), (".vrt", "VRT"),
+     (".nc", "netCDF"), (".gpkg", "GPKG"), (".img", "HFA"), (".bil", "EHdr")],
 )  # fmt: skip
 def test_the_format_follows_the_extension_under_any_name(run, tmp_path, extension, driver):
     z = hills((40, 530)).astype(np.float32)
