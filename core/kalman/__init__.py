@@ -1,0 +1,1 @@
+"""Denoising: an adaptive bank of Kalman smoothers, and Wang's two-pass Kalman filter."""

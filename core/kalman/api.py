@@ -1,0 +1,122 @@
+"""Denoising for arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from ..runner import Progress, Runner
+from ..sinks import ArraySink
+from ..source import ArraySource
+from ..spacing import SpacingLike
+from .driver import Options, run
+from .products import BANDS
+
+
+@dataclass(frozen=True, eq=False)
+class Denoised:
+    """A denoised DEM. Every map is NaN in its voids.
+
+    Attributes
+    ----------
+    heights : 2D array
+        The estimate, in the unit of the input.
+    slope : 2D array
+        Degrees from horizontal.
+    gradient : (2, rows, cols) array
+        Height units per metre, east and north.
+    uncertainty : (3, rows, cols) array
+        Standard deviations of the height and of the two parts of the gradient.
+    removed : 2D array
+        The input minus the estimate.
+    outliers : 1D array of records
+        The cells that were replaced: ``row``, ``col``, ``observed``, ``estimated`` and ``score``,
+        which is the distance between those two in units of the local scatter.
+    noise : float
+        The standard deviation that was assumed; for a map of them, its root mean square.
+    roughness : float or None
+        The process noise of the two-pass filter, if that ran.
+    rms_change : float
+        The root mean square of `removed`.
+    correlated : bool
+        Whether the finest detail is correlated between cells, so that some noise may remain.
+    """
+
+    heights: NDArray[np.float64]
+    slope: NDArray[np.float64]
+    gradient: NDArray[np.float64]
+    uncertainty: NDArray[np.float64]
+    removed: NDArray[np.float64]
+    outliers: NDArray
+    noise: float
+    roughness: float | None
+    rms_change: float
+    correlated: bool
+
+
+def denoise(
+    heights: ArrayLike,
+    spacing: SpacingLike,
+    *,
+    method: str = "adaptive",
+    noise: ArrayLike | None = None,
+    roughness: float | None = None,
+    outlier_risk: float = 0.001,
+    z_factor: float = 1.0,
+    progress: Progress | None = None,
+) -> Denoised:
+    """Remove random noise and spikes from a DEM, and estimate the error that is left.
+
+    Parameters
+    ----------
+    heights : 2D array
+        First row northernmost. NaN marks missing cells.
+    spacing : float or (east, north)
+        Cell size in metres. Each of the pair is a number, or one value per row.
+    method : "adaptive" or "two-pass"
+        A bank of Kalman smoothers blended cell by cell, or Wang's filter.
+    noise : float or 2D array, optional
+        The standard deviation of the noise, in the unit of the heights. It is estimated if it is
+        None, and wherever an array of it has NaN. With 0, only outliers change.
+    roughness : float, optional
+        For "two-pass": the standard deviation by which the rise from one cell to the next
+        changes, in the unit of the heights. It is estimated if None.
+    outlier_risk : float
+        At most this share of cells with normal noise is taken for outliers. 0 turns the test off.
+    z_factor : float
+        Metres in one unit of height.
+    progress : callable, optional
+        Called with the fraction done. It may raise to cancel.
+
+    Returns
+    -------
+    Denoised
+
+    References
+    ----------
+    Wang, P. Applying two dimensional Kalman filtering for digital terrain modelling.
+    """
+    source = ArraySource(heights, spacing, z_factor)
+    level = noise_map = None
+    if noise is not None and np.shape(noise) == source.shape:
+        noise_map = ArraySource(noise, source.spacing)
+    elif noise is not None:
+        if np.ndim(noise) or np.asarray(noise).dtype.kind not in "iuf":
+            raise InputError(
+                f"The noise must be a number, or an array of the heights' shape, {source.shape}."
+            )
+        level = float(np.asarray(noise))
+    options = Options(method, level, noise_map, roughness, outlier_risk)
+    sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
+    findings = run(source, options, sinks, Runner(progress))
+    return Denoised(
+        **{name: sink.values for name, sink in sinks.items()},
+        outliers=findings.outliers,
+        noise=findings.noise,
+        roughness=findings.roughness,
+        rms_change=findings.removed.rms,
+        correlated=findings.found.correlated,
+    )

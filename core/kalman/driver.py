@@ -1,0 +1,146 @@
+"""Runs either method over a `Source`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from ..errors import InputError
+from ..moments import Moments
+from ..runner import Runner
+from ..sinks import Sink
+from ..source import Source
+from ..window import TILE
+from .noise import Noise, estimate_noise
+from .observations import Survey
+from .smoother import smooth_tile
+from .tuning import tune
+from .twopass import SIDE, filter_twice
+
+#: By the position of METHOD.
+METHODS = ("adaptive", "two-pass")
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """What the user chose. Noise and roughness are in the unit of the heights."""
+
+    method: str = METHODS[0]
+    noise: float | None = None
+    #: Standard deviations on the DEM's grid.
+    noise_map: Source | None = None
+    roughness: float | None = None
+    outlier_risk: float = 0.001
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"There is no method {self.method!r}. Choose one of {METHODS}.")
+        if self.noise is not None and not 0 <= self.noise < 1e15:
+            raise InputError(
+                f"NOISE is a standard deviation, and cannot be {self.noise:g}. "
+                "Give zero or more, or leave it unset to have it estimated."
+            )
+        if self.roughness is not None and not 0 < self.roughness < 1e15:
+            raise InputError(
+                f"ROUGHNESS must be above zero, not {self.roughness:g}. "
+                "Leave it unset to have it estimated."
+            )
+        if not 0 <= self.outlier_risk <= 0.5:
+            raise InputError(
+                f"OUTLIER_RISK is a probability from 0 to 0.5, not {self.outlier_risk:g}. "
+                "The usual value is 0.001, and 0 turns the test off."
+            )
+        if self.noise_map is not None and not self.noise_map.summary.valid:
+            raise InputError("NOISE_MAP is all void. Check its nodata value, or leave it unset.")
+        if self.noise_map is not None and self.noise_map.summary.minimum < 0:
+            raise InputError(
+                f"NOISE_MAP holds standard deviations, which cannot be negative, but it goes down "
+                f"to {self.noise_map.summary.minimum:g}. Check the layer and its nodata value."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The numbers of a run."""
+
+    options: Options
+    #: What the DEM itself shows, whether or not the noise was given.
+    found: Noise
+    #: The root mean square of the noise that was assumed.
+    noise: float
+    #: None unless the two-pass filter ran.
+    roughness: float | None
+    removed: Moments
+    #: Records of `products.OUTLIER`, row by row.
+    outliers: NDArray
+
+
+def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
+    noise = found.sd if options.noise is None else options.noise
+    if options.noise_map is not None:
+        runner.info(f"The noise comes from NOISE_MAP, and is {noise:.4g} where that has no value.")
+    elif options.noise is not None:
+        runner.info(f"The noise was given as {noise:.4g}. The DEM itself shows {found.sd:.4g}.")
+        if noise and noise < 0.999 * found.rounding:
+            runner.warn(
+                f"NOISE is {noise:g}, but the rounding of the heights alone makes "
+                f"{found.rounding:.3g}, so terraces will stay. Raise NOISE, or leave it unset."
+            )
+    elif noise:
+        cause = ", which is that of rounding the heights" * (noise == found.rounding)
+        runner.info(f"The noise is estimated at {noise:.4g}{cause}.")
+    else:
+        runner.info("No noise was found, so only outliers are changed.")
+    if found.correlated:
+        runner.warn(
+            "The finest detail of this DEM is correlated between neighbouring cells, as after "
+            "stereo matching, resampling or smoothing. Only noise that differs from cell to cell "
+            "is removed and counted in the uncertainty. Wider errors look like terrain, and stay: "
+            "to smooth them too, raise NOISE or use Generalize."
+        )
+    return noise
+
+
+def run(
+    source: Source,
+    options: Options,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    tile: int | None = None,
+) -> Findings:
+    """Denoise a DEM into the sinks, which have names from `products.BANDS`."""
+    source.require(3)
+    two_pass = options.method == METHODS[1]
+    if options.roughness is not None and not two_pass:
+        runner.warn("ROUGHNESS is ignored: the adaptive smoother finds its own for each cell.")
+    found = estimate_noise(source, runner.stage(0, 0.05))
+    noise = _choose_noise(options, found, runner)
+    critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
+    survey = Survey(source, noise, options.noise_map, critical)
+    roughness = None
+    # With no noise to filter, the methods agree: they mend the outliers.
+    if two_pass and (noise or options.noise_map is not None):
+        tuning = tune(survey, options.roughness, runner.stage(0.05, 0.1))
+        roughness = tuning.roughness
+        if options.roughness is None:
+            runner.info(f"The roughness is estimated at {roughness:.4g}.")
+        tallies = filter_twice(survey, tuning, sinks, runner.stage(0.1, 1), tile or SIDE)
+    else:
+        job = partial(smooth_tile, survey, frozenset(sinks))
+        tallies = runner.stage(0.05, 1).paint(job, source.windows(tile or TILE), sinks)
+    outliers = np.concatenate([tally.outliers for tally in tallies])
+    outliers = outliers[np.lexsort((outliers["col"], outliers["row"]))]
+    removed = sum((tally.removed for tally in tallies), Moments())
+    if options.noise_map is not None:
+        noise = sum((tally.noise for tally in tallies), Moments()).rms
+    runner.info(
+        f"{len(outliers):,} outliers were replaced, and the heights changed by "
+        f"{removed.rms:.4g} (root mean square)."
+    )
+    return Findings(options, found, noise, roughness, removed, outliers)

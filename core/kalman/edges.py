@@ -1,0 +1,75 @@
+"""Continues a surface a few cells into voids and past the border, so that filters see no edge."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ..runner import checkpoint
+
+#: How far the planes look.
+RADIUS = 5
+_DOWN, _ACROSS = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1].reshape(2, -1).astype(float)
+_TERMS = np.stack([_DOWN**0, _ACROSS, _DOWN])
+#: A slope needs more cells than a height does, to be as steady.
+_WIDE, _NARROW = (np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * width**2)) for width in (2.2, 1.2))
+_PRODUCTS = (_TERMS[:, None] * _TERMS * _WIDE).reshape(9, -1).T
+_STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
+#: Keeps the matrix products below the size at which BLAS starts threads.
+_BATCH = 240
+
+
+def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Add the eight neighbours of each marked cell."""
+    tall = mask.copy()
+    tall[1:] |= mask[:-1]
+    tall[:-1] |= mask[1:]
+    wide = tall.copy()
+    wide[:, 1:] |= tall[:, :-1]
+    wide[:, :-1] |= tall[:, 1:]
+    return wide
+
+
+def _planes(heights: NDArray) -> NDArray:
+    """Fit a plane to each row of cells. It is level in any direction that they do not span."""
+    known = (~np.isnan(heights)).astype(np.float64)
+    heights = np.nan_to_num(heights)
+    weight = known @ _NARROW
+    level = heights @ _NARROW / weight
+    heights = (heights - level[:, None]) * known
+    normal = (known @ _PRODUCTS).reshape(-1, 3, 3) + np.diag([0, 1e-11, 1e-11])
+    _, across, down = np.linalg.solve(normal, (heights @ (_TERMS * _WIDE).T)[..., None])[..., 0].T
+    level -= (across * (known @ (_NARROW * _ACROSS)) + down * (known @ (_NARROW * _DOWN))) / weight
+    return np.stack([level, across, down])
+
+
+def extend(z: NDArray, rings: int) -> NDArray[np.float64]:
+    """Return three planes: the heights with `rings` more cells, and the rise of those new cells
+    per column and per row. Further out the heights are NaN. A plane is continued exactly.
+    """
+    surface = np.zeros((3, *z.shape))
+    surface[0] = z
+    known = ~np.isnan(z)
+    if known.all():
+        return surface
+    windows = sliding_window_view(np.pad(z, RADIUS, constant_values=np.nan), (2 * RADIUS + 1,) * 2)
+    flat = surface.reshape(3, -1)
+    for ring in range(rings):
+        before, known = known, grown(known)
+        rows, cols = np.divmod(np.flatnonzero(known & ~before), z.shape[1])
+        if ring == 0:
+            for start in range(0, len(rows), _BATCH):
+                checkpoint()
+                row, col = rows[start : start + _BATCH], cols[start : start + _BATCH]
+                cells = windows[row, col].reshape(len(row), -1).astype(np.float64)
+                surface[:, row, col] = _planes(cells)
+            continue
+        # Each later ring takes the mean of its neighbours' planes.
+        row = np.clip(rows + _STEPS[0][:, None], 0, z.shape[0] - 1)
+        col = np.clip(cols + _STEPS[1][:, None], 0, z.shape[1] - 1)
+        cell = row * z.shape[1] + col
+        near, given = flat.take(cell, axis=1), before.take(cell)
+        near[0] += near[1] * (cols - col) + near[2] * (rows - row)
+        surface[:, rows, cols] = np.where(given, near, 0).sum(axis=1) / given.sum(axis=0)
+    return surface

@@ -1,0 +1,125 @@
+"""Estimates one level of noise for a whole DEM, from its finest detail.
+
+Small patches are expanded in orthonormal polynomials. White noise puts the same variance in every
+coefficient, and terrain puts almost none in those of highest degree. The low degrees choose the
+patches of gentlest terrain. For Gaussian noise they are independent of the high ones, so the
+choice does not bias the estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from ..runner import Runner
+from ..source import Source
+from ..spread import gather
+from ..window import Window
+
+#: By the side of a patch, the ranges of total degree that judge the terrain, check the noise for
+#: correlation, and measure it. Smaller patches serve where voids leave too few large ones.
+_BANDS = {8: ((3, 6), (7, 9), (11, 14)), 4: ((2, 3), (4, 4), (5, 6)), 3: ((2, 2), (3, 3), (3, 4))}
+_WINDOW = 128
+_WANTED, _FEWEST = 30_000, 30
+#: A patch this much quieter than the upper quartile is water or a filled void, not measured ground.
+_STILL = 1 / 20
+#: Above this `Noise.growth`, the finest detail is not white noise.
+_CORRELATED = 1.6
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What the finest detail of a DEM says about its noise."""
+
+    #: The standard deviation of the part that is independent from cell to cell.
+    sd: float
+    #: The part of `sd` that rounding alone accounts for.
+    rounding: float
+    #: Amplitude at wavelengths of about four cells over that at two: 1 for white noise, and NaN if
+    #: the DEM is too small to tell.
+    growth: float = math.nan
+
+    @property
+    def correlated(self) -> bool:
+        return self.growth > _CORRELATED
+
+
+def resolution(source: Source) -> float:
+    """Return a difference in height that floating-point rounding cannot make."""
+    largest = max(abs(source.summary.minimum), abs(source.summary.maximum), 1e-6)
+    return 4 * float(np.finfo(np.float32).eps) * largest
+
+
+def _planar(z: NDArray, tolerance: float) -> NDArray[np.bool_]:
+    """Mark the inner cells whose 3×3 neighbourhood is a plane."""
+    twice = 2 * z[1:-1, 1:-1]
+    pairs = (
+        (z[1:-1, :-2], z[1:-1, 2:]),
+        (z[:-2, 1:-1], z[2:, 1:-1]),
+        (z[:-2, :-2], z[2:, 2:]),
+        (z[:-2, 2:], z[2:, :-2]),
+    )
+    return np.logical_and.reduce([np.abs(a + b - twice) <= tolerance for a, b in pairs])
+
+
+def _energies(source: Source, side: int, stride: int, window: Window) -> tuple[int, NDArray]:
+    """Count the patches with no void, and describe those that are nowhere planar.
+
+    Each gets a row: its mean square in each band, and a roughness that a spike does not change.
+    """
+    z = source.read(window._replace(rows=window.rows + side - 1, cols=window.cols + side - 1))
+    z = z.astype(np.float64)
+
+    def patches(values: NDArray, size: int) -> NDArray:
+        return sliding_window_view(values, (size, size))[::stride, ::stride]
+
+    planar = patches(_planar(z, resolution(source) / 2), side - 2).sum(axis=(2, 3))
+    complete = ~patches(np.isnan(z), side).any(axis=(2, 3))
+    usable = complete & (planar < min(3, side - 2))
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, side), side - 1))[0]
+    squares = (basis.T @ patches(z, side)[usable] @ basis) ** 2
+    degree = np.add.outer(np.arange(side), np.arange(side))
+    bands = [squares[:, (degree >= low) & (degree <= high)].mean(1) for low, high in _BANDS[side]]
+    twists = np.abs(patches(np.diff(np.diff(z, 2, 0), 2, 1), side - 2)[usable])
+    twists = np.sort(twists.reshape(-1, (side - 2) ** 2))
+    return int(complete.sum()), np.column_stack([*bands, twists[:, twists.shape[1] // 2]])
+
+
+def _enough(found: list[tuple[int, NDArray]]) -> bool:
+    return sum(len(energies) for _, energies in found) >= _WANTED
+
+
+def _level(energies: NDArray, side: int, band: int) -> float:
+    """Turn the median energy of a band into a standard deviation."""
+    low, high = _BANDS[side][band]
+    terms = sum(low <= i + j <= high for i in range(side) for j in range(side))
+    return math.sqrt(np.median(energies[:, band]) * terms / chdtri(terms, 0.5))
+
+
+def estimate_noise(source: Source, runner: Runner) -> Noise:
+    """Measure the noise where the ground is gentlest. Voids, flats and spikes do not count."""
+    rounding = source.step / math.sqrt(12)
+    windows = source.windows(_WINDOW)
+    # A small DEM gives overlapping patches.
+    stride = min(2 ** max(math.ceil(math.log(source.summary.valid / 100_000, 4)), 0), 8)
+    for side in _BANDS:
+        job = partial(_energies, source, side, stride)
+        found = gather(job, windows, _enough, runner, 128)
+        if sum(complete for complete, _ in found) >= _FEWEST:
+            break
+    energies = np.concatenate([part for _, part in found])
+    if not len(energies):
+        return Noise(rounding, rounding)
+    energies = energies[energies[:, 3] >= _STILL * np.quantile(energies[:, 3], 0.75)]
+    gentle = energies[energies[:, 0] <= np.quantile(energies[:, 0], 0.33)]
+    sd = max(_level(gentle, side, 2), rounding)
+    if sd <= resolution(source) / 4:
+        return Noise(rounding, rounding)
+    telling = side == max(_BANDS) and len(gentle) >= 10 * _FEWEST
+    return Noise(sd, rounding, _level(gentle, side, 1) / sd if telling else math.nan)

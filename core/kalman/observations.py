@@ -1,0 +1,109 @@
+"""What both methods know about a tile before they filter it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import correlate1d
+
+from ..source import Source, Tile
+from ..window import Window
+from .edges import grown
+from .noise import resolution
+from .outliers import Outliers, find_outliers
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A tile with its halo. All arrays have its shape, or broadcast to it."""
+
+    tile: Tile
+    #: The standard deviation of each cell as it was given, and one that is never zero.
+    stated: NDArray[np.float32]
+    noise: NDArray[np.float32]
+    outliers: Outliers
+    #: The heights, with each outlier replaced by what its neighbours suggest.
+    mended: NDArray[np.floating]
+    #: Cells that were levelled by hand or by rule, like a lake's, and so have no noise.
+    flat: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A DEM and the errors to expect in it."""
+
+    source: Source
+    #: The standard deviation wherever `noise_map` gives none.
+    noise: float
+    noise_map: Source | None
+    #: The critical value of the outlier test; infinity turns it off.
+    critical: float
+
+    def observe(self, window: Window, halo: int) -> Observations | None:
+        """Read a tile, or return None if it is all void."""
+        tile = self.source.tile(window, halo)
+        if np.isnan(tile.z[tile.inner]).all():
+            return None
+        stated = np.full((1, 1), self.noise, np.float32)
+        if self.noise_map is not None:
+            mapped = self.noise_map.read(window.grown(halo)).astype(np.float32)
+            stated = np.where(np.isnan(mapped), stated, mapped)
+        floor = np.float32(resolution(self.source))
+        outliers = find_outliers(tile.z, np.maximum(stated, floor), self.critical)
+        mended = tile.z.copy()
+        mended[outliers.rows, outliers.cols] = outliers.expected
+        noise = np.maximum(stated, floor / 16)
+        # Where rounding is most of the noise, a level patch is likelier a terrace than a lake.
+        flat = _level_patches(tile.z, 2 if self.source.step else 1) & (noise > self.source.step / 2)
+        return Observations(tile, stated, noise, outliers, mended, flat)
+
+
+def _level_patches(z: NDArray, radius: int) -> NDArray[np.bool_]:
+    """Mark the cells of every square of this radius whose cells all have one height."""
+    uneven = np.ones(z.shape, bool)
+    across, down = z[:, 1:] != z[:, :-1], z[1:, 1:-1] != z[:-1, 1:-1]
+    row = across[:, 1:] | across[:, :-1]
+    uneven[1:-1, 1:-1] = row[:-2] | row[1:-1] | row[2:] | down[1:] | down[:-1]
+    for _ in range(radius - 1):
+        uneven = grown(uneven)
+    level = ~uneven
+    for _ in range(radius):
+        level = grown(level)
+    return level
+
+
+def even_out(z: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
+    """Update each cell that is much noisier than its neighbours by what they predict for it.
+
+    A smoother weighs nearby cells alike, and would spread such a cell's error over them.
+    Returns the heights and their new standard deviations.
+    """
+    variance = noise.astype(np.float64) ** 2
+    heights, variances = (np.pad(a, 1, constant_values=np.nan) for a in (z, variance))
+    rows, cols = z.shape
+    total, weight = np.zeros((2, rows, cols))
+    for row, col in ((1, 0), (0, 1), (0, 0), (0, 2)):
+        first = np.s_[row : row + rows, col : col + cols]
+        second = np.s_[2 - row : 2 - row + rows, 2 - col : 2 - col + cols]
+        gap = ((heights[first] - z) + (heights[second] - z)) / 2
+        trust = np.where(np.isnan(gap), 0, 4 / (variances[first] + variances[second]))
+        total += trust * np.nan_to_num(gap)
+        weight += trust
+    predicted = weight > 0
+    weight[~predicted] = 1
+    gap = total / weight
+    # What the prediction misses of the terrain shows at the precise cells nearby.
+    trust = predicted / (variance + 1 / weight)
+    missed = _box_sum(trust * gap**2) / np.maximum(_box_sum(trust), 1e-300)
+    doubt = missed + 1 / weight
+    gain = np.where(predicted & (variance > 2 * doubt), variance / (variance + doubt), 0)
+    return z + gain * gap, np.sqrt(variance * (1 - gain)).astype(np.float32)
+
+
+def _box_sum(values: NDArray) -> NDArray:
+    # Not a running sum, which would carry the rounding of a huge weight along the row.
+    for axis in (0, 1):
+        values = correlate1d(values, np.ones(5), axis)
+    return values

@@ -1,0 +1,182 @@
+"""Wang's two-dimensional Kalman filter: one pass over a block, and the fusion of two passes.
+
+A state is nine numbers: the height H, its rises X per column and Y per row, and the covariances
+HH, HX, HY, XX, YY and XY. Equation numbers are the paper's.
+"""
+
+from __future__ import annotations
+
+from typing import Callable, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .edges import extend
+from .observations import Observations
+
+#: The process noise of the height, as a share of the variance of that of the rises.
+HEIGHT_SHARE = 0.25
+#: An innovation of more standard deviations than this, and no outlier, is a break in the terrain.
+BREAK = 3.0
+#: The weight of the prediction from the left; the rest is for the one from above.
+BLEND = 0.5
+#: Half a turn changes the signs of the rises, and of their covariances with the height.
+_TURN = np.array([1, -1, -1, 1, -1, -1, 1, 1, 1], np.float64)
+
+
+class Block(NamedTuple):
+    """Cells with a rim of one more on every side."""
+
+    #: The observations. In a void or outside the DEM, the height from which a pass starts anew.
+    heights: NDArray[np.float64]
+    #: (2, rows, cols): the rises from which it starts there.
+    rises: NDArray[np.float64]
+    variance: NDArray[np.float64]
+    void: NDArray[np.bool_]
+    #: The cells that the innovation test may reject.
+    suspect: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, seen: Observations) -> Block:
+        z, halo = seen.tile.z, seen.tile.halo
+        rim = np.s_[..., halo - 1 : 1 - halo, halo - 1 : 1 - halo]
+        surface, void = np.nan_to_num(extend(seen.mended, 1)[rim]), np.isnan(z[rim])
+        suspect = np.zeros(z.shape, bool)
+        suspect[seen.outliers.rows, seen.outliers.cols] = True
+        variance = np.broadcast_to(seen.noise, z.shape)[rim].astype(np.float64) ** 2
+        return cls(np.where(void, surface[0], z[rim]), surface[1:], variance, void, suspect[rim])
+
+    def turned(self) -> Block:
+        heights, rises, variance, void, suspect = (part[..., ::-1, ::-1] for part in self)
+        return Block(heights, -rises, variance, void, suspect)
+
+
+class Entry(NamedTuple):
+    """The states just above a block and just left of it; None where there are none."""
+
+    above: NDArray[np.float64] | None = None
+    left: NDArray[np.float64] | None = None
+
+
+def _starts(block: Block, process: float, entry: Entry) -> NDArray[np.float64]:
+    """Return the states with those of the voids and of the entry filled in."""
+    states = np.zeros((*block.heights.shape, 9))
+    variance = block.variance[block.void]
+    zero, doubt = 0 * variance, variance / 10 + process
+    states[block.void] = np.column_stack(
+        [block.heights[block.void], *block.rises[:, block.void], variance + process]
+        + [zero, zero, doubt, doubt, zero]
+    )
+    for edge, given in ((np.s_[0, 1:-1], entry.above), (np.s_[1:-1, 0], entry.left)):
+        if given is not None:
+            states[edge] = given
+    return states
+
+
+def sweep(
+    block: Block, roughness: float, critical: float, entry: Entry, pause: Callable[[], object]
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Filter from the first row and column. Returns (rows, cols, 9) states, and the cells rejected.
+
+    A cell depends on the one to its left and the one above, so each anti-diagonal is one step.
+    """
+    process = roughness**2
+    states = _starts(block, process, entry)
+    rows, cols = (side - 2 for side in block.heights.shape)
+    width = cols + 2
+    flat = states.reshape(-1, 9)
+    heights, variance, void, suspect = (
+        part.ravel() for part in (block.heights, block.variance, block.void, block.suspect)
+    )
+    rejected = np.zeros(void.shape, bool)
+    # The latest state of each row, preceded by the one above the block.
+    front = np.empty((9, rows + 1))
+    front[:, 1:] = states[1:-1, 0].T
+    b, c = BLEND, 1 - BLEND
+    for diagonal in range(2, rows + cols + 1):
+        if not diagonal % 128:
+            pause()
+        first, last = max(1, diagonal - cols), min(rows, diagonal - 1)
+        cells = slice(first * (width - 1) + diagonal, last * (width - 1) + diagonal + 1, width - 1)
+        if first == 1:
+            front[:, 0] = flat[diagonal - 1]
+        left, above = front[:, first : last + 1], front[:, first - 1 : last]
+        noise = variance[cells].copy()
+
+        # Equations 5 and 6.
+        height = b * (left[0] + left[1]) + c * (above[0] + above[2])
+        hx, hy = b * (left[4] + left[6]), c * (above[5] + above[7])
+        hh = b * (hx + b * (left[3] + left[4])) + c * (hy + c * (above[3] + above[5]))
+        hh += HEIGHT_SHARE * process
+
+        # Equations 10 to 12.
+        innovation = heights[cells] - height
+        square, spread = innovation * innovation, hh + noise
+        surplus = np.maximum(square / BREAK**2 - spread, 0)
+        if suspect[cells].any():
+            rejected[cells] = out = suspect[cells] & (square > critical**2 * spread)
+            surplus[out] = 0
+            noise[out] = 1e12 * spread[out]
+        hh += surplus
+        surplus += process
+
+        # Equations 7 to 9.
+        inverse = 1 / (hh + noise)
+        innovation *= inverse
+        kept, gain_x = noise * inverse, hx * inverse
+        new = np.empty(left.shape)
+        np.add(height, hh * innovation, out=new[0])
+        np.add(left[1], hx * innovation, out=new[1])
+        np.add(above[2], hy * innovation, out=new[2])
+        np.multiply(hh, kept, out=new[3])
+        np.multiply(hx, kept, out=new[4])
+        np.multiply(hy, kept, out=new[5])
+        np.subtract(left[6] + surplus, hx * gain_x, out=new[6])
+        np.subtract(above[7] + surplus, hy * hy * inverse, out=new[7])
+        np.multiply(-hy, gain_x, out=new[8])
+        if void[cells].any():
+            np.copyto(new, flat[cells].T, where=void[cells])
+        left[:] = new
+        flat[cells] = new.T
+    return states[1:-1, 1:-1], rejected.reshape(-1, width)[1:-1, 1:-1]
+
+
+def _matrix(state: NDArray) -> list[list[NDArray]]:
+    hh, hx, hy, xx, yy, xy = state[3:]
+    return [[hh, hx, hy], [hx, xx, xy], [hy, xy, yy]]
+
+
+def _fuse(forward: NDArray, backward: NDArray) -> list[NDArray]:
+    # With F + B = L·D·Lᵀ, the gain F·(F + B)⁻¹ needs no inverse of a nearly singular F or B.
+    (hh, hx, hy), (_, xx, xy), (_, _, yy) = _matrix(forward + backward)
+    l10, l20 = hx / hh, hy / hh
+    d1 = xx - l10 * hx
+    l21 = (xy - l20 * hx) / d1
+    d2 = yy - l20 * hy - l21 * l21 * d1
+
+    def lowered(vector: list[NDArray]) -> tuple[NDArray, NDArray, NDArray]:
+        second = vector[1] - l10 * vector[0]
+        return vector[0], second, vector[2] - l20 * vector[0] - l21 * second
+
+    gap = lowered(list(backward[:3] - forward[:3]))
+    means, variances = [], []
+    for mean, ours, theirs in zip(forward, _matrix(forward), _matrix(backward)):
+        gain = [part / pivot for part, pivot in zip(lowered(ours), (hh, d1, d2))]
+        means.append(mean + sum(g * v for g, v in zip(gain, gap)))
+        variances.append(np.abs(sum(g * v for g, v in zip(gain, lowered(theirs)))))
+    return means + variances
+
+
+def fuse(forward: NDArray, turned: NDArray) -> NDArray[np.float64]:
+    """Combine a pass with one over the turned block, by equation 13.
+
+    Returns six planes: H, X and Y, and their variances.
+    """
+    backward = turned[::-1, ::-1]
+    rows, cols, _ = forward.shape
+    fused = np.empty((6, rows, cols))
+    step = max(8192 // cols, 1)
+    for row in range(0, rows, step):
+        parts = forward[row : row + step], backward[row : row + step] * _TURN
+        fused[:, row : row + step] = _fuse(*(np.moveaxis(part, 2, 0).copy() for part in parts))
+    return fused

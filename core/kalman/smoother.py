@@ -1,0 +1,184 @@
+"""Method 0: a bank of steady-state Kalman smoothers, blended cell by cell.
+
+For a surface whose third derivatives are white noise, the smoother passes a share
+1 / (1 + (ℓk)⁶) of wavenumber k, where the length ℓ grows as the process noise shrinks. Stein's
+unbiased estimate of each smoother's error, averaged around a cell, gives its weight there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import uniform_filter
+
+from ..runner import checkpoint
+from ..window import Window
+from .edges import extend
+from .observations import Observations, Survey, even_out
+from .products import Estimate, blank, finish
+
+#: Each smoother's ℓ, and the side of the box over which it is compared with the one before, in
+#: cells. Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
+BANK = ((0.35, 5), (0.52, 7), (0.75, 7), (1.1, 9), (1.7, 13), (2.6, 17), (4.0, 17))
+_RADIUS = 22
+_RINGS = 8
+#: The reach of the outlier test, the extension, the kernels and the boxes, one after the other.
+HALO = 64
+#: Stein's estimate has 2 here. Choosing by a noisy estimate follows the noise, which costs more.
+_PENALTY = 2.3
+#: The excess risk, in noise variances, that lowers a weight by e when the box is 9 cells wide.
+_TEMPERATURE = 0.05
+
+
+class _Smoother(NamedTuple):
+    #: Turns the transform of the Laplacian into that of what the smoother removes.
+    response: NDArray[np.float32]
+    #: The posterior variances of the height and the two rises, per unit of noise variance.
+    #: The first is also the weight of a cell in its own estimate.
+    variances: tuple[float, float, float]
+
+
+def _wavenumbers(shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
+    return 2 * np.pi * fft.fftfreq(shape[0])[:, None], 2 * np.pi * fft.fftfreq(shape[1])
+
+
+@lru_cache(maxsize=16)
+def _kernel(length: float, aspect: float) -> tuple[NDArray, tuple[float, float, float]]:
+    """Return the kernel that turns a Laplacian into the part removed, and the variances."""
+    size = (128, 128)
+    down, across = _wavenumbers(size)
+    bend_down, bend_across = 2 - 2 * np.cos(down), 2 - 2 * np.cos(across)
+    # k² as a series in second differences, which keeps the kernel short.
+    square_down, square_across = (
+        b + b**2 / 12 + b**3 / 90 + b**4 / 560 for b in (bend_down, bend_across)
+    )
+    power = (length**2 * (square_across * aspect + square_down / aspect)) ** 3
+    laplacian = bend_down + bend_across
+    kernel = fft.ifft2(power / (1 + power) / np.maximum(laplacian, 1e-30)).real
+    offsets = np.arange(-_RADIUS, _RADIUS + 1)
+    distance = np.hypot(offsets[:, None], offsets) / (_RADIUS + 1)
+    taper = np.sin(np.pi * np.clip(1 - distance, 0, 0.5)) ** 2
+    kernel = kernel[np.ix_(offsets, offsets)] * taper
+    # With a sum of zero, nothing is removed from any cubic surface.
+    kernel -= kernel.sum() * taper / taper.sum()
+    passed = 1 - laplacian * fft.fft2(_centred(kernel, size)).real
+    height, right, up = (float(np.mean(passed * np.sin(k) ** 2)) for k in (np.pi / 2, across, down))
+    return kernel, (height, abs(right), abs(up))
+
+
+def _centred(kernel: NDArray, size: tuple[int, int]) -> NDArray:
+    offsets = np.arange(-_RADIUS, _RADIUS + 1)
+    placed = np.zeros(size)
+    placed[np.ix_(offsets, offsets)] = kernel
+    return placed
+
+
+@lru_cache(maxsize=4)
+def _bank(size: tuple[int, int], aspect: float) -> list[_Smoother]:
+    kernels = (_kernel(length, aspect) for length, _ in BANK)
+    return [
+        _Smoother(fft.rfft2(_centred(kernel, size)).real.astype(np.float32), variances)
+        for kernel, variances in kernels
+    ]
+
+
+def _laplacian(z: NDArray) -> NDArray[np.float32]:
+    """Filtering this in place of the heights keeps planes exact, and lets float32 suffice."""
+    bend = np.zeros(z.shape, np.float32)
+    bend[1:-1, 1:-1] = 4 * z[1:-1, 1:-1] - (z[:-2, 1:-1] + z[2:, 1:-1] + z[1:-1, :-2] + z[1:-1, 2:])
+    bend[np.isnan(bend)] = 0
+    return bend
+
+
+def _local_mean(values: NDArray, side: int) -> NDArray:
+    return uniform_filter(uniform_filter(values, side), side)
+
+
+def _blend(
+    z: NDArray, noise: NDArray, measured: NDArray, bank: list[_Smoother], size: tuple[int, int]
+) -> tuple[NDArray, NDArray]:
+    """Return what is removed, and each smoother's weight, that of no smoothing coming first.
+
+    Both cover the tile and one cell around it.
+    """
+    margin = max(side for _, side in BANK) - 1
+    near = tuple(slice(HALO - 1 - margin, side - HALO + 1 + margin) for side in z.shape)
+    inner = np.s_[margin:-margin, margin:-margin]
+    spectrum = fft.rfft2(_laplacian(z), size)
+    counted = measured[near].astype(np.float32)
+    precision = np.broadcast_to(noise**-2, z.shape)[near]
+    parts = np.empty((len(bank), *counted[inner].shape), np.float32)
+    risks = np.zeros((len(bank) + 1, *parts.shape[1:]), np.float32)
+    previous = np.float32(_PENALTY) * counted
+    for index, (smoother, (_, side)) in enumerate(zip(bank, BANK)):
+        checkpoint()
+        removed = fft.irfft2(spectrum * smoother.response, size, overwrite_x=True)[near]
+        parts[index] = removed[inner]
+        risk = removed * removed * precision
+        risk += _PENALTY * smoother.variances[0]
+        risk *= counted
+        # Past this a smoother is out of the question, and more would only cost digits.
+        np.minimum(risk, 1e4 * (index + 1), out=risk)
+        step = _local_mean(risk - previous, side)[inner]
+        risks[index + 1] = risks[index] + step * ((side / 9) ** 1.5 / _TEMPERATURE)
+        previous = risk
+    risks -= risks.min(axis=0)
+    # The cap avoids subnormal numbers, which are slow.
+    weights = np.exp(-np.minimum(risks, 40, out=risks), out=risks)
+    weights /= weights.sum(axis=0)
+    return np.einsum("kij,kij->ij", weights[1:], parts), weights
+
+
+def _rise(heights: NDArray, valid: NDArray) -> NDArray:
+    """Difference along rows, on one side only where the other is void. Drops the outer cells."""
+    steps = np.diff(heights[1:-1], axis=1)
+    before, after = valid[1:-1, :-2], valid[1:-1, 2:]
+    share = np.where(before == after, 0.5, after)
+    return steps[:, :-1] * (1 - share) + steps[:, 1:] * share
+
+
+def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: NDArray) -> NDArray:
+    """Mix the smoothers' posterior variances, which count their bias as well as the noise."""
+    table = np.array([(1.0, 0.5, 0.5), *(smoother.variances for smoother in bank)], np.float32)
+    shares = np.einsum("kv,kij->vij", table, weights[:, 1:-1, 1:-1])
+    if not valid.all():
+        # Beside a void, fewer cells inform the estimate, and only from one side.
+        support = uniform_filter(valid.astype(np.float32), 5)[HALO:-HALO, HALO:-HALO]
+        most = np.array([1, 2, 2], np.float32)[:, None, None]
+        shares = np.minimum(shares / np.maximum(support, 0.04) ** 2, most)
+    return shares * np.broadcast_to(noise, valid.shape)[HALO:-HALO, HALO:-HALO] ** 2
+
+
+def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Estimate:
+    z, noise = seen.mended, seen.noise
+    valid = ~np.isnan(z)
+    if survey.noise_map is not None:
+        z, noise = even_out(z, noise)
+    z = extend(z, _RINGS)[0]
+    replaced = np.zeros(z.shape, bool)
+    replaced[seen.outliers.rows, seen.outliers.cols] = True
+    dx, dy = survey.source.spacing.typical
+    size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
+    bank = _bank(size, round(dy / dx, 3) or 0.001)
+    removed, weights = _blend(z, noise, valid & ~seen.flat, bank, size)
+    rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
+    heights = z[rim] - np.where(seen.flat[rim], 0, removed)
+    rise = variances = None
+    if "slope" in wanted or "gradient" in wanted:
+        rise = np.stack([_rise(heights, valid[rim]), -_rise(heights.T, valid[rim].T).T])
+    if "uncertainty" in wanted:
+        variances = _variances(weights, bank, noise, valid)
+    return Estimate(heights[1:-1, 1:-1], rise, variances, replaced[seen.tile.inner])
+
+
+def smooth_tile(survey: Survey, wanted: Collection[str], window: Window) -> dict[str, Any]:
+    """Return the outputs of one tile."""
+    seen = survey.observe(window, HALO)
+    if seen is None:
+        return blank(window, wanted)
+    return finish(seen, _estimate(survey, seen, wanted), wanted, survey.source.z_factor)

@@ -1,0 +1,126 @@
+"""Chooses method 1's process noise, and scales its variances, on samples of the DEM.
+
+The error of a filter can be estimated without the truth, from what it removes and from how its
+output answers a small random change of its input (Stein's unbiased risk estimate).
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from ..runner import Runner, checkpoint
+from ..spread import gather
+from ..window import Window
+from .edges import RADIUS, extend
+from .observations import Survey
+from .outliers import REACH
+from .recursion import Block, Entry, fuse, sweep
+
+_SIDE, _SAMPLES, _MARGIN = 64, 25, 6
+#: The range of roughness ÷ noise that is searched, as powers of ten.
+_RANGE = (-1.5, 2.0)
+_NUDGE = 0.1
+
+
+class Tuning(NamedTuple):
+    roughness: float
+    #: Factors on the variances of H, X and Y. The paper's recursion treats the two neighbours as
+    #: independent, and its fusion the two passes, so it claims too little error.
+    factors: tuple[float, float, float]
+
+
+def _sample(survey: Survey, window: Window) -> NDArray:
+    """Return four planes: the mended heights, their noise, the cells that count, those that lie
+    well inside. All have a rim of voids, so that samples can be laid side by side.
+    """
+    planes = np.full((4, _SIDE + 2 * RADIUS, _SIDE + 2 * RADIUS), np.nan)
+    seen = survey.observe(window, REACH)
+    if seen is None:
+        return planes[:, :0]
+    inner, shape = seen.tile.inner, seen.mended.shape
+    counted = ~np.isnan(seen.mended) & ~seen.flat
+    inside = np.zeros(shape, bool)
+    inside[inner][_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = True
+    for plane, values in zip(planes, (seen.mended, seen.noise, counted, inside)):
+        plane[RADIUS:, RADIUS:][: window.rows, : window.cols] = np.broadcast_to(values, shape)[inner]
+    return planes if counted[inner].any() else planes[:, :0]
+
+
+def _enough(samples: list[NDArray]) -> bool:
+    return sum(np.nansum(sample[2]) for sample in samples) >= _SAMPLES * _SIDE**2 / 2
+
+
+def _mosaic(samples: list[NDArray]) -> NDArray:
+    across = math.ceil(math.sqrt(len(samples)))
+    samples = samples + [np.full_like(samples[0], np.nan)] * (-len(samples) % across)
+    planes = np.block([samples[start : start + across] for start in range(0, len(samples), across)])
+    rows, cols = np.nonzero(~np.isnan(planes[0]))
+    return planes[:, rows.min() - 1 : rows.max() + 2, cols.min() - 1 : cols.max() + 2]
+
+
+class _Trial:
+    """Runs the filter on a mosaic of samples, as they are and nudged."""
+
+    def __init__(self, planes: NDArray) -> None:
+        z, noise, counted, inside = planes
+        self.counted = (counted == 1) & (inside == 1)
+        if self.counted.sum() < np.nansum(counted) / 4:
+            self.counted = counted == 1
+        self.noise = math.sqrt(np.mean(noise[self.counted] ** 2))
+        noise = np.nan_to_num(noise, nan=self.noise)
+        probe = noise * np.random.default_rng(0).choice([-1.0, 1.0], z.shape)
+        self._blocks = []
+        for heights in (z, z + _NUDGE * probe):
+            surface, void = np.nan_to_num(extend(heights, 1)), np.isnan(z)
+            self._blocks.append(Block(surface[0], surface[1:], noise**2, void, np.zeros_like(void)))
+        self._seen, self._probe = (_differences(values) for values in (z, probe + 0 * z))
+
+    def errors(self, roughness: float) -> NDArray:
+        """Return mean variances for H, X and Y: estimated, due to noise alone, and claimed."""
+        plain, nudged = (
+            fuse(*(sweep(way, roughness, math.inf, Entry(), checkpoint)[0] for way in (b, b.turned())))
+            for b in self._blocks
+        )
+        answer = (nudged[:3] - plain[:3]) / _NUDGE
+        risk = (plain[:3] - self._seen) ** 2 + 2 * answer * self._probe - self._probe**2
+        found = np.stack([risk, answer**2, plain[3:]])
+        used = self.counted[1:-1, 1:-1] & ~np.isnan(risk)
+        return np.where(used, found, 0).sum(axis=(2, 3)) / np.maximum(used.sum(axis=(1, 2)), 1)
+
+
+def _differences(z: NDArray) -> NDArray:
+    """Return H, X and Y as the inner cells themselves give them."""
+    return np.stack(
+        [z[1:-1, 1:-1], (z[1:-1, 2:] - z[1:-1, :-2]) / 2, (z[2:, 1:-1] - z[:-2, 1:-1]) / 2]
+    )
+
+
+def tune(survey: Survey, roughness: float | None, runner: Runner) -> Tuning:
+    """Find the roughness of least estimated error, unless it is given, and the factors for it."""
+    windows = survey.source.windows(_SIDE)
+    found = gather(partial(_sample, survey), windows, _enough, runner.stage(0, 0.3), _SAMPLES)
+    samples = sorted((part for part in found if part.size), key=lambda part: -np.nansum(part[2]))
+    if not samples:
+        return Tuning(roughness or survey.noise or 1.0, (1.0, 1.0, 1.0))
+
+    def search() -> Tuning:
+        trial, chosen = _Trial(_mosaic(samples[:_SAMPLES])), roughness
+        if chosen is None:
+            best = minimize_scalar(
+                lambda power: trial.errors(trial.noise * 10**power)[0, 0],
+                bounds=_RANGE,
+                method="bounded",
+                options={"xatol": 0.1},
+            )
+            chosen = float(trial.noise * 10**best.x)
+        estimated, noise, claimed = trial.errors(chosen)
+        factors = np.maximum(np.maximum(estimated, noise) / np.where(claimed > 0, claimed, 1), 1)
+        return Tuning(chosen, tuple(factors.tolist()))
+
+    return runner.stage(0.3, 1).call(search)
