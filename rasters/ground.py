@@ -54,12 +54,20 @@ def _unit_of_length(metres: float) -> Unit:
     return next(known, Unit(f"× {metres:g} m", metres))
 
 
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalpha, text.lower()))
+
+
+def _named_unit(declared: str) -> Unit | None:
+    named = (unit for unit, words in _SPELLINGS.items() if _letters(declared) in words.split())
+    return next(named, None)
+
+
 def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
     """Take the band's unit, else the vertical CRS's, else the CRS's with a warning."""
-    letters = "".join(filter(str.isalpha, declared.lower()))
-    for unit, spellings in _SPELLINGS.items():
-        if letters in spellings.split():
-            return unit
+    if named := _named_unit(declared):
+        return named
+    letters = _letters(declared)
     system = reference(crs)
     if system is not None and system.IsVertical():
         return _unit_of_length(system.GetTargetLinearUnits("VERT_CS"))
@@ -73,6 +81,17 @@ def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
             "If that is wrong, set Z_UNIT."
         )
     return unit
+
+
+def vertical_datum(crs: str) -> str:
+    """Name the datum of a CRS's heights; "" if it has none."""
+    system = reference(crs)
+    return (system.GetAttrValue("VERT_DATUM") or "") if system is not None else ""
+
+
+def states_unit(crs: str, declared: str) -> bool:
+    """Tell whether `height_unit` would find the unit stated, and need not guess."""
+    return _named_unit(declared) is not None or bool(vertical_datum(crs))
 
 
 def looks_like_degrees(grid: Grid, relief: float = 0.0) -> bool:

@@ -12,7 +12,7 @@ from ..runner import Progress, Runner
 from ..sinks import ArraySink
 from ..source import ArraySource
 from ..spacing import SpacingLike
-from .driver import Options, run
+from .driver import Options, prepare, run
 from .products import BANDS
 
 
@@ -111,7 +111,8 @@ def denoise(
         level = float(np.asarray(noise))
     options = Options(method, level, noise_map, roughness, outlier_risk)
     sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
-    findings = run(source, options, sinks, Runner(progress))
+    runner = Runner(progress)
+    findings = run(prepare(source, options, runner.stage(0, 0.1)), sinks, runner.stage(0.1, 1))
     return Denoised(
         **{name: sink.values for name, sink in sinks.items()},
         outliers=findings.outliers,

@@ -20,7 +20,7 @@ from ..window import TILE
 from .noise import Noise, estimate_noise
 from .observations import Survey
 from .smoother import smooth_tile
-from .tuning import tune
+from .tuning import Tuning, tune
 from .twopass import SIDE, filter_twice
 
 #: By the position of METHOD.
@@ -107,33 +107,45 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
     return noise
 
 
-def run(
-    source: Source,
-    options: Options,
-    sinks: Mapping[str, Sink],
-    runner: Runner,
-    tile: int | None = None,
-) -> Findings:
-    """Denoise a DEM into the sinks, which have names from `products.BANDS`."""
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The options, and what was estimated for those left unset."""
+
+    options: Options
+    found: Noise
+    survey: Survey
+    #: None unless the two-pass filter is to run.
+    tuning: Tuning | None
+
+
+def prepare(source: Source, options: Options, runner: Runner) -> Plan:
+    """Settle the noise and the roughness on samples of the DEM."""
     source.require(3)
     two_pass = options.method == METHODS[1]
     if options.roughness is not None and not two_pass:
         runner.warn("ROUGHNESS is ignored: the adaptive smoother finds its own for each cell.")
-    found = estimate_noise(source, runner.stage(0, 0.05))
+    found = estimate_noise(source, runner.stage(0, 0.5))
     noise = _choose_noise(options, found, runner)
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
     survey = Survey(source, noise, options.noise_map, critical)
-    roughness = None
+    tuning = None
     # With no noise to filter, the methods agree: they mend the outliers.
     if two_pass and (noise or options.noise_map is not None):
-        tuning = tune(survey, options.roughness, runner.stage(0.05, 0.1))
-        roughness = tuning.roughness
+        tuning = tune(survey, options.roughness, runner.stage(0.5, 1))
         if options.roughness is None:
-            runner.info(f"The roughness is estimated at {roughness:.4g}.")
-        tallies = filter_twice(survey, tuning, sinks, runner.stage(0.1, 1), tile or SIDE)
-    else:
+            runner.info(f"The roughness is estimated at {tuning.roughness:.4g}.")
+    return Plan(options, found, survey, tuning)
+
+
+def run(plan: Plan, sinks: Mapping[str, Sink], runner: Runner, tile: int | None = None) -> Findings:
+    """Denoise a DEM into the sinks, which have names from `products.BANDS`."""
+    options, survey, noise, roughness = plan.options, plan.survey, plan.survey.noise, None
+    if plan.tuning is None:
         job = partial(smooth_tile, survey, frozenset(sinks))
-        tallies = runner.stage(0.05, 1).paint(job, source.windows(tile or TILE), sinks)
+        tallies = runner.paint(job, survey.source.windows(tile or TILE), sinks)
+    else:
+        roughness = plan.tuning.roughness
+        tallies = filter_twice(survey, plan.tuning, sinks, runner, tile or SIDE)
     outliers = np.concatenate([tally.outliers for tally in tallies])
     outliers = outliers[np.lexsort((outliers["col"], outliers["row"]))]
     removed = sum((tally.removed for tally in tallies), Moments())
@@ -143,4 +155,4 @@ def run(
         f"{len(outliers):,} outliers were replaced, and the heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
-    return Findings(options, found, noise, roughness, removed, outliers)
+    return Findings(options, plan.found, noise, roughness, removed, outliers)

@@ -48,7 +48,9 @@ def _sample(survey: Survey, window: Window) -> NDArray:
     inside = np.zeros(shape, bool)
     inside[inner][_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = True
     for plane, values in zip(planes, (seen.mended, seen.noise, counted, inside)):
-        plane[RADIUS:, RADIUS:][: window.rows, : window.cols] = np.broadcast_to(values, shape)[inner]
+        plane[RADIUS:, RADIUS:][: window.rows, : window.cols] = np.broadcast_to(values, shape)[
+            inner
+        ]
     return planes if counted[inner].any() else planes[:, :0]
 
 
@@ -84,7 +86,12 @@ class _Trial:
     def errors(self, roughness: float) -> NDArray:
         """Return mean variances for H, X and Y: estimated, due to noise alone, and claimed."""
         plain, nudged = (
-            fuse(*(sweep(way, roughness, math.inf, Entry(), checkpoint)[0] for way in (b, b.turned())))
+            fuse(
+                *(
+                    sweep(way, roughness, math.inf, Entry(), checkpoint)[0]
+                    for way in (b, b.turned())
+                )
+            )
             for b in self._blocks
         )
         answer = (nudged[:3] - plain[:3]) / _NUDGE

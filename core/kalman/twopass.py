@@ -7,7 +7,7 @@ forward pass then repeats it in each tile, and fuses the two.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -56,7 +56,7 @@ class _Edges:
 
 def filter_twice(
     survey: Survey, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
-) -> Sequence[Tally]:
+) -> list[Tally]:
     """Filter forward and backward, and send the fused estimate to the sinks."""
     windows = survey.source.windows(side)
     # The passes run in order on this thread, and one more keeps them supplied with tiles.

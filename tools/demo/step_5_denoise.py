@@ -1,0 +1,53 @@
+"""Adds noise and spikes to the DEM, removes them, and measures both against the original."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+_LARGEST = 2000
+
+
+def _spoil(dem: str, path: str) -> None:
+    """Write the middle of the DEM with noise as large as its bends, and a few spikes."""
+    from orometry.rasters.dem import Dem, DemSpec
+
+    source = Dem(DemSpec(dem))
+    window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))
+    z, grid = source.read(window), source.grid.crop(window)
+    bends = np.abs(np.diff(z, 2))
+    bends = bends[bends > 0]
+    noise = float(np.median(bends)) if bends.size else 1.0
+    random = np.random.default_rng(0)
+    z += random.normal(0, noise, z.shape)
+    spiked = random.random(z.shape) < 0.0005
+    z[spiked] += noise * random.choice([-40, -20, 20, 40], spiked.sum())
+    print(f"adding noise of {noise:.3g} and {spiked.sum()} spikes")
+    made = gdal.GetDriverByName("GTiff").Create(path, window.cols, window.rows, 1, gdal.GDT_Float32)
+    made.SetGeoTransform(grid.transform)
+    made.SetProjection(grid.crs)
+    made.GetRasterBand(1).SetUnitType(source.declared_unit)
+    made.GetRasterBand(1).WriteArray(z)
+
+
+def run(demo: Any) -> None:
+    noisy = demo.path("noisy.tif")
+    _spoil(demo.dem, noisy)
+    demo.run("compare", INPUT=noisy, REFERENCE=demo.dem)
+    made = demo.run(
+        "denoise",
+        INPUT=noisy,
+        OUTPUT=demo.path("denoised.tif"),
+        UNCERTAINTY=demo.path("uncertainty.tif"),
+        OUTLIERS=demo.path("outliers.gpkg"),
+        REPORT=demo.path("denoise.html"),
+    )
+    demo.run(
+        "compare",
+        INPUT=made["OUTPUT"],
+        REFERENCE=demo.dem,
+        DIFFERENCE=demo.path("difference.tif"),
+        REPORT=demo.path("compare.html"),
+    )
