@@ -1,0 +1,41 @@
+"""Noisy terrain whose truth is known, and the blur that denoising must beat."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.optimize import minimize_scalar
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def with_noise(truth, noise, seed=0):
+    return truth + noise * np.random.default_rng(seed).normal(size=np.shape(truth))
+
+
+def with_spikes(z, share=0.002, seed=1):
+    """Move a share of the cells up or down by 3 to 30. Returns the heights, and those cells."""
+    random = np.random.default_rng(seed)
+    spiked = random.random(z.shape) < share
+    sizes = random.uniform(3, 30, z.shape) * random.choice([-1, 1], z.shape)
+    return z + spiked * sizes, spiked
+
+
+def wang_surface(seed=0):
+    """Return equation 14's surface, its gradient, it with noise and outliers, and their cells."""
+    j, i = np.mgrid[1:151, 1:151]
+    truth = (i - 75) * (50 - j) / 400
+    cells = np.array([40, 80, 100]) - 1, np.array([50, 118, 90]) - 1
+    z = with_noise(truth, 0.1, seed)
+    z[cells] = 10.05, -15.10, 18.75
+    return truth, np.stack([50 - j, i - 75]) / 4000, z, cells
+
+
+def best_blur(z, truth):
+    """Return the error of the Gaussian blur whose radius is tuned on the truth."""
+    return minimize_scalar(
+        lambda radius: rms(gaussian_filter(z, radius, mode="nearest") - truth),
+        bounds=(0.2, 8),
+        method="bounded",
+        options={"xatol": 0.01},
+    ).fun
