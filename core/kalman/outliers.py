@@ -53,7 +53,7 @@ class Outliers(NamedTuple):
 
 
 def _screen(z: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
-    """Find the cells that lie well above, or well below, all four lines through their neighbours."""
+    """Find the cells that lie well above, or below, all four lines through their neighbours."""
     around = np.pad(z, 1, constant_values=np.nan)
     rows, cols = z.shape
     bends = []

@@ -63,9 +63,9 @@ def _starts(block: Block, process: float, entry: Entry) -> NDArray[np.float64]:
     states = np.zeros((*block.heights.shape, 9))
     variance = block.variance[block.void]
     zero, doubt = 0 * variance, variance / 10 + process
+    means = block.heights[block.void], *block.rises[:, block.void]
     states[block.void] = np.column_stack(
-        [block.heights[block.void], *block.rises[:, block.void], variance + process]
-        + [zero, zero, doubt, doubt, zero]
+        [*means, variance + process, zero, zero, doubt, doubt, zero]
     )
     for edge, given in ((np.s_[0, 1:-1], entry.above), (np.s_[1:-1, 0], entry.left)):
         if given is not None:

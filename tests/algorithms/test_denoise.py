@@ -34,7 +34,8 @@ def test_every_output_on_the_papers_surface(run, tmp_path, method):
     assert (made["NOISE_USED"], made["RMS_CHANGE"]) == pytest.approx((0.1, rms(z - heights)))
     points = sorted(records(made["OUTLIERS"]), key=lambda point: point["score"])
     assert len(points) == made["OUTLIER_COUNT"]
-    for point, row, col in zip(points[-3:], rows, cols):
+    clearest = sorted(points[-3:], key=lambda point: -point["geometry"].asPoint().y())
+    for point, row, col in zip(clearest, rows, cols):
         assert tuple(point["geometry"].asPoint()) == (500_005 + 10 * col, 4_999_995 - 10 * row)
         assert (point["observed"], point["estimated"]) == pytest.approx(
             (z[row, col], heights[row, col])
