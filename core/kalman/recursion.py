@@ -47,8 +47,8 @@ class Block(NamedTuple):
         return cls(np.where(void, surface[0], z[rim]), surface[1:], variance, void, suspect[rim])
 
     def turned(self) -> Block:
-        heights, rises, variance, void, suspect = (part[..., ::-1, ::-1] for part in self)
-        return Block(heights, -rises, variance, void, suspect)
+        block = self._make(np.flip(part, (-2, -1)) for part in self)
+        return block._replace(rises=-block.rises)
 
 
 class Entry(NamedTuple):
