@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -26,8 +25,6 @@ def collected() -> Iterator[list[str]]:
         yield failures
     except RuntimeError as error:
         failures.append(str(error))
-        # The frames hold datasets, and closing those later would fail again, with no one to tell.
-        traceback.clear_frames(error.__traceback__)
     finally:
         gdal.PopErrorHandler()
 

@@ -36,6 +36,7 @@ def _write_tile(
         try:
             if dataset is not None:
                 part.write(dataset, Window.whole(place.shape), stored)
+                dataset.FlushCache()
         finally:
             del dataset
     return place, name

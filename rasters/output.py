@@ -26,7 +26,10 @@ from .staging import Staging
 #: Extensions that several drivers claim.
 _DRIVERS = {"tif": "GTiff", "tiff": "GTiff", "img": "HFA", "nc": "netCDF", "grd": "GS7BG"}
 #: GeoTIFF options that leave the blocks as they are, so that tiles can go straight to the file.
-_DIRECT = {"COMPRESS", "PREDICTOR", "ZLEVEL", "ZSTD_LEVEL", "MAX_Z_ERROR", "BIGTIFF", "NUM_THREADS"}
+_DIRECT = {
+    "COMPRESS", "PREDICTOR", "ZLEVEL", "ZSTD_LEVEL", "MAX_Z_ERROR", "BIGTIFF", "NUM_THREADS",
+    "SPARSE_OK",
+}  # fmt: skip
 
 
 def parse_options(text: str) -> dict[str, str]:

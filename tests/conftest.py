@@ -1,6 +1,6 @@
 """Registers the checkout as `orometry`, and gives every test its shared fixtures."""
 
-import gc
+import atexit
 import os
 import shutil
 import sys
@@ -29,6 +29,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_unconfigure(config):
+    # QGIS never frees the traceback of a refusal, nor so the layers of the test that met it. Python
+    # would free them after QGIS has exited, which crashes. So leave first, with pytest's status.
+    if "qgis" in sys.modules and hasattr(config, "final_status"):
+        atexit.register(headless.leave, config.final_status)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_sessionfinish(session):
+    session.config.final_status = int(session.exitstatus)
+
+
 @pytest.fixture(scope="session")
 def data(tmp_path_factory):
     """The real DEMs, which are no part of the project: as links, since QGIS writes beside them."""
@@ -50,9 +62,6 @@ def provider(qgis_app, qgis_processing):
     plugin = sys.modules["orometry"].classFactory(None)
     plugin.initProcessing()
     yield qgis_app.processingRegistry().providerById("orometry")
-    # A layer that a traceback keeps alive until QGIS has exited would crash the process.
-    sys.last_exc = sys.last_value = sys.last_traceback = None
-    gc.collect()
     plugin.unload()
 
 

@@ -232,8 +232,7 @@ def test_integers_do_not_overflow(slope_of, tmp_path, dtype):
 @pytest.mark.parametrize(
     ("driver", "name"),
     [("COG", "a.tif"), ("VRT", "a.vrt"), ("AAIGrid", "a.asc"), ("netCDF", "a.nc"),
-     ("GPKG", "a.gpkg"),
-     ("XYZ", "a.xyz"), ("EHdr", "a.bil"), ("zip", "a.zip")],
+     ("GPKG", "a.gpkg"), ("XYZ", "a.xyz"), ("EHdr", "a.bil"), ("zip", "a.zip")],
 )  # fmt: skip
 def test_formats_read_alike(slope_of, tmp_path, driver, name):
     plain = write_raster(tmp_path / "dem.tif", np.rint(hills((530, 40)) * 4).astype(np.float32) / 4)

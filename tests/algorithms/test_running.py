@@ -106,6 +106,8 @@ def test_a_cancel_keeps_the_earlier_output(run, dem, tmp_path, name, percent):
     assert contents(tmp_path) == before
 
 
+# With exceptions on, GDAL raises once more as it closes the file that is being thrown away.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("exceptions", [False, True])
 @pytest.mark.parametrize(
     ("name", "room"), [("out.tif", 10**6), ("out.asc", 6 * 10**6), ("out.vrt", 10**5)]

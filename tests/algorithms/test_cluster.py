@@ -1,0 +1,177 @@
+"""The same jobs on a real Dask cluster of worker processes, on loopback."""
+
+import os
+import signal
+import socket
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from qgis.core import QgsProcessingException, QgsSettings
+from support.files import read_raster, write_raster
+from support.terrain import hills, ragged
+
+from orometry.core.runner import Runner
+from orometry.rasters.cluster import Cluster
+
+ROOT = Path(__file__).resolve().parents[2]
+QUIET = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": 50,
+}
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    installed = tmp_path_factory.mktemp("site")
+    (installed / "orometry").symlink_to(ROOT)
+    # Workers start with this process's path.
+    sys.path.append(str(installed))
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **QUIET) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+    sys.path.remove(str(installed))
+
+
+@pytest.fixture
+def on_cluster(run, client, monkeypatch):
+    def remote(algorithm, **parameters):
+        client.wait_for_workers(2, timeout=120)
+        with monkeypatch.context() as patch:
+            patch.setenv("OROMETRY_SCHEDULER", client.scheduler.address)
+            return run(algorithm, **parameters)
+
+    return remote
+
+
+@pytest.fixture
+def dem(tmp_path):
+    z = hills((700, 1100)) + np.random.default_rng(0).normal(0, 0.5, (700, 1100))
+    z[ragged(z.shape)] = np.nan
+    return write_raster(tmp_path / "dem.tif", z.astype(np.float32))
+
+
+def executed(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def eventually(condition):
+    for _ in range(600):
+        if condition():
+            return True
+        time.sleep(0.1)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "output", "parameters"),
+    [
+        ("curvature", "VERTICAL", {}),
+        ("generalize", "OUTPUT", {"SCALE": 900, "REPORT": ".html"}),
+        ("trendsurface", "OUTPUT", {"ORDER": 3}),
+    ],
+)
+def test_results_equal_the_threaded_ones(
+    run, on_cluster, client, dem, algorithm, output, parameters
+):
+    here = run(algorithm, INPUT=dem, **{output: ".tif"}, **parameters)
+    before = executed(client)
+    there = on_cluster(algorithm, INPUT=dem, **{output: ".tif"}, **parameters)
+    # Opening the DEM takes three.
+    assert executed(client) - before > 4
+    assert_allclose(read_raster(there[output]), read_raster(here[output]), rtol=1e-6, atol=1e-9)
+    for name, value in here.items():
+        if isinstance(value, (int, float)):
+            assert there[name] == pytest.approx(value, rel=1e-6, abs=1e-9), name
+    assert not any(client.run(lambda: "qgis" in sys.modules).values())
+
+
+def test_with_a_mosaic_no_cell_passes_through_the_client(run, on_cluster, dem, monkeypatch):
+    expected = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
+    monkeypatch.setattr("orometry.rasters.band.Band.read", None)
+    monkeypatch.setattr("orometry.rasters.layout.Layout.write", None)
+    assert_array_equal(
+        read_raster(on_cluster("curvature", INPUT=dem, SLOPE=".vrt")["SLOPE"]), expected
+    )
+
+
+def test_a_worker_killed_mid_run_loses_nothing(run, on_cluster, client, dem, monkeypatch):
+    expected = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
+    client.wait_for_workers(2, timeout=120)
+    victims, submit = list(client.run(os.getpid).values())[:1], Cluster.submit
+
+    def submit_and_kill(self, job, window):
+        future = submit(self, job, window)
+        if victims and window[:2] == (0, 1024):
+            os.kill(victims.pop(), signal.SIGKILL)
+        return future
+
+    monkeypatch.setattr(Cluster, "submit", submit_and_kill)
+    made = on_cluster("curvature", INPUT=dem, SLOPE=".vrt")["SLOPE"]
+    assert not victims
+    assert_array_equal(read_raster(made), expected)
+    assert len(list(Path(f"{made}.tiles").iterdir())) == 6
+
+
+def test_cancel_stops_the_tasks(on_cluster, client, tmp_path):
+    dem = write_raster(tmp_path / "long.tif", np.tile(hills((8, 512)), 200).astype(np.float32))
+    client.wait_for_workers(2, timeout=120)
+    before = executed(client)
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        on_cluster("curvature", INPUT=dem, SLOPE=".vrt", cancel_at=30)
+    assert eventually(
+        lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+    )
+    # Opening takes 50 tasks, and the whole map would take 200 more.
+    assert 50 < executed(client) - before < 100
+    assert [path.name for path in tmp_path.iterdir()] == ["long.tif"]
+
+
+def test_a_jobs_own_error_reaches_the_user(on_cluster, dem):
+    os.truncate(dem, os.path.getsize(dem) // 2)
+    with pytest.raises(QgsProcessingException, match="truncated"):
+        on_cluster("curvature", INPUT=dem, SLOPE=".tif")
+
+
+def test_a_worker_of_another_version_is_refused(on_cluster, client, dem):
+    def swap(version):
+        import orometry
+
+        earlier, orometry.__version__ = orometry.__version__, version
+        return earlier
+
+    client.wait_for_workers(2, timeout=120)
+    ours = client.run(swap, "0.0.1")
+    try:
+        with pytest.raises(QgsProcessingException, match=r"has Orometry 0\.0\.1.*same version"):
+            on_cluster("curvature", INPUT=dem, SLOPE=".tif")
+    finally:
+        client.run(swap, ours.popitem()[1])
+
+
+def test_a_cluster_with_no_workers_is_refused():
+    with (
+        LocalCluster(n_workers=0, **QUIET) as cluster,
+        pytest.raises(ValueError, match="has no workers"),
+    ):
+        Cluster(cluster.scheduler_address, Runner())
+
+
+def test_an_unreachable_scheduler_in_the_setting_is_an_error(run, dem):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        key = "Processing/Configuration/OROMETRY_SCHEDULER"
+        QgsSettings().setValue(key, f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        try:
+            with pytest.raises(QgsProcessingException, match=r"cannot be reached.*Start it"):
+                run("curvature", INPUT=dem, SLOPE=".tif")
+        finally:
+            QgsSettings().remove(key)

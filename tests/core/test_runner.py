@@ -1,0 +1,97 @@
+"""Tiles, sinks and the runner."""
+
+import threading
+from concurrent.futures import Executor, Future
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from orometry.core import Cancelled, InputError
+from orometry.core.moments import Moments
+from orometry.core.runner import Runner, checkpoint
+from orometry.core.sinks import ArraySink
+from orometry.core.source import ArraySource
+from orometry.core.spacing import Spacing
+from orometry.core.window import Window
+
+sides = st.integers(1, 40)
+
+
+@given(sides, sides, sides, st.integers(1, 7))
+def test_tiles_put_together_are_the_whole(rows, cols, tile, stride):
+    z = np.arange(rows * cols, dtype=float).reshape(rows, cols)
+    source = ArraySource(z, 1)
+    sink = ArraySink(source.whole, stride=stride)
+    cells = Runner().paint(
+        lambda window: {"z": source.read(window), "summary": window.cells},
+        source.windows(tile),
+        {"z": sink},
+    )
+    assert sum(cells) == z.size
+    assert_array_equal(sink.values, z[::stride, ::stride])
+
+
+@given(sides, sides, st.integers(0, 9))
+def test_a_halo_is_void_beyond_the_border(rows, cols, halo):
+    z = np.ones((rows, cols))
+    tile = ArraySource(z, 1).tile(Window.whole(z.shape), halo)
+    assert_array_equal(tile.z, np.pad(z, halo, constant_values=np.nan))
+
+
+@given(st.lists(st.floats(-1, 1), min_size=2), st.integers(0, 50))
+def test_moments_add_up_without_losing_digits(values, cut):
+    values = 1e7 + np.array(values)
+    total = Moments.of(values[:cut]) + Moments.of(values[cut:])
+    assert total.mean == pytest.approx(values.mean(), abs=1e-7)
+    assert total.sd == pytest.approx(values.std(), abs=1e-7)
+
+
+def test_jobs_in_flight_are_bounded():
+    class Counting(Executor):
+        submitted = 0
+
+        def submit(self, job, item):
+            self.submitted += 1
+            future = Future()
+            future.set_result(job(item))
+            return future
+
+    executor = Counting()
+    for taken, result in enumerate(Runner(executor=executor, slots=3).map(abs, range(0, -99, -1))):
+        assert result == taken
+        assert executor.submitted <= taken + 6
+
+
+def test_a_cancel_does_not_wait_for_a_long_job_and_ends_it():
+    started, ended = threading.Event(), threading.Event()
+
+    def endless():
+        started.set()
+        try:
+            while not ended.wait(0.01):
+                checkpoint()
+        finally:
+            ended.set()
+
+    def cancel(_):
+        if started.is_set():
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        Runner(cancel).call(endless)
+    assert ended.wait(30)
+
+
+def test_stages_share_the_progress_bar():
+    seen = []
+    list(Runner(seen.append).stage(0.5, 1).stage(0, 0.4).map(abs, [1, 2]))
+    assert sorted(set(seen)) == pytest.approx([0.5, 0.6, 0.7])
+
+
+@pytest.mark.parametrize("spacing", [0, -1, np.nan, (1, 2, 3), ([1, 2], 1), "ten", None])
+def test_a_bad_spacing_is_refused(spacing):
+    with pytest.raises(InputError, match="cell size in metres"):
+        Spacing.of(spacing, 5)

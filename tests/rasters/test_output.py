@@ -1,0 +1,27 @@
+"""Writing at sizes that the algorithms' tests do not reach."""
+
+import numpy as np
+import pytest
+from osgeo import gdal
+
+from orometry.core.runner import Runner
+from orometry.core.sinks import put
+from orometry.core.window import Window
+from orometry.rasters.grid import Grid
+from orometry.rasters.layout import Layout
+from orometry.rasters.output import create_raster
+from orometry.rasters.staging import Staging
+
+
+@pytest.mark.parametrize(("side", "version"), [(2_000, 42), (33_000, 43)])
+def test_an_output_past_4_gb_is_a_bigtiff(tmp_path, side, version):
+    """Compressed, so that GDAL cannot know the size, and so that the empty blocks take no room."""
+    target = str(tmp_path / "out.tif")
+    layout = Layout(Grid((side, side), (0, 1, 0, 0, 0, -1)), [("height", "m")])
+    with Staging() as staging:
+        writer = create_raster(target, layout, staging, "COMPRESS=DEFLATE SPARSE_OK=YES")
+        put(writer, Window(side - 2, side - 2, 2, 2), np.full((2, 2), 7.0))
+        writer.finish(Runner())
+        staging.commit()
+    assert (tmp_path / "out.tif").read_bytes()[2] == version
+    assert gdal.Open(target).ReadAsArray(side - 1, side - 1, 1, 1) == 7
