@@ -47,8 +47,9 @@ class Block(NamedTuple):
         return cls(np.where(void, surface[0], z[rim]), surface[1:], variance, void, suspect[rim])
 
     def turned(self) -> Block:
-        block = self._make(np.flip(part, (-2, -1)) for part in self)
-        return block._replace(rises=-block.rises)
+        turn = np.s_[..., ::-1, ::-1]
+        means = self.heights[turn], -self.rises[turn]
+        return Block(*means, self.variance[turn], self.void[turn], self.suspect[turn])
 
 
 class Entry(NamedTuple):
