@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from . import natural, published
 from .multigrid import Solution, minimise
 from .samples import Samples
 
-#: The error at which the iteration stops, as a share of the heights' spread about their plane.
+#: The error at which the iteration stops, as a share of the heights' spread.
 TOLERANCE = 1e-4
 #: R for the natural and the published equations. Neither gains accuracy from a smaller one.
 NATURAL_SMOOTHNESS, PUBLISHED_SMOOTHNESS = 0.3, 0.01
@@ -56,6 +56,19 @@ class Settings:
         return cls(published, smoothness, slope_weight)
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What a solve needs to know when it is one step of a larger one."""
+
+    #: See `natural.smoothness`. The published equations have neither.
+    tension: Any = 0.0
+    metric: NDArray | None = None
+    #: The spread of all the heights, to which the tolerance refers, if not that of these.
+    spread: float | None = None
+    #: On a coarse grid, even the published equations tie samples where they lie.
+    coarse: bool = False
+
+
 def solve(
     samples: Samples,
     shape: tuple[int, int],
@@ -64,6 +77,7 @@ def solve(
     *,
     start: NDArray | None = None,
     tolerance: float = TOLERANCE,
+    part: Part | None = None,
     tick: Callable[[float], object] = lambda _: None,
 ) -> Solution:
     """Return the least-squares surface, on a grid of at least 2×2 cells.
@@ -73,15 +87,21 @@ def solve(
     The result is accurate to about `tolerance` × the spread of the heights, and is not the same
     to the last bit on every machine. The caller reports a result that has not `converged`.
     """
-    samples = samples.per_cell(shape)
+    part, samples = part or Part(), samples.per_cell(shape)
     level = float(samples.z.mean())
     samples = replace(samples, z=samples.z - level)
-    equations = published if settings.published else natural
-    ties = equations.ties(samples, shape, settings.slope_weight)
-    spread = math.sqrt(np.mean(ties.targets**2))
-    if not spread:
+    snapped = settings.published and not part.coarse
+    ties = (published if snapped else natural).ties(samples, shape, settings.slope_weight)
+    if samples.weights is not None:
+        ties.weights[: len(samples)] = samples.weights
+    if not ties.targets.any():
         return Solution(np.full(shape, level), 0, True)
-    stencil = equations.smoothness(shape, spacing, settings.smoothness)
-    first = np.zeros(shape) if start is None else start - level
-    found = minimise(stencil, ties, spacing.typical[::-1], first, tolerance * spread, tick)
-    return replace(found, surface=found.surface + level)
+    spread = part.spread or math.sqrt(np.mean(ties.targets**2))
+    if settings.published:
+        stencil = published.smoothness(shape, spacing, settings.smoothness)
+    else:
+        stencil = natural.smoothness(shape, spacing, settings.smoothness, part.tension, part.metric)
+    first = np.zeros(shape) if start is None else (start - level) / spread
+    ties = ties._replace(targets=ties.targets / spread)
+    found = minimise(stencil, ties, spacing.typical[::-1], first, tolerance, tick)
+    return replace(found, surface=found.surface * spread + level)
