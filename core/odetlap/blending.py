@@ -26,10 +26,6 @@ def kept(tile: Window, region: Window) -> Window:
     return tile._replace(rows=tile.rows + OVERLAP, cols=tile.cols + OVERLAP).overlap(region)
 
 
-def solved(tile: Window, region: Window, grid: Window) -> Window:
-    return kept(tile, region).grown(HALO).overlap(grid)
-
-
 def rim(window: Window, grid: Window) -> NDArray[np.bool_]:
     """Mark the cells along those sides of a window that are not the grid's own."""
     marked = np.zeros(window.shape, bool)
@@ -62,23 +58,18 @@ class Blender:
         self._carried: list[tuple[Window, NDArray]] = []
         self.tiles = region.split(side)
 
-    def finish(self, tile: Window, solution: NDArray | None) -> NDArray[np.float64] | None:
-        """Take the solution on `kept(tile)`, and return the finished tile.
-
-        A tile that is not needed may be None. Its share is then missing from the overlaps.
-        """
-        finished = None
-        if solution is not None:
-            rows, cols = solution.shape
-            share = solution * _fade(tile.row == self._region.row, tile.rows, rows)[:, None]
-            share *= _fade(tile.col == self._region.col, tile.cols, cols)
-            finished = share[: tile.rows, : tile.cols]
-            for place, values in self._carried:
-                both = place.overlap(tile)
-                if both.cells:
-                    finished[both.within(tile).slices] += values[both.within(place).slices]
-            south = Window(tile.row + tile.rows, tile.col, rows - tile.rows, cols)
-            east = Window(tile.row, tile.col + tile.cols, tile.rows, cols - tile.cols)
-            self._carried += [(at, share[at.within(tile).slices].copy()) for at in (south, east)]
+    def finish(self, tile: Window, solution: NDArray) -> NDArray[np.float64]:
+        """Take the solution on `kept(tile)`, and return the finished tile."""
+        rows, cols = solution.shape
+        share = solution * _fade(tile.row == self._region.row, tile.rows, rows)[:, None]
+        share *= _fade(tile.col == self._region.col, tile.cols, cols)
+        finished = share[: tile.rows, : tile.cols]
+        for place, values in self._carried:
+            both = place.overlap(tile)
+            if both.cells:
+                finished[both.within(tile).slices] += values[both.within(place).slices]
+        south = Window(tile.row + tile.rows, tile.col, rows - tile.rows, cols)
+        east = Window(tile.row, tile.col + tile.cols, tile.rows, cols - tile.cols)
+        self._carried += [(at, share[at.within(tile).slices].copy()) for at in (south, east)]
         self._carried = [(at, part) for at, part in self._carried if at.row + at.rows > tile.row]
         return finished

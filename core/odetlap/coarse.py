@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,6 @@ from scipy import sparse
 
 from ..spacing import Spacing
 from ..window import Window
-from .samples import Samples
-from .solver import NATURAL_SMOOTHNESS, Settings
 
 
 def coarse_shape(shape: tuple[int, int], factor: int) -> tuple[int, int]:
@@ -25,21 +23,11 @@ def coarse_spacing(spacing: Spacing, rows: int, factor: int) -> Spacing:
     return Spacing(spacing.dx[picks] * factor, spacing.dy[picks] * factor)
 
 
-def firm_weight(settings: Settings) -> float:
-    """Return the weight that holds the surface about as firmly as the default R does."""
-    return (settings.smoothness / NATURAL_SMOOTHNESS) ** 2
-
-
-def coarse_samples(
-    samples: Samples, shape: tuple[int, int], factor: int, settings: Settings
-) -> Samples:
-    """Return samples on the coarse grid of `shape`, weighted to give the same surface there."""
-    row, col = ((at + 0.5) / factor - 0.5 for at in (samples.row, samples.col))
-    rises = None if samples.rises is None else samples.rises * factor
-    merged = replace(samples, row=row, col=col, rises=rises).per_cell(shape, add_weights=True)
-    weights: Any = merged.weights
-    # The mean of a block is not exact, so a firmer hold on it would only slow the solver.
-    return replace(merged, weights=np.minimum(weights * factor**2, firm_weight(settings)))
+def coarse_window(window: Window, factor: int) -> Window:
+    """Return the coarse cells that cover a window."""
+    row, col = window.row // factor, window.col // factor
+    bottom, right = (-(-(first + count) // factor) for first, count in zip(window[:2], window[2:]))
+    return Window(row, col, bottom - row, right - col)
 
 
 def _cubic(at: NDArray, count: int) -> Any:

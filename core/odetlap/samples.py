@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..window import Window
 
-#: Samples fill an area once boxes of twice the side cover no more than this times the ground.
-_FILLED = 1.3
-#: The side of those boxes, over the mean distance to a sample, for randomly scattered points.
-_BOX_PER_GAP = 2.4
+
+class Plane(NamedTuple):
+    """The height at cell (0, 0), and the rise per row and per column."""
+
+    base: float
+    down: float = 0.0
+    across: float = 0.0
+
+    def at(self, row: NDArray, col: NDArray) -> NDArray[np.float64]:
+        return self.base + self.down * row + self.across * col
+
+    def on(self, window: Window) -> NDArray[np.float64]:
+        row, col = np.ogrid[window.slices]
+        return self.at(row, col)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,51 +80,35 @@ class Samples:
         )
         return row, col
 
-    def per_cell(self, shape: tuple[int, int], *, add_weights: bool = False) -> Samples:
-        """Return one sample for each cell that has any: their mean, at their mean position.
+    def per_cell(self, shape: tuple[int, int]) -> Samples:
+        """Return one sample for each cell that has any: their mean, at their mean position."""
+        row, col = self.cells(shape)
+        _, first, group = np.unique(row * shape[1] + col, return_index=True, return_inverse=True)
+        if len(first) == len(self):
+            return self[first]
 
-        They come in the order of the cells. Their weights are averaged too, unless added.
-        """
-        cell, col = self.cells(shape)
-        cell *= shape[1]
-        cell += col
-        del col
-        if not add_weights and np.all(cell[1:] > cell[:-1]):
-            return self
-        order = np.argsort(cell, kind="stable")
-        starts = np.flatnonzero(np.diff(cell[order], prepend=-1))
-        counts = np.diff(starts, append=len(order))
-        del cell
-
-        def total(values: NDArray) -> NDArray:
-            return np.add.reduceat(values[..., order], starts, axis=-1, dtype=np.float64)
-
-        rises = weights = None
-        if self.rises is not None:
+        def mean(values: NDArray) -> NDArray:
+            known = ~np.isnan(values)
             with np.errstate(invalid="ignore"):
-                rises = total(np.nan_to_num(self.rises)) / total(~np.isnan(self.rises))
-        if self.weights is not None:
-            weights = total(self.weights) / (1 if add_weights else counts)
-        elif add_weights:
-            weights = counts.astype(np.float64)
-        row, col, z = (total(values) / counts for values in (self.row, self.col, self.z))
-        return Samples(row, col, z, rises, weights)
+                return np.bincount(group, np.where(known, values, 0)) / np.bincount(group, known)
 
-    def gap(self) -> float:
-        """Estimate the mean distance, in cells, from a spot among the samples to the nearest.
+        rises = None if self.rises is None else np.stack([mean(part) for part in self.rises])
+        weights = None if self.weights is None else mean(self.weights)
+        return Samples(mean(self.row), mean(self.col), mean(self.z), rises, weights)
 
-        It follows from the size of box at which the samples stop looking like dots or lines and
-        fill an area, so land that they do not cover has no say.
+    def base_plane(self) -> Plane:
+        """Return the plane toward which tension levels a surface off.
+
+        It is the best plane where that is nearly all there is, and turns level as it explains less.
         """
-        row, col = (np.floor(at - at.min()).astype(np.int64) for at in (self.row, self.col))
-        side, size, last = max(row.max(), col.max()) + 1, 1, 4.0
-        boxes = np.unique(row << 32 | col)
-        while size < side:
-            larger = np.unique(boxes >> 1 & ~(1 << 31))
-            growth = 4 * len(larger) / len(boxes)
-            # Boxes that overhang the outline also add area, the more so the fewer they are.
-            excess = growth / (1 + 1 / math.sqrt(len(larger))) - _FILLED
-            if excess <= 0:
-                return size * 2 ** (excess / (last - excess)) / _BOX_PER_GAP
-            boxes, size, last = larger, 2 * size, excess
-        return size / 2 / _BOX_PER_GAP
+        row, col, z = (values - values.mean() for values in (self.row, self.col, self.z))
+        sums = np.array([[np.einsum("i,i", a, b) for a in (row, col, z)] for b in (row, col, z)])
+        slopes = np.linalg.lstsq(sums[:2, :2], sums[2, :2], rcond=1e-12)[0]
+        down, across = slopes * (slopes @ sums[2, :2] / (sums[2, 2] or 1)) ** 8
+        return Plane(self.z.mean() - down * self.row.mean() - across * self.col.mean(), down, across)
+
+    def above(self, plane: Plane) -> Samples:
+        """Return these samples less a plane."""
+        tilt = [[2 * plane.across], [-2 * plane.down]]
+        rises = None if self.rises is None else self.rises - tilt
+        return replace(self, z=self.z - plane.at(self.row, self.col), rises=rises)
