@@ -15,11 +15,13 @@ from qgis.core import (
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererCategory,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsSymbol,
 )
 from qgis.PyQt.QtGui import QColor
@@ -103,6 +105,16 @@ def categories(field: str, legend: Sequence[tuple[Any, str]], opacity: float = 1
         layer.setRenderer(QgsCategorizedSymbolRenderer(field, entries))
 
     return lambda _: dress
+
+
+def dots(_values: Any) -> Dresser:
+    """For thousands of points, which the usual marker would merge into one blot."""
+
+    def dress(layer: Any) -> None:
+        marker = {"color": palettes.DIVERGING[-1], "size": "0.8", "outline_style": "no"}
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))
+
+    return dress
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):

@@ -59,6 +59,12 @@ class Solution:
     converged: bool
 
 
+def factorised(matrix: Any) -> Any:
+    """Return SuperLU's factors of a sparse matrix that is symmetric and positive definite."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
+
+
 def _normal(matrix: Any, weights: NDArray) -> Any:
     weighted = matrix.copy()
     weighted.data *= np.repeat(weights, np.diff(matrix.indptr))
@@ -101,14 +107,7 @@ class _StiffLevel(_Level):
         super().__init__(stencil, bound, data, finest)
         self._matrix = stencil.matrix()
         self._coupled = coupled = np.flatnonzero(np.diff(data.indptr) > 1)
-        self._factors = splu(
-            (data[coupled][:, coupled] + sparse.diags(bound[coupled])).tocsc(),
-            "MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            relax=1,
-            panel_size=1,
-            options={"SymmetricMode": True},
-        )
+        self._factors = factorised(data[coupled][:, coupled] + sparse.diags(bound[coupled]))
 
     def relax(self, residual: NDArray, step: float) -> NDArray:
         change = super().relax(residual.astype(np.float64), step)

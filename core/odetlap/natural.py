@@ -18,13 +18,20 @@ from ..spacing import Spacing
 from ..window import Window
 from .multigrid import Ties
 from .samples import Samples
-from .stencil import Stencil
+from .stencil import Stencil, Taps
 
 _XX = ((0, -1, 1.0), (0, 0, -2.0), (0, 1, 1.0))
 _YY = ((-1, 0, 1.0), (0, 0, -2.0), (1, 0, 1.0))
 #: Between four cells, and its mean about one. Here y runs down the rows.
 _XY = ((0, 0, 1.0), (0, 1, -1.0), (1, 0, -1.0), (1, 1, 1.0))
 _XY_CENTRED = ((-1, -1, 0.25), (-1, 1, -0.25), (1, -1, -0.25), (1, 1, 0.25))
+_X, _Y = ((0, 0, -1.0), (0, 1, 1.0)), ((0, 0, -1.0), (1, 0, 1.0))
+
+
+def terms(squeeze: NDArray, tension: float) -> list[tuple[Taps, NDArray]]:
+    """Return each equation of an even plate, and its squared weight on cells of shape dy / dx."""
+    bending = [(_XX, squeeze**2), (_YY, squeeze**-2), (_XY, np.full_like(squeeze, 2))]
+    return [*bending, (_X, tension * squeeze), (_Y, tension / squeeze)]
 
 
 def smoothness(
@@ -68,8 +75,8 @@ def smoothness(
             stencil.add_product(inner, second, first, on(inner, factor))
     if np.any(tension):
         east, south = Window(0, 0, rows, cols - 1), Window(0, 0, rows - 1, cols)
-        stencil.add_square(east, ((0, 0, -1.0), (0, 1, 1.0)), on(east, tension * squeeze))
-        stencil.add_square(south, ((0, 0, -1.0), (1, 0, 1.0)), on(south, tension / squeeze))
+        stencil.add_square(east, _X, on(east, tension * squeeze))
+        stencil.add_square(south, _Y, on(south, tension / squeeze))
     return stencil
 
 

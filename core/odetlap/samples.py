@@ -105,7 +105,9 @@ class Samples:
         sums = np.array([[np.einsum("i,i", a, b) for a in (row, col, z)] for b in (row, col, z)])
         slopes = np.linalg.lstsq(sums[:2, :2], sums[2, :2], rcond=1e-12)[0]
         down, across = slopes * (slopes @ sums[2, :2] / (sums[2, 2] or 1)) ** 8
-        return Plane(self.z.mean() - down * self.row.mean() - across * self.col.mean(), down, across)
+        return Plane(
+            self.z.mean() - down * self.row.mean() - across * self.col.mean(), down, across
+        )
 
     def above(self, plane: Plane) -> Samples:
         """Return these samples less a plane."""

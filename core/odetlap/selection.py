@@ -55,7 +55,8 @@ class Selector:
     With `slopes`, which is on if `by_slope` is, samples carry `rises`; they are NaN at a cell
     that lacks any of its four neighbours. `quantise` gets each batch of new samples, and returns
     them with `z` and `rises` as they will be stored. Surfaces are built from what it returns.
-    `tick` is called often, and cancels by raising.
+    `tick` is called often, and cancels by raising. `rebuild` takes the place of `solve`: it gets
+    the samples, and the last surface or None.
     """
 
     def __init__(
@@ -69,12 +70,14 @@ class Selector:
         z_factor: float = 1.0,
         quantise: Callable[[Samples], Samples] = lambda samples: samples,
         tick: Callable[[], object] = lambda: None,
+        rebuild: Callable[[Samples, NDArray | None], Solution] | None = None,
     ) -> None:
         self._z = np.asarray(z, np.float64)
         self._shape = self._z.shape[0], self._z.shape[1]
         self._spacing, self._settings, self._z_factor = spacing, settings, z_factor
         self._by_slope, self._slopes = by_slope, slopes or by_slope
         self._quantise, self._tick = quantise, tick
+        self._rebuild = rebuild or self._solve
         self._valid = ~np.isnan(self._z)
         self._gradient = gradient(self._z, spacing)
         self._slope = steepness(*self._gradient, z_factor)
@@ -120,6 +123,11 @@ class Selector:
         """Solve a round again with no warm start, as one who has only its points will."""
         return self._solved(made.number, made.samples, made.rounds, None)
 
+    def everything(self) -> Round:
+        """Take every valid cell, which leaves the least error that these settings allow."""
+        cells = np.flatnonzero(self._valid)
+        return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
+
     def _samples(self, cells: NDArray) -> Samples:
         z, (rows, cols) = self._z, self._shape
         row, col = np.divmod(cells, cols)
@@ -130,17 +138,14 @@ class Selector:
             rises = np.where(np.isnan(self._slope[row, col]), np.nan, [east, north])
         return self._quantise(Samples(row, col, z[row, col], rises))
 
+    def _solve(self, samples: Samples, start: NDArray | None) -> Solution:
+        grid = self._shape, self._spacing
+        return solve(samples, *grid, self._settings, start=start, tick=lambda _: self._tick())
+
     def _solved(
         self, number: int, samples: Samples, rounds: NDArray, start: Solution | None
     ) -> Round:
-        solution = solve(
-            samples,
-            self._shape,
-            self._spacing,
-            self._settings,
-            start=None if start is None else start.surface,
-            tick=lambda _: self._tick(),
-        )
+        solution = self._rebuild(samples, None if start is None else start.surface)
         slope = steepness(*gradient(solution.surface, self._spacing), self._z_factor)
         errors = Moments.of(solution.surface - self._z), Moments.of(slope - self._slope)
         return Round(number, samples, rounds, solution, *errors)

@@ -1,0 +1,123 @@
+"""Finds the features whose heights disagree grossly with their neighbours'.
+
+Neighbours are those of a Delaunay triangulation. A right contour lies between its neighbours, or
+one interval beyond them at a summit or a pit, and a right point seldom lies far outside their range.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Callable, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import Delaunay
+
+from ..runner import Runner
+from ..window import Window
+from .samples import Samples
+from .survey import Survey
+
+#: How far outside its neighbours' range a datum must lie, in units of the relief among them.
+_GROSS_LINE, _GROSS_POINT = 1.2, 4.0
+#: The share of a feature's samples that must do so.
+_SHARE = 0.5
+#: About how many samples are triangulated together, and the gaps by which those blocks overlap.
+_BLOCK, _OVERLAP = 50_000, 12
+_NAMED = 5
+
+
+class Suspect(NamedTuple):
+    """A feature, a place on it, its height there, and the middle of its neighbours' heights."""
+
+    feature: int
+    row: float
+    col: float
+    height: float
+    expected: float
+
+
+def _thinned(survey: Survey, window: Window, step: float) -> tuple[Samples, NDArray, NDArray]:
+    """Return one sample of each line in each box of side `step`, and all points."""
+    parts, indices = [survey.vertices[:0]], [np.zeros(0, np.int64)]
+    for samples, index in survey.along(window, step):
+        row, col = ((at // step).astype(np.int64) % 2**14 for at in (samples.row, samples.col))
+        key = survey.owners[index].astype(np.int64) << 28 | row << 14 | col
+        first = np.unique(key, return_index=True)[1]
+        parts.append(samples[first])
+        indices.append(index[first])
+    index = np.concatenate(indices)
+    return (
+        Samples.joined(parts),
+        survey.owners[index],
+        survey.joined[index] | survey.joined[index - 1],
+    )
+
+
+def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray]:
+    """Return (feature, samples judged), and a row like `Suspect` for each gross sample."""
+    samples, owners, lined = _thinned(survey, block.grown(math.ceil(_OVERLAP * step)), step)
+    count, z = len(samples), samples.z
+    if count < 8 or not np.ptp(z):
+        return np.zeros((0, 2)), np.zeros((0, 5))
+    # A jitter parts duplicates, and points of a lattice that share a circle.
+    plan = np.column_stack([samples.row - block.row, samples.col - block.col]) / step
+    mesh = Delaunay(plan + np.random.default_rng(0).uniform(-1e-3, 1e-3, plan.shape))
+    starts, other = mesh.vertex_neighbor_vertices
+    own = np.repeat(np.arange(count), np.diff(starts))
+    apart = (owners[own] != owners[other]) & ~(lined[own] & lined[other] & (z[own] == z[other]))
+    own, other = own[apart], other[apart]
+    judged, first = np.unique(own, return_index=True)
+    jump = abs(z[own] - z[other])
+    if not jump.any():
+        return np.zeros((0, 2)), np.zeros((0, 5))
+    low, high = (extreme.reduceat(z[other], first) for extreme in (np.minimum, np.maximum))
+    # The contour interval may change across a map, so each neighbour's least step counts too.
+    least = np.zeros(count)
+    least[judged] = np.minimum.reduceat(jump, first)
+    local = np.add.reduceat(least[other], first) / np.diff(first, append=len(own))
+    relief = np.maximum(np.maximum(high - low, local), np.median(jump[jump > 0]))
+    excess = np.maximum(z[judged] - high, low - z[judged])
+    gross = excess > np.where(lined[judged], _GROSS_LINE, _GROSS_POINT) * relief
+    # On the hull, all neighbours lie to one side.
+    inside = samples[judged].inside(block) & ~np.isin(judged, mesh.convex_hull)
+    table = np.column_stack([owners, samples.row, samples.col, z])[judged]
+    counts = np.column_stack(np.unique(owners[judged][inside], return_counts=True))
+    return counts, np.column_stack([table, (low + high) / 2])[gross & inside]
+
+
+def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspect]:
+    """Return the suspects on a region, the worst first."""
+    step = runner.stage(0, 0).call(lambda: survey.gap)
+    region = region.overlap(survey.bounds.grown(1))
+    blocks = region.split(max(math.ceil(2 * step * math.sqrt(_BLOCK)), 64))
+    if not blocks:
+        return []
+    counts, gross = map(
+        np.concatenate, zip(*runner.local().map(partial(_judge, survey, step), blocks))
+    )
+    gross = gross[np.argsort(gross[:, 0], kind="stable")]
+    features, first, found = np.unique(gross[:, 0], return_index=True, return_counts=True)
+    features, totals = (
+        features.astype(np.int64),
+        np.bincount(counts[:, 0].astype(int), counts[:, 1]),
+    )
+    shown = gross[(first + found // 2)[found > _SHARE * totals[features]]]
+    suspects = [Suspect(int(feature), *rest) for feature, *rest in shown.tolist()]
+    return sorted(suspects, key=lambda each: -abs(each.height - each.expected))
+
+
+def describe(suspects: Sequence[Suspect], name: Callable[[Suspect], str]) -> str:
+    """Word the warning. `name` says which feature a suspect is, and where."""
+    each = [
+        f"{name(one)} has the height {one.height:.6g} among heights near {one.expected:.6g}"
+        for one in suspects[:_NAMED]
+    ]
+    more = f"; and {len(suspects) - _NAMED:,} more" if len(suspects) > _NAMED else ""
+    count = f"{len(suspects):,} features disagree" if len(each) > 1 else "1 feature disagrees"
+    return (
+        f"{count} grossly with the neighbours, as a mislabelled contour or spot height does: "
+        f"{'; '.join(each)}{more}. All were used. Correct any that are wrong, and run again."
+    )
