@@ -46,9 +46,7 @@ class FillVoids(Algorithm):
         form.number(
             "MAX_CELLS",
             tr("Largest void to fill (cells)"),
-            tr(
-                "Larger voids are left. Cells that meet at a corner are one void. If unset, any size."
-            ),
+            tr("Larger ones are left. Cells that meet at a corner are one void. Unset: any size."),
             minimum=1,
             integer=True,
         )

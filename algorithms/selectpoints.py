@@ -52,9 +52,9 @@ class SelectPoints(Algorithm):
             ),
             tr(
                 'The errors are those of the surface that "DEM from contours or points" makes from '
-                "these points alone, with the same settings, on the DEM's grid. For a slope target, "
-                "give it the fields dz_dx and dz_dy too. The DEM is held in memory, up to 16 "
-                "million cells. To make a small file, compress the DEM instead."
+                "these points alone, with the same settings, on the DEM's grid. For a slope "
+                "target, give it the fields dz_dx and dz_dy too. The DEM is held in memory, up to "
+                "16 million cells. To make a small file, compress the DEM instead."
             ),
             equations.citation(),
         ]

@@ -26,7 +26,8 @@ def finding(found: KeyPoints, cells: int, unit: str) -> str:
         errors += f" and {number(found.slope_rmse)}° in slope"
     return (
         f"{count:,} points{' with their gradients' * found.uses_slopes}, "
-        f"{number(100 * count / cells, 2)}% of the cells, rebuild the DEM with an RMS error of {errors}."
+        f"{number(100 * count / cells, 2)}% of the cells, "
+        f"rebuild the DEM with an RMS error of {errors}."
     )
 
 
@@ -91,7 +92,7 @@ def keypoints_report(
     heights, error = _picture(source, z), _picture(source, found.surface - z)
     page.figure(
         partial(_maps, found, unit, heights, error),
-        f"Where the points lie, and the error left. The largest is {number(found.max_error)} {unit}.",
+        f"The points, and the error left. The largest is {number(found.max_error)} {unit}.",
         plots.map_height(heights),
     )
     page.heading("To rebuild the DEM")

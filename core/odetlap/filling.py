@@ -33,7 +33,7 @@ SIDE = 768
 DEPTH = 24
 _HALO = 4 * DEPTH
 #: Over about this many cells, tension levels off the slope that runs into a void.
-REACH = 12.0
+REACH = 16.0
 #: A void of so many cells, or with so many contacts with level ground, is given no pit.
 _LARGE, _SHORE = 400, 2
 

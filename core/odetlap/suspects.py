@@ -1,7 +1,7 @@
 """Finds the features whose heights disagree grossly with their neighbours'.
 
 Neighbours are those of a Delaunay triangulation. A right contour lies between its neighbours, or
-one interval beyond them at a summit or a pit, and a right point seldom lies far outside their range.
+one interval beyond them at a summit or a pit, and a right point seldom lies far outside them.
 """
 
 from __future__ import annotations
