@@ -50,7 +50,7 @@ def _measurements(
     columns: Sequence[ArrayLike], lines: ArrayLike | None, gradient: Sequence[ArrayLike] | None
 ) -> Measurements:
     try:
-        parts = [
+        parts: list[NDArray] = [
             np.ma.asarray(part, float).filled(np.nan)
             for part in [*columns, *(() if gradient is None else gradient)]
         ]

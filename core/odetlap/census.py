@@ -21,9 +21,10 @@ from ..window import Window
 
 #: The columns of a table of voids. The first two add up over tiles, and the rest are maxima:
 #: its cells; its contacts with level ground; whether it touches the border, holds a whole block,
-#: or has a cell that is needed; and the highest height on its rim, and the lowest, negated.
-CELLS, LEVEL, OUTSIDE, WIDE, NEEDED, HIGH, MINUS_LOW = range(7)
-_SUMS = 2
+#: or has a cell that is needed; the highest height on its rim; and, negated, the lowest height
+#: there and the lowest within about a block of it.
+CELLS, LEVEL, OUTSIDE, WIDE, NEEDED, HIGH, MINUS_LOW, MINUS_BASE = range(8)
+_SUMS, _COLUMNS = 2, 8
 BLOCK = 16
 _AROUND = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
 
@@ -32,7 +33,7 @@ def labelled(void: NDArray[np.bool_]) -> tuple[NDArray[np.int32], int]:
     return ndimage.label(void, np.ones((3, 3)))
 
 
-def shifted(values: NDArray, down: int, across: int) -> NDArray:
+def _shifted(values: NDArray, down: int, across: int) -> NDArray:
     """Return the neighbour, in one direction, of each cell that has all eight."""
     rows, cols = values.shape
     return values[1 + down : rows - 1 + down, 1 + across : cols - 1 + across]
@@ -50,9 +51,9 @@ def _raise_to(highest: NDArray, groups: NDArray, values: NDArray) -> None:
 def tabulate(
     z: NDArray, tile: Window, grid: Window, needed: NDArray | None = None
 ) -> tuple[NDArray[np.int32], NDArray]:
-    """Label the voids of a tile, given with two cells around it. Row 0 of the table is no void."""
-    labels, count = labelled(np.isnan(z[2:-2, 2:-2]))
-    table = np.zeros((count + 1, 7))
+    """Label the voids of a tile, given with a block around it. Row 0 of the table is no void."""
+    labels, count = labelled(np.isnan(z[BLOCK:-BLOCK, BLOCK:-BLOCK]))
+    table = np.zeros((count + 1, _COLUMNS))
     table[:, HIGH:] = -np.inf
     table[:, CELLS] = np.bincount(labels.ravel())
     ends = tile.row + tile.rows == grid.rows, tile.col + tile.cols == grid.cols
@@ -63,15 +64,20 @@ def tabulate(
     table[blocks.min(axis=1).min(axis=2), WIDE] = 1
     table[slice(None) if needed is None else labels[needed[tile.slices]], NEEDED] = 1
 
-    valid = ~np.isnan(z[1:-1, 1:-1])
-    beside = np.logical_or.reduce([shifted(valid, *step) for step in _AROUND])
+    valid = ~np.isnan(z[BLOCK - 1 : 1 - BLOCK, BLOCK - 1 : 1 - BLOCK])
+    beside = np.logical_or.reduce([_shifted(valid, *step) for step in _AROUND])
     row, col = np.nonzero(beside & (labels > 0))
-    own, cell, flat = labels[row, col], (row + 2) * z.shape[1] + col + 2, z.ravel()
+    own, cell, flat = labels[row, col], (row + BLOCK) * z.shape[1] + col + BLOCK, z.ravel()
     steps = [down * z.shape[1] + across for down, across in _AROUND]
     rim = np.array([flat[cell + step] for step in steps])
     high, low = np.fmax.reduce(rim, axis=0), np.fmin.reduce(rim, axis=0)
     _raise_to(table[:, HIGH], own, high)
     _raise_to(table[:, MINUS_LOW], own, -low)
+    base = low.copy()
+    for step in steps:
+        for distance in (BLOCK // 4, BLOCK):
+            np.fmin(base, flat[cell + distance * step], out=base)
+    _raise_to(table[:, MINUS_BASE], own, -base)
     calm = (high == low) & ((rim == low).sum(axis=0) > 2)
     beyond = np.array([flat[cell[calm] + 2 * step] for step in steps])
     level = (np.fmax.reduce(beyond, axis=0) == low[calm]) & ~(beyond < low[calm]).any(axis=0)
@@ -102,8 +108,8 @@ class Found(NamedTuple):
 
 
 def _survey(source: Source, needed: NDArray | None, tile: Window) -> Found | None:
-    z = source.read(tile.grown(2))
-    if not np.isnan(z[2:-2, 2:-2]).any():
+    z = source.read(tile.grown(BLOCK))
+    if not np.isnan(z[BLOCK:-BLOCK, BLOCK:-BLOCK]).any():
         return None
     labels, table = tabulate(z, tile, source.whole, needed)
     crossing = on_edges(labels)
@@ -134,7 +140,7 @@ def take_census(
     """Read the DEM once. `tiles` are in row order, with sides that are whole numbers of blocks."""
     cols = source.shape[1]
     starts: list[slice | None] = []
-    parts, wide, pairs, count = [np.zeros((0, 7))], [], [np.zeros((2, 0), np.int64)], 0
+    parts, wide, pairs, count = [np.zeros((0, _COLUMNS))], [], [np.zeros((2, 0), np.int64)], 0
     above, (north, south), east = np.full(cols, -1), np.full((2, cols), -1), np.zeros(0, int)
     for tile, found in zip(tiles, runner.map(partial(_survey, source, needed), tiles)):
         sides = [np.full(n, -1) for n in (tile.cols, tile.cols, tile.rows, tile.rows)]
@@ -153,7 +159,7 @@ def take_census(
     links, table = np.concatenate(pairs, axis=1), np.concatenate(parts)
     graph = sparse.csr_matrix((np.ones(links.shape[1]), tuple(links)), (count + 1, count + 1))
     total, group = connected_components(graph, directed=False)
-    group, whole = group[:-1], np.full((total, 7), -np.inf)
+    group, whole = group[:-1], np.full((total, _COLUMNS), -np.inf)
     for column, values in enumerate(table.T):
         if column < _SUMS:
             whole[:, column] = np.bincount(group, values, total)

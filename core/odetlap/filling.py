@@ -23,7 +23,7 @@ from ..sinks import ArraySink, Packer, Sink
 from ..source import ArraySource, Source
 from ..window import Window
 from . import census
-from .census import CELLS, HIGH, LEVEL, MINUS_LOW, NEEDED, OUTSIDE, WIDE
+from .census import CELLS, HIGH, LEVEL, MINUS_BASE, MINUS_LOW, NEEDED, OUTSIDE, WIDE
 from .coarse import Field, coarse_shape, coarse_spacing, coarse_window
 from .patching import patch
 from .tiling import FIELD_CELLS, MAX_THREADS
@@ -36,6 +36,8 @@ _HALO = 4 * DEPTH
 REACH = 16.0
 #: A void of so many cells, or with so many contacts with level ground, is given no pit.
 _LARGE, _SHORE = 400, 2
+#: The most by which a fill rises above its rim, as a share of the fall around it.
+_SUMMIT = 0.5
 
 #: Turns a window's heights, and the mask of those that were filled, into what a sink takes.
 Encoder = Callable[[Window, NDArray, NDArray], NDArray]
@@ -92,7 +94,7 @@ class _Job:
 
     def _voids(self, task: _Task, z: NDArray, halo: int) -> tuple[NDArray, NDArray, NDArray]:
         """Return the tile's labels, their whole voids' rows, and each one's cells in the tile."""
-        near = z[Window(halo, halo, *task.tile.shape).grown(2).slices]
+        near = z[Window(halo, halo, *task.tile.shape).grown(census.BLOCK).slices]
         labels, table = census.tabulate(near, task.tile, self.source.whole, self.needed)
         here = table[:, CELLS].copy()
         table[census.on_edges(labels)] = task.crossing
@@ -101,15 +103,16 @@ class _Job:
     def coarsened(self, factor: int, task: _Task) -> tuple[NDArray, NDArray]:
         """Return a tile of the coarse DEM, and the cells of it that a wide void will read."""
         place = coarse_window(task.tile, factor)
-        z = self.source.read(Window(*(factor * each for each in place.grown(1))))
+        z = self.source.read(Window(*(factor * each for each in place)).grown(census.BLOCK))
         centred, plain = _block_means(z, factor)
         # Where valid cells are so sparse that none pair up, they are better than nothing.
         lonely = ndimage.minimum_filter(np.isnan(centred), 3)
         needed = np.zeros(place.shape, bool)
         if task.crossing is not None:
-            labels, table, _ = self._voids(task, z, factor)
+            labels, table, _ = self._voids(task, z, census.BLOCK)
             needed = (self.chosen(table) & (table[:, WIDE] > 0))[labels[::factor, ::factor]]
-        return np.where(lonely, plain, centred)[1:-1, 1:-1], needed
+        halo = census.BLOCK // factor
+        return np.where(lonely, plain, centred)[halo:-halo, halo:-halo], needed
 
     def _solved(self, task: _Task, z: NDArray, wanted: NDArray) -> tuple[NDArray, bool]:
         """Return the heights of the `wanted` cells of a tile, given with its halo."""
@@ -142,8 +145,7 @@ class _Job:
         values = z[_HALO:-_HALO, _HALO:-_HALO].astype(np.float64)
         if chosen.any():
             found, converged = self._solved(task, z, wanted)
-            own = labels[wanted]
-            values[wanted] = np.clip(found, *(limit[own] for limit in _limits(table)))
+            values[wanted] = _restrained(found, labels[wanted], table)
         outside = table[:, OUTSIDE] > self.outside
         counts = (int(here[which].sum()) for which in (chosen, outside, ~chosen & ~outside))
         return pack(tile, encode(tile, values, wanted)), Filled._make([*counts, converged])
@@ -162,18 +164,21 @@ def _deep(void: NDArray, unknown: NDArray) -> NDArray[np.bool_]:
     return deep & candidates
 
 
-def _limits(table: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the lowest and the highest fill of each void.
+def _restrained(z: NDArray, labels: NDArray, table: NDArray) -> NDArray:
+    """Take the overshoot out of a fill.
 
-    Land drains, and water is level, so a fill that sinks below all of its rim is an overshoot. A
-    summit may rise above its rim, but not in a void that is open to one side.
+    Land drains, and water is level, so a large void or one on a shore sinks no lower than its rim.
+    A summit may rise above the rim, by a share of the fall of the ground around it, unless the
+    void is open to one side.
     """
-    open_sided = table[:, OUTSIDE] > 0
-    drained = open_sided | (table[:, CELLS] >= _LARGE) | (table[:, LEVEL] >= _SHORE)
-    return (
-        np.where(drained, -table[:, MINUS_LOW], -np.inf),
-        np.where(open_sided, table[:, HIGH], np.inf),
-    )
+    closed, high = table[:, OUTSIDE] == 0, table[:, HIGH]
+    pitted = closed & (table[:, CELLS] < _LARGE) & (table[:, LEVEL] < _SHORE)
+    z = np.maximum(z, np.where(pitted, -np.inf, -table[:, MINUS_LOW])[labels])
+    above = np.flatnonzero(z > high[labels])
+    own = labels[above]
+    room = (_SUMMIT * closed * (high + table[:, MINUS_BASE]))[own]
+    z[above] = high[own] + room * np.tanh((z[above] - high[own]) / np.maximum(room, 1e-100))
+    return z
 
 
 def _coarse_fill(job: _Job, tasks: list[_Task], runner: Runner, side: int) -> tuple[Field, bool]:

@@ -82,7 +82,7 @@ def smoothness(
 
 def _linear(at: NDArray, count: int) -> tuple[NDArray, NDArray]:
     first = np.clip(np.floor(at), 0, count - 2).astype(np.int64)
-    share = at - first
+    share = np.subtract(at, first, dtype=np.float64)
     return first[:, None] + np.arange(2), np.stack([1 - share, share], axis=1)
 
 

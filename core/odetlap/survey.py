@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,7 +149,7 @@ class Survey:
             row = (samples.row - fine.row + 0.5) / factor - 0.5
             col = (samples.col - fine.col + 0.5) / factor - 0.5
             cell = np.ravel_multi_index(Samples(row, col, row).cells(window.shape), window.shape)
-            terms = [1.0, row, col, samples.z]
+            terms: list[Any] = [1.0, row, col, samples.z]
             if samples.rises is not None:
                 terms += [*np.nan_to_num(samples.rises), *~np.isnan(samples.rises)]
             for total, term in zip(sums, terms):

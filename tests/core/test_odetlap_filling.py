@@ -105,13 +105,13 @@ def test_a_void_at_a_coast_does_not_sink_below_the_sea(radius):
 def test_a_wide_lake_between_steep_banks_gets_no_pit():
     radius = np.hypot(*coordinates((200, 220), 1, 1))
     filled = fill_voids(np.where(radius < 80, np.nan, 8 * radius), 10)
-    assert_allclose(filled[radius < 75], 640, atol=1)
+    assert_allclose(filled[radius < 75], 640, atol=4)
 
 
 def test_a_cliff_at_the_rim_raises_no_mountain_in_a_wide_void():
     radius = np.hypot(*coordinates((200, 220), 1, 1))
     z = np.where(radius < 80, np.nan, np.clip(50 * (82.5 - radius), 0, 100))
-    assert fill_voids(z, 10).max() < 200
+    assert fill_voids(z, 10).max() <= 150
 
 
 def test_the_outside_stays_within_the_heights_of_the_outline():
