@@ -174,10 +174,11 @@ def _restrained(z: NDArray, labels: NDArray, table: NDArray) -> NDArray:
     closed, high = table[:, OUTSIDE] == 0, table[:, HIGH]
     pitted = closed & (table[:, CELLS] < _LARGE) & (table[:, LEVEL] < _SHORE)
     z = np.maximum(z, np.where(pitted, -np.inf, -table[:, MINUS_LOW])[labels])
-    above = np.flatnonzero(z > high[labels])
-    own = labels[above]
-    room = (_SUMMIT * closed * (high + table[:, MINUS_BASE]))[own]
-    z[above] = high[own] + room * np.tanh((z[above] - high[own]) / np.maximum(room, 1e-100))
+    # The upper half of the room is entered ever more slowly, so that no mesa is cut.
+    half = _SUMMIT / 2 * closed * (high + table[:, MINUS_BASE])
+    above = np.flatnonzero(z > (high + half)[labels])
+    knee, half = (high + half)[labels[above]], half[labels[above]]
+    z[above] = knee + half * np.tanh((z[above] - knee) / np.maximum(half, 1e-100))
     return z
 
 
