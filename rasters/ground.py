@@ -208,6 +208,28 @@ def ground_spacing(grid: Grid, info: Callable[[str], object] = lambda _: None) -
     return _from_lattice(grid, metres * np.eye(2)[None, None])
 
 
+def ground_points(crs: str, x: NDArray, y: NDArray) -> NDArray[np.float64]:
+    """Return (n, 2) or (n, 3) coordinates whose distances are ground metres, for close points."""
+    system, places = reference(crs), np.column_stack([x, y])
+    if system is None:
+        return places
+    if not system.IsGeographic():
+        metres = system.GetLinearUnits()
+        west, south, east, north = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
+        box = Grid((5, 5), (west, (east - west) / 5, 0.0, north, 0.0, (south - north) / 5), crs)
+        glance = _ground_per_unit(box, system, box.shape) if system.IsProjected() else None
+        scales = 1.0 if glance is None else metres / np.linalg.svd(glance, compute_uv=False)
+        if np.max(np.abs(scales - 1)) <= SCALE_TOLERANCE:
+            return metres * places
+    elif np.nanmax(np.abs(y)) * system.GetAngularUnits() > np.pi / 2 + 1e-9:
+        raise InputError(
+            f"The layer's CRS is in degrees, but its y runs from {np.nanmin(y):g} to "
+            f"{np.nanmax(y):g}, which are not latitudes. Assign the CRS that the coordinates are "
+            "really in."
+        )
+    return _in_space(system, x, y).T
+
+
 def same_crs(first: str, second: str) -> bool:
     """Tell whether coordinates need no transforming. A missing CRS matches any."""
     if not first or not second or first == second:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from qgis.core import (
@@ -11,13 +12,17 @@ from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 
 from ...core.errors import InputError
 from . import tr
 
+TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".xyz")
 _COLOUR_TYPES = (Qgis.DataType.ARGB32, Qgis.DataType.ARGB32_Premultiplied)
 
 
@@ -56,6 +61,8 @@ class VectorLayer:
     #: A QgsProcessingFeatureSource, which any one thread may read.
     source: Any
     file: str
+    #: Whether the features are just the file's: all of them, unedited, and with no fields added.
+    as_saved: bool = False
 
 
 def _parts(layer: Any) -> dict[str, Any]:
@@ -111,10 +118,38 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
     if source is None:
         return None
     given = parameters[name]
+    narrowed = False
     if hasattr(given, "selectedFeaturesOnly"):
+        narrowed = given.selectedFeaturesOnly or given.featureLimit >= 0
+        narrowed = narrowed or bool(getattr(given, "filterExpression", ""))
         given = given.source.staticValue()
     layer = algorithm.parameterAsVectorLayer({name: given}, name, context)
-    return VectorLayer(source.sourceName(), source, _parts(layer).get("path") or "")
+    as_saved = layer is not None and not (
+        narrowed
+        or layer.subsetString()
+        or layer.isModified()
+        or len(layer.fields()) != len(layer.dataProvider().fields())
+    )
+    return VectorLayer(source.sourceName(), source, _parts(layer).get("path") or "", as_saved)
+
+
+def with_text_table(parameters: dict[str, Any], name: str, context: Any) -> dict[str, Any]:
+    """Open a text file that QGIS would report as not found, such as one in UTF-16, or a .txt.
+
+    The layer only stands for the file: it has a row for each line, and one field.
+    """
+    given = parameters.get(name)
+    if isinstance(given, QgsProcessingFeatureSourceDefinition):
+        given = given.source.staticValue()
+    path = Path(given if isinstance(given, str) else "")
+    if path.suffix.lower() not in TEXT_TABLES or not os.path.isfile(path):
+        return parameters
+    if isinstance(QgsProcessingUtils.mapLayerFromString(given, context), QgsVectorLayer):
+        return parameters
+    uri = f"{path.resolve().as_uri()}?type=csv&delimiter=%01&useHeader=no&geomType=none"
+    layer = QgsVectorLayer(uri, path.stem, "delimitedtext")
+    context.temporaryLayerStore().addMapLayer(layer)
+    return {**parameters, name: layer}
 
 
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:

@@ -15,11 +15,14 @@ from qgis.core import (
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererCategory,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
     QgsSymbol,
@@ -75,6 +78,12 @@ def elevation(values: Any) -> Dresser:
     return partial(_ramp, palettes.ELEVATION, _percentile(values, 0.5), _percentile(values, 99.5))
 
 
+def spacing(values: Any) -> Dresser:
+    """Dark where it is small, which is where samples must be dense."""
+    low, high = (float(f"{_percentile(values, percent):.2g}") for percent in (1, 90))
+    return partial(_ramp, palettes.SEQUENTIAL[::-1], low, high)
+
+
 def compass(_values: Any) -> Dresser:
     return partial(_ramp, palettes.CYCLIC, 0.0, 360.0)
 
@@ -115,6 +124,25 @@ def dots(_values: Any) -> Dresser:
         layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))
 
     return dress
+
+
+def graduated(field: str, values: Sequence[float], unit: str) -> Style:
+    """For lines with these `values` in a field: classes of equal count, dark where it is small."""
+    known = sorted(value for value in values if value == value)
+    colours = palettes.SEQUENTIAL[:1:-1]
+    edges = sorted({known[(len(known) - 1) * n // len(colours)] for n in range(len(colours) + 1)})
+
+    def dress(layer: Any) -> None:
+        entries = []
+        for low, high, colour in zip(edges, edges[1:] or edges, colours):
+            symbol = QgsLineSymbol.createSimple({"color": colour, "width": "0.5"})
+            # Formats that store text round a value, which must not drop out of its class.
+            limits = low - 1e-6 * abs(low), high + 1e-6 * abs(high)
+            entries.append(QgsRendererRange(*limits, symbol, f"{low:.4g} – {high:.4g} {unit}"))
+        if layer.isSpatial():
+            layer.setRenderer(QgsGraduatedSymbolRenderer(field, entries))
+
+    return lambda _: dress
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):

@@ -58,7 +58,11 @@ class Shapes:
         Features left with no height or no geometry are counted in a warning.
         """
         owners = self.vertex_owners
-        z = self.numbers(field)[owners] if field else self.xyz[:, 2].copy()
+        z = (
+            read_numbers(self.columns[field], runner.warn)[owners]
+            if field
+            else self.xyz[:, 2].copy()
+        )
         z[~np.isfinite(z)] = np.nan
         total, placed = len(self.ids), len(np.unique(self.owners))
         usable = len(np.unique(owners[~np.isnan(z)]))

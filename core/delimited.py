@@ -1,0 +1,111 @@
+"""Tables in text, as spreadsheets and instruments save them."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+
+from .errors import InputError
+from .numerals import read_numbers
+
+#: Longest first, since UTF-32's mark starts like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: The comma comes late, because it may also be the decimal mark.
+_SEPARATORS = "\t;|, "
+_SAMPLE = 200
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) // 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so only a name can come out wrong.
+        text = content.decode("cp1252", "replace")
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _rows(text: str, separator: str, most: int | None = None) -> list[tuple[int, list[str]]]:
+    """Return the rows that are not blank, each with the number of its line."""
+    lines = io.StringIO(text, newline=None)
+    spaced = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(
+        spaced if separator == " " else lines, delimiter=separator, skipinitialspace=True
+    )
+    try:
+        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+        return list(islice((row for row in rows if any(row[1])), most))
+    except csv.Error as error:
+        raise InputError(
+            f"Line {reader.line_num} of the table cannot be read: {error}. Look for a quotation "
+            "mark that is never closed, or save the table again as CSV."
+        ) from error
+
+
+def _count_numbers(row: list[str]) -> int:
+    return int(np.isfinite(read_numbers(row)).sum())
+
+
+def _separator(text: str) -> str:
+    if stated := re.match(r'"?sep=(.)', text):
+        return stated[1]
+    for separator in _SEPARATORS:
+        rows = _rows(text, separator, _SAMPLE)
+        if 2 * sum(len(row) > 1 and _count_numbers(row) > 0 for _, row in rows) > len(rows):
+            return separator
+    return ","
+
+
+def _width(row: list[str]) -> int:
+    return max(index for index, cell in enumerate(row, 1) if cell)
+
+
+def read_table(content: bytes) -> dict[str, list[str]]:
+    """Return a text table's columns by their names, which are field_1, … if it has no header.
+
+    The encoding and the separator are found. Titles, comments and blank rows are passed over.
+    """
+    text = _decode(content)
+    rows = _rows(text, _separator(text))
+    counts = [0 if row[0].startswith("#") else _count_numbers(row) for _, row in rows[:_SAMPLE]]
+    # A title may hold one number, such as a year.
+    first = next((at for at, count in enumerate(counts) if count >= min(max(counts), 2)), 0)
+    if not any(counts):
+        first = 1
+    body = [(line, row) for line, row in rows[first:] if not re.match(r"#(\s|$)", row[0])]
+    if not body:
+        return {}
+    usual = Counter(_width(row) for _, row in body[:_SAMPLE]).most_common(1)[0][0]
+    above = [row for _, row in rows[:first] if not _count_numbers(row) and _width(row) > 1]
+    # A row of units may stand between the names and the numbers.
+    named = [row for row in above if max(len(cell.strip("()[]")) for cell in row) > 2]
+    header = [cell.lstrip("# ") for cell in (named or above or [[""] * usual])[-1]]
+    if above and above[-1] is not (named or above)[-1]:
+        units = [*above[-1], *[""] * len(header)]
+        header = [f"{a} ({b.strip('()[]')})" if b else a for a, b in zip(header, units)]
+    for line, row in body:
+        if _width(row) > len(header) and _count_numbers(row[len(header) :]):
+            raise InputError(
+                f"Line {line} of the table has {_width(row)} values for {len(header)} columns. "
+                "If commas are both the separator and the decimal mark, save it again with "
+                "semicolons between the columns, or with decimal points."
+            )
+    columns: dict[str, list[str]] = {}
+    for index, name in enumerate(header):
+        name = name or f"field_{index + 1}"
+        name = f"{name}_{index + 1}" if name in columns else name
+        columns[name] = [row[index] if index < len(row) else "" for _, row in body]
+    return columns

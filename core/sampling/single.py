@@ -1,0 +1,167 @@
+"""The analysis of one profile: smooth it, then estimate its interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ..runner import checkpoint
+from .curves import LADDER, Curve
+from .estimates import Estimate, averaged, estimate
+from .methods import Errors, measure
+from .options import Options
+from .profiles import MIN_SAMPLES, Profile, Run, best_line
+from .results import Pool, ProfileResult, Trace
+from .spectrum import Spectrum, fit_spectrum, quiet_noise
+from .wiener import Filter, FittedFilter, MarkovFilter
+
+#: Fewer samples cannot tell noise from ground.
+MIN_FOR_NOISE = 20
+#: A section has at least this many samples, and this many intervals.
+SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
+_TRACE_SAMPLES = 250
+
+
+def below_noise(noise: float) -> str:
+    """Explain σs below the noise. Interpolating keeps two thirds of the samples' variance."""
+    return (
+        f"σs is below the noise of {noise:.3g}: a survey as noisy errs by at least "
+        f"{noise * math.sqrt(2 / 3):.3g} at any interval."
+    )
+
+
+def _smooth(runs: Sequence[Run], options: Options) -> tuple[list[Run], Filter, Spectrum | None]:
+    if options.noise is None and sum(len(run.heights) for run in runs) < MIN_FOR_NOISE:
+        return list(runs), Filter(), None
+    lines = [best_line(run.heights) for run in runs]
+    levelled = [run.heights - line for run, line in zip(runs, lines)]
+    transforms = [fft.dct(level, norm="ortho") for level in levelled]
+    noise = (
+        quiet_noise([run.heights for run in runs]) if options.noise is None else options.noise**2
+    )
+    spectrum = fit_spectrum(transforms, noise)
+    if options.smoothing == "none" or spectrum.noise < 1e-12 * options.accuracy**2:
+        return list(runs), Filter(), spectrum
+    smoother: Filter = FittedFilter(spectrum)
+    if options.smoothing == "markov":
+        about_mean = [run.heights - run.heights.mean() for run in runs]
+        centred = about_mean if options.centring == "mean" else levelled
+        smoother = MarkovFilter.fit(centred, spectrum.noise)
+    smoothed = [
+        run._replace(heights=line + smoother.apply(transform))
+        for run, line, transform in zip(runs, lines, transforms)
+    ]
+    return smoothed, smoother, spectrum
+
+
+def _sections(runs: Sequence[Run], size: int) -> list[list[Run]]:
+    """Cut long runs and gather short ones, into sections of `size` samples or more."""
+    sections: list[list[Run]] = [[]]
+    filled = 0
+    for run in runs:
+        for heights in np.array_split(run.heights, max(len(run.heights) // size, 1)):
+            sections[-1].append(run._replace(heights=heights))
+            filled += len(heights)
+            if filled >= size:
+                sections.append([])
+                filled = 0
+    rest = sections.pop()
+    return [*sections[:-1], sections[-1] + rest] if sections else [rest]
+
+
+def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: Errors) -> Pool:
+    wavelengths = 2 * np.pi * errors.step / spectrum.frequency
+    first, distances = Curve.rungs(wavelengths[-1], wavelengths[0])
+    frequency = 2 * np.pi * errors.step / distances
+
+    def density(power: np.ndarray) -> Curve:
+        logs = np.interp(np.log(frequency), np.log(spectrum.frequency), np.log(power + 1e-200))
+        return Curve.of(first, 2 * errors.step * np.exp(logs), errors.weight)
+
+    gain = Curve.of(first, smoother.gain(frequency), errors.weight)
+    power, model = density(spectrum.power), density(smoother.model(spectrum))
+    return Pool(errors, power, model, gain, spectrum.noise * errors.weight, errors.weight)
+
+
+def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:
+    """Take all of a short profile, or a stretch from the middle of a long one."""
+    pieces = [
+        np.pad(
+            [run.start + run.step * np.arange(len(run.heights)), run.heights, smooth.heights],
+            ((0, 0), (0, 1)),
+            constant_values=np.nan,
+        )
+        for run, smooth in zip(raw, smoothed)
+    ]
+    whole = np.concatenate(pieces, axis=1)
+    first = max((whole.shape[1] - _TRACE_SAMPLES) // 2, 0)
+    return Trace(name, *whole[:, first : first + _TRACE_SAMPLES].copy())
+
+
+def _row(profile: Profile, found: Estimate, noise: float, step: float) -> ProfileResult:
+    three = (found.linear, found.fourier, found.variogram)
+    given = [value for value in three if not math.isnan(value)]
+    mean = sum(given) / len(given) if given else math.nan
+    note = " ".join((*found.notes, *profile.notes))
+    return ProfileResult(profile.name, *three, mean, noise, found.beta, note, step)
+
+
+def _problem(profile: Profile, runs: Sequence[Run]) -> str:
+    """Say why a profile cannot be analysed, given those of its runs that are long enough."""
+    if not runs:
+        longest = max((len(run.heights) for run in profile.runs), default=0)
+        short = f"Too short: it needs {MIN_SAMPLES} samples without a gap, and has {longest}."
+        return profile.problem or short
+    for run in runs:
+        if not (16 * LADDER[0] < run.step and run.length < LADDER[-1]):
+            return f"Its samples are {run.step:g} m apart, which cannot be right: give metres."
+        if np.abs(run.heights).max() > 1e30:
+            return "It has heights beyond 1e30. If they mark voids, remove them."
+    return ""
+
+
+def analyse_profile(
+    profile: Profile, options: Options, traced: bool = False
+) -> tuple[ProfileResult, Pool, Trace | None]:
+    """Return a profile's row of the table, its share of the pool and, if asked, its trace."""
+    raw = [
+        run._replace(heights=np.asarray(run.heights, np.float64))
+        for run in profile.runs
+        if len(run.heights) >= MIN_SAMPLES
+    ]
+    if problem := _problem(profile, raw):
+        return _row(profile, Estimate(notes=(problem,)), math.nan, math.nan), Pool(), None
+    runs, smoother, spectrum = _smooth(raw, options)
+
+    def errors_of(some: Sequence[Run]) -> Errors:
+        total = Errors()
+        for run in some:
+            checkpoint()
+            total += measure(run, smoother, options.centring == "mean", profile.weight)
+        return total
+
+    errors = errors_of(runs)
+    found = estimate(errors, options.accuracy)
+    size = max(SECTION_SAMPLES, math.ceil(SECTION_INTERVALS * found.linear / errors.step))
+    if len(sections := _sections(runs, size)) > 1:
+        parts = map(errors_of, sections)
+        found = averaged([(estimate(part, options.accuracy), part.weight) for part in parts], found)
+
+    noise = math.nan if spectrum is None else math.sqrt(spectrum.noise)
+    notes = [below_noise(noise)] if noise > options.accuracy else []
+    notes += found.notes
+    if spectrum is None and options.smoothing != "none":
+        notes.append("Too few samples to estimate the noise, so not smoothed.")
+    if len(profile.runs) > 1:
+        dropped = len(profile.runs) - len(raw)
+        rest = f", of which {dropped} too short to use" if dropped else ""
+        notes.append(f"Split at gaps into {len(profile.runs)} pieces{rest}.")
+    return (
+        _row(profile, replace(found, notes=tuple(notes)), noise, errors.step),
+        Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors),
+        _trace(profile.name, raw, runs) if traced else None,
+    )
