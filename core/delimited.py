@@ -8,6 +8,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import Callable
 
 import numpy as np
 
@@ -24,9 +25,10 @@ _MARKS = (
 #: The comma comes late, because it may also be the decimal mark.
 _SEPARATORS = "\t;|, "
 _SAMPLE = 200
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, warn: Callable[[str], object]) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) // 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -35,6 +37,10 @@ def _decode(content: bytes) -> str:
     except UnicodeDecodeError:
         # Digits are the same in every code page, so only a name can come out wrong.
         text = content.decode("cp1252", "replace")
+        warn(
+            "The table is not in Unicode, so it is read as Western European text. If names come "
+            "out wrong, save it again as CSV in UTF-8."
+        )
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
@@ -73,12 +79,15 @@ def _width(row: list[str]) -> int:
     return max(index for index, cell in enumerate(row, 1) if cell)
 
 
-def read_table(content: bytes) -> dict[str, list[str]]:
+def read_table(
+    content: bytes, warn: Callable[[str], object] = lambda _: None
+) -> dict[str, list[str]]:
     """Return a text table's columns by their names, which are field_1, … if it has no header.
 
-    The encoding and the separator are found. Titles, comments and blank rows are passed over.
+    The encoding and the separator are found. Titles, comments, blank rows and a closing row of
+    totals are passed over.
     """
-    text = _decode(content)
+    text = _decode(content, warn)
     rows = _rows(text, _separator(text))
     counts = [0 if row[0].startswith("#") else _count_numbers(row) for _, row in rows[:_SAMPLE]]
     # A title may hold one number, such as a year.
@@ -86,6 +95,8 @@ def read_table(content: bytes) -> dict[str, list[str]]:
     if not any(counts):
         first = 1
     body = [(line, row) for line, row in rows[first:] if not re.match(r"#(\s|$)", row[0])]
+    while body and _TOTAL.fullmatch(next(filter(None, body[-1][1]))):
+        body.pop()
     if not body:
         return {}
     usual = Counter(_width(row) for _, row in body[:_SAMPLE]).most_common(1)[0][0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, Callable
 
@@ -16,6 +17,8 @@ _NUMERAL = re.compile(
     r"""[\s'"\ufeff\u200b]*(?P<sign>[+\-−–]?)\s*(?P<digits>[.,]?\d(?:[\d.,\s'’]*[\d.,])?)"""
     r"""(?P<power>[eE][+-]?\d+)?\s*m?[\s'"\u200b]*"""
 )
+#: A negative number as spreadsheets' accounting formats write it.
+_BOOKED = re.compile(r"\s*(?:\(([\d.,\s'’]+)\)|([\d.,\s'’]+)[-−])\s*")
 _SPACE = re.compile(r"[\s'’]")
 _SPACED = re.compile(r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -26,6 +29,9 @@ def _numeral(text: str) -> str | None:
     """Reduce a text to its sign, digits, points, commas and exponent; None if it is no number."""
     if _PLAIN.fullmatch(text):
         return text
+    text = unicodedata.normalize("NFKC", text)
+    if booked := _BOOKED.fullmatch(text):
+        text = f"-{booked[1] or booked[2]}"
     found = _NUMERAL.fullmatch(text)
     if not found or (_SPACE.search(found["digits"]) and not _SPACED.fullmatch(found["digits"])):
         return None
@@ -102,4 +108,11 @@ def read_numbers(
                 )
         numbers[list(texts)] = np.rint(1000 * values) if thousands else values
     numbers[np.isinf(numbers)] = np.nan
+    for index in np.flatnonzero(numbers < 0).tolist():
+        if isinstance(column[index], str) and "(" in column[index]:
+            warn(
+                f"{column[index].strip()} is read as {numbers[index]:g}, and its like too. If "
+                "brackets do not mean a negative number, remove them."
+            )
+            break
     return numbers

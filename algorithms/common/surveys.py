@@ -79,7 +79,7 @@ def _text_table(layer: VectorLayer, runner: Runner) -> dict[str, Any] | None:
     path = Path(layer.file)
     if not (layer.as_saved and path.suffix.lower() in TEXT_TABLES and path.is_file()):
         return None
-    return runner.call(lambda: read_table(path.read_bytes()))
+    return runner.call(lambda: read_table(path.read_bytes(), runner.warn))
 
 
 def _from_table(layer: VectorLayer, given: Fields, context: Any, runner: Runner) -> Survey:

@@ -123,10 +123,11 @@ def choose_fields(
             chosen[role] = found[0]
     place: tuple[str, str, bool] = "", "", False
     if not placed and "distance" not in chosen:
-        if "height" not in chosen and len(free("east")) == len(free("north")) == 1:
-            # A plot's axes, unless there are more columns, of which one may be the height.
-            if len(names) == len(chosen) + 2 and len(_words(free("east")[0])[0]) == 1:
-                chosen["distance"], chosen["height"] = free("east")[0], free("north")[0]
+        axes = [*free("east"), *free("north")]
+        # x and y are a plot's axes, unless there are more columns, of which one may be the height.
+        plotted = [_words(name)[0] for name in axes] == ["x", "y"] and len(names) == len(chosen) + 2
+        if plotted and "height" not in chosen:
+            chosen["distance"], chosen["height"] = axes
         elif free("east") and free("north"):
             place = free("east")[0], free("north")[0], False
         elif free("longitude") and free("latitude"):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ def label(value: Any) -> str:
     """Return a field's value as a profile's name; "" for null."""
     if isinstance(value, float) and (value != value or value.is_integer()):
         return "" if value != value else str(int(value))
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).replace("\0", "").strip()
 
 
 def _natural(name: str) -> list[Any]:
@@ -57,11 +56,10 @@ def lengths_in(columns: Columns, field: str, role: str, runner: Runner) -> NDArr
 def _labels(column: Sequence[Any], usable: NDArray, runner: Runner) -> list[str]:
     names = list(map(label, column))
     written = list(filter(None, names))
-    if not written:
-        raise InputError("The profile field is empty. Choose another for PROFILE_FIELD.")
     if len(set(written)) == len(written) and 2 * len(written) < usable.sum():
         runner.info("Each profile is named on one row only, so the name holds for the rows below.")
-        return list(accumulate(names, lambda latest, name: name or latest))
+        for row in range(1, len(names)):
+            names[row] = names[row] or names[row - 1]
     return names
 
 
@@ -149,6 +147,9 @@ def gather(
             f"Skipped {skipped:,} of {skipped + usable.sum():,} rows, whose {what} or height is "
             "missing or cannot be read."
         )
+    if profile_field and not any(map(label, columns[profile_field])):
+        runner.warn(f"The field “{profile_field}” is empty, so it cannot name the profiles.")
+        profile_field = ""
     if profile_field:
         groups = by_name(columns[profile_field], located, usable, runner)
     elif distances is None:

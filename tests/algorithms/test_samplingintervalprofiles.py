@@ -87,6 +87,10 @@ SAVED = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "feet": "\n".join(["line,dist_ft,z", *(f"{n},{d / 0.3048},{z}" for n, d, z in ROWS)]),
     "no names": "\n".join(["distance,z", *(f"{d},{z}" for _, d, z in ROWS)]),
+    "empty names": "\n".join(["line,distance,z", *(f",{d},{z}" for _, d, z in ROWS)]),
+    "named once": "\n".join(["line,distance,z", *(f"{n * (not d)},{d},{z}" for n, d, z in ROWS)]),
+    "plot axes": CLEAN.replace("distance,z", "X,Y"),
+    "totals": CLEAN + "Total,53550,36000\n",
     "odd name field": CLEAN.replace("profile", "site"),
     "coordinates": "\n".join(
         ["profile,x,y,z", *(f"{n},{5e5 + 0.6 * d},{5e6 + 0.8 * d},{z}" for n, d, z in ROWS)]
