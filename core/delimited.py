@@ -70,7 +70,7 @@ def _separator(text: str) -> str:
         return stated[1]
     for separator in _SEPARATORS:
         rows = _rows(text, separator, _SAMPLE)
-        if 2 * sum(len(row) > 1 and _count_numbers(row) > 0 for _, row in rows) > len(rows):
+        if 2 * sum(len(row) > 1 and _count_numbers(row) > 0 for _, row in rows) >= len(rows):
             return separator
     return ","
 
