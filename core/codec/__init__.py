@@ -1,0 +1,1 @@
+"""Compression of DEMs, and the .oro format that docs/oro-format.md specifies."""

@@ -1,0 +1,121 @@
+"""Rebuilds a tile's surface from its residuals. All arithmetic is in wrapping 64-bit integers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Callable
+
+import numpy as np
+
+from ..runner import checkpoint
+from . import lattice, wire
+from .lattice import Octave, Sheet
+from .rans import Integers
+
+#: Weights are counted in 1 / 2 ** BITS.
+BITS = 10
+#: The offsets of the filter that ends decoding. Each stands for itself and its opposite.
+FILTER_TAPS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0))
+#: Cubic interpolation, by plane. The first pair's weight is left out: it makes the sum one.
+CUBIC = {
+    1: (324, -36, -36, -36, -36, 4, 4),
+    2: (324, -36, -36, -36, -36, 4, 4),
+    3: (400, -128, -128, 0, 0, 0, 0, -16, -16),
+}
+_MAX_WEIGHT = 1 << 15
+
+Pass = tuple[int, int]
+Weights = tuple[int, ...]
+
+
+@dataclass
+class Surface:
+    """The first cell's value, and for every other a residual: the steps to add to a prediction."""
+
+    first: int
+    residuals: Integers
+    steps: dict[Pass, int] = field(default_factory=dict)
+    #: A pass that is absent here predicts by CUBIC.
+    stencils: dict[Pass, Weights] = field(default_factory=dict)
+    smoothing: Weights = ()
+
+    def stencil(self, octave: int, plane: int) -> Weights:
+        return self.stencils.get((octave, plane), CUBIC[plane])
+
+
+def all_weights(stencil: Weights) -> Weights:
+    return ((1 << BITS - 1) - sum(stencil), *stencil)
+
+
+def _blend(anchor: Integers, pairs: Sequence[tuple], weights: Weights) -> Integers:
+    """Return anchor + Σ weight × (first + second − 2 × anchor), rounded."""
+    total = anchor * (-2 * sum(weights))
+    total += 1 << BITS - 1
+    lattice.weighted_sum(pairs, weights, total)
+    total >>= BITS
+    total += anchor
+    return total
+
+
+def predict(grid: Octave, plane: int, stencil: Weights) -> Integers:
+    pairs = grid.pairs(plane)
+    return grid.crop(_blend(pairs[0][1], pairs, all_weights(stencil)), plane)
+
+
+def refine(first: int, shape: lattice.Shape, settle: Callable[[Octave, int, int], Integers]) -> Integers:
+    """Visit every pass. `settle(grid, octave, plane)` returns the values of its cells."""
+    values = np.full((1, 1), first, np.int64)
+    for octave in lattice.octaves(shape):
+        checkpoint()
+        grid = Octave(lattice.octave_shape(shape, octave), np.int64, sloping=True)
+        grid.put(0, values)
+        for plane in grid.passes:
+            grid.put(plane, settle(grid, octave, plane))
+        values = grid.merged()
+    return values
+
+
+def filter_pairs(sheet: Sheet) -> list[tuple]:
+    return [(sheet.shifted(row, col), sheet.shifted(-row, -col)) for row, col in FILTER_TAPS]
+
+
+def smooth(values: Integers, weights: Weights) -> Integers:
+    if not weights:
+        return values
+    sheet = Sheet((values.shape[0], values.shape[1]), np.int64).fill(values, sloping=True)
+    return sheet.crop(_blend(sheet.shifted(0, 0), filter_pairs(sheet), weights), values.shape)
+
+
+def rebuild(surface: Surface) -> Integers:
+    def settle(grid: Octave, octave: int, plane: int) -> Integers:
+        values = lattice.cells(surface.residuals, octave, plane) * surface.steps[octave, plane]
+        values += predict(grid, plane, surface.stencil(octave, plane))
+        return values
+
+    rows, cols = surface.residuals.shape
+    return smooth(refine(surface.first, (rows, cols), settle), surface.smoothing)
+
+
+def write_recipe(surface: Surface) -> bytes:
+    """Write all of a surface but its residuals."""
+    parts, previous = [wire.signed(surface.first)], 1
+    for key in lattice.passes(surface.residuals.shape):
+        step, own = surface.steps[key], key in surface.stencils
+        parts.append(wire.signed(2 * (step - previous) + own))
+        if own:
+            parts.append(wire.signed(*np.subtract(surface.stencils[key], CUBIC[key[1]])))
+        previous = step
+    return b"".join([*parts, wire.unsigned(bool(surface.smoothing)), wire.signed(*surface.smoothing)])
+
+
+def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
+    surface, step = Surface(fields.signed(), np.zeros(shape, np.int64)), 1
+    for key in lattice.passes(shape):
+        change, own = divmod(fields.signed(1 << 48), 2)
+        surface.steps[key] = step = step + change
+        if own:
+            surface.stencils[key] = tuple(w + fields.signed(_MAX_WEIGHT) for w in CUBIC[key[1]])
+    if fields.unsigned(1):
+        surface.smoothing = tuple(fields.signed(_MAX_WEIGHT) for _ in FILTER_TAPS)
+    return surface

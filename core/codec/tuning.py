@@ -1,0 +1,155 @@
+"""Moves quantised residuals to lower the cost of the error plus that of the bits.
+
+This is coordinate descent, half a pass at a time. Plain descent sticks at the first values that
+no single move improves, so early sweeps let each residual lie between two whole numbers, at its
+mean under a falling temperature (mean-field annealing).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..runner import checkpoint
+from . import entropy, lattice, residuals, surface
+from .lattice import Sheet
+from .linear import Linear, Single
+from .metric import Metric, rises
+from .quantise import Mask
+from .rans import Integers
+from .surface import BITS, Pass, Surface, Weights
+
+#: A tile needs this many rows and columns to be tuned.
+MIN_SIDE = 16
+#: The price of a bit, in squared steps of cost.
+PRICE = 0.17
+_HEAT, _OVERSHOOT = 0.55, 1.3
+#: Residuals of this size and more are all priced alike.
+_SIZES = 48
+#: Cells of one colour lie far enough apart to be moved at once.
+_COLOURS = (((0, 0), (1, 1)), ((0, 1), (1, 0)))
+
+
+def fit_filter(values: Integers, wanted: Integers, metric: Metric) -> Weights:
+    """Fit the last filter of the decoder, on evenly spread bands of rows."""
+    rows, cols = values.shape
+    taps = len(surface.FILTER_TAPS)
+    gram, moments = np.eye(taps) * 1e-3, np.zeros(taps)
+    for top in range(0, rows - 8, 32 * (1 + values.size // 200_000)):
+        band = np.s_[top : top + 32]
+        part = values[band]
+        sheet = Sheet((len(part), cols), np.int64).fill(part, sloping=True)
+        twice = 2 * sheet.shifted(0, 0)
+        bends = np.array(
+            [sheet.crop(a + b - twice, part.shape) for a, b in surface.filter_pairs(sheet)], Single
+        )
+        shown = np.ones(part.shape, Single) if metric.shown is None else metric.shown[band].copy()
+        shown[:2] = shown[-2:] = 0
+        slope = None if metric.slope is None else metric.slope[:, band]
+        local = Metric(metric.height[band], slope, shown)
+        pulls = np.array([local.pull(bend) for bend in bends], float)
+        gram += np.einsum("irc,jrc", pulls, bends.astype(float))
+        moments += np.einsum("irc,rc", pulls, (wanted[band] - part).astype(float))
+    gram += np.eye(taps) * 1e-6 * np.trace(gram)
+    weights = np.clip(np.linalg.solve(gram, moments), -0.25, 0.25)
+    return tuple(np.rint(weights * (1 << BITS)).astype(int).tolist())
+
+
+def _stiffness(made: Surface, metric: Metric, keys: list[Pass]) -> dict[Pass, NDArray]:
+    """Estimate the cost of moving each residual alone by one level, from where it tells most."""
+    side = 16 << max(octave for octave, _ in keys)
+    linear, found = Linear(made, (side, side)), {}
+    rows, cols = made.residuals.shape
+    if metric.slope is not None:
+        padded = np.pad(metric.slope, ((0, 0), (side, side), (side, side)), "edge")
+    for octave, plane in keys:
+        impulse = np.zeros((side >> octave + 1,) * 2, Single)
+        impulse[4, 4] = 1
+        bump = linear.forward((octave, plane), impulse)
+        total = lattice.cells(metric.height, octave, plane) * (bump**2).sum()
+        if metric.slope is not None:
+            right, down = rises(bump)
+            kernel, energy = np.stack([right**2, 2 * right * down, down**2]), right**2 + down**2
+            largest = np.argsort(-energy, axis=None)[: 12 << octave]
+            kernel *= energy.sum() / energy.flat[largest].sum()
+            for row, col in zip(*np.divmod(largest, side)):
+                top, left = side + row - (8 << octave), side + col - (8 << octave)
+                near = padded[:, top : top + rows : 2 << octave, left : left + cols : 2 << octave]
+                for part, weight in zip(near, kernel[:, row, col]):
+                    if abs(weight) > 0.02 * energy[row, col]:
+                        total += weight * part[: total.shape[0], : total.shape[1]]
+        # Near the border, a residual also moves the straight continuation of its plane.
+        for rim in (total[:2], total[-2:], total[:, :2], total[:, -2:]):
+            rim *= 2
+        found[octave, plane] = total
+    return found
+
+
+def _prices(values: Integers, keys: list[Pass]) -> dict[Pass, tuple[NDArray, NDArray]]:
+    """By pass: each cell's row in a table, and the table of bits to grow a size by one."""
+    expected = residuals.expectations(values)
+    means = np.array([1, *entropy.THRESHOLDS])[:, None] / (2 * entropy.ONE)
+    counts = 20 / (1 + means) * (means / (1 + means)) ** np.arange(_SIZES + 1) + 1e-4
+    rows = {}
+    for key in keys:
+        sizes = np.minimum(np.abs(lattice.cells(values, *key)), _SIZES)
+        clipped = np.minimum(expected.get(key, 0 * sizes), entropy.THRESHOLDS[-1])
+        rows[key] = entropy.classify(clipped)[0] * (_SIZES + 1)
+        seen = np.bincount((rows[key] + sizes).ravel(), minlength=counts.size)
+        counts += seen.reshape(counts.shape)
+    counts[:, 1:] /= 2
+    table = np.zeros(counts.shape, Single)
+    table[:, :-2] = np.clip(-np.diff(np.log2(counts[:, :-1])), 0, None)
+    return {key: (rows[key], table.ravel()) for key in keys}
+
+
+def tune(
+    made: Surface,
+    found: Integers,
+    wanted: Integers,
+    metric: Metric,
+    hidden: Mask | None,
+    step: float,
+    sweeps: int,
+) -> tuple[Surface, Integers]:
+    """Improve a surface that rebuilds to `found`. Returns the new one, and its values."""
+    start = replace(made, smoothing=fit_filter(found, wanted, metric))
+    made = replace(start, residuals=start.residuals.copy())
+    smoothed = surface.smooth(found, made.smoothing)
+    error = (smoothed - wanted).astype(Single)
+    before = metric.cost(error)
+    octaves = 1 if sweeps < 2 else 2 if sweeps < 4 else 3
+    keys = [key for key in lattice.passes(found.shape) if key[0] < octaves]
+    linear = Linear(made, (found.shape[0], found.shape[1]))
+    stiffness = _stiffness(made, metric, keys)
+    soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
+    for sweep in range(sweeps):
+        if sweep % 3 == 0:
+            prices = _prices(made.residuals, keys)
+        heat = _HEAT * max(1 - sweep / (sweeps - 1 - (sweeps > 5)), 0) if sweeps > 1 else 0.0
+        for key in keys:
+            size, values, (rows, table) = made.steps[key], soft[key], prices[key]
+            for colour in _COLOURS:
+                checkpoint()
+                pull, moved = linear.backward(key, metric.pull(error)), values.copy()
+                for row, col in colour:
+                    some = np.s_[row::2, col::2]
+                    give = 1 / (stiffness[key][some] * size)
+                    move = pull[some] * give * (_OVERSHOOT if heat else 1)
+                    best = values[some] - np.clip(move, -2, 2)
+                    whole = np.floor(np.abs(best))
+                    bits = table[rows[some] + np.minimum(whole, _SIZES).astype(np.intp)]
+                    gain = 2 * (np.abs(best) - whole) - 1 - PRICE * step**2 / size * bits * give
+                    up = 0.5 + 0.5 * np.tanh(gain / (2 * heat)) if heat else gain > 0
+                    moved[some] = np.copysign(whole + up, best)
+                if hidden is not None and not key[0]:
+                    moved[lattice.cells(hidden, *key)] = 0
+                error += linear.forward(key, (moved - values) * size)
+                values[...] = moved
+            lattice.cells(made.residuals, *key)[...] = np.rint(values)
+    # Moves made at once can feed one another on ground that the stencils do not suit.
+    if not metric.cost(error) < 1.5 * before:
+        return start, smoothed
+    return made, surface.rebuild(made)
