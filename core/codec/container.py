@@ -22,7 +22,7 @@ TYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4
 #: What a file promises, by the position of TARGET.
 RMS_HEIGHT, RMS_SLOPE, RATIO, MAX_ERROR, LOSSLESS = range(5)
 #: The limits of the format, which bound what a header can make a reader allocate.
-MAX_SIDE, MAX_TILE, MIN_TILE = 2**31 - 1, 2048, 16
+MAX_SIDE, MAX_TILE, MIN_TILE = 2**31 - 1, 1024, 16
 _MAX_TEXT = 1 << 20
 #: The least that a tile adds to the index, and the most.
 _ENTRY_BYTES = 5, 14
@@ -138,6 +138,11 @@ class Entry(NamedTuple):
     size: int
     checksum: int
 
+    @property
+    def footprint(self) -> int:
+        """The bytes that the tile adds to a file, its entry in the index included."""
+        return self.size + len(wire.unsigned(self.size)) + 4
+
     def read(self, file: IO[bytes]) -> bytes:
         file.seek(self.start)
         data = file.read(self.size)
@@ -156,6 +161,12 @@ def front(header: Header, entries: Iterable[Entry]) -> bytes:
     index = b"".join(wire.unsigned(e.size) + e.checksum.to_bytes(4, "little") for e in entries)
     data = MAGIC + wire.unsigned(VERSION) + wire.block(fields) + wire.block(index)
     return data + _checksum(data)
+
+
+def overhead(header: Header) -> int:
+    """Return the most bytes that a file has besides the footprints of its tiles."""
+    longest = math.prod(header.tile_counts) * _ENTRY_BYTES[1]
+    return len(front(header, [])) - 1 + len(wire.unsigned(longest))
 
 
 def _truncated(size: int, needed: int) -> InputError:

@@ -12,7 +12,8 @@ from .rans import Integers
 
 #: A number is a token, and then this many plain bits to add to the token's base.
 _WIDTHS = np.array(
-    [0] * 16 + [2] * 4 + [3] * 4 + [5, 5, 7, 8, 9, 10, 12, 14, 16, 20, 24, 28, 32, 40, 52, 64]
+    [0] * 16 + [2] * 4 + [3] * 4 + [5, 5, 7, 8, 9, 10, 12, 14, 16, 20, 24, 28, 32, 40, 52, 64],
+    np.int64,
 )
 _FIRSTS = np.concatenate([[0], np.cumsum(1 << _WIDTHS[:-1])]).astype(np.uint64)
 _BASES = np.append(_FIRSTS[:-1], np.uint64(0))

@@ -1,4 +1,4 @@
-"""What is to be compressed and how, and the part of that work which both methods share."""
+"""A promise about a terrain, and the part of keeping it that both methods share."""
 
 from __future__ import annotations
 
@@ -9,50 +9,26 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
+from ..runner import Runner
 from ..slope import slope_error
 from ..spacing import Spacing
 from ..window import Window
 from . import flats, tile
-from .container import LOSSLESS, MAX_ERROR, RMS_SLOPE, Description
+from .container import LOSSLESS, MAX_ERROR, RMS_HEIGHT
 from .levels import Levels
 from .masks import Mask, Overlay
 from .rans import Integers
+from .terrain import Terrain
 from .tile import Shore, Tile
 
+_MAX_THREADS = 4
 
-@dataclass(frozen=True, eq=False)
-class Terrain:
-    """A band as its file stores it. It can be pickled if `read` can."""
 
-    #: Returns the stored values of a window inside the grid, and its voids.
-    read: Callable[[Window], tuple[NDArray, Mask]]
-    shape: tuple[int, int]
-    dtype: np.dtype
-    #: The number of cells that are not void, and the least and greatest of their stored values.
-    valid: int
-    limits: tuple[float, float]
-    #: None if the size of the cells on the ground is not known.
-    spacing: Spacing | None
-    #: Metres in one unit of height.
-    z_factor: float = 1.0
-    description: Description = Description()  # noqa: RUF009 - it is frozen
-
-    @property
-    def metres(self) -> float:
-        """Metres in one unit of the stored values."""
-        return self.z_factor * abs(self.description.scale)
-
-    def around(self, window: Window, halo: int) -> tuple[NDArray, Mask, NDArray[np.float64]]:
-        """Return a window's stored values and voids, and with a halo those values as floats."""
-        padded = window.grown(halo)
-        inside = padded.overlap(Window.whole(self.shape))
-        stored, void = self.read(inside)
-        z = np.full(padded.shape, np.nan)
-        with np.errstate(invalid="ignore"):
-            np.copyto(z[inside.within(padded).slices], stored, where=~void)
-        own = window.within(inside).slices
-        return np.ascontiguousarray(stored[own]), void[own], z
+def few_threads(runner: Runner) -> Runner:
+    """Each job holds a large tile many times over, and so the threads bound the memory."""
+    return replace(runner, threads=min(runner.threads, _MAX_THREADS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +37,28 @@ class Plan:
 
     terrain: Terrain
     target: int
-    #: The type to which the file decodes, and its nodata value.
+    #: The type to which the file decodes.
     dtype: np.dtype
-    nodata: float | None
     shoreline: float | None = None
-    #: For MAX_ERROR.
+    #: The error allowed, where the target is one in height.
     tolerance: float = 0.0
-    keep_flats: bool = True
     #: How often the encoder goes over the residuals to improve them.
     sweeps: int = 1
+
+    @property
+    def nodata(self) -> NDArray:
+        """The nodata value in the decoded type: one element, or none if there is no such value."""
+        nodata = self.terrain.description.nodata
+        if nodata is not None and self.dtype.kind != "f":
+            span = np.iinfo(self.dtype)
+            nodata = int(nodata) if span.min <= nodata <= span.max and nodata % 1 == 0 else None
+        with np.errstate(over="ignore"):
+            return np.array([] if nodata is None else [nodata], self.dtype)
+
+    def blank(self, values: NDArray) -> Mask:
+        """Mark the values that a reader would take for voids."""
+        blank = ~np.isfinite(values)
+        return blank | (values == self.nodata) if len(self.nodata) else blank
 
     def sides(self, values: NDArray) -> NDArray[np.int8]:
         """Return −1 under the shoreline, 1 above it, and 0 on it or within a rounding of it."""
@@ -100,6 +89,19 @@ class Coded(NamedTuple):
 
     data: bytes
     squares: float
+    exact: bool = False
+
+
+def _filled(values: NDArray, void: Mask) -> NDArray:
+    """Continue the heights smoothly into voids, from the means of ever larger blocks."""
+    if not void.any():
+        return values
+    rows, cols = values.shape
+    parts = (np.pad(a, ((0, rows % 2), (0, cols % 2))) for a in (np.where(void, 0, values), 1.0 - void))
+    sums, counts = (a[::2, ::2] + a[1::2, ::2] + a[::2, 1::2] + a[1::2, 1::2] for a in parts)
+    coarse = _filled(sums / np.maximum(counts, 1), counts == 0)
+    fine = ndimage.uniform_filter(coarse.repeat(2, 0).repeat(2, 1)[:rows, :cols], 3)
+    return np.where(void, fine, values)
 
 
 class Patch:
@@ -114,8 +116,7 @@ class Patch:
         self.z = wide[flats.HALO - 1 : 1 - flats.HALO, flats.HALO - 1 : 1 - flats.HALO]
         flat = np.zeros(window.shape, bool)
         if plan.target != LOSSLESS:
-            if plan.keep_flats:
-                flat = flats.find(wide)[flats.HALO : -flats.HALO, flats.HALO : -flats.HALO]
+            flat = flats.find(wide)[flats.HALO : -flats.HALO, flats.HALO : -flats.HALO]
             if plan.shoreline is not None:
                 flat = flat | (self._sides == 0) & ~self.void
         self.bare = Tile(self._voids(), Overlay.of(flat, self.stored))
@@ -127,17 +128,36 @@ class Patch:
     def _sides(self) -> NDArray[np.int8]:
         return self.plan.sides(self.stored)
 
+    @cached_property
+    def range(self) -> NDArray:
+        """The least and the greatest of the known values."""
+        return np.array([self.known.min(), self.known.max()])
+
+    @property
+    def largest(self) -> float:
+        return max(abs(float(end)) for end in self.range)
+
     def _voids(self) -> Overlay:
-        plan = self.plan
-        if plan.target != LOSSLESS and plan.dtype.kind == "f":
-            with np.errstate(over="ignore"):
-                blank = np.array([math.nan if plan.nodata is None else plan.nodata], plan.dtype)
-            return Overlay(self.void, blank[: int(self.void.any())])
-        return Overlay.of(self.void, self.stored)
+        blank = self.plan.nodata
+        if not len(blank) and self.plan.dtype.kind == "f":
+            blank = np.array([math.nan], self.plan.dtype)
+        if self.plan.target == LOSSLESS or not len(blank):
+            return Overlay.of(self.void, self.stored)
+        return Overlay(self.void, blank[: int(self.void.any())])
+
+    def wanted(self, levels: Levels) -> Integers:
+        """Return the tile in levels. What is hidden only helps to predict, so it may be anything."""
+        if self.hidden is None:
+            return levels.of(self.stored)
+        wanted = levels.of(np.clip(np.where(self.void, self.known[0], self.stored), *self.range))
+        if self.void.any():
+            guess = np.clip(_filled(wanted.astype(float), self.void), -(2.0**62), 2.0**62)
+            np.copyto(wanted, guess, "unsafe", self.void)
+        return wanted
 
     def bounded(self, levels: Levels) -> Levels:
         """Limit the levels to those of the tile, so that no height overshoots its range."""
-        low, high = levels.of(np.array([self.known.min(), self.known.max()])).tolist()
+        low, high = levels.of(self.range).tolist()
         widen = int(self.plan.shoreline is not None and levels.scaled)
         return replace(levels, low=low - widen, high=high + widen)
 
@@ -150,7 +170,10 @@ class Patch:
             low, high = (low, middle) if self.plan.sides(value)[0] >= side else (middle + 1, high)
         return low
 
-    def _with_shore(self, made: Tile) -> Tile:
+    def with_shore(self, made: Tile) -> Tile:
+        """Add what keeps each cell on its side of the shoreline."""
+        if self.plan.shoreline is None:
+            return made
         levels, sides = made.levels, self._sides
         shown = sides if self.hidden is None else sides[~self.hidden]
         lowest = self._first_level(levels, 1)
@@ -166,33 +189,30 @@ class Patch:
         """Keep the shoreline, store exactly each cell that still breaks a promise, and measure."""
         plan = self.plan
         if made.ground is None:
-            return Coded(tile.write(made), 0.0)
-        if plan.shoreline is not None and not exact:
-            made = self._with_shore(made)
+            return Coded(tile.write(made), 0.0, True)
+        if not exact:
+            made = self.with_shore(made)
         values = made.values(found)
         if exact:
             wrong = ~same_bits(values, self.stored)
         else:
-            wrong = ~np.isfinite(values)
+            wrong = plan.blank(values)
             if plan.target == MAX_ERROR:
                 wrong |= distance(values, self.stored) > plan.tolerance
             if plan.shoreline is not None:
                 wrong |= plan.sides(values) != self._sides
-            if plan.nodata is not None:
-                with np.errstate(over="ignore"):
-                    wrong |= values == plan.nodata
         if self.hidden is not None:
             wrong &= ~self.hidden
         made = replace(made, repairs=Overlay.of(wrong, self.stored))
         values[wrong] = self.stored[wrong]
-        return Coded(tile.write(made), 0.0 if exact else self._squares(values))
+        return Coded(tile.write(made), 0.0 if exact else self._squares(values), exact)
 
     def _squares(self, values: NDArray) -> float:
         terrain = self.plan.terrain
         if self.plan.target == MAX_ERROR:
             return 0.0
         truth = self.z[1:-1, 1:-1]
-        if self.plan.target != RMS_SLOPE or terrain.spacing is None:
+        if self.plan.target == RMS_HEIGHT or terrain.spacing is None:
             return float(np.nansum((values - truth) ** 2))
         decoded = self.z.copy()
         np.copyto(decoded[1:-1, 1:-1], values, where=~self.void)

@@ -14,6 +14,8 @@ from .rans import Integers
 _MAX_DECIMALS = 6
 #: Levels stay far enough below 2 ** 53 for every sum and conversion to be exact.
 MAX_LEVEL = 2.0**42
+#: Levels closer than this are too near the least Float64 to be scaled.
+MIN_UNIT = 1e-290
 _SIGN = np.int64(-(2**63))
 
 

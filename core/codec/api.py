@@ -1,0 +1,137 @@
+"""Compression of arrays."""
+
+from __future__ import annotations
+
+import io
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from ..runner import Progress, Runner
+from ..sinks import ArraySink
+from ..spacing import SpacingLike
+from ..window import Window
+from . import compression
+from .decoder import Archive
+from .job import few_threads
+from .targets import Request
+from .terrain import Terrain
+
+_TARGETS = ("rmse", "slope_rmse", "ratio", "max_error", "lossless")
+_METHODS = ("coarse_to_fine", "greedy")
+#: The most cells that `decompress` returns as one array.
+MAX_CELLS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Compressed:
+    """The bytes of a .oro file, its ratio to the array's size, and its errors as decoded."""
+
+    data: bytes = field(repr=False)
+    #: The target's value: the one given, or its default.
+    value: float
+    ratio: float
+    rmse: float
+    max_error: float
+    #: In degrees; NaN if no cell has four neighbours.
+    slope_rmse: float
+
+
+def _position(name: str, given: str, choices: tuple[str, ...]) -> int:
+    if given not in choices:
+        raise InputError(f"There is no {name} {given!r}. Choose one of: {', '.join(choices)}.")
+    return choices.index(given)
+
+
+def compress(
+    heights: ArrayLike,
+    spacing: SpacingLike,
+    *,
+    target: str = "ratio",
+    value: float | None = None,
+    method: str = "coarse_to_fine",
+    shoreline: float | None = None,
+    z_factor: float = 1.0,
+    progress: Progress | None = None,
+) -> Compressed:
+    """Make the smallest .oro file that keeps a promise, or the best one of a given size.
+
+    Parameters
+    ----------
+    heights : 2D array
+        Integers or floats, first row northernmost. NaN, infinity and masked cells are voids.
+    spacing : float or (east, north)
+        Cell size in metres. Each of the pair may have one value per row.
+    target : "rmse", "slope_rmse", "ratio", "max_error" or "lossless"
+    value : float, optional
+        The error allowed, in height units or degrees, or the ratio: 10 for 1:10. The defaults are
+        1:10, 1°, and a height error well under the terrain's roughness.
+    method : "coarse_to_fine" or "greedy"
+        The second is that of Xie, Franklin and Tracy. It takes the first three targets.
+    shoreline : float, optional
+        A height that no cell may cross.
+    z_factor : float
+        Metres in one unit of height.
+    progress : callable, optional
+        Gets the fraction done, and may raise to cancel.
+    """
+    how = _position("method", method, _METHODS)
+    request = Request(_position("target", target, _TARGETS), value, how, shoreline)
+    terrain, file = Terrain.of_array(heights, spacing, z_factor), io.BytesIO()
+    made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
+    errors = made.rmse, made.max_error, made.slope_rmse
+    return Compressed(file.getvalue(), made.request.value or 0.0, made.ratio, *errors)
+
+
+def decompress(
+    data: bytes | Compressed,
+    *,
+    window: tuple[int, int, int, int] | None = None,
+    progress: Progress | None = None,
+) -> NDArray:
+    """Return the heights in a .oro file, with its band's scale and offset applied.
+
+    Floating-point heights have NaN in voids. Integers with voids come as a masked array.
+
+    Parameters
+    ----------
+    data : bytes or Compressed
+    window : (first row, first column, rows, columns), optional
+        Decode only this part.
+    progress : callable, optional
+        Gets the fraction done, and may raise to cancel.
+    """
+    data = data.data if isinstance(data, Compressed) else data
+    if not isinstance(data, (bytes, bytearray, memoryview)):
+        raise InputError(
+            f"decompress takes the bytes of a .oro file, not a {type(data).__name__}. "
+            "Read a file with Path(name).read_bytes()."
+        )
+    archive = Archive(io.BytesIO(data))
+    header, about = archive.header, archive.header.description
+    whole = Window.whole(header.shape)
+    region = whole if window is None else Window(*map(int, window))
+    if min(region.shape) < 1 or region.overlap(whole) != region:
+        raise InputError(
+            f"The window {window} does not lie within the file's {whole.rows:,} × {whole.cols:,} "
+            "cells. Give (first row, first column, rows, columns)."
+        )
+    if region.cells > MAX_CELLS:
+        raise InputError(
+            f"A size of {region.rows:,} × {region.cols:,} cells is over the limit of {MAX_CELLS:,} "
+            "for one array. Decode it by windows."
+        )
+    sink = ArraySink(Window.whole(region.shape), header.dtype, bands=2)
+    archive.paint(region, sink, few_threads(Runner(progress)), masked=True)
+    heights, void = sink.values[0].copy(), sink.values[1] == 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (about.scale, about.offset) != (1, 0):
+            heights = heights.astype(np.float64) * about.scale + about.offset
+        if heights.dtype.kind == "f":
+            # NaN and infinity stay as they are, so that lossless keeps every bit.
+            heights[void & np.isfinite(heights)] = math.nan
+            return heights
+    return np.ma.masked_array(heights, void) if void.any() else heights

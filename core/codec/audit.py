@@ -1,0 +1,101 @@
+"""Decodes a file, and measures it against the terrain that it was made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..moments import Moments
+from ..runner import Runner, checkpoint
+from ..sinks import Packer, Sink
+from ..slope import slope_error
+from ..window import Window
+from .container import LOSSLESS, Header
+from .decoder import Archive, decode
+from .job import Plan, distance, same_bits
+from .terrain import Terrain
+
+#: Rows of a tile whose slopes are taken at once, so that they stay in the processor's cache.
+_BAND = 64
+
+
+@dataclass(frozen=True)
+class Audit:
+    #: Of |decoded − stored|, in stored units.
+    height: Moments = Moments()  # noqa: RUF009 - it is frozen
+    #: In degrees.
+    slope: Moments = Moments()  # noqa: RUF009
+    #: Cells whose void, side of the shoreline or, in a lossless file, bits have changed.
+    broken: int = 0
+
+    def __add__(self, other: Audit) -> Audit:
+        return Audit(
+            self.height + other.height, self.slope + other.slope, self.broken + other.broken
+        )
+
+
+def _slopes(terrain: Terrain, pair: NDArray, row: int, col: int) -> Audit:
+    """Measure the cells inside the rim of a block, given as (decoded, true)."""
+    total = Moments()
+    if terrain.spacing is not None:
+        for top in range(0, pair.shape[1] - 2, _BAND):
+            decoded, truth = pair[:, top : top + _BAND + 2]
+            spacing = terrain.spacing.window(Window(row + top, col, *truth.shape))
+            with np.errstate(over="ignore", invalid="ignore"):
+                total += slope_error(decoded, truth, spacing, terrain.metres)
+    return Audit(slope=total)
+
+
+def _tile(
+    plan: Plan, header: Header, packers: Mapping[str, Packer], item: tuple[Window, bytes]
+) -> tuple[Window, Audit, list[NDArray], dict[str, Any]]:
+    window, terrain = item[0], plan.terrain
+    values, decoded_void = decode(header, *item)
+    stored, void = terrain.read(window)
+    broken = decoded_void != void
+    if plan.target == LOSSLESS:
+        broken |= ~same_bits(values, np.ascontiguousarray(stored))
+    else:
+        broken |= plan.blank(values) & ~void
+    if plan.shoreline is not None:
+        broken |= (plan.sides(values) != plan.sides(stored)) & ~void
+    checkpoint()
+    with np.errstate(over="ignore", invalid="ignore"):
+        pair = np.array([values, stored], np.float64)
+        pair[:, void] = np.nan
+        found = Audit(Moments.of(distance(values, stored)[~void]), broken=int(broken.sum()))
+        about = terrain.description
+        after, before = pair * about.scale + about.offset if packers else pair
+    maps = {"before": before, "after": after, "error": after - before} if packers else {}
+    rims = [rim.copy() for rim in (pair[:, :2], pair[:, -2:], pair[..., :2], pair[..., -2:])]
+    packed = {name: pack(window, maps[name]) for name, pack in packers.items()}
+    return window, found + _slopes(terrain, pair, window.row, window.col), rims, packed
+
+
+def audit(plan: Plan, archive: Archive, runner: Runner, sinks: Mapping[str, Sink]) -> Audit:
+    """Measure every cell. Sinks named "before", "after" and "error" get those maps."""
+    header, terrain = archive.header, plan.terrain
+    job = partial(_tile, plan, header, {name: sink.pack for name, sink in sinks.items()})
+    results = runner.map(job, archive.tiles(Window.whole(header.shape)))
+    total, above = Audit(), None
+    # Slope along a seam needs two lines of cells from the tile on each side.
+    while band := list(islice(results, header.tile_counts[1])):
+        before = None
+        for window, found, (_, _, left, right), packed in band:
+            total += found
+            if before is not None:
+                total += _slopes(terrain, np.dstack([before, left]), window.row, window.col - 2)
+            before = right
+            for name, sink in sinks.items():
+                sink.write(window, packed[name])
+        top, bottom = (np.dstack([rims[side] for _, _, rims, _ in band]) for side in (0, 1))
+        if above is not None:
+            total += _slopes(terrain, np.hstack([above, top]), window.row - 2, 0)
+        above = bottom
+    return total

@@ -1,0 +1,144 @@
+"""Compresses a terrain, then decodes the file and checks what it promises."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import IO
+
+from ..errors import InputError
+from ..runner import Runner
+from ..sinks import Sink
+from . import container, encoder, greedy, targets
+from .audit import Audit, audit
+from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
+from .decoder import Archive
+from .job import Plan, few_threads
+from .terrain import Terrain
+from .search import Search
+from .spool import Spool
+from .targets import Request
+from .tile import GREEDY_POINTS
+
+#: Tiles are whole blocks of a GeoTIFF, so that decoding writes each block once.
+_BLOCK = 256
+#: Keeps an RMS error within its target in whatever order its squares are added.
+_MARGIN = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What was promised, and what the decoded file measured. Errors are in height units."""
+
+    request: Request
+    size: int
+    raw_size: int
+    rmse: float
+    max_error: float
+    #: In degrees; NaN if no cell has a slope.
+    slope_rmse: float
+
+    @property
+    def ratio(self) -> float:
+        return self.raw_size / self.size
+
+
+def _tile_side(side: int) -> int:
+    count = -(-side // container.MAX_TILE)
+    return max(side, container.MIN_TILE) if count == 1 else -(-side // count // _BLOCK) * _BLOCK
+
+
+def _outcome(plan: Plan, request: Request, size: int, found: Audit) -> Outcome:
+    scale = abs(plan.terrain.description.scale)
+    errors = found.height.rms * scale, found.height.largest * scale
+    slope = found.slope.rms if found.slope.count else math.nan
+    return Outcome(request, size, plan.terrain.raw_bytes, *errors, slope)
+
+
+def _excess(outcome: Outcome, value: float) -> float:
+    """Return what was measured over what was promised, or 0 if the promise is kept."""
+    measured, most = {
+        RMS_HEIGHT: (outcome.rmse, value),
+        RMS_SLOPE: (outcome.slope_rmse, value),
+        RATIO: (value, outcome.ratio),
+        MAX_ERROR: (outcome.max_error, value),
+        LOSSLESS: (outcome.max_error, 0.0),
+    }[outcome.request.target]
+    return 0.0 if not measured > most else measured / most if most else math.inf
+
+
+def _room(header: Header, raw_size: int) -> int:
+    """Return the bytes that a ratio leaves for the tiles and their entries in the index."""
+    size = int(raw_size / header.value)
+    size -= size > 0 and raw_size / size < header.value
+    return size - container.overhead(header)
+
+
+def compress(
+    terrain: Terrain,
+    request: Request,
+    file: IO[bytes],
+    scratch: IO[bytes],
+    runner: Runner,
+    sinks: Mapping[str, Sink] | None = None,
+) -> Outcome:
+    """Write a .oro file. Both files are open to read and write; `sinks` are those of `audit`."""
+    runner, target = few_threads(runner), request.target
+    value = targets.value_of(terrain, request, runner.stage(0, 0.02))
+    request = replace(request, value=value)
+    plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)
+    rows, cols = terrain.shape
+    tiles = (rows, cols) if request.method == GREEDY_POINTS else (_tile_side(rows), _tile_side(cols))
+    header = Header(
+        terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description
+    )
+
+    def checked(entries: list[container.Entry], stage: Runner) -> Outcome:
+        size = spool.write(file, header, entries, stage)
+        if target == RATIO and terrain.raw_bytes / size < value:
+            raise targets.out_of_reach(terrain, value, size)
+        found = audit(plan, Archive(file), stage, sinks or {})
+        if found.broken:
+            raise _unkept(f"{found.broken:,} cells changed in a way that they must not")
+        return _outcome(plan, request, size, found)
+
+    def limit(sloping: int) -> float:
+        if target == RATIO:
+            return _room(header, terrain.raw_bytes)
+        most = _MARGIN * (value if target == RMS_SLOPE else plan.tolerance)
+        return most * most * (sloping if target == RMS_SLOPE else terrain.valid)
+
+    if request.method == GREEDY_POINTS:
+        coded = greedy.code(plan, limit, runner.stage(0.02, 0.95))
+        outcome = checked([spool.add(coded.data)], runner.stage(0.95, 1))
+    elif target in (MAX_ERROR, LOSSLESS):
+        made = runner.stage(0.02, 0.65).map(partial(encoder.bounded, plan), header.windows())
+        outcome = checked([spool.add(coded.data) for coded in made], runner.stage(0.65, 1))
+    else:
+        search = Search(plan, header.windows(), spool, runner.stage(0.02, 0.12))
+        if target == RMS_SLOPE and not search.sloping:
+            runner.warn("No cell has the four neighbours that a slope needs, so nothing is lost.")
+        allowed = limit(search.sloping)
+        search.meet(allowed, runner.stage(0.12, 0.88))
+        outcome = checked(search.entries, runner.stage(0.88, 1))
+        # Tiles coded apart can only estimate the slope along their seams.
+        for caution in (0.99, 0.9, 0.0):
+            if excess := _excess(outcome, value):
+                allowed *= caution / excess / excess
+                search.meet(allowed, runner.stage(1, 1))
+                outcome = checked(search.entries, runner.stage(1, 1))
+    if _excess(outcome, value):
+        raise _unkept(
+            f"the best that can be reached is an RMS error of {outcome.rmse:.3g} in height and "
+            f"{outcome.slope_rmse:.3g}° in slope"
+        )
+    return outcome
+
+
+def _unkept(why: str) -> InputError:
+    return InputError(
+        f"The target cannot be met: {why}. Raise VALUE, or choose lossless with the method "
+        "coarse to fine."
+    )

@@ -1,0 +1,61 @@
+"""A quick estimate of how a tile's size and error follow the coarseness."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..window import Window
+from . import encoder, lattice
+from .job import Coded, Patch, Plan
+from .quantise import quantise
+
+#: Residuals are counted by size, in two classes for each doubling.
+_CLASSES = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    #: The size of the tile's smallest form.
+    fixed: int
+    #: The number of cells that have a slope.
+    sloping: int
+    #: Sizes of residuals, how many have each, and what a squared error in them weighs.
+    sizes: NDArray[np.float64]
+    counts: NDArray[np.float64]
+    weights: NDArray[np.float64]
+
+    def bytes(self, coarseness: float) -> float:
+        bits = np.log2(np.hypot(1, 4 * self.sizes / coarseness))
+        return self.fixed + float((self.counts * bits).sum()) / 8
+
+    def squares(self, coarseness: float) -> float:
+        errors = self.sizes / np.hypot(self.sizes / (0.35 * coarseness), 1)
+        return float((self.weights * errors**2).sum())
+
+
+def survey(plan: Plan, window: Window) -> tuple[Forecast, Coded]:
+    """Return a tile's forecast, and its smallest form."""
+    patch = Patch(plan, window)
+    slopes, least = encoder.slopes_of(patch), encoder.smallest(patch)
+    counts, weights, unit = np.zeros(_CLASSES), np.zeros(_CLASSES), 1.0
+    if not least.exact:
+        scale = encoder.finest_levels(patch)
+        residuals = quantise(patch.wanted(scale), patch.hidden, lambda *_: 1)[0].residuals
+        stretch = encoder.stretch(plan, slopes)
+        unit = scale.unit / stretch
+        for octave, plane in lattice.passes(window.shape):
+            share = encoder.share(slopes is not None, octave, plane)
+            sizes = np.abs(lattice.cells(residuals, octave, plane)).astype(np.float32)
+            classes = (2 * np.log2(sizes[sizes > 0] / np.float32(share))).astype(np.intp)
+            seen = np.bincount(np.minimum(classes, _CLASSES - 1), minlength=_CLASSES)
+            reach = math.degrees(slopes.gain / slopes.run) if slopes else 2.0**octave
+            counts += seen
+            weights += seen * (share * stretch * reach) ** 2
+    (used,) = counts.nonzero()
+    sloping = int(np.count_nonzero(slopes.known)) if slopes else 0
+    middles = unit * 2 ** (used / 2 + 0.25)
+    return Forecast(len(least.data), sloping, middles, counts[used], weights[used]), least

@@ -1,0 +1,181 @@
+"""Finds the coarseness at which the tiles together just meet a size or a sum of squared errors.
+
+A forecast gives the first guess. Tiles are then coded in growing batches, each of which corrects
+the forecast for the next, so that a large DEM is coded little more than once. Last, a search on a
+few tiles takes up what is left. Nothing depends on the number of threads or workers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ..runner import Runner
+from ..window import Window
+from . import encoder, forecast
+from .container import RATIO, Entry
+from .job import Coded, Plan
+from .spool import Spool
+
+#: The share of the tiles that is coded after each batch.
+_BATCHES = (1 / 32, 1 / 8, 1 / 2, 7 / 8, 1)
+#: A tile is coded again if its coarseness is this far from the others', as a logarithm.
+_UNEVEN = 0.12
+#: The search ends within this share of a size, or of a sum of squares.
+_SIZE_SLACK, _SQUARES_SLACK = 0.006, 0.025
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class _Made(NamedTuple):
+    entry: Entry
+    #: The bytes that the tile adds to the file if the target is a ratio, else its squared errors.
+    cost: float
+    exact: bool
+    #: The logarithm of the coarseness; infinite for the tile's smallest form.
+    level: float = math.inf
+
+
+class Search:
+    def __init__(self, plan: Plan, windows: Sequence[Window], spool: Spool, runner: Runner) -> None:
+        self._plan, self._windows, self._spool = plan, windows, spool
+        self._by_size = plan.target == RATIO
+        self._slack = _SIZE_SLACK if self._by_size else _SQUARES_SLACK
+        self._forecasts, self._least = [], []
+        for told, least in runner.map(partial(forecast.survey, plan), windows):
+            self._forecasts.append(told)
+            self._least.append(self._kept(least, math.inf))
+        self._made = list(self._least)
+        #: The tiles that have anything to lose, in an order that spreads each batch over the DEM.
+        self._open = [tile for tile, made in enumerate(self._made) if not made.exact]
+        self._open.sort(key=lambda tile: tile * _GOLDEN % 1)
+        low, high = plan.terrain.limits
+        top = math.log(max(high - low, 1e-280))
+        self._ends = top - 45, top + 6
+        self._runner, self._work = runner, 0.0
+        #: The number of cells that have a slope.
+        self.sloping = sum(told.sloping for told in self._forecasts)
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [made.entry for made in self._made]
+
+    def _kept(self, coded: Coded, level: float) -> _Made:
+        entry = self._spool.add(coded.data)
+        return _Made(entry, entry.footprint if self._by_size else coded.squares, coded.exact, level)
+
+    def _cost(self, tiles: Iterable[int] | None = None) -> float:
+        return sum(self._made[t].cost for t in (range(len(self._made)) if tiles is None else tiles))
+
+    def _code(self, tiles: Sequence[int], level: float) -> None:
+        tiles, many = sorted(tiles), len(self._open) > 8
+        before = self._work
+        # How often the tiles will be coded is not known, so the bar only ever nears its end.
+        self._work += len(tiles) / len(self._open) / (0.8 if many else 2.5)
+        stage = self._runner.stage(math.tanh(before), math.tanh(self._work))
+        items = [(self._windows[tile], math.exp(level)) for tile in tiles]
+        for index, coded in enumerate(stage.map(partial(encoder.lossy, self._plan), items)):
+            self._made[tiles[index]] = self._kept(coded, level)
+
+    def _told(self, tile: int, level: float) -> float:
+        told = self._forecasts[tile]
+        return (told.bytes if self._by_size else told.squares)(math.exp(level))
+
+    def _level_for(self, tiles: Sequence[int], cost: float) -> float:
+        """Forecast the level at which some tiles will cost so much, from what is coded so far."""
+        coded = [tile for tile in self._open if math.isfinite(self._made[tile].level)]
+        told = {tile: self._told(tile, self._made[tile].level) for tile in coded}
+        usual = (self._cost(coded) or 1.0) / (sum(told.values()) or 1.0) if self._cost(coded) else 1
+        trust = [
+            self._made[tile].cost / told[tile] if told.get(tile) and self._made[tile].cost else usual
+            for tile in tiles
+        ]
+        low, high = self._ends
+        for _ in range(18):
+            self._runner.stage(math.tanh(self._work), 1).tick(0)
+            level = (low + high) / 2
+            over = sum(k * self._told(tile, level) for k, tile in zip(trust, tiles)) > cost
+            low, high = (level, high) if over == self._by_size else (low, level)
+        return level
+
+    def _spread(self, aim: float) -> None:
+        """Code every open tile at about the right level."""
+        aim -= self._cost() - self._cost(self._open)
+        for share in _BATCHES:
+            even = self._level_for(self._open, aim)
+            stale = [tile for tile in self._open if abs(self._made[tile].level - even) > _UNEVEN]
+            due = set(self._open[: math.ceil(share * len(self._open))]).intersection(stale)
+            if due:
+                level = self._level_for(stale, aim - self._cost(self._open) + self._cost(stale))
+                self._code(list(due), float(np.clip(level, even - _UNEVEN, even + _UNEVEN)))
+
+    def _settle(self, tiles: Sequence[int], limit: float, close: Callable[[], bool]) -> None:
+        """Search for one level for some tiles. Keeps the dearest result within the limit."""
+        others = self._cost() - self._cost(tiles)
+        aim = max(limit * (1 - self._slack / 2) - others, 0.0)
+        dearer = -1 if self._by_size else 1
+        best = list(self._made) if self._cost() <= limit else None
+        cells = sum(self._windows[tile].cells for tile in tiles)
+        under = over = None
+        level, stride = self._level_for(tiles, aim), 0.01
+        for trial in range(int(np.clip(3e6 / cells, 7, 60))):
+            self._code(tiles, level)
+            cost = self._cost(tiles)
+            if self._cost() > limit:
+                over = level, cost
+            else:
+                under = level, cost
+                if best is None or close() or self._cost() > sum(made.cost for made in best):
+                    best = list(self._made)
+                if close():
+                    break
+            if under is None or over is None:
+                if level in self._ends and trial:
+                    break
+                towards = dearer if over is None else -dearer
+                wished = towards * (self._level_for(tiles, aim) - level)
+                level = float(np.clip(level + towards * max(wished, stride), *self._ends))
+                stride *= 4
+            elif abs(over[0] - under[0]) > 0.002:
+                part = np.clip((aim - under[1]) / (over[1] - under[1]), 0.1, 0.9)
+                level = under[0] + float(part) * (over[0] - under[0])
+            elif cells > 500_000 or self._made[tiles[0]].exact:
+                break
+            else:
+                # A file of few residuals changes by jumps, and a level nearby may jump better.
+                level = under[0] + 0.02 * trial * (trial * _GOLDEN % 1 - 0.5)
+                over = under
+        self._made = best or self._made
+
+    def meet(self, limit: float, runner: Runner) -> None:
+        """Bring the cost as near to `limit` as possible without passing it.
+
+        If nothing is within the limit, the tiles are left in their smallest forms.
+        """
+        self._runner, self._work = runner, 0.0
+        if (sum(made.cost for made in self._least) > limit) == self._by_size or not self._open:
+            self._made = list(self._least)
+            return
+
+        def close() -> bool:
+            exact = self._by_size and all(made.exact for made in self._made)
+            return self._cost() <= limit and (exact or self._cost() >= limit * (1 - self._slack))
+
+        if limit > 0:
+            self._spread(limit * (1 - self._slack / 2))
+            gap = abs(self._cost() / limit - 1 + self._slack / 2)
+            count = math.ceil(len(self._open) * min(gap / (0.04 if self._by_size else 0.15), 1))
+            dearest = sorted(self._open, key=lambda tile: -self._made[tile].cost)
+            while not close():
+                self._settle(dearest[: max(count, 1)], limit, close)
+                if count >= len(dearest):
+                    break
+                count = 4 * max(count, 1)
+        if self._cost() > limit or not limit:
+            if self._by_size:
+                self._made = list(self._least)
+            else:
+                self._code(self._open, -math.inf)
