@@ -78,7 +78,8 @@ class Dem(Source):
         self.declared_unit = chosen.name if chosen else band.unit
 
         windows = self.whole.split(*_SURVEY_WINDOW)
-        found, self.voids = survey(band, _declared_voids(spec, band), windows, runner)
+        self.declared_voids = _declared_voids(spec, band)
+        found, self.voids = survey(band, self.declared_voids, windows, runner)
         ends = (end * band.scale + band.offset for end in (found.minimum, found.maximum))
         self.summary = Summary(found.valid, *(sorted(ends) if found.valid else (0.0, 0.0)))
         self.step = abs(band.scale) if found.whole_numbers else 0.0

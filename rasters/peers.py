@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import uuid
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from osgeo import gdal, gdal_array
 
+from ..core.codec.study import Trial
 from .calls import collected, configured, file_size
-
-
-class Trial(NamedTuple):
-    """The size of a file, and the heights that it decodes to."""
-
-    size: int
-    heights: NDArray[np.float64]
 
 
 def _round_trip(values: NDArray, driver: str, options: list[str]) -> Trial | None:
@@ -34,7 +27,7 @@ def _round_trip(values: NDArray, driver: str, options: list[str]) -> Trial | Non
     return None if failures else trial
 
 
-def jpeg2000(z: NDArray, size: int) -> Trial | None:
+def jpeg2000(z: NDArray, size: float) -> Trial | None:
     """Code heights with no voids in about `size` bytes: a bare code stream of one tile.
 
     The format takes integers, so the heights are spread over 16 bits.

@@ -16,10 +16,10 @@ from .audit import Audit, audit
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
 from .decoder import Archive
 from .job import Plan, few_threads
-from .terrain import Terrain
 from .search import Search
 from .spool import Spool
 from .targets import Request
+from .terrain import Terrain
 from .tile import GREEDY_POINTS
 
 #: Tiles are whole blocks of a GeoTIFF, so that decoding writes each block once.
@@ -90,7 +90,9 @@ def compress(
     request = replace(request, value=value)
     plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)
     rows, cols = terrain.shape
-    tiles = (rows, cols) if request.method == GREEDY_POINTS else (_tile_side(rows), _tile_side(cols))
+    tiles = (
+        (rows, cols) if request.method == GREEDY_POINTS else (_tile_side(rows), _tile_side(cols))
+    )
     header = Header(
         terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description
     )

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..window import Window
-from . import lattice, levels, metric, tile, tuning
+from . import lattice, levels, metric, tuning
 from .container import MAX_ERROR, RMS_HEIGHT
 from .job import Coded, Patch, Plan
 from .levels import MAX_LEVEL, MIN_UNIT, Levels
-from .masks import Mask
 from .metric import Slopes
 from .quantise import quantise
 from .surface import Surface
@@ -119,7 +115,9 @@ def _tuned(patch: Patch, slopes: Slopes | None, step: float) -> Coded:
     )
     # Single precision could not hold larger residuals, and moving them would gain nothing.
     if min(shape) >= tuning.MIN_SIDE and 0 < np.abs(ground.residuals).max() < 1e6:
-        cost = slopes.metric(step, patch.hidden) if slopes else metric.of_height(shape, patch.hidden)
+        cost = (
+            slopes.metric(step, patch.hidden) if slopes else metric.of_height(shape, patch.hidden)
+        )
         sweeps = patch.plan.sweeps
         ground, found = tuning.tune(ground, found, wanted, cost, patch.hidden, STEP, sweeps)
     return patch.finish(replace(patch.bare, ground=ground, levels=scale), found)

@@ -37,7 +37,10 @@ def find(z: NDArray[np.float64]) -> NDArray[np.bool_]:
     owners, jumps = [], []
     ahead, behind, every = slice(1, None), slice(None, -1), slice(None)
     for here, there in ((ahead, behind), (behind, ahead)):
-        for own, other, same in (((here,), (there,), down), ((every, here), (every, there), across)):
+        for own, other, same in (
+            ((here,), (there,), down),
+            ((every, here), (every, there), across),
+        ):
             rim = flat[own] & ~same
             owners.append(labels[own][rim])
             jumps.append(z[other][rim] - z[own][rim])

@@ -79,7 +79,9 @@ class _Choice:
 
     def _grow(self, limit: float, beaten: float) -> tuple[Round, Round] | None:
         """Return the rounds on either side of the limit, or None once `beaten` bytes are passed."""
-        before = made = self._selector.first(at_most=max(limit / 8, 1) if self._by_size else math.inf)
+        before = made = self._selector.first(
+            at_most=max(limit / 8, 1) if self._by_size else math.inf
+        )
         first = 0.0
         while True:
             step = self._step(made)
@@ -96,7 +98,9 @@ class _Choice:
                 if left > 1 and len(coded.data) > beaten:
                     return None
             first = first or left
-            self._runner.tick(0.8 * (1 - math.log(left) / math.log(first)) if 1 < left < first else 0)
+            self._runner.tick(
+                0.8 * (1 - math.log(left) / math.log(first)) if 1 < left < first else 0
+            )
             after = self._selector.after(made) if left > 1 else None
             if after is None:
                 return before, made
@@ -141,7 +145,9 @@ def _code(plan: Plan, limit: Callable[[int], float], runner: Runner) -> Coded:
         with np.errstate(over="ignore"):
             sloping = int(np.isfinite(slope(patch.z[1:-1, 1:-1], terrain.spacing)).sum())
     if plan.target == RMS_SLOPE and not sloping:
-        raise InputError("No cell has the four neighbours that a slope needs. Choose another TARGET.")
+        raise InputError(
+            "No cell has the four neighbours that a slope needs. Choose another TARGET."
+        )
     most = limit(sloping) * (1 if plan.target == RATIO else _MARGIN)
     by_size = plan.target == RATIO
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,6 @@ from scipy import ndimage
 
 from ..runner import Runner
 from ..slope import slope_error
-from ..spacing import Spacing
 from ..window import Window
 from . import flats, tile
 from .container import LOSSLESS, MAX_ERROR, RMS_HEIGHT
@@ -92,14 +91,16 @@ class Coded(NamedTuple):
     exact: bool = False
 
 
-def _filled(values: NDArray, void: Mask) -> NDArray:
+def filled(values: NDArray, void: Mask) -> NDArray:
     """Continue the heights smoothly into voids, from the means of ever larger blocks."""
     if not void.any():
         return values
     rows, cols = values.shape
-    parts = (np.pad(a, ((0, rows % 2), (0, cols % 2))) for a in (np.where(void, 0, values), 1.0 - void))
+    parts = (
+        np.pad(a, ((0, rows % 2), (0, cols % 2))) for a in (np.where(void, 0, values), 1.0 - void)
+    )
     sums, counts = (a[::2, ::2] + a[1::2, ::2] + a[::2, 1::2] + a[1::2, 1::2] for a in parts)
-    coarse = _filled(sums / np.maximum(counts, 1), counts == 0)
+    coarse = filled(sums / np.maximum(counts, 1), counts == 0)
     fine = ndimage.uniform_filter(coarse.repeat(2, 0).repeat(2, 1)[:rows, :cols], 3)
     return np.where(void, fine, values)
 
@@ -151,7 +152,7 @@ class Patch:
             return levels.of(self.stored)
         wanted = levels.of(np.clip(np.where(self.void, self.known[0], self.stored), *self.range))
         if self.void.any():
-            guess = np.clip(_filled(wanted.astype(float), self.void), -(2.0**62), 2.0**62)
+            guess = np.clip(filled(wanted.astype(float), self.void), -(2.0**62), 2.0**62)
             np.copyto(wanted, guess, "unsafe", self.void)
         return wanted
 

@@ -70,7 +70,10 @@ class Sheet:
         self._padded[MARGIN : MARGIN + rows, MARGIN : MARGIN + cols] = values
         for lines, count in ((self._padded.T, cols), (self._padded, rows)):
             last, inward = MARGIN + count - 1, int(sloping and count > 1)
-            before, after = lines[MARGIN] - lines[MARGIN + inward], lines[last] - lines[last - inward]
+            before, after = (
+                lines[MARGIN] - lines[MARGIN + inward],
+                lines[last] - lines[last - inward],
+            )
             for line in reversed(range(MARGIN)):
                 lines[line] = lines[line + 1] + before
             for line in range(last + 1, len(lines)):

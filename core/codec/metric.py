@@ -73,10 +73,14 @@ class Slopes:
         #: Twice the side of a cell: the run of a rise.
         self.run = 2 * float(np.sqrt(dx * dy).mean())
         self._wide, self._tall = ((self.run / (2 * side)).astype(Single) for side in (dx, dy))
-        right, down = (z[1:-1, 2:] - z[1:-1, :-2]) / (2 * dx), (z[2:, 1:-1] - z[:-2, 1:-1]) / (2 * dy)
+        right, down = (
+            (z[1:-1, 2:] - z[1:-1, :-2]) / (2 * dx),
+            (z[2:, 1:-1] - z[:-2, 1:-1]) / (2 * dy),
+        )
         self.known = ~np.isnan(right + down + z[1:-1, 1:-1])
         self._right, self._down = (
-            np.where(self.known, np.clip(part, -1e6, 1e6), 0).astype(Single) for part in (right, down)
+            np.where(self.known, np.clip(part, -1e6, 1e6), 0).astype(Single)
+            for part in (right, down)
         )
         self._squared = self._right**2 + self._down**2
         # The floor keeps a cliff from being thrown away because its angle hardly changes.

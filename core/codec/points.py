@@ -76,7 +76,9 @@ def tree_parents(cells: Integers, cols: int) -> Integers:
     if not (away[:, 0] * away[-1, 1] - away[:, 1] * away[-1, 0]).any():
         return np.maximum(np.arange(count, dtype=np.int64) - 1, 0)
     corners = np.sort(Delaunay(away).simplices.astype(np.int64), axis=1)
-    first, second = np.divmod(np.unique(corners[:, [0, 0, 1]] * count + corners[:, [1, 2, 2]]), count)
+    first, second = np.divmod(
+        np.unique(corners[:, [0, 0, 1]] * count + corners[:, [1, 2, 2]]), count
+    )
     order = np.argsort(((places[first] - places[second]) ** 2).sum(axis=1), kind="stable")
     ends = first[order].astype(np.int32), second[order].astype(np.int32)
     ranks = sparse.csr_matrix((np.arange(1.0, len(order) + 1), ends), (count, count))

@@ -133,7 +133,10 @@ def write(writer: entropy.Writer, residuals: Integers, hidden: NDArray[np.bool_]
 
 
 def read(
-    fields: wire.Fields, reader: entropy.Reader, residuals: Integers, hidden: NDArray[np.bool_] | None
+    fields: wire.Fields,
+    reader: entropy.Reader,
+    residuals: Integers,
+    hidden: NDArray[np.bool_] | None,
 ) -> None:
     """Fill `residuals`, which starts as zeros."""
     model = entropy.Model.for_numbers()

@@ -90,7 +90,9 @@ class Search:
         told = {tile: self._told(tile, self._made[tile].level) for tile in coded}
         usual = (self._cost(coded) or 1.0) / (sum(told.values()) or 1.0) if self._cost(coded) else 1
         trust = [
-            self._made[tile].cost / told[tile] if told.get(tile) and self._made[tile].cost else usual
+            self._made[tile].cost / told[tile]
+            if told.get(tile) and self._made[tile].cost
+            else usual
             for tile in tiles
         ]
         low, high = self._ends

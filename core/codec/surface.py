@@ -63,7 +63,9 @@ def predict(grid: Octave, plane: int, stencil: Weights) -> Integers:
     return grid.crop(_blend(pairs[0][1], pairs, all_weights(stencil)), plane)
 
 
-def refine(first: int, shape: lattice.Shape, settle: Callable[[Octave, int, int], Integers]) -> Integers:
+def refine(
+    first: int, shape: lattice.Shape, settle: Callable[[Octave, int, int], Integers]
+) -> Integers:
     """Visit every pass. `settle(grid, octave, plane)` returns the values of its cells."""
     values = np.full((1, 1), first, np.int64)
     for octave in lattice.octaves(shape):
@@ -106,7 +108,9 @@ def write_recipe(surface: Surface) -> bytes:
         if own:
             parts.append(wire.signed(*np.subtract(surface.stencils[key], CUBIC[key[1]])))
         previous = step
-    return b"".join([*parts, wire.unsigned(bool(surface.smoothing)), wire.signed(*surface.smoothing)])
+    return b"".join(
+        [*parts, wire.unsigned(bool(surface.smoothing)), wire.signed(*surface.smoothing)]
+    )
 
 
 def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:

@@ -124,3 +124,15 @@ def out_of_reach(terrain: Terrain, ratio: float, smallest: int) -> InputError:
         f"the smallest file has {smallest:,} bytes, so the most that can be reached is "
         f"1:{math.floor(best / digit) * digit:g}. {mend}."
     )
+
+
+def promise(target: int, value: float, unit: str) -> str:
+    """Put a target into words."""
+    height = f"{value:g} {unit}".strip()
+    return {
+        RMS_HEIGHT: f"an RMS height error of at most {height}",
+        RMS_SLOPE: f"an RMS slope error of at most {value:g}°",
+        RATIO: f"a ratio of at least 1:{value:g}",
+        MAX_ERROR: f"no height error over {height}",
+        LOSSLESS: "no loss",
+    }[target]

@@ -78,5 +78,3 @@ class Terrain:
             np.copyto(z[inside.within(padded).slices], stored, where=~void)
         own = window.within(inside).slices
         return np.ascontiguousarray(stored[own]), void[own], z
-
-

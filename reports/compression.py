@@ -1,0 +1,150 @@
+"""The report of `compress`."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core import palettes
+from ..core.codec.compression import Outcome
+from ..core.codec.container import LOSSLESS
+from ..core.codec.study import Curves, Point, Study
+from ..core.codec.targets import promise
+from . import plots
+from .page import Page, number
+
+_SOURCE = "After Xie, Franklin and Tracy, “Slope Preserving Lossy Terrain Compression”."
+_METHODS = ("coarse to fine", "greedy points, as published")
+
+
+def finding(made: Outcome, unit: str) -> str:
+    """Say in two sentences how small the file is, and what that cost."""
+    promised = promise(made.request.target, made.request.value or 0.0, unit)
+    size = f"The file has {made.size:,} bytes, a ratio of 1:{number(made.ratio)}"
+    if made.request.target == LOSSLESS:
+        return f"{size}. It decodes to every bit of the DEM."
+    slope = "" if math.isnan(made.slope_rmse) else f"slope by {number(made.slope_rmse)}° RMS, and "
+    return (
+        f"{size}. As decoded, it changes {slope}heights by {number(made.rmse)} {unit} RMS and "
+        f"{number(made.max_error)} {unit} at most. The target was {promised}."
+    )
+
+
+def draw_curves(curves: Curves, unit: str, figure: Any, made: Outcome | None = None) -> None:
+    """Plot three errors against size, with a line at those of a file."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    panels = [
+        ("slope_rmse", "RMS slope error (°)", curves.for_slope),
+        ("rmse", f"RMS height error ({unit})", curves.for_height),
+        ("max_error", f"maximum height error ({unit})", curves.for_maximum),
+    ]
+    legend = {}
+    for axes, (field, label, ours) in zip(figure.subplots(1, 3), panels):
+        for name, points, colour, marker in (
+            ("Orometry", ours, plots.BLUE, "o"),
+            ("JPEG 2000", curves.jpeg2000, plots.ORANGE, "s"),
+            ("LERC with zstd", curves.lerc, plots.GREEN, "^"),
+        ):
+            if shown := [
+                (p.bits_per_cell, getattr(p, field)) for p in points if getattr(p, field) > 0
+            ]:
+                (legend[name],) = axes.loglog(*zip(*shown), color=colour, marker=marker, ms=4)
+        if made is not None and getattr(made, field) > 0:
+            line = axes.axhline(getattr(made, field), color=plots.GREY, linestyle="--", linewidth=1)
+            legend["this file's error"] = line
+        plots.chart(axes, "size (bits per cell)", label)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                axis.set_minor_formatter(NullFormatter())
+    figure.suptitle(" ")
+    figure.legend(legend.values(), legend, loc="upper center", ncol=4, frameon=False)
+
+
+def _draw_slopes(study: Study, figure: Any) -> None:
+    before, after = study.slope("before"), study.slope("after")
+    limits = 0.0, float(np.percentile(plots.known(before.values), 99)) or 1.0
+    for axes, picture, title in zip(figure.subplots(1, 2), (before, after), ("Before", "After")):
+        plots.value_map(axes, picture, title, "slope (°)", palettes.SEQUENTIAL, limits)
+
+
+def _draw_errors(study: Study, unit: str, figure: Any) -> None:
+    error, label = study.picture("error"), f"decoded − original ({unit})"
+    left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": (3, 2)})
+    plots.value_map(left, error, "Height error", unit)
+    plots.histogram(right, error.values, label)
+
+
+def _comparison(page: Page, made: Outcome, unit: str, study: Study, curves: Curves) -> None:
+    page.heading("Size against error")
+    if not curves.for_height:
+        page.paragraph("The DEM is too small or too flat for a comparison with other formats.")
+        return
+    rows, cols = study.window.shape
+    page.figure(
+        partial(draw_curves, curves, unit, made=made),
+        f"Files of a sample of {rows} × {cols} cells, with no georeferencing; lower is better. "
+        "Orometry's are coded coarse to fine, for the error that each panel shows.",
+        3.4,
+    )
+    formats: list[tuple[str, list[Point]]] = [
+        ("Orometry, for slope", curves.for_slope),
+        ("Orometry, for RMS height", curves.for_height),
+        ("Orometry, for maximum error", curves.for_maximum),
+        ("JPEG 2000", curves.jpeg2000),
+        ("LERC with zstd", curves.lerc),
+    ]
+    page.table(
+        [
+            "Format",
+            "Bits per cell",
+            "RMS slope error (°)",
+            f"RMS error ({unit})",
+            f"Maximum ({unit})",
+        ],
+        [(name, *point) for name, points in formats for point in points],
+        "The same files. Voids are filled smoothly for the other formats, and are not measured.",
+        digits=3,
+    )
+    for name, points in formats[-2:]:
+        if not points:
+            page.paragraph(f"{name} is left out, because this GDAL cannot write it for this DEM.")
+
+
+def compression_report(name: str, unit: str, made: Outcome, study: Study, curves: Curves) -> Page:
+    page, request = Page("Compression", name, finding(made, unit), _SOURCE), made.request
+    facts: list[tuple[str, Any]] = [
+        ("Method", _METHODS[request.method]),
+        ("Uncompressed (bytes)", made.raw_size),
+        ("Compressed (bytes)", made.size),
+        ("Bits per cell", 8 * made.size / study.cells),
+        (f"RMS height error ({unit})", made.rmse),
+        (f"Maximum height error ({unit})", made.max_error),
+        ("RMS slope error (°)", made.slope_rmse),
+    ]
+    if request.shoreline is not None:
+        facts.append((f"Shoreline, which no cell crosses ({unit})", f"{request.shoreline:g}"))
+    page.facts(facts)
+    before = study.slope("before")
+    if not math.isnan(made.slope_rmse) and plots.known(before.values).size:
+        page.heading("Slope before and after")
+        row, col, rows, cols = study.window
+        page.figure(
+            partial(_draw_slopes, study),
+            f"Every cell of a sample of {rows} × {cols}, from row {row:,} and column {col:,}.",
+            plots.map_height(before),
+        )
+    if made.max_error:
+        page.heading("Where the heights changed")
+        page.figure(
+            partial(_draw_errors, study, unit),
+            "The whole DEM. Voids are grey-green; exact flats have no error.",
+            max(plots.map_height(study.picture("error")), 3.0),
+        )
+    _comparison(page, made, unit, study, curves)
+    return page
