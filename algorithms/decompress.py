@@ -44,10 +44,9 @@ class DecompressAlgorithm(Algorithm):
         )
 
     def declare(self, form: Form) -> None:
+        kinds = tr("Orometry files (*.oro)") + ";;" + tr("All files (*.*)")
         form.add(
-            QgsProcessingParameterFile(
-                "INPUT", tr("Compressed DEM"), fileFilter=tr("Orometry files (*.oro)")
-            ),
+            QgsProcessingParameterFile("INPUT", tr("Compressed DEM"), fileFilter=kinds),
             tr("A .oro file that Compress DEM wrote."),
         )
         form.extent(tr("The area to decode, in any CRS, grown to whole cells. If unset, all."))

@@ -11,7 +11,7 @@ from typing import IO
 from ..errors import InputError
 from ..runner import Runner
 from ..sinks import Sink
-from . import container, encoder, greedy, targets
+from . import container, encoder, greedy, targets, wire
 from .audit import Audit, audit
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
 from .decoder import Archive
@@ -100,7 +100,9 @@ def compress(
     def checked(entries: list[container.Entry], stage: Runner) -> Outcome:
         size = spool.write(file, header, entries, stage)
         if target == RATIO and terrain.raw_bytes / size < value:
-            raise targets.out_of_reach(terrain, value, size)
+            # A ratio that is not round takes more of the header.
+            longer = len(wire.real(math.pi)) - len(wire.real(value))
+            raise targets.out_of_reach(terrain, value, size + longer)
         found = audit(plan, Archive(file), stage, sinks or {})
         if found.broken:
             raise _unkept(f"{found.broken:,} cells changed in a way that they must not")

@@ -67,8 +67,8 @@ class _Choice:
         heights = np.rint((samples.z[order] * self._relief + self._low) / step).astype(np.int64)
         rises = np.full((2, count), np.nan) if samples.rises is None else samples.rises[:, order]
         paired = np.flatnonzero(~np.isnan(rises[0]))
-        rises = np.rint(rises[:, paired] * (self._relief / step)).astype(np.int64)
-        ground = Points(shape, self._aspect, cells[order], heights, paired, rises)
+        steps = np.rint(rises[:, paired] * (self._relief / step)).astype(np.int64)
+        ground = Points(shape, self._aspect, cells[order], heights, paired, steps)
         return replace(self._patch.bare, ground=ground, levels=scale)
 
     def _cost(self, coded: Coded) -> float:

@@ -147,7 +147,7 @@ class Patch:
         return Overlay(self.void, blank[: int(self.void.any())])
 
     def wanted(self, levels: Levels) -> Integers:
-        """Return the tile in levels. What is hidden only helps to predict, so it may be anything."""
+        """Return the tile in levels. Hidden cells only help to predict, and may be anything."""
         if self.hidden is None:
             return levels.of(self.stored)
         wanted = levels.of(np.clip(np.where(self.void, self.known[0], self.stored), *self.range))

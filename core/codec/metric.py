@@ -90,7 +90,7 @@ class Slopes:
         self.gain = float(np.exp(np.log(some).mean())) if some.size else 1.0
 
     def metric(self, step: float, hidden: NDArray[np.bool_] | None) -> Metric:
-        """Linearise the slope's error. Where the gradient drowns in it, no direction is favoured."""
+        """Linearise the slope's error. Where it drowns the gradient, no direction is favoured."""
         noise = Single(min(max(0.08 * (step / self.run) ** 2, 1e-20), 1e12))
         weight = (self._gain / Single(self.gain)) ** 2 * self.known
         along = (1 - ACROSS) * weight / (self._squared + noise)

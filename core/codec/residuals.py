@@ -49,7 +49,8 @@ def _walk(
             grid.put(plane, sizes * entropy.ONE + (expected >> 1))
         if octave:
             # Plane 0 is on the scale of a coarser octave, so a neighbour stands in for it.
-            grid.values[0] = grid.crop(grid.tap(0, 1, 1) + grid.tap(0, -1, -1) >> 1, 0)
+            after, before = grid.pairs(0)[0]
+            grid.values[0] = grid.crop(after + before >> 1, 0)
             activity = grid.merged()
 
 

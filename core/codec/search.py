@@ -141,7 +141,7 @@ class Search:
                 wished = towards * (self._level_for(tiles, aim) - level)
                 level = float(np.clip(level + towards * max(wished, stride), *self._ends))
                 stride *= 4
-            elif abs(over[0] - under[0]) > 0.002:
+            elif abs(over[0] - under[0]) > 0.002 and over[1] > under[1]:
                 part = np.clip((aim - under[1]) / (over[1] - under[1]), 0.1, 0.9)
                 level = under[0] + float(part) * (over[0] - under[0])
             elif cells > 500_000 or self._made[tiles[0]].exact:

@@ -128,7 +128,7 @@ class Study:
         whole[void] = filled(z, void)[void]
         levels = {target: _levels(sample, target) for target in (RMS_SLOPE, RMS_HEIGHT)}
         bounds = [0.4 * level for level in levels[RMS_HEIGHT]]
-        jobs = [
+        jobs: list[list[Callable[[], Trial | None]]] = [
             [partial(_ours, sample, RMS_SLOPE, level) for level in levels[RMS_SLOPE]],
             [partial(_ours, sample, RMS_HEIGHT, level) for level in levels[RMS_HEIGHT]],
             [partial(_ours, sample, MAX_ERROR, bound) for bound in bounds],

@@ -121,7 +121,7 @@ def out_of_reach(terrain: Terrain, ratio: float, smallest: int) -> InputError:
     mend = "Lower VALUE" if best >= 1 else "This DEM is too small to shrink: choose lossless"
     return InputError(
         f"A ratio of 1:{ratio:g} cannot be reached. With its header, voids, flats and shoreline, "
-        f"the smallest file has {smallest:,} bytes, so the most that can be reached is "
+        f"the smallest file has about {smallest:,} bytes, so the most that can be reached is "
         f"1:{math.floor(best / digit) * digit:g}. {mend}."
     )
 

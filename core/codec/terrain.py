@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,7 +41,7 @@ class Terrain:
     @classmethod
     def of_array(cls, heights: ArrayLike, spacing: SpacingLike, z_factor: float = 1.0) -> Terrain:
         """NaN, infinity and masked cells are voids."""
-        given = np.ma.asarray(heights)
+        given: Any = np.ma.asarray(heights)
         kind, size = given.dtype.kind, given.dtype.itemsize
         if given.ndim != 2 or not given.size or kind not in "iuf" or size > 8:
             raise InputError(
