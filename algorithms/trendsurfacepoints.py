@@ -114,7 +114,7 @@ class TrendSurfacePoints(Algorithm):
             metres = np.divide(ground_spacing(grid).typical, grid.cell_size)
             tables.report(
                 lambda: trend_report(
-                    f"{layer.name}, {field or 'Z'}",
+                    ", ".join(filter(None, (layer.name, field or "Z"))),
                     "",
                     found,
                     extras,

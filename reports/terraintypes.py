@@ -28,7 +28,7 @@ def type_label(each: TerrainType, unit: str) -> str:
     return f"{each.number}: {each.name} (±{with_unit(each.relief, unit)})"
 
 
-def _lead(found: TerrainTypes) -> str:
+def _lead(found: TerrainTypes, unit: str) -> str:
     tiles, count = len(found.cluster), found.clusters_used
     if count == 1:
         return f"All {tiles:,} tile(s) are of one type: {found.types[0].name}."
@@ -42,7 +42,7 @@ def _lead(found: TerrainTypes) -> str:
         trust = "The shapes grade into one another, so the types are only a convenient division"
     return (
         f"The {tiles:,} tiles fall into {count} terrain types. The commonest, with "
-        f"{common.tiles / tiles:.0%} of them, is type {common.number} ({common.name}). "
+        f"{common.tiles / tiles:.0%} of them, is type {type_label(common, unit)}. "
         f"{trust} (silhouette {score:.2f}, where 1 is a perfect separation)."
     )
 
@@ -51,7 +51,8 @@ def _map(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    axes, (rows, cols) = figure.subplots(), found.map.shape
+    axes, key = figure.subplots(1, 2, gridspec_kw={"width_ratios": [2.3, 1]})
+    rows, cols = found.map.shape
     length, metres = ("km", 1000) if cols * tile.dx > 3000 else ("m", 1)
     colours = ListedColormap(["#ffffff", *(_colour(each.number) for each in found.types)])
     axes.imshow(
@@ -64,10 +65,11 @@ def _map(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
     )
     axes.set(xlabel=length, ylabel=length)
     keys = [
-        Patch(color=_colour(each.number), label=fill(plain(type_label(each, unit)), 34))
+        Patch(color=_colour(each.number), label=fill(plain(type_label(each, unit)), 38))
         for each in found.types[: len(palettes.CATEGORIES)]
     ]
-    axes.legend(handles=keys, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1.01, 1))
+    key.legend(handles=keys, frameon=False, fontsize=9, loc="center left", borderaxespad=0)
+    key.set_axis_off()
 
 
 def _shapes(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
@@ -81,7 +83,8 @@ def _shapes(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
     lines = {"colors": "#333", "linewidths": 0.5, "linestyles": "solid"}
     for axes, each in zip(panels, types):
         low, high = known(each.shape).min(), known(each.shape).max()
-        limit = max(-low, high) or 1.0
+        # Shapes that cancel out leave a pale picture.
+        limit = max(-low, high, each.relief) or 1.0
         axes.imshow(each.shape, ramp, vmin=-limit, vmax=limit, **place)
         if high > low:
             axes.contour(each.shape, np.linspace(low, high, 11)[1:-1], **lines, **place)
@@ -137,7 +140,7 @@ def types_report(
     size = found.tile_size
     tile = Picture(found.map.astype(float), size * cell[0], size * cell[1])
     about = f"{subject}: tiles of {size}×{size} cells, {number(tile.dx)} × {number(tile.dy)} m"
-    page = Page("Terrain types", about, _lead(found), SOURCE)
+    page = Page("Terrain types", about, _lead(found, unit), SOURCE)
     page.table(
         ["Type", "Mean shape", "Tiles", "Share (%)", "Relief", "Median fit (%)"],
         [
@@ -159,7 +162,7 @@ def types_report(
     )
     page.heading("What they look like")
     caption = (
-        "Each type's mean surface, after turning its tiles to match, on the circle inside a tile."
+        "Each type's mean surface on the circle inside a tile, after turning all to match."
         if turned
         else "Each type's mean surface, lying as on the map above."
     )
@@ -169,11 +172,18 @@ def types_report(
         f"{caption} Red is above the tile's mean and blue below, over the range that is given.",
         2.6 * rows,
     )
+    if found.clusters_used > 1 and found.silhouettes.get(found.clusters_used, 1) < DISTINCT:
+        page.paragraph(
+            "Set CLUSTERS for a finer division."
+            + " Ignore orientation to sort the tiles by relief and form, not by the way they face."
+            * (not turned)
+        )
     if len(found.linkage):
         page.heading("How they are related")
         page.figure(
             partial(_tree, found, unit),
             f"Left: the top of the tree of {len(found.leaves):,} tiles. Branches that join low "
-            "down are alike. Right: how clearly each number of types parts the tiles.",
+            "down are alike. Right: how clearly each number of types parts the tiles. Any range "
+            f"of shapes scores best when halved, so two types are chosen only above {DISTINCT}.",
         )
     return page

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from functools import partial
 
+import numpy as np
+
 from ..core.trend.analysis import Analysis
 from ..core.trend.anova import stars
 from ..core.trend.bases import Fourier
 from ..core.trend.diagnostics import Correlogram, Diagnostics
+from ..core.trend.naming import COMPASS
 from . import trendplots
 from .page import Page, number
+from .plots import known
 from .trendplots import Maps
 
 SOURCE = (
@@ -35,22 +39,36 @@ def _percent(value: float) -> str:
 
 
 def _verdict(found: Analysis) -> str:
+    """End the first sentence with how far to trust the surface."""
     order = found.basis.order
-    real = [row for row in found.anova[:order] if row.p_gain_spatial < 0.05]
-    if not real:
-        return (
-            "Relief with no trend at all could give such a fit by chance, so use the surface to "
-            "describe or level this area, not as evidence of a regional structure."
-        )
-    best = min(real, key=lambda row: (row.p_gain_spatial, -row.order))
+    best = min(found.anova[:order], key=lambda row: (row.p_gain_spatial, -row.order))
     p = best.p_gain_spatial
-    chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    evidence = f"order {best.order}, " * (order > 1) + (
+        "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    )
+    # The table tests the waves of a levelled series, and not its plane.
+    subject = "its waves are" if found.level_percent else "it is"
     # Of several orders, one passes at 5% by luck quite often.
     if p * order < 0.05:
-        return (
-            f"The trend is real: order {best.order} gains more than chance would give ({chance})."
-        )
-    return f"The evidence that it is more than chance is weak (order {best.order}, {chance})."
+        how = "very likely" if p * order < 0.01 else "probably"
+        return f"and {subject} {how} a real trend, not chance ({evidence})."
+    if p < 0.05:
+        return f"but the evidence that {subject} a real trend is weak ({evidence})."
+    return (
+        f"but {subject} no more than smooth relief could give by chance: use the surface to "
+        "describe or level this area, not as evidence of a regional structure."
+    )
+
+
+def _advice(found: Analysis) -> str:
+    order, supported = found.basis.order, found.supported or 0
+    if order > supported:
+        return f"Order {supported} is enough: the higher terms follow local relief."
+    if order < supported:
+        return f"The data support order {supported}, so try that too."
+    if order == len(found.anova):
+        return "No higher order was tested."
+    return "No higher order does clearly better."
 
 
 def _lead(found: Analysis, unit: str) -> str:
@@ -61,19 +79,34 @@ def _lead(found: Analysis, unit: str) -> str:
         return (
             f"A {name} explains 100% of the variation: the fit is exact, and leaves no residuals."
         )
-    error = found.anova[order - 1].cv_rmse
+    error, level = found.anova[order - 1].cv_rmse, found.level_percent
     sentences = [
-        f"A {name} explains {_percent(found.fit_percent)} of the variation, and leaves residuals "
-        f"of about ±{with_unit(found.residual_sd, unit or 'in the unit of the data')}.",
-        f"Order {order} is as complex a trend as the data support."
-        if found.supported == order
-        else f"The data support order {found.supported}: "
-        + ("the rest follows local relief." if order > (found.supported or 0) else "try that too."),
-        _verdict(found),
-        f"Across a gap in the data, expect it to miss by about {with_unit(error, unit)}"
-        + (", which is no better than the mean." if error >= found.spread else "."),
+        f"A {name} explains {_percent(found.fit_percent)} of the variation, {_verdict(found)}",
+        f"Its levelling plane alone explains {_percent(level)}." if level else "",
+        _advice(found),
+        f"The residuals are about ±{with_unit(found.residual_sd, unit)}. Across a wide gap in the "
+        f"data, expect to miss by about {with_unit(error, unit)}"
+        + (", which is no better than using the mean." if error >= found.spread else "."),
     ]
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
+
+
+def _dip(found: Analysis, maps: Maps, unit: str) -> str:
+    """Say how a plane lies; "" for any other surface."""
+    if isinstance(found.basis, Fourier) or found.basis.order > 1 or found.fit_percent < 0.01:
+        return ""
+    z = maps.trend
+    steps = known(np.diff(z.values, axis=1)) / z.dx, -known(np.diff(z.values, axis=0)) / z.dy
+    if not all(step.size for step in steps):
+        return ""
+    rises = np.array([step.mean() for step in steps])
+    axes = np.array([found.placement.along_u, found.placement.along_v])
+    east, north = np.linalg.solve(axes / np.linalg.norm(axes, axis=1, keepdims=True), -rises)
+    azimuth = round(math.degrees(math.atan2(east, north))) % 360
+    return (
+        f"The plane falls to the {COMPASS[round(azimuth / 45) % 8]} (azimuth {azimuth}°), by "
+        f"{with_unit(1000 * math.hypot(east, north), unit)} per km. "
+    )
 
 
 def _anova(page: Page, found: Analysis, unit: str) -> None:
@@ -92,7 +125,9 @@ def _anova(page: Page, found: Analysis, unit: str) -> None:
             ]
             for row, added in zip(found.anova, found.df_gain)
         ],
-        "* significant at 95%, ** at 99%. The gain is over the order below. F, and the "
+        "* significant at 95%, ** at 99%. The gain is over the order below"
+        + ", which for order 1 is the levelling plane" * bool(found.level_percent)
+        + ". F, and the "
         f"{100 * found.options.confidence:g}% interval of the mean level, take neighbours to be "
         "independent, which flatters any terrain. Go by the last two columns: the spatial p "
         "allows for correlation, and the error in gaps is the RMS error in blocks of the map "
@@ -146,7 +181,8 @@ def trend_report(
         page.heading("Trend and residuals")
         page.figure(
             partial(trendplots.contour_maps, maps, unit),
-            "Residuals are observed minus trend: red stands above the trend, and blue lies below.",
+            _dip(found, maps, unit)
+            + "Residuals are observed minus trend: red stands above the trend, and blue lies below.",
             maps.height,
         )
         page.heading("What is left, and at what scale")

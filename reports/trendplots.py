@@ -31,7 +31,7 @@ class Maps:
     def stacked(self) -> bool:
         """Whether the maps are so wide that one goes above the other."""
         rows, cols = self.trend.values.shape
-        return rows * self.trend.dy < 0.4 * cols * self.trend.dx
+        return rows * self.trend.dy < 0.45 * cols * self.trend.dx
 
     @property
     def height(self) -> float:
@@ -65,7 +65,7 @@ def orders(found: Analysis, extras: Diagnostics, unit: str, figure: Any) -> None
     from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
     fit, error = figure.subplots(1, 2)
-    looks = {"polynomial": ("polynomial", BLUE, 6), "fourier": ("double Fourier", ORANGE, -12)}
+    looks = {"polynomial": ("polynomial", BLUE, 8), "fourier": ("double Fourier", ORANGE, -14)}
     for name, curve in extras.curves.items():
         label, colour, lift = looks[name]
         numbers, terms, percents = zip(*curve)
@@ -93,9 +93,10 @@ def orders(found: Analysis, extras: Diagnostics, unit: str, figure: Any) -> None
     error.plot(numbers, gaps, "o-", color=colour, markersize=4, label="in gaps")
     error.plot(numbers, within, ".--", color=GREY, label="at the data")
     error.plot(used.order, used.cv_rmse, **ring)
-    error.set_ylim(0, 1.12 * min(max(*gaps, 0.01 * found.spread), 2 * max(found.spread, min(gaps))))
+    shown = max(gaps[0], used.cv_rmse, *within)
+    error.set_ylim(0, 1.12 * max(min(max(gaps), 2.5 * shown), shown, 1e-4 * found.spread))
     error.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    error.legend(frameon=False, fontsize=9, loc="lower left")
+    error.legend(frameon=False, fontsize=9, loc="best")
     chart(error, "order", _labelled("RMS error", unit), "Cross-validation")
 
 

@@ -33,6 +33,8 @@ class Analysis:
     residual_sd: float
     fit_percent: float
     f_ratio: float
+    #: What the plane that levels a Fourier series explains by itself; 0 if there is none.
+    level_percent: float
     #: By order from 1. Empty, and `supported` None, if the table was not wanted.
     anova: tuple[AnovaRow, ...]
     #: The terms that each row adds.
@@ -148,6 +150,7 @@ def analyse(
         residual_sd=residual_sd,
         fit_percent=squares.fit_percent(order),
         f_ratio=squares.overall(order)[0],
+        level_percent=squares.fit_percent(0) if planar == 0 else 0.0,
         anova=rows,
         df_gain=tuple(np.diff(squares.ranks)[: len(rows)].tolist()),
         supported=supported,

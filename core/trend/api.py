@@ -206,7 +206,7 @@ def terrain_types(
     order : int
         The degree, or the number of harmonics.
     clusters : int, optional
-        How many types. Unset, the number from 2 to 12 with the best silhouette.
+        How many types. Unset, a number from 2 to 12 is chosen by the silhouette.
     ignore_orientation : bool
         Take shapes for the same if one is the other turned or mirrored.
     progress : callable, optional

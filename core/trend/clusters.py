@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.spatial.distance import pdist, squareform
 
 from ..runner import checkpoint
 
-#: The tree needs every distance between its leaves. Further tiles join the nearest cluster.
+#: The tree needs every distance between its leaves. Further tiles go with the nearest leaf.
 MAX_LEAVES = 4000
 _MOST_CHOSEN = 12
 #: Kaufman and Rousseeuw's least mean silhouette for a real structure.
 DISTINCT = 0.5
-_CHUNK = 20_000
+#: Halving an even spread of shapes along a line scores 0.63. A cluster above this stands alone.
+_APART = 0.75
+_CHUNK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +32,15 @@ class Clusters:
     silhouettes: dict[int, float]
 
 
-def silhouette(distances: NDArray, labels: NDArray) -> float:
-    """Return Rousseeuw's mean silhouette: near 1 for well-separated clusters, 0 for none."""
+def silhouette(distances: NDArray, labels: NDArray) -> NDArray:
+    """Return Rousseeuw's silhouettes: near 1 in well-separated clusters, and 0 between two."""
     members = labels[:, None] == np.unique(labels)
     sizes, sums = members.sum(axis=0), distances @ members
     peers = members @ sizes - 1
     within = sums[members] / np.maximum(peers, 1)
     nearest = np.where(members, np.inf, sums / sizes).min(axis=1)
     scale = np.maximum(within, nearest)
-    return float(np.mean((peers > 0) * (nearest - within) / np.where(scale > 0, scale, 1)))
+    return (peers > 0) * (nearest - within) / np.where(scale > 0, scale, 1)
 
 
 def _cut(tree: NDArray, count: int) -> NDArray:
@@ -48,10 +50,27 @@ def _cut(tree: NDArray, count: int) -> NDArray:
     return hierarchy.fcluster(ranked, len(tree) + 1.5 - count, "distance") - 1
 
 
-def _choose(silhouettes: dict[int, float]) -> int:
-    """Take the best silhouette. Any continuum scores best when halved, so two must earn it."""
+def _choose(silhouettes: dict[int, float], weakest: dict[int, float]) -> int:
+    """Take the best mean silhouette, or more clusters if even the weakest of them stands apart.
+
+    Any continuum scores best when halved, so two must earn it.
+    """
     fair = {n: s for n, s in silhouettes.items() if n > 2 or s >= DISTINCT} or silhouettes
-    return max(fair, key=fair.__getitem__, default=1)
+    best = max(fair, key=fair.__getitem__, default=1)
+    return max([best, *(n for n, score in weakest.items() if score >= _APART)])
+
+
+def _nearest(features: NDArray, leaves: NDArray) -> NDArray:
+    """Find the leaf that is nearest to each row."""
+    centre = features[leaves].mean(axis=0)
+    known = features[leaves] - centre
+    halves, nearest = np.einsum("ij,ij->i", known, known) / 2, []
+    for start in range(0, len(features), _CHUNK):
+        checkpoint()
+        closeness = (features[start : start + _CHUNK] - centre) @ known.T
+        closeness -= halves
+        nearest.append(closeness.argmax(axis=1))
+    return np.concatenate(nearest)
 
 
 def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
@@ -67,19 +86,17 @@ def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
     sizes = np.concatenate([np.ones(len(leaves)), tree[:, 3]])[tree[:, :2].astype(int)]
     apart = np.flatnonzero(tree[:, 2] > rounding * np.sqrt(2 * sizes.prod(1) / sizes.sum(1)))
     most = len(leaves) - int(apart[0]) if apart.size else 1
-    distances, silhouettes = squareform(condensed), {}
+    distances, silhouettes, weakest = squareform(condensed), {}, {}
     del condensed
     for n in sorted({*range(2, _MOST_CHOSEN + 1), count or 2}):
         checkpoint()
         if 2 <= n <= most:
-            silhouettes[n] = silhouette(distances, _cut(tree, n))
-    own = _cut(tree, min(count or _choose(silhouettes), most))
-    labels = np.empty(tiles, int)
-    if len(leaves) < tiles:
-        means = [features[leaves[own == label]].mean(axis=0) for label in range(own.max() + 1)]
-        for start in range(0, tiles, _CHUNK):
-            checkpoint()
-            part = slice(start, start + _CHUNK)
-            labels[part] = cdist(features[part], means).argmin(axis=1)
+            cut = _cut(tree, n)
+            scores = silhouette(distances, cut)
+            silhouettes[n] = float(scores.mean())
+            weakest[n] = float((np.bincount(cut, scores) / np.bincount(cut)).min())
+    del distances
+    own = _cut(tree, min(count or _choose(silhouettes, weakest), most))
+    labels = own[_nearest(features, leaves)] if len(leaves) < tiles else own.copy()
     labels[leaves] = own
     return Clusters(labels, tree, leaves, silhouettes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-_COMPASS = (
+COMPASS = (
     "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west",
 )  # fmt: skip
 _AXES = ("north–south", "north-east–south-west", "east–west", "north-west–south-east")
@@ -32,6 +32,6 @@ def describe(east: NDArray, north: NDArray, z: NDArray, directed: bool) -> str:
     else:
         form = "saddle" if bends.prod() < 0 else "hill" if convex else "hollow"
     if tilt >= bend:
-        facing = f" facing {_COMPASS[_eighth(-fit[1], -fit[2])]}"
+        facing = f" facing {COMPASS[_eighth(-fit[1], -fit[2])]}"
         return "slope" + directed * facing + bool(bend > 0.25 * tilt) * f" with a {form}"
     return form + bool(directed and straight) * f" running {_AXES[_eighth(*axes[:, weak]) % 4]}"

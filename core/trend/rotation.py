@@ -64,6 +64,8 @@ class Disc:
         match = ((both * typical.conj()) @ turns.T).real.reshape(len(scores), -1)
         mirrored, turn = np.divmod(match.argmax(axis=1), len(_TURNS))
         mean = (both[np.arange(len(scores)), mirrored] * turns[turn]).mean(axis=0)
+        # The first moment is the tilt. Each picture falls to the south, so that they compare.
+        mean = mean * np.exp(-1j * self.m * (np.angle(mean[0]) + np.pi / 2))
         x, y = u / self.radii[0], v / self.radii[1]
         radius = np.hypot(x, y)
         waves = _zernike(self.n, self.m, np.minimum(radius, 1), np.arctan2(y, x))

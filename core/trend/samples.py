@@ -27,6 +27,8 @@ BLOCKS = 5
 #: its own. A polynomial that is small on the data is then small on every patch that holds some,
 #: and is not lost to rounding, as it is in normal equations over the whole rectangle.
 _PATCHES = 3
+#: Up to this degree, the blocks themselves are small enough.
+_UNPATCHED = 3
 _READ = (512, 2048)
 _CHUNK = 4096
 #: Points in a strip narrower than this share of its length lie on a line.
@@ -211,7 +213,7 @@ class Cells(Samples):
         return self._sum(basis, self._patches(BLOCKS), self.source.whole, runner)
 
     def triangles(self, basis: Polynomial, runner: Runner) -> dict[Block, NDArray]:
-        side = 1 if self.full else _PATCHES
+        side = 1 if self.full or basis.order <= _UNPATCHED else _PATCHES
         patches = self._patches(BLOCKS * side)
         sums = self._sum(basis, patches, None, runner.stage(0, 0.9))
         across, down = self.rulers(basis)

@@ -125,7 +125,7 @@ def _mean_shape(
     name = describe(east, north, z[inside], disc is None)
     relief = np.sqrt((scores**2).sum(axis=1).mean())
     if z[inside].std() < 0.3 * relief:
-        name = "mixed, with no common shape"
+        name = "mixed shapes"
     return name, z.reshape(_PICTURE, _PICTURE)
 
 
@@ -182,8 +182,8 @@ def classify(
     runner.info(f"{len(types)} cluster(s), {how}.")
     if tiles > MAX_LEAVES:
         runner.info(
-            f"The tree is built on {MAX_LEAVES:,} tiles drawn at random; the rest join the "
-            "cluster whose mean is nearest."
+            f"The tree is built on {MAX_LEAVES:,} tiles drawn at random; each of the rest "
+            "takes the type of the most similar of those."
         )
     classes = np.zeros(layout, np.int32)
     classes[tuple(positions.T)] = numbers

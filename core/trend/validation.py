@@ -15,7 +15,9 @@ from .ladder import Ladder, cholesky
 _RIDGE = 1e-11
 #: An RMS error within this factor of the least is as good. The least is itself partly luck.
 _TOLERANCE = 1.25
-_SUGGESTIVE, _STRONG = 0.15, 1e-4
+#: Smooth local relief is predictable too, so beyond a significant order the gain must be larger.
+_TOLERANCE_BEYOND = 2.0
+_SUGGESTIVE, _SIGNIFICANT, _STRONG = 0.15, 0.01, 1e-4
 
 
 def held_out_errors(ladder: Ladder, top: int) -> NDArray:
@@ -36,7 +38,8 @@ def choose_order(errors: NDArray, p_spatial: Sequence[float]) -> int:
     """Choose from the folds' squared errors and the spatial test, both by order from 1.
 
     The order is the lowest that predicts about as well as the best. The spatial test can raise
-    it: easily where cross-validation leans the same way, and else only on strong evidence.
+    it: easily where cross-validation leans the same way, and else only on strong evidence. It
+    can also lower it, toward the last significant order.
     """
     totals = errors.sum(axis=0)
     enough = 1 + int(np.argmax(totals <= _TOLERANCE**2 * totals.min()))
@@ -48,4 +51,9 @@ def choose_order(errors: NDArray, p_spatial: Sequence[float]) -> int:
         for order, p in enumerate(p_spatial, 1)
         if p < (_SUGGESTIVE if order <= leaning else _STRONG)
     ]
-    return max([enough, *raised])
+    highest = max([enough, *raised])
+    significant = [order for order, p in enumerate(p_spatial[:highest], 1) if p < _SIGNIFICANT]
+    lowest = max(significant, default=highest)
+    return lowest + int(
+        np.argmax(totals[lowest - 1 :] <= _TOLERANCE_BEYOND**2 * totals[highest - 1])
+    )

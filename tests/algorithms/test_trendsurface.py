@@ -93,6 +93,29 @@ def test_tables_and_report(run, sample_dem):
     assert run.log.steps == sorted(run.log.steps)
 
 
+def report_on(run, dem, **options):
+    results = run("trendsurface", INPUT=dem, OUTPUT=".tif", REPORT=".html", **options)
+    return Path(results["REPORT"]).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("transform", [(5e5, 10, 0, 5e6, 0, 25), (5e5, 8, 15, 5e6, 6, -20)])
+def test_report_gives_the_dip_of_a_plane(run, tmp_path, transform):
+    rows, cols = np.indices((40, 55))
+    east, north = (transform[i] * cols + transform[i + 1] * rows for i in (1, 4))
+    z = 0.03 * east + 0.04 * north + np.random.default_rng(0).normal(0, 0.05, east.shape)
+    page = report_on(run, write_raster(tmp_path / "dem.tif", z, transform=transform))
+    assert "very likely a real trend" in page
+    assert "falls to the south-west (azimuth 217°), by 50 m per km" in page
+
+
+def test_report_tells_a_real_tilt_from_chance_waves(run, tmp_path):
+    cols = np.indices((40, 55))[1]
+    z = cols + np.random.default_rng(0).normal(0, cols.std() / 3, cols.shape)
+    page = report_on(run, write_raster(tmp_path / "dem.tif", z), BASIS=1, ORDER=2)
+    assert "its waves are no more than smooth relief could give by chance" in page
+    assert "levelling plane alone explains 90%. Order 1 is enough" in page
+
+
 @pytest.mark.parametrize(
     ("z", "options", "warning"),
     [

@@ -49,7 +49,7 @@ def test_orientation_can_be_ignored(basis):
     assert_array_equal(found.map, kinds)
     assert [each.name for each in found.types] == ["hill", "valley", "slope"]
     # Had the slopes not been turned to match, their mean would be flat.
-    assert np.nanmax(found.types[2].shape) == pytest.approx(15, 0.06)
+    assert found.types[2].shape[1, 48] == pytest.approx(15, 0.08)
 
 
 def test_a_turned_or_mirrored_dem_has_the_same_types():
@@ -102,6 +102,21 @@ def test_tiles_beyond_the_tree_join_the_nearest_cluster(monkeypatch):
     assert_array_equal(found.map, kinds)
 
 
+def test_like_tiles_get_one_type_in_the_tree_and_beyond_it(monkeypatch):
+    monkeypatch.setattr(clusters, "MAX_LEAVES", 100)
+    left, right = np.hsplit(terrain_types(np.tile(hills((200, 240)), 2), 1, clusters=6).map, 2)
+    assert_array_equal(left, right)
+
+
+def test_two_small_shapes_are_told_apart_beside_a_large_one():
+    kinds = np.arange(42).reshape(6, 7) % 3
+    shapes = [shape(0) / 2, -shape(0), 5 * shape(2)]
+    z = np.block([[shapes[kind] for kind in row] for row in kinds])
+    found = terrain_types(z + np.random.default_rng(0).normal(0, 1, z.shape), 1)
+    assert found.silhouettes[2] > found.silhouettes[3]
+    assert_array_equal(found.map, kinds + 1)
+
+
 @pytest.mark.parametrize("count", range(1, 5))
 def test_any_count_up_to_the_tiles_is_met_even_at_ties(count):
     z = np.block([[U, -U], [V, -V]])
@@ -110,7 +125,7 @@ def test_any_count_up_to_the_tiles_is_met_even_at_ties(count):
 
 def test_silhouette_of_five_points():
     points = np.array([[0.0], [2], [10], [14], [30]])
-    expected = np.mean([10 / 12, 8 / 10, 5 / 9, 9 / 13, 0])
+    expected = [10 / 12, 8 / 10, 5 / 9, 9 / 13, 0]
     score = clusters.silhouette(cdist(points, points), np.array([0, 0, 1, 1, 2]))
     assert score == pytest.approx(expected)
 

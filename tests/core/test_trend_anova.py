@@ -19,6 +19,7 @@ from orometry.core.trend.anova import Squares, stars
 from orometry.core.trend.bases import Polynomial
 from orometry.core.trend.options import Options
 from orometry.core.trend.samples import Cells
+from orometry.core.trend.validation import choose_order
 
 SHAPE = (50, 60)
 U, V = coordinates(SHAPE, 2 / SHAPE[1], 2 / SHAPE[0])
@@ -115,19 +116,49 @@ def terrain(seed):
     return hills(SHAPE, seed, relief=1, slope=-3.4)
 
 
+def trials(noise, basis="polynomial", cubic=0):
+    trend, top = cubic * CUBIC / CUBIC.std(), None if cubic else 5
+    return [table_of(noise(seed) + trend, basis=basis, max_order=top) for seed in range(40)]
+
+
 @pytest.mark.parametrize("noise", [blurred, terrain])
 @pytest.mark.parametrize("basis", ["polynomial", "fourier"])
 def test_few_false_alarms_on_trendless_noise(noise, basis):
-    rows = [r for seed in range(40) for r in table_of(noise(seed), basis=basis, max_order=5).anova]
-    assert np.mean([row.p_gain < 0.05 for row in rows]) > 0.9
-    assert np.mean([row.p_gain_spatial < 0.05 for row in rows]) <= 0.15
+    p = np.array([[(r.p_gain, r.p_gain_spatial) for r in t.anova] for t in trials(noise, basis)])
+    classical, spatial = (p < 0.05).mean(axis=0).T
+    assert classical.mean() > 0.9
+    assert spatial.max() <= 0.15
+
+
+def test_few_false_alarms_where_sparse_points_alias_rough_ground():
+    alarms = []
+    for seed in range(100):
+        some = np.random.default_rng(seed).choice(U.size, 150, replace=False)
+        z = hills(SHAPE, seed, slope=-2).flat[some]
+        rows = trend_surface_points(U.flat[some], V.flat[some], z, max_order=4).anova
+        alarms.append([row.p_gain_spatial < 0.05 for row in rows])
+    assert np.mean(alarms, axis=0).max() <= 0.15
 
 
 @pytest.mark.parametrize("noise", [blurred, terrain])
 def test_a_real_cubic_is_found(noise):
-    found = [table_of(noise(seed) + 2 * CUBIC / CUBIC.std()) for seed in range(40)]
+    found = trials(noise, cubic=2)
     assert np.mean([each.anova[2].p_gain_spatial < 0.05 for each in found]) >= 0.9
     assert np.mean([each.basis.order in (3, 4) for each in found]) >= 0.75
+
+
+@pytest.mark.parametrize(
+    ("rmse", "p", "order"),
+    [
+        ([10, 9, 9, 30], [0.5, 0.5, 0.5, 0.5], 1),
+        ([10, 7, 4, 3.9], [0.5, 0.5, 0.5, 0.5], 3),
+        ([10, 9, 9, 30], [0.5, 0.5, 0.5, 1e-6], 4),
+        ([10, 5, 4, 3], [0.5, 0.001, 0.5, 0.5], 2),
+        ([10, 5, 1.5, 1], [0.5, 0.001, 0.5, 0.5], 3),
+    ],
+)
+def test_choice_of_an_order(rmse, p, order):
+    assert choose_order(np.outer(np.ones(25), np.square(rmse)), p) == order
 
 
 def test_a_real_wave_is_found_although_it_is_shorter_than_the_blocks():

@@ -72,6 +72,18 @@ def test_degree_15_on_a_curved_corridor_in_a_corner():
     assert_allclose(found.half_width[~np.isnan(z)], width, 1e-3)
 
 
+def test_a_cubic_alone_on_a_narrow_diagonal_road():
+    z = hills((500, 500))
+    z[abs(np.subtract(*np.indices(z.shape))) > 2] = np.nan
+    cells = Cells(ArraySource(z, 1), UNIT, Runner())
+    trend = ArraySink(cells.source.whole)
+    found = analyse(cells, Options(order=3), Runner(), table=False)
+    paint_cells(found, cells, {"trend": trend}, Runner())
+    x, y, known = cells_of(z)
+    fitted, _, _ = least_squares(polynomial_design(x + y, x - y, 3), known)
+    assert_allclose(trend.values[~np.isnan(z)], fitted, atol=2e-4, rtol=0)
+
+
 @given(st.integers(0, 999), st.integers(1, 3), st.booleans(), st.sampled_from([0, 10, 35]))
 def test_ragged_fourier_and_its_interval(seed, harmonics, level, buffer):
     z = holed((31 + seed % 5, 44 + seed % 3), seed)
