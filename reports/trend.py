@@ -182,7 +182,7 @@ def trend_report(
         page.figure(
             partial(trendplots.contour_maps, maps, unit),
             _dip(found, maps, unit)
-            + "Residuals are observed minus trend: red stands above the trend, and blue lies below.",
+            + "Residuals are observed minus trend: red stands above it, and blue lies below.",
             maps.height,
         )
         page.heading("What is left, and at what scale")

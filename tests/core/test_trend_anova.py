@@ -125,9 +125,22 @@ def trials(noise, basis="polynomial", cubic=0):
 @pytest.mark.parametrize("basis", ["polynomial", "fourier"])
 def test_few_false_alarms_on_trendless_noise(noise, basis):
     p = np.array([[(r.p_gain, r.p_gain_spatial) for r in t.anova] for t in trials(noise, basis)])
-    classical, spatial = (p < 0.05).mean(axis=0).T
-    assert classical.mean() > 0.9
-    assert spatial.max() <= 0.15
+    classical, spatial = (p < 0.05).mean(axis=(0, 1))
+    assert classical > 0.9
+    assert spatial <= 0.15
+
+
+@pytest.mark.parametrize("noise", [blurred, terrain])
+def test_few_false_alarms_at_each_order(noise):
+    """One order's rate takes many trials to measure, so the sums come from one shared QR."""
+    directions = np.linalg.qr(polynomial_design(U.ravel(), V.ravel(), 13))[0]
+    ranks, alarms = np.cumsum(np.arange(1, 15)), []
+    for seed in range(600):
+        z = noise(seed).ravel()
+        left = z @ z - np.cumsum((z @ directions) ** 2)[ranks - 1]
+        squares = Squares(z.size, left[0], left, ranks, 1e-9)
+        alarms.append([squares.gain_spatial(order, 13) < 0.05 for order in range(1, 7)])
+    assert np.mean(alarms, axis=0).max() <= 0.15
 
 
 def test_few_false_alarms_where_sparse_points_alias_rough_ground():

@@ -1,0 +1,129 @@
+"""Trend surfaces beside GMT's, and how often the tests of their orders are wrong."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import headless
+import numpy as np
+from harness import Bench, Cost
+from osgeo import gdal, ogr, osr
+
+_POINTS = 1_000_000
+_TRIALS, _SHAPE = 200, (60, 80)
+#: The planted cubic's standard deviation, in those of the noise.
+_CUBIC = 2.0
+
+
+def _grdtrend(bench: Bench, dem: str, *options: str) -> Cost:
+    trend = bench.path("gmt.nc")
+    return bench.command("gmt", "grdtrend", dem, "-N10", f"-T{trend}", *options)
+
+
+def _rasters(bench: Bench) -> None:
+    dem, ragged, output = bench.dem(4000), bench.dem(4000, ragged=True), bench.path("trend.tif")
+    cubic, gmt = (
+        bench.ours("trendsurface", INPUT=dem, ORDER=3, OUTPUT=output),
+        _grdtrend(bench, dem),
+    )
+    bench.row("Cubic trend, 4000²", cubic, "gmt grdtrend", gmt, 0.5)
+    # GMT compresses its output unless told not to, which takes about half of its time.
+    plain = _grdtrend(bench, dem, "--IO_NC4_DEFLATION_LEVEL=0")
+    bench.row("Cubic trend, 4000²", cubic, "gmt grdtrend, uncompressed", plain, 0.5)
+    voids = bench.ours("trendsurface", INPUT=ragged, ORDER=3, OUTPUT=output)
+    bench.row("Cubic trend, ragged 4000²", voids, "Orometry, full", cubic, 2)
+    for task, options in {
+        "Order chosen, with the ANOVA table": {"ANOVA": bench.path("anova.csv")},
+        "Degree 15": {"ORDER": 15},
+        "30 harmonics": {"BASIS": 1, "ORDER": 30},
+    }.items():
+        cost = bench.ours("trendsurface", INPUT=dem, OUTPUT=output, **options)
+        bench.row(f"{task}, 4000²", cost, "gmt grdtrend, cubic", gmt)
+    larger = bench.ours("trendsurface", INPUT=bench.dem(8000), ORDER=3, OUTPUT=output)
+    sizes = larger.megabytes, "Orometry, 4000²", cubic.megabytes
+    bench.row("Memory of a cubic trend, 8000²", *sizes, unit="MB")
+    types = bench.ours("terraintypes", 1, INPUT=dem, OUTPUT=bench.path("types.gpkg"))
+    bench.row("Terrain types of 40,000 tiles, 4000²", types, "gdaldem slope", bench.gdaldem(dem))
+
+
+def _write_points(dem: str, path: str) -> None:
+    """Save cells of the DEM, drawn at random and moved off their centres, as a GeoPackage."""
+    heights, random = gdal.Open(dem).ReadAsArray(), np.random.default_rng(0)
+    rows, cols = random.random((2, _POINTS)) * np.array(heights.shape)[:, None]
+    z = heights[rows.astype(int), cols.astype(int)]
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(27700)
+    package = ogr.GetDriverByName("GPKG").CreateDataSource(path)
+    layer = package.CreateLayer("points", crs, ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
+    layer.CreateField(ogr.FieldDefn("z", ogr.OFTReal))
+    feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
+    layer.StartTransaction()
+    for x, y, height in zip(100_000 + 50 * cols, 900_000 - 50 * rows, z.tolist()):
+        point.SetPoint_2D(0, x, y)
+        feature.SetFID(-1)
+        feature.SetGeometry(point)
+        feature.SetField(0, height)
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+
+
+def _points(bench: Bench) -> None:
+    points = bench.path("points.gpkg")
+    _write_points(bench.dem(4000), points)
+    given = {"INPUT": points, "FIELD": "z", "ORDER": 10, "OUTPUT": bench.path("surface.tif")}
+    cost = bench.ours("trendsurfacepoints", 1, **given)
+    copy = bench.ours("native:savefeatures", 1, INPUT=points, OUTPUT=bench.path("copy.gpkg"))
+    bench.row("A million points, degree 10", cost, "QGIS, saving a copy of them", copy)
+    extras = {"RESIDUAL": "residuals.gpkg", "HALF_WIDTH": "width.tif", "REPORT": "points.html"}
+    given.update({name: bench.path(file) for name, file in extras.items()})
+    peak = bench.ours("trendsurfacepoints", 1, **given).megabytes
+    bench.row("Their memory, with residuals and report", peak, "the limit", 1000, 1, "MB")
+
+
+def _noise(kind: str, seed: int) -> Any:
+    from scipy.ndimage import gaussian_filter
+
+    sys.path.append(str(headless.ROOT / "tests"))
+    from support.terrain import hills
+
+    sys.path.pop()
+    if kind == "blurred":
+        z = gaussian_filter(np.random.default_rng(seed).normal(size=_SHAPE), 3)
+    else:
+        z = hills(_SHAPE, seed, slope=-3.4)
+    return z / z.std()
+
+
+def error_rates(kind: str) -> dict[str, float]:
+    """Return percents of the trials. Of the false alarms, those of the worst order up to 5."""
+    from orometry.core import trend_surface
+
+    v, u = np.meshgrid(*(np.linspace(-1, 1, side) for side in _SHAPE), indexing="ij")
+    cubic = u**3 - 1.5 * u * v**2 + 0.8 * v**3 + 0.4 * u * v
+    alarms, missed, wrong = [], [], []
+    for seed in range(_TRIALS):
+        noise = _noise(kind, 10_000 + seed)
+        rows = trend_surface(noise, 1, max_order=5).anova
+        alarms.append([(row.p_gain < 0.05, row.p_gain_spatial < 0.05) for row in rows])
+        found = trend_surface(noise + _CUBIC * cubic / cubic.std(), 1)
+        missed.append(found.anova[2].p_gain_spatial >= 0.05)
+        wrong.append(found.order_used not in (3, 4))
+    shares = *np.mean(alarms, axis=0).max(axis=0), np.mean(missed), np.mean(wrong)
+    return dict(zip(("classical", "spatial", "missed", "wrong"), 100 * np.array(shares)))
+
+
+def _tests(bench: Bench) -> None:
+    for kind in ("blurred", "fractal"):
+        rates = bench.function("bench_trend:error_rates", 1, kind=kind).results
+        task, ours = f"False alarms on {kind} noise", rates["spatial"]
+        bench.row(task, ours, "the classical F test", rates["classical"], unit="%")
+        bench.row(task, ours, "the limit", 15, 1, "%")
+        bench.row(f"Cubics missed in {kind} noise", rates["missed"], "the limit", 10, 1, "%")
+        bench.row("Their order not chosen as 3 or 4", rates["wrong"], "the limit", 25, 1, "%")
+
+
+def run(bench: Bench) -> None:
+    _rasters(bench)
+    _points(bench)
+    _tests(bench)
