@@ -14,10 +14,18 @@ _DOWN, _ACROSS = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1].reshape(2,
 _TERMS = np.stack([_DOWN**0, _ACROSS, _DOWN])
 #: A slope needs more cells than a height does, to be as steady.
 _WIDE, _NARROW = (np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * width**2)) for width in (2.2, 1.2))
-_PRODUCTS = (_TERMS[:, None] * _TERMS * _WIDE).reshape(9, -1).T
+_OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW]).T
+_RIDGE = np.diag([0, 1e-11, 1e-11])
 _STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
-#: Keeps the matrix products below the size at which BLAS starts threads.
-_BATCH = 240
+_BATCH = 1024
+
+
+def product(tall: NDArray, matrix: NDArray) -> NDArray:
+    """Multiply in pieces below the size at which BLAS starts threads."""
+    made, step = np.empty((len(tall), matrix.shape[1])), 260_000 // matrix.size
+    for row in range(0, len(tall), step):
+        np.matmul(tall[row : row + step], matrix, out=made[row : row + step])
+    return made
 
 
 def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -33,14 +41,13 @@ def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def _planes(heights: NDArray) -> NDArray:
     """Fit a plane to each row of cells. It is level in any direction that they do not span."""
-    known = (~np.isnan(heights)).astype(np.float64)
-    heights = np.nan_to_num(heights)
-    weight = known @ _NARROW
-    level = heights @ _NARROW / weight
-    heights = (heights - level[:, None]) * known
-    normal = (known @ _PRODUCTS).reshape(-1, 3, 3) + np.diag([0, 1e-11, 1e-11])
-    _, across, down = np.linalg.solve(normal, (heights @ (_TERMS * _WIDE).T)[..., None])[..., 0].T
-    level -= (across * (known @ (_NARROW * _ACROSS)) + down * (known @ (_NARROW * _DOWN))) / weight
+    known = ~np.isnan(heights)
+    sums = product(known.astype(np.float64), _OF_KNOWN)
+    normal, (weight, right, below) = sums[:, :9].reshape(-1, 3, 3), sums[:, 9:].T
+    level = product(np.where(known, heights, 0), _NARROW[:, None]) / weight[:, None]
+    moments = product(np.where(known, heights - level, 0), (_TERMS * _WIDE).T)
+    _, across, down = np.linalg.solve(normal + _RIDGE, moments[..., None])[..., 0].T
+    level = level[:, 0] - (across * right + down * below) / weight
     return np.stack([level, across, down])
 
 

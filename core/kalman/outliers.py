@@ -16,8 +16,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
+from scipy.special import ndtr, stdtrit
 
 from ..runner import checkpoint
+from .edges import product
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
 REACH = 7
@@ -39,8 +41,10 @@ _BLOCKS = np.array(
 #: Cells further than this from the surface, in units of scatter, take no part in fitting it.
 _STRAY = 3.0
 _FEWEST_CELLS = 10
-#: Keeps the matrix products below the size at which BLAS starts threads.
-_BATCH = 144
+_RIDGE = np.diag([1e-12, 1e-9, 1e-9, 1e-4, 1e-4, 1e-4])
+#: Terrain has heavier tails than noise: those of Student's t with this many degrees of freedom.
+_FREEDOM = 8
+_BATCH = 1024
 
 
 class Outliers(NamedTuple):
@@ -54,36 +58,46 @@ class Outliers(NamedTuple):
 
 def _screen(z: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
     """Find the cells that lie well above, or below, all four lines through their neighbours."""
-    around = np.pad(z, 1, constant_values=np.nan)
-    rows, cols = z.shape
-    bends = []
-    for row, col in ((1, 0), (0, 1), (0, 0), (0, 2)):
-        before = z - around[row : row + rows, col : col + cols]
-        before += z - around[2 - row : 2 - row + rows, 2 - col : 2 - col + cols]
-        bends.append(before.astype(np.float32, copy=False))
-    least = np.fmin(np.fmin(bends[0], bends[1]), np.fmin(bends[2], bends[3]))
-    most = np.fmax(np.fmax(bends[0], bends[1]), np.fmax(bends[2], bends[3]))
-    height = np.maximum(least, -most) / 2
+    around = np.pad(z, 2, constant_values=np.nan)
+    width, flat = around.shape[1], around.ravel()
+    steps = (1, width, width + 1, width - 1)
+    # Twice the height above each line. Lines that wrap around a row meet the rim of voids.
+    bends = np.full((4, flat.size), np.nan, np.float32)
+    for bend, step in zip(bends, steps):
+        rise = flat[step:] - flat[:-step]
+        np.subtract(rise[:-step], rise[step:], out=bend[step:-step], casting="same_kind")
+    planes = bends.reshape(4, -1, width)[:, 2:-2, 2:-2]
+    least = np.fmin(np.fmin(planes[0], planes[1]), np.fmin(planes[2], planes[3]))
+    most = np.fmax(np.fmax(planes[0], planes[1]), np.fmax(planes[2], planes[3]))
     # A geometric mean, which a spike barely moves. It is about the deviation of white noise.
-    rough = np.log(np.fmax(np.abs(bends[0] + bends[1]) / 4 + 0.3 * noise, 0.3 * noise))
+    rough = np.log(np.fmax(np.abs(planes[0] + planes[1]) / 4 + 0.3 * noise, 0.3 * noise))
     scale = np.maximum(np.exp(uniform_filter(rough, 9)), noise)
     # A corner has no line through it, and always goes on to the full test.
-    return np.nonzero(~(height <= 0.7 * critical * scale) & ~np.isnan(z))
+    rows, cols = np.nonzero(~(np.maximum(least, -most) <= 1.4 * critical * scale) & ~np.isnan(z))
+
+    # The ground bends the other way at the foot of a spike, but not beside a summit.
+    cells, sign = (rows + 2) * width + cols + 2, np.sign(least[rows, cols])
+    foot = critical * (2.5 * scale - 2 * noise)[rows, cols]
+    gentle = np.zeros(len(rows), bool)
+    for bend, step in zip(bends, steps):
+        gentle |= np.minimum(sign * bend[cells - step], sign * bend[cells + step]) > -foot
+    return rows[~gentle], cols[~gentle]
 
 
 def _median(values: NDArray) -> NDArray:
     """Return the median of each row's numbers, as a column; 0 where it has none."""
     ordered = np.sort(values.reshape(len(values), -1))
-    count = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, 1) for at in ((count - 1) // 2, count // 2))
-    return np.nan_to_num((low + high) / 2)
+    count = ordered.shape[1] - np.count_nonzero(np.isnan(ordered), axis=1)
+    rows = np.arange(len(ordered))
+    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return np.where(count > 0, middle, 0)[:, None]
 
 
 def _misfit(heights: NDArray, weights: NDArray) -> NDArray:
     """Return the residuals from a weighted quadratic. Terms that the cells cannot fix stay 0."""
-    normal = (weights @ _PRODUCTS.T).reshape(-1, 6, 6) + np.diag([1e-12, *[1e-9] * 2, *[1e-4] * 3])
-    sums = (weights * np.nan_to_num(heights)) @ _TERMS.T
-    return heights - np.linalg.solve(normal, sums[..., None])[..., 0] @ _TERMS
+    normal = product(weights, _PRODUCTS.T).reshape(-1, 6, 6) + _RIDGE
+    sums = product(np.where(weights > 0, weights * heights, 0), _TERMS.T)
+    return heights - product(np.linalg.solve(normal, sums[..., None])[..., 0], _TERMS)
 
 
 def _robust_fit(windows: NDArray, noise: NDArray) -> tuple[NDArray, NDArray, NDArray]:
@@ -128,12 +142,12 @@ def _clumps(residuals: NDArray, scatter: NDArray) -> NDArray[np.bool_]:
 
 def _abrupt(residuals: NDArray, clumps: NDArray) -> NDArray[np.bool_]:
     """Tell whether straight lines from outside the clump fail to reach its centre."""
-    outside = np.where(clumps, np.nan, residuals)
-    centre = residuals[:, [_CENTRE]]
-    reached = 2 * outside[:, _CENTRE + _RAYS] - outside[:, _CENTRE + 2 * _RAYS]
-    gaps = np.abs(centre - reached)
-    hits, misses = (gaps < np.abs(centre) / 2).sum(axis=1), (gaps >= np.abs(centre) / 2).sum(axis=1)
-    return (misses >= 2) & (3 * hits < misses)
+    near, far, centre = _CENTRE + _RAYS, _CENTRE + 2 * _RAYS, residuals[:, [_CENTRE]]
+    gaps = np.abs(centre - 2 * residuals[:, near] + residuals[:, far]) - np.abs(centre) / 2
+    outside = ~(clumps[:, near] | clumps[:, far])
+    hits, misses = ((side & outside).sum(axis=1) for side in (gaps < 0, gaps >= 0))
+    # A summit as narrow as a clump has no outside, but nearly all of its own slopes lead up to it.
+    return (misses >= 2) & (3 * hits < misses) & ((gaps < 0).sum(axis=1) < 6)
 
 
 def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
@@ -142,10 +156,12 @@ def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, 
     clumps = _clumps(residuals, scatter)
     kept = (np.abs(residuals) <= _STRAY * scatter) & ~clumps
     excess = _misfit(heights, kept * _NEARNESS)
+    terrain = -stdtrit(_FREEDOM, ndtr(-critical)) * np.sqrt(np.maximum(scatter**2 - noise**2, 0))
     # The surface has an error of its own, of about 0.4 of the scatter.
     scatter *= 1.08
+    limit = np.maximum(critical * scatter, terrain)[:, 0]
     least = np.minimum(np.abs(residuals[:, _CENTRE]), np.abs(excess[:, _CENTRE]))
-    sure = (least > critical * scatter[:, 0]) & (kept.sum(axis=1) >= _FEWEST_CELLS)
+    sure = (least > limit) & (kept.sum(axis=1) >= _FEWEST_CELLS)
     window, place = np.nonzero(clumps & (sure & _abrupt(residuals, clumps))[:, None])
     return window, place, excess[window, place], scatter[window, 0]
 
