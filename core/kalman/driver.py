@@ -99,10 +99,10 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
         runner.info("No noise was found, so only outliers are changed.")
     if found.correlated:
         runner.warn(
-            "The finest detail of this DEM is correlated between neighbouring cells, as after "
-            "stereo matching, resampling or smoothing. Only noise that differs from cell to cell "
-            "is removed and counted in the uncertainty. Wider errors look like terrain, and stay: "
-            "to smooth them too, raise NOISE or use Generalize."
+            "The finest detail of this DEM is correlated between neighbouring cells. It is either "
+            "real terrain, or noise that stereo matching or resampling has spread over several "
+            "cells. Such noise stays, and the uncertainty does not count it. To smooth it too, "
+            f"try a NOISE of {found.coarse:.2g} or more, or use Generalize DEM."
         )
     return noise
 

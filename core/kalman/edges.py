@@ -51,6 +51,18 @@ def _planes(heights: NDArray) -> NDArray:
     return np.stack([level, across, down])
 
 
+def planes_at(z: NDArray, rows: NDArray, cols: NDArray) -> NDArray[np.float64]:
+    """Return the height, rise per column and rise per row of planes fitted around these cells."""
+    windows = sliding_window_view(np.pad(z, RADIUS, constant_values=np.nan), (2 * RADIUS + 1,) * 2)
+    planes = np.empty((3, len(rows)))
+    for start in range(0, len(rows), _BATCH):
+        checkpoint()
+        batch = np.s_[start : start + _BATCH]
+        cells = windows[rows[batch], cols[batch]].astype(np.float64)
+        planes[:, batch] = _planes(cells.reshape(len(cells), -1))
+    return planes
+
+
 def extend(z: NDArray, rings: int) -> NDArray[np.float64]:
     """Return three planes: the heights with `rings` more cells, and the rise of those new cells
     per column and per row. Further out the heights are NaN. A plane is continued exactly.
@@ -60,17 +72,12 @@ def extend(z: NDArray, rings: int) -> NDArray[np.float64]:
     known = ~np.isnan(z)
     if known.all():
         return surface
-    windows = sliding_window_view(np.pad(z, RADIUS, constant_values=np.nan), (2 * RADIUS + 1,) * 2)
     flat = surface.reshape(3, -1)
     for ring in range(rings):
         before, known = known, grown(known)
         rows, cols = np.divmod(np.flatnonzero(known & ~before), z.shape[1])
         if ring == 0:
-            for start in range(0, len(rows), _BATCH):
-                checkpoint()
-                row, col = rows[start : start + _BATCH], cols[start : start + _BATCH]
-                cells = windows[row, col].reshape(len(row), -1).astype(np.float64)
-                surface[:, row, col] = _planes(cells)
+            surface[:, rows, cols] = planes_at(z, rows, cols)
             continue
         # Each later ring takes the mean of its neighbours' planes.
         row = np.clip(rows + _STEPS[0][:, None], 0, z.shape[0] - 1)

@@ -29,6 +29,9 @@ _WINDOW = 128
 _WANTED, _FEWEST = 30_000, 30
 #: A patch this much quieter than the upper quartile is water or a filled void, not measured ground.
 _STILL = 1 / 20
+#: Terrain puts at least this share of the middle band's excess in the finest band too, unless its
+#: spectrum falls faster than frequency⁻⁵. At most `_MOST_LEAK` of that band is put down to it.
+_LEAK, _MOST_LEAK = 0.25, 1 / 3
 #: Above this `Noise.growth`, the finest detail is not white noise.
 _CORRELATED = 1.6
 
@@ -44,6 +47,8 @@ class Noise:
     #: Amplitude at wavelengths of about four cells over that at two: 1 for white noise, and NaN if
     #: the DEM is too small to tell.
     growth: float = math.nan
+    #: The white noise that would account for all detail down to wavelengths of about six cells.
+    coarse: float = math.nan
 
     @property
     def correlated(self) -> bool:
@@ -118,8 +123,11 @@ def estimate_noise(source: Source, runner: Runner) -> Noise:
         return Noise(rounding, rounding)
     energies = energies[energies[:, 3] >= _STILL * np.quantile(energies[:, 3], 0.75)]
     gentle = energies[energies[:, 0] <= np.quantile(energies[:, 0], 0.33)]
-    sd = max(_level(gentle, side, 2), rounding)
-    if sd <= resolution(source) / 4:
+    middle, finest = (_level(gentle, side, band) for band in (1, 2))
+    if finest <= resolution(source) / 4:
         return Noise(rounding, rounding)
-    telling = side == max(_BANDS) and len(gentle) >= 10 * _FEWEST
-    return Noise(sd, rounding, _level(gentle, side, 1) / sd if telling else math.nan)
+    if side < max(_BANDS) or len(gentle) < 10 * _FEWEST:
+        return Noise(max(finest, rounding), rounding)
+    terrain = min(_LEAK * max(middle**2 - finest**2, 0), _MOST_LEAK * finest**2)
+    sd = max(math.sqrt(finest**2 - terrain), rounding)
+    return Noise(sd, rounding, middle / max(finest, rounding), _level(gentle, side, 0))

@@ -42,9 +42,9 @@ class Survey:
     critical: float
 
     def observe(self, window: Window, halo: int) -> Observations | None:
-        """Read a tile, or return None if it is all void."""
+        """Read a tile, or return None if it is all void, like the cells that touch it."""
         tile = self.source.tile(window, halo)
-        if np.isnan(tile.z[tile.inner]).all():
+        if np.isnan(tile.z[halo - 1 : 1 - halo, halo - 1 : 1 - halo]).all():
             return None
         stated = np.full((1, 1), self.noise, np.float32)
         if self.noise_map is not None:

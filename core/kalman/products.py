@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..moments import Moments
 from ..slope import steepness
 from ..window import Window
-from .edges import grown
+from .edges import planes_at
 from .observations import Observations
 
 #: No cell but an outlier moves by more than this many standard deviations of its noise.
@@ -24,12 +24,11 @@ OUTLIER = np.dtype(
 
 
 class Estimate(NamedTuple):
-    """Arrays over a tile without its halo. A part that no output needs may be None."""
+    """A method's result for a tile and one cell around it."""
 
     heights: NDArray
-    #: The rise per cell to the right, and per cell upward.
-    rise: NDArray | None
-    #: The variances of the height and of the two rises.
+    #: Of the height, and of the rise per cell to the right and upward, over the tile alone. None
+    #: if no output needs them.
     variances: NDArray | None
     #: The suspects that were found to be outliers.
     rejected: NDArray[np.bool_]
@@ -40,6 +39,7 @@ class Tally:
     """What a tile adds to the numbers of the run."""
 
     removed: Moments
+    #: Of the noise map, if there is one.
     noise: Moments
     outliers: NDArray
 
@@ -68,38 +68,58 @@ def _listed(seen: Observations, heights: NDArray, rejected: NDArray) -> tuple[ND
     return found, around
 
 
+def _rise(heights: NDArray) -> NDArray:
+    """Difference along rows, on one side only where the other is void. Drops the outer cells."""
+    steps = np.diff(heights[1:-1], axis=1)
+    before, after = steps[:, :-1], steps[:, 1:]
+    return (
+        np.where(np.isnan(before), after, before) + np.where(np.isnan(after), before, after)
+    ) / 2
+
+
+def _rises(seen: Observations, heights: NDArray) -> NDArray:
+    """Return the rise per cell to the right and upward."""
+    tile = seen.tile
+    rises = np.stack([_rise(heights), -_rise(heights.T).T])
+    valid = ~np.isnan(heights[1:-1, 1:-1])
+    lone = np.isnan(rises) & valid
+    if lone.any():
+        # Between two voids, the cells further off give the slope.
+        rows, cols = np.nonzero(lone.any(axis=0))
+        _, across, down = planes_at(seen.mended, rows + tile.halo, cols + tile.halo)
+        rises[:, rows, cols] = np.where(lone[:, rows, cols], [across, -down], rises[:, rows, cols])
+    return rises
+
+
 def finish(
     seen: Observations, estimate: Estimate, wanted: Collection[str], z_factor: float
 ) -> dict[str, Any]:
     """Return the arrays that `BANDS` names, and a `Tally` under "summary"."""
-    tile = seen.tile
-    z, void = tile.z[tile.inner], np.isnan(tile.z[tile.inner])
-    stated = np.broadcast_to(seen.stated, tile.z.shape)[tile.inner]
-    limit = np.where(seen.flat[tile.inner], 0, LARGEST_CHANGE * stated)
+    tile, inner = seen.tile, np.s_[1:-1, 1:-1]
+    rim = np.s_[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
+    stated = np.broadcast_to(seen.stated, tile.z.shape)[rim]
+    limit = np.where(seen.flat[rim], 0, LARGEST_CHANGE * stated)
     limit[estimate.rejected] = np.inf
-    removed = np.clip(z - estimate.heights, -limit, limit)
-    heights = (z - removed).astype(z.dtype)
+    surface = tile.z[rim] - np.clip(tile.z[rim] - estimate.heights, -limit, limit)
+    z, rejected = tile.z[tile.inner], estimate.rejected[inner]
+    heights, void = surface[inner].astype(z.dtype), np.isnan(z)
     removed = z - heights
-    outliers, scatter = _listed(seen, heights, estimate.rejected)
-    noise = Moments(int((~void).sum()), float(stated[0, 0]))
-    if seen.stated.size > 1:
-        noise = Moments.of(stated[~void])
+    outliers, scatter = _listed(seen, heights, rejected)
+    noise = Moments.of(stated[inner][~void]) if seen.stated.size > 1 else Moments()
     made = {
         "heights": heights,
         "removed": removed,
         "summary": Tally(Moments.of(removed), noise, outliers),
     }
     spacing = tile.spacing.window(Window(tile.halo, tile.halo, *z.shape))
-    if estimate.rise is not None:
-        # Inside a lake the slope is exactly 0. On its shore it is the estimate's.
-        level = (seen.flat & ~grown(~seen.flat & ~np.isnan(tile.z)))[tile.inner]
-        right, up = np.where(void, np.nan, np.where(level, 0, estimate.rise))
+    if "slope" in wanted or "gradient" in wanted:
+        right, up = _rises(seen, surface)
         made["gradient"] = gradient = np.stack(spacing.to_map(right / spacing.dx, up / spacing.dy))
         if "slope" in wanted:
             made["slope"] = steepness(gradient[0], gradient[1], z_factor)
     if estimate.variances is not None:
         height, right, up = np.where(void, np.nan, np.sqrt(estimate.variances))
-        height[estimate.rejected] = np.hypot(height[estimate.rejected], scatter / 2)
+        height[rejected] = np.hypot(height[rejected], scatter / 2)
         from_right = spacing.to_map(right / spacing.dx, 0 * up)
         from_up = spacing.to_map(0 * right, up / spacing.dy)
         made["uncertainty"] = np.stack([height, *np.hypot(from_right, from_up)])

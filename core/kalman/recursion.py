@@ -6,11 +6,12 @@ HH, HX, HY, XX, YY and XY. Equation numbers are the paper's.
 
 from __future__ import annotations
 
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runner import checkpoint
 from .edges import extend
 from .observations import Observations
 
@@ -38,8 +39,9 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, seen: Observations) -> Block:
+        """Take a tile and one cell around it, which its gradient needs."""
         z, halo = seen.tile.z, seen.tile.halo
-        rim = np.s_[..., halo - 1 : 1 - halo, halo - 1 : 1 - halo]
+        rim = np.s_[..., halo - 2 : 2 - halo, halo - 2 : 2 - halo]
         surface, void = np.nan_to_num(extend(seen.mended, 1)[rim]), np.isnan(z[rim])
         suspect = np.zeros(z.shape, bool)
         suspect[seen.outliers.rows, seen.outliers.cols] = True
@@ -75,7 +77,7 @@ def _starts(block: Block, process: float, entry: Entry) -> NDArray[np.float64]:
 
 
 def sweep(
-    block: Block, roughness: float, critical: float, entry: Entry, pause: Callable[[], object]
+    block: Block, roughness: float, critical: float, entry: Entry
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Filter from the first row and column. Returns (rows, cols, 9) states, and the cells rejected.
 
@@ -96,7 +98,7 @@ def sweep(
     b, c = BLEND, 1 - BLEND
     for diagonal in range(2, rows + cols + 1):
         if not diagonal % 128:
-            pause()
+            checkpoint()
         first, last = max(1, diagonal - cols), min(rows, diagonal - 1)
         cells = slice(first * (width - 1) + diagonal, last * (width - 1) + diagonal + 1, width - 1)
         if first == 1:
@@ -142,40 +144,35 @@ def sweep(
     return states[1:-1, 1:-1], rejected.reshape(-1, width)[1:-1, 1:-1]
 
 
-def _matrix(state: NDArray) -> list[list[NDArray]]:
-    hh, hx, hy, xx, yy, xy = state[3:]
-    return [[hh, hx, hy], [hx, xx, xy], [hy, xy, yy]]
-
-
-def _fuse(forward: NDArray, backward: NDArray) -> list[NDArray]:
+def _fuse(forward: NDArray, backward: NDArray) -> tuple[NDArray, NDArray]:
     # With F + B = L·D·Lᵀ, the gain F·(F + B)⁻¹ needs no inverse of a nearly singular F or B.
-    (hh, hx, hy), (_, xx, xy), (_, _, yy) = _matrix(forward + backward)
+    hh, hx, hy, xx, yy, xy = forward[3:] + backward[3:]
     l10, l20 = hx / hh, hy / hh
     d1 = xx - l10 * hx
     l21 = (xy - l20 * hx) / d1
     d2 = yy - l20 * hy - l21 * l21 * d1
 
-    def lowered(vector: list[NDArray]) -> tuple[NDArray, NDArray, NDArray]:
+    def lowered(vector: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         second = vector[1] - l10 * vector[0]
         return vector[0], second, vector[2] - l20 * vector[0] - l21 * second
 
-    gap = lowered(list(backward[:3] - forward[:3]))
-    means, variances = [], []
-    for mean, ours, theirs in zip(forward, _matrix(forward), _matrix(backward)):
-        gain = [part / pivot for part, pivot in zip(lowered(ours), (hh, d1, d2))]
-        means.append(mean + sum(g * v for g, v in zip(gain, gap)))
-        variances.append(np.abs(sum(g * v for g, v in zip(gain, lowered(theirs)))))
-    return means + variances
+    gain = [part / pivot for part, pivot in zip(lowered(forward[3:6]), (hh, d1, d2))]
+    change, variance = (
+        sum(g * v for g, v in zip(gain, lowered(vector)))
+        for vector in (backward[:3] - forward[:3], backward[3:6])
+    )
+    return forward[0] + change, np.abs(variance)
 
 
 def fuse(forward: NDArray, turned: NDArray) -> NDArray[np.float64]:
     """Combine a pass with one over the turned block, by equation 13.
 
-    Returns six planes: H, X and Y, and their variances.
+    Returns two planes: H and its variance. X and Y are left out, because the filter sees only
+    their sum, and cannot tell them apart where the ground is curved.
     """
     backward = turned[::-1, ::-1]
     rows, cols, _ = forward.shape
-    fused = np.empty((6, rows, cols))
+    fused = np.empty((2, rows, cols))
     step = max(8192 // cols, 1)
     for row in range(0, rows, step):
         parts = forward[row : row + step], backward[row : row + step] * _TURN

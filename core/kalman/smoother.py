@@ -26,7 +26,7 @@ from .products import Estimate, blank, finish
 #: cells. Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
 BANK = ((0.35, 5), (0.52, 7), (0.75, 7), (1.1, 9), (1.7, 13), (2.6, 17), (4.0, 17))
 _RADIUS = 22
-_RINGS = 8
+_RINGS = 5
 #: The reach of the outlier test, the extension, the kernels and the boxes, one after the other.
 HALO = 64
 #: Stein's estimate has 2 here. Choosing by a noisy estimate follows the noise, which costs more.
@@ -134,14 +134,6 @@ def _blend(
     return np.einsum("kij,kij->ij", weights[1:], parts), weights
 
 
-def _rise(heights: NDArray, valid: NDArray) -> NDArray:
-    """Difference along rows, on one side only where the other is void. Drops the outer cells."""
-    steps = np.diff(heights[1:-1], axis=1)
-    before, after = valid[1:-1, :-2], valid[1:-1, 2:]
-    share = np.where(before == after, 0.5, after)
-    return steps[:, :-1] * (1 - share) + steps[:, 1:] * share
-
-
 def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: NDArray) -> NDArray:
     """Mix the smoothers' posterior variances, which count their bias as well as the noise."""
     table = np.array([(1.0, 0.5, 0.5), *(smoother.variances for smoother in bank)], np.float32)
@@ -167,13 +159,9 @@ def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Es
     bank = _bank(size, round(dy / dx, 3) or 0.001)
     removed, weights = _blend(z, noise, valid & ~seen.flat, bank, size)
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
-    heights = z[rim] - np.where(seen.flat[rim], 0, removed)
-    rise = variances = None
-    if "slope" in wanted or "gradient" in wanted:
-        rise = np.stack([_rise(heights, valid[rim]), -_rise(heights.T, valid[rim].T).T])
-    if "uncertainty" in wanted:
-        variances = _variances(weights, bank, noise, valid)
-    return Estimate(heights[1:-1, 1:-1], rise, variances, replaced[seen.tile.inner])
+    heights = z[rim] - removed
+    variances = _variances(weights, bank, noise, valid) if "uncertainty" in wanted else None
+    return Estimate(heights, variances, replaced[rim])
 
 
 def smooth_tile(survey: Survey, wanted: Collection[str], window: Window) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-from ..runner import Runner, checkpoint
+from ..runner import Runner
 from ..spread import gather
 from ..window import Window
 from .edges import RADIUS, extend
@@ -22,7 +22,7 @@ from .observations import Survey
 from .outliers import REACH
 from .recursion import Block, Entry, fuse, sweep
 
-_SIDE, _SAMPLES, _MARGIN = 64, 25, 6
+_SIDE, _SAMPLES, _MARGIN = 64, 16, 6
 #: The range of roughness ÷ noise that is searched, as powers of ten.
 _RANGE = (-1.5, 2.0)
 _NUDGE = 0.1
@@ -30,8 +30,8 @@ _NUDGE = 0.1
 
 class Tuning(NamedTuple):
     roughness: float
-    #: Factors on the variances of H, X and Y. The paper's recursion treats the two neighbours as
-    #: independent, and its fusion the two passes, so it claims too little error.
+    #: They turn the variance of H into those of the height and the two rises. The paper treats
+    #: the two neighbours as independent, and the two passes, so it claims too little error.
     factors: tuple[float, float, float]
 
 
@@ -63,7 +63,7 @@ def _mosaic(samples: list[NDArray]) -> NDArray:
     samples = samples + [np.full_like(samples[0], np.nan)] * (-len(samples) % across)
     planes = np.block([samples[start : start + across] for start in range(0, len(samples), across)])
     rows, cols = np.nonzero(~np.isnan(planes[0]))
-    return planes[:, rows.min() - 1 : rows.max() + 2, cols.min() - 1 : cols.max() + 2]
+    return planes[:, rows.min() - 1 : rows.max() + 2, cols.min() - 1 : cols.max() + 1 + RADIUS]
 
 
 class _Trial:
@@ -77,32 +77,32 @@ class _Trial:
         self.noise = math.sqrt(np.mean(noise[self.counted] ** 2))
         noise = np.nan_to_num(noise, nan=self.noise)
         probe = noise * np.random.default_rng(0).choice([-1.0, 1.0], z.shape)
-        self._blocks = []
-        for heights in (z, z + _NUDGE * probe):
-            surface, void = np.nan_to_num(extend(heights, 1)), np.isnan(z)
-            self._blocks.append(Block(surface[0], surface[1:], noise**2, void, np.zeros_like(void)))
-        self._seen, self._probe = (_differences(values) for values in (z, probe + 0 * z))
+        # Side by side, the two take fewer steps than one after the other.
+        both, variance = np.hstack([z, z + _NUDGE * probe]), np.tile(noise**2, 2)
+        surface, void = np.nan_to_num(extend(both, 1)), np.isnan(both)
+        self._block = Block(surface[0], surface[1:], variance, void, np.zeros_like(void))
+        self._z, self._probe = z, probe
 
-    def errors(self, roughness: float) -> NDArray:
-        """Return mean variances for H, X and Y: estimated, due to noise alone, and claimed."""
-        plain, nudged = (
-            fuse(
-                *(
-                    sweep(way, roughness, math.inf, Entry(), checkpoint)[0]
-                    for way in (b, b.turned())
-                )
-            )
-            for b in self._blocks
+    def errors(self, roughness: float, *, relative: bool = False) -> NDArray:
+        """Return the variances of the height and the rises: as estimated, and of noise alone.
+
+        They are means over the cells, `relative` to the variance that the filter claims for H.
+        """
+        ways = self._block, self._block.turned()
+        fused = fuse(*(sweep(way, roughness, math.inf, Entry())[0] for way in ways))
+        plain, nudged = np.split(np.pad(fused, ((0, 0), (1, 1), (1, 1))), 2, axis=2)
+        change, probe = _differences(plain[0] - self._z), _differences(self._probe)
+        answer = _differences(nudged[0] - plain[0]) / _NUDGE
+        risk = change**2 + 2 * answer * probe - probe**2
+        found = np.stack([risk, answer**2]) / (
+            np.maximum(plain[1, 1:-1, 1:-1], 1e-99) if relative else 1
         )
-        answer = (nudged[:3] - plain[:3]) / _NUDGE
-        risk = (plain[:3] - self._seen) ** 2 + 2 * answer * self._probe - self._probe**2
-        found = np.stack([risk, answer**2, plain[3:]])
         used = self.counted[1:-1, 1:-1] & ~np.isnan(risk)
         return np.where(used, found, 0).sum(axis=(2, 3)) / np.maximum(used.sum(axis=(1, 2)), 1)
 
 
 def _differences(z: NDArray) -> NDArray:
-    """Return H, X and Y as the inner cells themselves give them."""
+    """Return the inner cells' heights, and their rises per column and per row."""
     return np.stack(
         [z[1:-1, 1:-1], (z[1:-1, 2:] - z[1:-1, :-2]) / 2, (z[2:, 1:-1] - z[:-2, 1:-1]) / 2]
     )
@@ -123,11 +123,11 @@ def tune(survey: Survey, roughness: float | None, runner: Runner) -> Tuning:
                 lambda power: trial.errors(trial.noise * 10**power)[0, 0],
                 bounds=_RANGE,
                 method="bounded",
-                options={"xatol": 0.1},
+                options={"xatol": 0.15},
             )
             chosen = float(trial.noise * 10**best.x)
-        estimated, noise, claimed = trial.errors(chosen)
-        factors = np.maximum(np.maximum(estimated, noise) / np.where(claimed > 0, claimed, 1), 1)
+        factors = trial.errors(chosen, relative=True).max(axis=0)
+        factors[factors <= 0] = 1
         return Tuning(chosen, tuple(factors.tolist()))
 
     return runner.stage(0.3, 1).call(search)

@@ -1,24 +1,28 @@
 """Method 1 over a whole DEM, tile by tile.
 
 A pass remembers every cell before it, so no halo would do. Each tile hands the states along its
-far edges to the next ones. The backward pass runs first, and only those edges are kept; the
-forward pass then repeats it in each tile, and fuses the two.
+far edges to the next ones, and the tiles of one anti-diagonal run together. The backward pass goes
+first, and only those edges are kept; the forward pass then repeats it in each tile, and fuses the
+two.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..runner import Runner
-from ..sinks import Sink, put
+from ..sinks import Sink
 from ..window import Window
 from .edges import RADIUS
-from .observations import Observations, Survey
+from .observations import Survey
 from .outliers import REACH
 from .products import Estimate, Tally, blank, finish
 from .recursion import Block, Entry, fuse, sweep
@@ -26,79 +30,96 @@ from .tuning import Tuning
 
 #: Long diagonals spread numpy's cost per call over more cells.
 SIDE = 1024
-_HALO = 1 + RADIUS + REACH
+_HALO = 2 + RADIUS + REACH
+#: Sweeps are made of short numpy calls, so two at once would only fight over the interpreter.
+#: A second thread reads and writes meanwhile, and more would just hold memory.
+_SWEEPING, _THREADS = threading.Lock(), 2
+
+Entries = dict[Window, Entry]
 
 
-def _prepare(survey: Survey, window: Window) -> tuple[Observations, Block] | None:
+def _sweep(survey: Survey, tuning: Tuning, block: Block, entry: Entry) -> tuple[NDArray, NDArray]:
+    with _SWEEPING:
+        return sweep(block, tuning.roughness, survey.critical, entry)
+
+
+def _onward(states: NDArray) -> Entry:
+    """Return where the next tiles' blocks begin. They overlap this one by two cells."""
+    return Entry(states[-3].copy(), states[:, -3].copy())
+
+
+def _backward_tile(survey: Survey, tuning: Tuning, entries: Entries, window: Window) -> Entry:
     seen = survey.observe(window, _HALO)
-    return None if seen is None else (seen, Block.of(seen))
+    if seen is None:
+        return Entry()
+    return _onward(_sweep(survey, tuning, Block.of(seen).turned(), entries[window])[0])
+
+
+def _fused_tile(
+    survey: Survey,
+    tuning: Tuning,
+    wanted: Collection[str],
+    entries: tuple[Entries, Entries],
+    window: Window,
+) -> dict[str, Any]:
+    seen = survey.observe(window, _HALO)
+    if seen is None:
+        made = blank(window, wanted)
+        return {**made, "summary": (made["summary"], Entry())}
+    block = Block.of(seen)
+    states, rejected = _sweep(survey, tuning, block, entries[0][window])
+    turned, also = _sweep(survey, tuning, block.turned(), entries[1][window])
+    (heights, variance), onward = fuse(states, turned), _onward(states)
+    del block, states, turned
+    variances = None
+    if "uncertainty" in wanted:
+        variances = np.multiply.outer(tuning.factors, variance[1:-1, 1:-1])
+    estimate = Estimate(heights, variances, rejected & also[::-1, ::-1])
+    made = finish(seen, estimate, wanted, survey.source.z_factor)
+    return {**made, "summary": (made["summary"], onward)}
 
 
 class _Edges:
-    """The states at which one pass enters each tile. `step` is 1 forward, and -1 backward."""
+    """The states at which one pass enters each tile. `move` leads from a tile to the next."""
 
-    def __init__(self, side: int, step: int) -> None:
-        self._move = side * step
-        self._above: dict[tuple[int, int], NDArray] = {}
-        self._left: dict[tuple[int, int], NDArray] = {}
+    def __init__(self, move: int) -> None:
+        self._move = move
+        self._above: dict[tuple[int, int], NDArray | None] = {}
+        self._left: dict[tuple[int, int], NDArray | None] = {}
 
-    def leave(self, window: Window, states: NDArray) -> None:
-        self._above[window.row + self._move, window.col] = states[-1].copy()
-        self._left[window.row, window.col + self._move] = states[:, -1].copy()
+    def leave(self, window: Window, onward: Entry) -> None:
+        self._above[window.row + self._move, window.col] = onward.above
+        self._left[window.row, window.col + self._move] = onward.left
 
-    def enter(self, window: Window) -> Entry:
-        return Entry(self._above.get(window[:2]), self._left.get(window[:2]))
+    def enter(self, windows: list[Window]) -> Entries:
+        return {w: Entry(self._above.get(w[:2]), self._left.get(w[:2])) for w in windows}
 
-    def forget(self, window: Window) -> None:
-        self._above.pop(window[:2], None)
-        self._left.pop(window[:2], None)
+
+def _fronts(windows: list[Window], runner: Runner) -> Iterator[tuple[list[Window], Runner]]:
+    """Group sorted tiles by anti-diagonal, and give each group its part of the progress."""
+    done = 0
+    for _, tiles in groupby(windows, lambda window: window.row + window.col):
+        front = list(tiles)
+        yield front, runner.stage(done / len(windows), (done + len(front)) / len(windows))
+        done += len(front)
 
 
 def filter_twice(
     survey: Survey, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
 ) -> list[Tally]:
     """Filter forward and backward, and send the fused estimate to the sinks."""
-    windows = survey.source.windows(side)
-    # The passes run in order on this thread, and one more keeps them supplied with tiles.
-    runner = replace(runner.local(), threads=1)
-    prepare = partial(_prepare, survey)
-    forward, backward = _Edges(side, 1), _Edges(side, -1)
-    split = 0.35 * (len(windows) > 1)
-
-    def run(block: Block, entry: Entry, stage: Runner, done: float) -> tuple[NDArray, NDArray]:
-        return sweep(block, tuning.roughness, survey.critical, entry, partial(stage.tick, done))
-
-    stage, order = runner.stage(0, split), windows[:0:-1]
-    for index, prepared in enumerate(stage.map(prepare, order)):
-        if prepared is not None:
-            window = order[index]
-            states, _ = run(prepared[1].turned(), backward.enter(window), stage, index / len(order))
-            backward.leave(window, states)
-
-    stage, tallies = runner.stage(split, 1), []
-    factors = np.array(tuning.factors)[:, None, None]
-    for index, prepared in enumerate(stage.map(prepare, windows)):
-        window, done = windows[index], index / len(windows)
-        if prepared is None:
-            made = blank(window, sinks)
-        else:
-            seen, block = prepared
-            states, rejected = run(block, forward.enter(window), stage, done)
-            forward.leave(window, states)
-            turned, also = run(block.turned(), backward.enter(window), stage, done)
-            fused = fuse(states, turned)
-            del states, turned
-            fused[2] *= -1
-            estimate = Estimate(
-                fused[0],
-                fused[1:3] if "slope" in sinks or "gradient" in sinks else None,
-                fused[3:] * factors if "uncertainty" in sinks else None,
-                rejected & also[::-1, ::-1],
-            )
-            made = finish(seen, estimate, sinks, survey.source.z_factor)
-        for edges in (forward, backward):
-            edges.forget(window)
-        for name, sink in sinks.items():
-            put(sink, window, made[name])
-        tallies.append(made["summary"])
+    windows = sorted(survey.source.windows(side), key=lambda window: window.row + window.col)
+    runner = replace(runner, threads=min(runner.threads, _THREADS))
+    forward, backward = _Edges(side), _Edges(-side)
+    split, tallies = 0.35 * (len(windows) > 1), []
+    for front, stage in _fronts(windows[:0:-1], runner.stage(0, split)):
+        exits = stage.map(partial(_backward_tile, survey, tuning, backward.enter(front)), front)
+        for window, onward in zip(front, list(exits)):
+            backward.leave(window, onward)
+    for front, stage in _fronts(windows, runner.stage(split, 1)):
+        entries = forward.enter(front), backward.enter(front)
+        job = partial(_fused_tile, survey, tuning, frozenset(sinks), entries)
+        for window, (tally, onward) in zip(front, stage.paint(job, front, sinks)):
+            forward.leave(window, onward)
+            tallies.append(tally)
     return tallies
