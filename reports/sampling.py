@@ -41,7 +41,7 @@ def _lead(result: SamplingResult, accuracy: str) -> str:
         f"samples along profiles must be closer than {every}",
         "at least": f"The profiles are straight to within an RMS error of {accuracy}, so samples "
         f"may be at least {every} apart",
-    }.get(kind, f"For an RMS error of {accuracy}, sample profiles every {_QUALIFIERS[kind]}{every}")
+    }.get(kind, f"For an RMS error of {accuracy}, sample profiles {_QUALIFIERS[kind]}every {every}")
     if grid is None or math.isnan(grid.interval):
         more = {"at most": "over ", "at least": "under "}.get(kind, "")
         return (
@@ -69,6 +69,11 @@ def _log_axes(axes: Any) -> None:
             axis.set_minor_formatter(ticker.NullFormatter())
 
 
+def _in(label: str, unit: str, form: str = "{0}") -> str:
+    """Add a unit to a label, where it is known."""
+    return f"{label} ({form.format(unit)})" if unit else label
+
+
 def _errors(result: SamplingResult, unit: str, figure: Any) -> None:
     axes, evidence = figure.subplots(), result.evidence
     errors, law, accuracy = evidence.pool.errors, evidence.estimate.law, evidence.options.accuracy
@@ -86,18 +91,20 @@ def _errors(result: SamplingResult, unit: str, figure: Any) -> None:
     seen = [accuracy]
     for order, (name, at, squares, interval, colour) in enumerate(curves):
         shown = (at >= low) & (at <= high) & (squares > 0)
-        found = "no answer" if math.isnan(interval) else f"{number(interval)} m"
+        bound = {errors.step: "at most ", errors.reach: "at least "}.get(interval, "")
+        found = "no answer" if math.isnan(interval) else f"{bound}{number(interval)} m"
         look = {"color": colour, "zorder": 5 - order}
         rms = np.sqrt(squares[shown])
         axes.plot(at[shown], rms, linewidth=1.4 if order else 2.4, label=f"{name}: {found}", **look)
-        axes.plot(interval, accuracy, "o", **look)
+        if not bound:
+            axes.plot(interval, accuracy, "o", **look)
         seen += [rms.min(), rms.max()] if rms.size else []
     axes.axhline(accuracy, color=plots.GREY, linestyle="--", label=f"σs = {number(accuracy)}")
     axes.set_xlim(low, 1.05 * high)
-    axes.set_ylim(max(min(seen), accuracy / 50) / 1.5, 1.5 * max(seen))
+    axes.set_ylim(max(min(seen), accuracy / 20) / 1.5, 1.5 * max(seen))
     _log_axes(axes)
     axes.legend(frameon=False)
-    plots.chart(axes, "sampling interval (m)", f"RMS error ({unit})")
+    plots.chart(axes, "sampling interval (m)", _in("RMS error", unit))
 
 
 def _traces(evidence: Evidence, unit: str, figure: Any) -> None:
@@ -107,8 +114,17 @@ def _traces(evidence: Evidence, unit: str, figure: Any) -> None:
         axes.plot(trace.distances, trace.raw, ".", color=plots.GREY, markersize=3, label="raw")
         if evidence.options.smoothing != "none":
             axes.plot(trace.distances, trace.smoothed, color=plots.BLUE, lw=1, label="smoothed")
+        nodes = np.arange(
+            np.nanmin(trace.distances), np.nanmax(trace.distances), evidence.estimate.linear
+        )
+        if evidence.estimate.kind == "measured" and 1 < len(nodes) < len(trace.raw):
+            known = np.isfinite(trace.distances)
+            along = np.interp(np.arange(len(known)), np.flatnonzero(known), trace.distances[known])
+            samples = np.interp(nodes, along, trace.smoothed)
+            axes.plot(nodes, samples, color=plots.ORANGE, lw=1, label="at the interval")
         axes.ticklabel_format(useOffset=False)
-        plots.chart(axes, "distance (m)", f"height ({unit})", f"{trace.name:.50}")
+        title = f"profile {trace.name}" if len(trace.name) < 4 else trace.name
+        plots.chart(axes, "distance (m)", _in("height", unit), f"{title:.50}")
     panels[0].legend(frameon=False, fontsize=9)
     for axes in panels[count:]:
         axes.set_visible(False)
@@ -121,11 +137,11 @@ def _spectrum(evidence: Evidence, unit: str, figure: Any) -> None:
     at, model = pool.model.points()
     left.plot(at, model, color=plots.ORANGE, label="fit: ground + noise")
     floor = 2 * pool.errors.step * pool.noise**2
-    if floor > 1e-3 * model.min():
+    if model.size and floor > 1e-3 * model.min():
         left.axhline(floor, color=plots.PINK, linestyle="--", label="noise")
     _log_axes(left)
     left.legend(frameon=False, fontsize=9)
-    plots.chart(left, "wavelength (m)", f"power ({unit})² · m".replace("(m)²", "m²"), "Spectrum")
+    plots.chart(left, "wavelength (m)", _in("power", unit, "{0}² · m"), "Spectrum")
     right.plot(*pool.gain.points(), color=plots.BLUE)
     right.set_xscale("log")
     right.xaxis.set_major_locator(left.xaxis.get_major_locator())
@@ -147,7 +163,7 @@ def _variogram(evidence: Evidence, unit: str, figure: Any) -> None:
         axes.plot(at, law.level * at**law.beta, color=plots.GREEN, linewidth=1, label=label)
     _log_axes(axes)
     axes.legend(frameon=False)
-    plots.chart(axes, "lag (m)", f"mean square difference ({unit})²".replace("(m)²", "(m²)"))
+    plots.chart(axes, "lag (m)", _in("mean square difference", unit, "{0}²"))
 
 
 def _map(evidence: Evidence, figure: Any) -> None:
@@ -167,7 +183,9 @@ def _facts(result: SamplingResult, suffix: str) -> list[tuple[str, Any]]:
     if evidence.directions:
         across, down = map(number, evidence.directions)
         facts.append(("Interval by direction", f"{across} m along rows, {down} m along columns"))
-    if not math.isnan(result.noise):
+    if options.noise is None and result.noise == 0:
+        facts.append(("Noise", "none that stands out from the ground"))
+    elif not math.isnan(result.noise):
         whence = "estimated" if options.noise is None else "given"
         facts.append(("Noise", f"{number(result.noise)}{suffix} (standard deviation, {whence})"))
     facts.append(("Removal of noise", _SMOOTHINGS[options.smoothing]))
@@ -197,7 +215,7 @@ def _table(made: Page, result: SamplingResult, unit: str) -> None:
             "Fourier",
             "Variogram",
             "Mean",
-            f"Noise ({unit})",
+            _in("Noise", unit),
             "β",
             "Notes",
         ],
@@ -213,7 +231,7 @@ def _table(made: Page, result: SamplingResult, unit: str) -> None:
 
 def page(result: SamplingResult, name: str, unit: str) -> Page:
     """`unit` is that of the heights, or "" if it is not known."""
-    evidence, suffix, unit = result.evidence, f" {unit}".rstrip(), unit or "height units"
+    evidence, suffix = result.evidence, f" {unit}".rstrip()
     accuracy = f"{number(evidence.options.accuracy)}{suffix}"
     made = Page("Sampling interval", name, _lead(result, accuracy), _SOURCE)
     made.facts(_facts(result, suffix))
@@ -227,7 +245,8 @@ def page(result: SamplingResult, name: str, unit: str) -> Page:
         made.heading("Where the ground needs denser samples")
         made.figure(
             partial(_map, evidence),
-            "The grid spacing that meets σs locally. Dark ground needs the densest samples.",
+            "The grid spacing that meets σs locally. Dark ground needs the densest samples. The "
+            "palest may allow a wider spacing than the scale shows.",
             min(plots.map_height(evidence.picture, 1), 4.6),
         )
     if evidence.traces:
@@ -243,7 +262,8 @@ def page(result: SamplingResult, name: str, unit: str) -> Page:
             made.figure(
                 partial(_spectrum, evidence, unit),
                 "Means over the profiles, each of which has its own fit and filter. Noise shows as "
-                "a level floor at the short wavelengths.",
+                "a level floor at the short wavelengths. The fit leaves out the long ones, which "
+                "the filter passes anyway.",
                 3.3,
             )
         made.heading("The variogram")

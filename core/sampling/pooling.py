@@ -7,15 +7,23 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Callable
 
+import numpy as np
+
 from ..errors import InputError
 from ..runner import Runner
 from .estimates import estimate, metres
+from .noise import survey_noise
 from .options import Options
+from .profiles import Profile
 from .results import Evidence, Pool, ProfileResult, SamplingResult, Trace
-from .single import analyse_profile, below_noise
+from .single import analyse_profile, below_noise, usable_heights
 
 _BATCH = 8
 _TRACES = 4
+#: The share of level ground that earns a warning. It puts the error of the rest 12% above σs.
+_MUCH_LEVEL = 0.2
+#: The most profiles, and samples, from which the whole survey's noise is estimated.
+_NOISE_PROFILES, _NOISE_SAMPLES = 48, 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +38,30 @@ class Findings:
         return Findings(self.rows + other.rows, self.pool + other.pool, self.traces + other.traces)
 
 
-def _batch(options: Options, load: Callable | None, items: Sequence[tuple[Any, bool]]) -> Findings:
+def _as_given(profile: Profile) -> Profile:
+    return profile
+
+
+def _survey_noise(load: Callable[[Any], Profile], items: Sequence[Any]) -> float | None:
+    """Estimate the noise from the first samples of profiles that are spread over the survey."""
+    profiles = []
+    for item in items:
+        runs = usable_heights(load(item))
+        starts = np.cumsum([0, *map(len, runs)])
+        room = _NOISE_SAMPLES // len(items) - starts
+        profiles.append([run[:most] for run, most in zip(runs, room) if most > 0])
+    return survey_noise(profiles)
+
+
+def _batch(
+    options: Options,
+    load: Callable[[Any], Profile],
+    survey: float | None,
+    items: Sequence[tuple[Any, bool]],
+) -> Findings:
     found = Findings()
     for item, traced in items:
-        row, pool, trace = analyse_profile(item if load is None else load(item), options, traced)
+        row, pool, trace = analyse_profile(load(item), options, survey, traced)
         found += Findings([row], pool, [] if trace is None else [trace])
     return found
 
@@ -43,14 +71,21 @@ def _spread(count: int, wanted: int) -> set[int]:
 
 
 def analyse_all(
-    items: Sequence[Any], options: Options, runner: Runner, load: Callable | None = None
+    items: Sequence[Any],
+    options: Options,
+    runner: Runner,
+    load: Callable[[Any], Profile] = _as_given,
 ) -> Findings:
     """Analyse profiles, or the things from which `load` makes them."""
-    # More than are drawn, since some may prove too short.
+    survey = None
+    if options.noise is None and len(items) > 1:
+        some = [items[index] for index in sorted(_spread(len(items), _NOISE_PROFILES))]
+        survey = runner.stage(0, 0).call(partial(_survey_noise, load, some))
+    # More than are drawn, since some may prove too short, or level.
     traced = _spread(len(items), 4 * _TRACES)
     marked = [(item, index in traced) for index, item in enumerate(items)]
     batches = [marked[first : first + _BATCH] for first in range(0, len(marked), _BATCH)]
-    return sum(runner.map(partial(_batch, options, load), batches), Findings())
+    return sum(runner.map(partial(_batch, options, load, survey), batches), Findings())
 
 
 def recommend(found: Findings, options: Options, runner: Runner) -> SamplingResult:
@@ -72,7 +107,16 @@ def recommend(found: Findings, options: Options, runner: Runner) -> SamplingResu
         caveats.append(pooled.notes[0])
     for caveat in caveats:
         runner.warn(f"Over all profiles: {caveat}")
-    if options.noise is None and noise == noise:
+    level = found.pool.level_weight / errors.weight
+    if _MUCH_LEVEL < level < 1 and pooled.kind != "at least":
+        runner.warn(
+            f"{level:.0%} of the profiles' length is perfectly level, as water is. It has no error, "
+            f"so the rest has about {options.accuracy / (1 - level) ** 0.5:.2g}. To plan for the "
+            "land alone, remove those heights, or give a DEM's water level as NODATA."
+        )
+    if options.noise is None and noise == 0:
+        runner.info("No noise stands out from the ground, so none is removed.")
+    elif options.noise is None and noise > 0:
         runner.info(f"The noise is estimated at {noise:.3g} (standard deviation).")
     elif options.noise and options.smoothing == "none":
         runner.warn("With no smoothing, NOISE is ignored by the estimates: it is not removed.")
@@ -83,7 +127,8 @@ def recommend(found: Findings, options: Options, runner: Runner) -> SamplingResu
     for note in pooled.notes:
         if note not in caveats:
             runner.info(f"Over all profiles: {note}")
-    traces = tuple(found.traces[index] for index in sorted(_spread(len(found.traces), _TRACES)))
+    telling = [each for each in found.traces if np.nanstd(each.raw) > 0] or found.traces
+    traces = tuple(telling[index] for index in sorted(_spread(len(telling), _TRACES)))
     return SamplingResult(
         pooled.linear,
         pooled.fourier,

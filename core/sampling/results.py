@@ -56,6 +56,8 @@ class Pool:
     #: The noise's variance times the weight of the profiles that have one, and that weight.
     noise_sum: float = 0.0
     noise_weight: float = 0.0
+    #: The weight of the stretches that are perfectly level.
+    level_weight: float = 0.0
 
     def __add__(self, other: Pool) -> Pool:
         return Pool(**{name: part + getattr(other, name) for name, part in vars(self).items()})

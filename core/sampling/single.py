@@ -13,17 +13,18 @@ from ..runner import checkpoint
 from .curves import LADDER, Curve
 from .estimates import Estimate, averaged, estimate
 from .methods import Errors, measure
+from .noise import MIN_FOR_NOISE, profile_noise
 from .options import Options
 from .profiles import MIN_SAMPLES, Profile, Run, best_line
 from .results import Pool, ProfileResult, Trace
-from .spectrum import Spectrum, fit_spectrum, quiet_noise
+from .spectrum import Spectrum, fit_spectrum, in_bands
 from .wiener import Filter, FittedFilter, MarkovFilter
 
-#: Fewer samples cannot tell noise from ground.
-MIN_FOR_NOISE = 20
 #: A section has at least this many samples, and this many intervals.
 SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
-_TRACE_SAMPLES = 250
+_TRACE_SAMPLES = 160
+#: This many equal heights in a row are level ground.
+_LEVEL_SAMPLES = 32
 
 
 def below_noise(noise: float) -> str:
@@ -34,16 +35,18 @@ def below_noise(noise: float) -> str:
     )
 
 
-def _smooth(runs: Sequence[Run], options: Options) -> tuple[list[Run], Filter, Spectrum | None]:
-    if options.noise is None and sum(len(run.heights) for run in runs) < MIN_FOR_NOISE:
+def _smooth(
+    runs: Sequence[Run], options: Options, survey: float | None
+) -> tuple[list[Run], Filter, Spectrum | None]:
+    heights = [run.heights for run in runs]
+    if options.noise is None and survey is None and sum(map(len, heights)) < MIN_FOR_NOISE:
         return list(runs), Filter(), None
-    lines = [best_line(run.heights) for run in runs]
-    levelled = [run.heights - line for run, line in zip(runs, lines)]
+    lines = [best_line(z) for z in heights]
+    levelled = [z - line for z, line in zip(heights, lines)]
     transforms = [fft.dct(level, norm="ortho") for level in levelled]
-    noise = (
-        quiet_noise([run.heights for run in runs]) if options.noise is None else options.noise**2
-    )
-    spectrum = fit_spectrum(transforms, noise)
+    bands = in_bands(transforms)
+    noise = profile_noise(heights, bands, survey) if options.noise is None else options.noise**2
+    spectrum = fit_spectrum(bands, noise)
     if options.smoothing == "none" or spectrum.noise < 1e-12 * options.accuracy**2:
         return list(runs), Filter(), spectrum
     smoother: Filter = FittedFilter(spectrum)
@@ -74,16 +77,20 @@ def _sections(runs: Sequence[Run], size: int) -> list[list[Run]]:
 
 
 def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: Errors) -> Pool:
-    wavelengths = 2 * np.pi * errors.step / spectrum.frequency
+    bands = spectrum.bands
+    wavelengths = 2 * np.pi * errors.step / bands.frequency
     first, distances = Curve.rungs(wavelengths[-1], wavelengths[0])
     frequency = 2 * np.pi * errors.step / distances
 
-    def density(power: np.ndarray) -> Curve:
-        logs = np.interp(np.log(frequency), np.log(spectrum.frequency), np.log(power + 1e-200))
-        return Curve.of(first, 2 * errors.step * np.exp(logs), errors.weight)
+    def density(power: np.ndarray, longest: float) -> Curve:
+        logs = np.interp(np.log(frequency), np.log(bands.frequency), np.log(power + 1e-200))
+        return Curve.of(
+            first, 2 * errors.step * np.exp(logs), errors.weight * (distances <= longest)
+        )
 
     gain = Curve.of(first, smoother.gain(frequency), errors.weight)
-    power, model = density(spectrum.power), density(smoother.model(spectrum))
+    power = density(bands.power, np.inf)
+    model = density(smoother.model(spectrum), wavelengths[spectrum.first])
     return Pool(errors, power, model, gain, spectrum.noise * errors.weight, errors.weight)
 
 
@@ -98,8 +105,19 @@ def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:
         for run, smooth in zip(raw, smoothed)
     ]
     whole = np.concatenate(pieces, axis=1)
-    first = max((whole.shape[1] - _TRACE_SAMPLES) // 2, 0)
+    # The middle of the ground that is not level, which passes over a sea.
+    (sloping,) = np.nonzero(np.abs(np.diff(whole[1])) > 0)
+    middle = sloping[len(sloping) // 2] if sloping.size else 0
+    first = max(min(middle - _TRACE_SAMPLES // 2, whole.shape[1] - _TRACE_SAMPLES), 0)
     return Trace(name, *whole[:, first : first + _TRACE_SAMPLES].copy())
+
+
+def _level_share(runs: Sequence[Run]) -> float:
+    level = 0
+    for run in runs:
+        lengths = np.diff(np.flatnonzero(np.diff(run.heights, prepend=np.nan, append=np.nan)))
+        level += lengths[lengths >= _LEVEL_SAMPLES].sum()
+    return level / sum(len(run.heights) for run in runs)
 
 
 def _row(profile: Profile, found: Estimate, noise: float, step: float) -> ProfileResult:
@@ -124,18 +142,31 @@ def _problem(profile: Profile, runs: Sequence[Run]) -> str:
     return ""
 
 
-def analyse_profile(
-    profile: Profile, options: Options, traced: bool = False
-) -> tuple[ProfileResult, Pool, Trace | None]:
-    """Return a profile's row of the table, its share of the pool and, if asked, its trace."""
-    raw = [
+def _long_runs(profile: Profile) -> list[Run]:
+    return [
         run._replace(heights=np.asarray(run.heights, np.float64))
         for run in profile.runs
         if len(run.heights) >= MIN_SAMPLES
     ]
+
+
+def usable_heights(profile: Profile) -> list[np.ndarray]:
+    """Return the heights of the runs that the analysis would take."""
+    runs = _long_runs(profile)
+    return [] if _problem(profile, runs) else [run.heights for run in runs]
+
+
+def analyse_profile(
+    profile: Profile, options: Options, survey: float | None, traced: bool
+) -> tuple[ProfileResult, Pool, Trace | None]:
+    """Return a profile's row of the table, its share of the pool and, if asked, its trace.
+
+    `survey` is the variance of the noise over all profiles, where that was estimated.
+    """
+    raw = _long_runs(profile)
     if problem := _problem(profile, raw):
         return _row(profile, Estimate(notes=(problem,)), math.nan, math.nan), Pool(), None
-    runs, smoother, spectrum = _smooth(raw, options)
+    runs, smoother, spectrum = _smooth(raw, options, survey)
 
     def errors_of(some: Sequence[Run]) -> Errors:
         total = Errors()
@@ -160,8 +191,9 @@ def analyse_profile(
         dropped = len(profile.runs) - len(raw)
         rest = f", of which {dropped} too short to use" if dropped else ""
         notes.append(f"Split at gaps into {len(profile.runs)} pieces{rest}.")
+    pool = Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors)
     return (
         _row(profile, replace(found, notes=tuple(notes)), noise, errors.step),
-        Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors),
+        replace(pool, level_weight=errors.weight * _level_share(raw)),
         _trace(profile.name, raw, runs) if traced else None,
     )

@@ -51,7 +51,7 @@ class FittedFilter(Filter):
     def gain(self, frequency: NDArray) -> NDArray[np.float64]:
         ground = self.spectrum.ground
         return np.interp(
-            frequency, self.spectrum.frequency, ground / (ground + self.spectrum.noise)
+            frequency, self.spectrum.bands.frequency, ground / (ground + self.spectrum.noise)
         )
 
     def hidden(self, frequency: NDArray) -> NDArray[np.float64]:
@@ -109,4 +109,6 @@ class MarkovFilter(Filter):
 
     def model(self, spectrum: Spectrum) -> NDArray[np.float64]:
         decay = math.log(self.alpha)
-        return -2 * self.variance * decay / (decay**2 + spectrum.frequency**2) + spectrum.noise
+        return (
+            -2 * self.variance * decay / (decay**2 + spectrum.bands.frequency**2) + spectrum.noise
+        )

@@ -13,6 +13,7 @@ from orometry.core.sampling.curves import first_crossing
 from orometry.core.sampling.methods import PowerLaw, growing_fit, interpolation_squares, lag_sums
 from orometry.core.sampling.wiener import MarkovFilter, least_squares_kernel, markov_response
 
+pytestmark = pytest.mark.filterwarnings("ignore::orometry.core.errors.InputWarning")
 seeds = st.integers(0, 10_000)
 
 
@@ -39,7 +40,7 @@ def test_crossing_is_the_papers_equation_25():
     assert first_crossing(5.0 * np.arange(1, 6), squares, 2.0) == np.inf
 
 
-@pytest.mark.parametrize("smoothing", ["none", "fitted"])
+@pytest.mark.parametrize("smoothing", ["none", "fitted", "markov"])
 @pytest.mark.parametrize("centring", ["line", "mean"])
 @pytest.mark.parametrize(("variance", "accuracy", "step"), [(1.0, 1.2, 1.0), (0.04, 0.5, 2.5)])
 def test_random_walks_give_the_closed_forms(smoothing, centring, variance, accuracy, step):
@@ -163,6 +164,36 @@ def test_noise_shrinks_the_interval_and_smoothing_restores_it(given_noise):
     assert fitted.interval == pytest.approx(truth, rel=0.04)
     assert fitted.noise == pytest.approx(0.5, rel=0.06)
     assert markov.interval > 1.1 * raw.interval
+
+
+def test_short_profiles_share_their_noise():
+    """Alone, 18 samples could not tell noise from ground."""
+    clean = smooth_walks(60, 200, 3)[:, 90:108]
+    noisy = as_profiles(clean + np.random.default_rng(1).normal(0, 0.15, clean.shape))
+    truth = analyse(as_profiles(clean), accuracy=0.3, smoothing="none").interval
+    found = analyse(noisy, accuracy=0.3)
+    assert found.noise == pytest.approx(0.15, rel=0.1)
+    assert found.interval == pytest.approx(truth, rel=0.07)
+
+
+def test_profiles_of_different_instruments_keep_their_own_noise():
+    levels = np.array([0.05, 0.05, 0.2, 0.6])
+    noisy = smooth_walks(4, 1000, 5) + np.random.default_rng(1).normal(0, levels, (1000, 4)).T
+    found = analyse(as_profiles(noisy))
+    assert [row.noise for row in found.profiles] == pytest.approx(levels, rel=0.12)
+
+
+def test_scrub_on_a_part_of_a_profile_is_ground():
+    rng = np.random.default_rng(0)
+    scrub = rng.normal(0, 1, 2000) * (np.arange(2000) > 1200)
+    z = smooth_walks(1, 2000, 5)[0] + scrub + rng.normal(0, 0.1, 2000)
+    assert analyse(as_profiles([z])).noise == pytest.approx(0.1, rel=0.15)
+
+
+@pytest.mark.parametrize("step", [1.0, 0.1])
+def test_rounding_is_noise_even_where_rough_ground_hides_it(step):
+    z = step * np.rint(random_walks(3, 4000, 9))
+    assert analyse(as_profiles(z), accuracy=5 * step).noise == pytest.approx(step / 12**0.5)
 
 
 def test_dunes_are_not_taken_for_noise():
