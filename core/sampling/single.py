@@ -22,6 +22,8 @@ from .wiener import Filter, FittedFilter, MarkovFilter
 
 #: A section has at least this many samples, and this many intervals.
 SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
+#: Pieces of this many samples stay in the cache. They stand for a run whose interval is short.
+_PIECE_SAMPLES = 2**15
 _TRACE_SAMPLES = 160
 #: This many equal heights in a row are level ground.
 _LEVEL_SAMPLES = 32
@@ -61,17 +63,25 @@ def _smooth(
     return smoothed, smoother, spectrum
 
 
+def _cut(runs: Sequence[Run], size: int) -> list[Run]:
+    """Cut each long run into equal pieces of `size` samples or more."""
+    return [
+        run._replace(heights=heights)
+        for run in runs
+        for heights in np.array_split(run.heights, max(len(run.heights) // size, 1))
+    ]
+
+
 def _sections(runs: Sequence[Run], size: int) -> list[list[Run]]:
     """Cut long runs and gather short ones, into sections of `size` samples or more."""
     sections: list[list[Run]] = [[]]
     filled = 0
-    for run in runs:
-        for heights in np.array_split(run.heights, max(len(run.heights) // size, 1)):
-            sections[-1].append(run._replace(heights=heights))
-            filled += len(heights)
-            if filled >= size:
-                sections.append([])
-                filled = 0
+    for run in _cut(runs, size):
+        sections[-1].append(run)
+        filled += len(run.heights)
+        if filled >= size:
+            sections.append([])
+            filled = 0
     rest = sections.pop()
     return [*sections[:-1], sections[-1] + rest] if sections else [rest]
 
@@ -175,8 +185,12 @@ def analyse_profile(
             total += measure(run, smoother, options.centring == "mean", profile.weight)
         return total
 
-    errors = errors_of(runs)
+    pieces = _cut(runs, _PIECE_SAMPLES)
+    errors = errors_of(pieces)
     found = estimate(errors, options.accuracy)
+    if len(pieces) > len(runs) and SECTION_INTERVALS * found.linear > errors.reach:
+        errors = errors_of(runs)
+        found = estimate(errors, options.accuracy)
     size = max(SECTION_SAMPLES, math.ceil(SECTION_INTERVALS * found.linear / errors.step))
     if len(sections := _sections(runs, size)) > 1:
         parts = map(errors_of, sections)

@@ -134,5 +134,7 @@ def fit_spectrum(bands: Bands, noise: float | None = None) -> Spectrum:
             fitted, floor = walk, 0.0
     # Dunes or furrows make a peak that no power law has. It is ground, and must not be removed.
     peak = scaled > (fitted + floor) * (1 + 4 / np.sqrt(counts)) ** 2
-    ground = np.append(power[:first], unit * np.where(peak, scaled - floor, fitted))
+    # A long wave that happens to be weak must not pull down the gain of its neighbours.
+    beyond = np.maximum(power[:first], _RANGE * unit)
+    ground = np.append(beyond, unit * np.where(peak, scaled - floor, fitted))
     return Spectrum(bands, ground, float(unit * floor) if noise is None else noise, first, deviance)

@@ -111,6 +111,12 @@ def test_a_long_profile_is_the_mean_of_its_sections():
     assert found.interval == pytest.approx(6 / 0.625, rel=0.05)
 
 
+def test_an_interval_may_span_most_of_a_very_long_profile():
+    x = np.arange(150_000.0)
+    found = analyse([(x, 1e-9 * x**2)], smoothing="none")
+    assert found.interval == pytest.approx((30**0.5 / 1e-9) ** 0.5, rel=1e-3)
+
+
 def test_profiles_of_different_steps_pool_in_metres():
     walks = random_walks(8, 8000)
     mixed = as_profiles(walks[:4], 1.0) + as_profiles(walks[4:, ::4], 4.0)
