@@ -11,6 +11,8 @@ from typing import Any, Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from .runner import checkpoint
+
 _PLAIN = re.compile(r"[+-]?\d+(\.\d+)?")
 #: Quotes and padding, a sign, digits with their marks, an exponent, and perhaps "m" for metres.
 _NUMERAL = re.compile(
@@ -70,6 +72,16 @@ def _are_thousands(decimals: NDArray, integers: NDArray) -> bool:
     return bool(np.abs(decimals).min() * 1000**0.5 < np.abs(integers).max())
 
 
+def _all_plain(column: Sequence[Any]) -> NDArray[np.float64] | None:
+    """Read a column at speed if it has only plain texts, whose points cannot mark thousands."""
+    if not all(isinstance(text, str) and _PLAIN.fullmatch(text) for text in column):
+        return None
+    numbers = np.array(list(map(float, column)))
+    pointed = np.array(["." in text for text in column], bool)
+    doubtful = pointed.any() and _are_thousands(numbers[pointed], numbers[~pointed])
+    return None if doubtful or np.isinf(numbers).any() else numbers
+
+
 def read_numbers(
     column: Sequence[Any], warn: Callable[[str], object] = lambda _: None
 ) -> NDArray[np.float64]:
@@ -78,10 +90,14 @@ def read_numbers(
     Text may have decimal commas, and spaces, apostrophes, commas or points between thousands.
     A text such as 1,234 is read as its column suggests; `warn` is told where that is a guess.
     """
+    if (plain := _all_plain(column)) is not None:
+        return plain
     numbers = np.full(len(column), np.nan)
     settled, integers = set(), []
     unsettled: dict[str, dict[int, str]] = {".": {}, ",": {}}
     for index, value in enumerate(column):
+        if not index % 65536:
+            checkpoint()
         if isinstance(value, (int, float, np.integer, np.floating)):
             numbers[index] = value
         elif isinstance(value, str) and (text := _numeral(value)):

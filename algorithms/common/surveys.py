@@ -79,12 +79,12 @@ def _text_table(layer: VectorLayer, runner: Runner) -> dict[str, Any] | None:
     path = Path(layer.file)
     if not (layer.as_saved and path.suffix.lower() in TEXT_TABLES and path.is_file()):
         return None
-    return runner.call(lambda: read_table(path.read_bytes(), runner.warn))
+    return read_table(path.read_bytes(), runner)
 
 
 def _from_table(layer: VectorLayer, given: Fields, context: Any, runner: Runner) -> Survey:
     names = layer.source.fields().names()
-    columns = _text_table(layer, runner.stage(0, 0))
+    columns = _text_table(layer, runner.stage(0, 0.6))
     # A name that only QGIS knows shows that the user set up how the file is to be read.
     if not columns or any(name in names and name not in columns for name in given[:3]):
         read = read_shapes(layer, names, context, runner.stage(0, 0.6)).columns

@@ -62,7 +62,11 @@ def _tell_grid(grid: GridSpacing, runner: Runner) -> None:
     if math.isnan(grid.interval):
         runner.warn("The DEM's valid cells are too scattered to thin: there is no grid interval.")
     elif grid.kind == "measured":
-        runner.info(f"A bilinear grid has that error at a spacing of {metres(grid.interval)}.")
+        runner.info(
+            f"A bilinear grid has that error at a spacing of {metres(grid.interval)}, if its nodes "
+            "are heights at points. Averaging adds error, and GDAL's bilinear resampling averages "
+            "unless it is given -wo XSCALE=1 -wo YSCALE=1."
+        )
     else:
         cause = {
             "at least": "no grid that fits on the DEM reaches σs, so it is a lower bound",

@@ -76,6 +76,16 @@ def test_cell_size_in_degrees_meets_the_accuracy(run, sample_dem):
     assert grid_error(z, (74.57, 92.48), found["GRID_INTERVAL"]) == pytest.approx(15, rel=0.03)
 
 
+def test_gdal_resampling_to_the_cell_size_meets_the_accuracy(run, sample_dem):
+    size = run("samplinginterval", INPUT=sample_dem, **{**PLAIN, "ACCURACY": 12})["GRID_CELL_SIZE"]
+    z, (west, cell, _, north, *_) = read_raster(sample_dem), gdal.Open(sample_dem).GetGeoTransform()
+    how = "-of MEM -ot Float32 -r bilinear -wo XSCALE=1 -wo YSCALE=1"
+    thinned = gdal.Warp("", sample_dem, options=f"{how} -tr {size} {size}")
+    extent = f"{west} {north - 344 * cell} {west + 403 * cell} {north}"
+    back = gdal.Warp("", thinned, options=f"{how} -te {extent} -ts 403 344").ReadAsArray()
+    assert np.sqrt(np.mean((back - z)[4:-4, 4:-4] ** 2)) == pytest.approx(12, rel=0.05)
+
+
 FOOT = 1200 / 3937
 MERCATOR_60 = 8_399_738
 

@@ -9,9 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from orometry.core import InputError
-from orometry.core.delimited import read_table
+from orometry.core import InputError, delimited
 from orometry.core.numerals import read_numbers
+from orometry.core.runner import Runner
+
+
+def read_table(content, warn=lambda _: None):
+    return delimited.read_table(content, Runner(warn=warn))
 
 
 @pytest.mark.parametrize(
@@ -22,6 +26,8 @@ from orometry.core.numerals import read_numbers
         (["1 234,5", "1\xa0234,5", "1'234.5", "1.234,5", "1,234.5"], [1234.5] * 5, False),
         (["1,234", "2.5"], [1234, 2.5], False),
         (["1,234", "2,345"], [1.234, 2.345], True),
+        (["985", "1.020", "1.100", "1.250"], [985, 1020, 1100, 1250], True),
+        (["3", "1.020", "1.100", "1.250"], [3, 1.02, 1.1, 1.25], False),
         (["985", "1,020"], [985, 1020], True),
         (["１２.５", "12.5 m", "1.25E+01", "'12.5", "+12.5"], [12.5] * 5, False),
         (["0.25-", ".5"], [-0.25, 0.5], False),

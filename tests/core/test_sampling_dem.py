@@ -1,5 +1,8 @@
 """The sampling interval of a DEM, checked by sampling it."""
 
+import pickle
+from concurrent.futures import Executor, Future
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +11,12 @@ from support.resampling import grid_error, line_error, smooth_walks
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputError, InputWarning, sampling_interval, sampling_interval_profiles
+from orometry.core.runner import Runner
+from orometry.core.sampling.driver import analyse_dem
+from orometry.core.sampling.options import Options
+from orometry.core.sampling.transects import Line
+from orometry.core.sinks import ArraySink
+from orometry.core.source import ArraySource
 
 quiet = pytest.mark.filterwarnings("ignore::orometry.core.errors.InputWarning")
 
@@ -120,6 +129,32 @@ def test_a_coarse_dem_gives_its_cell_as_a_bound():
         found = sampling_interval(hills((60, 80)), 30, accuracy=0.01, smoothing="none")
     assert found.interval == found.grid_interval == 30
     assert "upper bound" in str([warning.message for warning in caught])
+
+
+class Pickling(Executor):
+    """Sends each job and its result through pickle, as a cluster does."""
+
+    def submit(self, job, item):
+        job, item = pickle.loads(pickle.dumps((job, item)))
+        future = Future()
+        future.set_result(pickle.loads(pickle.dumps(job(item))))
+        return future
+
+
+@quiet
+@pytest.mark.parametrize("lines", [None, [Line("a", [np.array([(3.0, 5), (80, 110)])])] * 2])
+def test_small_windows_on_other_workers_give_the_same(monkeypatch, lines):
+    source = ArraySource(np.where(ragged((90, 120)), np.nan, hills((90, 120))), 10)
+
+    def analyse(runner):
+        sink = ArraySink(source.whole)
+        found = analyse_dem(source, Options(12), runner, lines=lines, sink=sink).result
+        return np.append(sink.values, [found.interval, found.grid_interval])
+
+    whole = analyse(Runner())
+    for module in ("transects", "thinning"):
+        monkeypatch.setattr(f"orometry.core.sampling.{module}.STRIP", (37, 70))
+    np.testing.assert_allclose(analyse(Runner(executor=Pickling())), whole, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
