@@ -72,7 +72,7 @@ def survey_noise(profiles: Sequence[Sequence[NDArray]]) -> float | None:
 
 def profile_noise(runs: Sequence[NDArray], bands: Bands, survey: float | None) -> float:
     """Take the survey's noise, which rests on more samples, unless this profile refutes it."""
-    if survey is not None and not all(map(_is_straight, runs)):
-        if fit_spectrum(bands, survey).deviance < fit_spectrum(bands).deviance + _DIFFERS:
-            return survey
-    return estimate_noise(runs)
+    if survey is None or all(map(_is_straight, runs)):
+        return estimate_noise(runs)
+    refuted = fit_spectrum(bands, survey).deviance > fit_spectrum(bands).deviance + _DIFFERS
+    return estimate_noise(runs) if refuted else survey

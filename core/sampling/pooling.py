@@ -110,9 +110,9 @@ def recommend(found: Findings, options: Options, runner: Runner) -> SamplingResu
     level = found.pool.level_weight / errors.weight
     if _MUCH_LEVEL < level < 1 and pooled.kind != "at least":
         runner.warn(
-            f"{level:.0%} of the profiles' length is perfectly level, as water is. It has no error, "
-            f"so the rest has about {options.accuracy / (1 - level) ** 0.5:.2g}. To plan for the "
-            "land alone, remove those heights, or give a DEM's water level as NODATA."
+            f"{level:.0%} of the profiles' length is perfectly level, as water is. It has no "
+            f"error, so the rest has about {options.accuracy / (1 - level) ** 0.5:.2g}. To plan "
+            "for the land alone, remove those heights, or give a DEM's water level as NODATA."
         )
     if options.noise is None and noise == 0:
         runner.info("No noise stands out from the ground, so none is removed.")
