@@ -18,7 +18,7 @@ from ..source import Source
 from .multigrid import Solution
 from .samples import Samples
 from .selection import GROWTH, Round, Selector
-from .solver import Settings
+from .solver import TOLERANCE, Settings
 from .surface import NOT_CONVERGED, build_surface
 from .survey import Survey
 
@@ -103,7 +103,13 @@ def _rebuild(
         samples.row.astype(float), samples.col.astype(float), samples.z, samples.rises
     )
     survey = Survey.of(vertices)
-    made = build_surface(survey, source.shape, source.spacing, settings, runner, sink, start=start)
+    # A warm start serves only to choose the next points. The last surface is solved afresh.
+    tolerance = None
+    if start is not None:
+        worst = abs(start[samples.row, samples.col] - samples.z).max() / (samples.z.std() or 1)
+        tolerance = float(np.clip(worst / 100, TOLERANCE / 1000, 20 * TOLERANCE))
+    grid = source.shape, source.spacing
+    made = build_surface(survey, *grid, settings, runner, sink, start=start, tolerance=tolerance)
     return Solution(sink.values, 0, made.converged)
 
 
@@ -140,7 +146,7 @@ def _to_error(
     while error(made) > aim:
         note(made, math.log(first / error(made)) / math.log(first / aim))
         # The error falls about as the points grow, so the last round need not overshoot.
-        share = min(max(error(made) / aim - 1, 0.02), GROWTH)
+        share = min(max(0.85 * (error(made) / aim - 1), 0.02), GROWTH)
         after = selector.after(made, max(math.ceil(share * len(made.samples)), 4))
         if after is None:
             return selector.afresh(made), limit

@@ -23,10 +23,10 @@ from .stencil import Stencil, transfer
 MAX_ITERATIONS = 300
 _COARSEST_CELLS = 100
 #: Richardson steps. The step of 1 leaves no error in a stiff equation for the next level to see.
-_STEPS = (3.8, 1.0)
-_COARSE_STEPS = (5.5, 1.6, 1.0)
+_STEPS = (3.1, 1.0)
+_COARSE_STEPS = (4.5, 1.6, 1.0)
 #: The compliance of a level to a point load, in units of 1 / its diagonal bound.
-_COMPLIANCE = 0.3
+_COMPLIANCE = 0.15
 #: Past this ratio of data to smoothness, a sparse factorisation costs less than it saves.
 _STIFF = 60.0
 

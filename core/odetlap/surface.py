@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..moments import Moments
@@ -16,6 +17,7 @@ from ..spacing import Spacing
 from ..window import Window
 from . import blending, natural, tiling
 from .coarse import Field
+from .excursions import contour_levels, correction
 from .samples import Plane
 from .solver import TOLERANCE, Part, Settings
 from .steering import steering
@@ -23,6 +25,9 @@ from .survey import Survey
 
 #: The side of the cells of the first surface, which steers the second, in gaps between the data.
 _GUIDE_CELL = 0.55
+_GUIDE_TOLERANCE = 30 * TOLERANCE
+#: A tension beside which bending counts for little.
+_MEMBRANE = 4.0
 #: Over about this many gaps, tension levels off a slope that runs on past the data.
 _REACH = 8.0
 #: The same, at least, in cells.
@@ -59,17 +64,29 @@ def _surroundings(survey: Survey, output: Window) -> Window:
     return output.grown(margin).overlap(both)
 
 
-def _steered(problem: tiling.Problem, gap: float, runner: Runner, side: int) -> tiling.Problem:
-    tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
-    problem = replace(problem, part=replace(problem.part, tension=tension))
+def _first_problem(problem: tiling.Problem, gap: float) -> tiling.Problem | None:
+    """Return the coarse, even plate that guides the final one, if the grid has room for it."""
     fitting = math.sqrt(problem.shape[0] * problem.shape[1] / tiling.FIELD_CELLS)
     factor = max(2, round(_GUIDE_CELL * gap), math.ceil(fitting))
     if min(problem.shape) < 4 * factor or len(problem.survey.vertices) < 10:
-        return problem
-    first = replace(problem.coarsened(factor), tolerance=10 * TOLERANCE, start=None)
-    guide, _ = tiling.field(first, runner, side)
-    steer = partial(steering, guide, first.spacing, gap / factor, problem.survey.contours)
-    return replace(problem, steered=runner.stage(1, 1).call(steer), start=problem.start or guide)
+        return None
+    tolerance = max(problem.tolerance, _GUIDE_TOLERANCE)
+    return replace(problem.coarsened(factor), tolerance=tolerance, start=None)
+
+
+def _restraint(
+    first: tiling.Problem, guide: Field, plane: Plane, levels: NDArray, runner: Runner, side: int
+) -> Field:
+    """Return what to add to the surface, so that it keeps within an interval of its contours."""
+    taut = replace(first, part=replace(first.part, tension=_MEMBRANE), start=guide)
+    values = tiling.field(taut, runner, side)[0].values
+    for window in Window.whole(first.shape).split():
+        runner.tick(1.0)
+        membrane = values[window.slices]
+        row, col = ((at + 0.5) * first.factor - 0.5 for at in np.ogrid[window.slices])
+        excursion = guide.values[window.slices] - membrane
+        membrane[:] = correction(excursion, membrane + plane.at(row, col), levels)
+    return Field(values, first.factor)
 
 
 def _misfit(survey: Survey, window: Window, surface: NDArray) -> Moments:
@@ -92,11 +109,13 @@ def build_surface(
     sink: Sink,
     *,
     start: NDArray | None = None,
+    tolerance: float | None = None,
     side: int = blending.SIDE,
 ) -> Outcome:
     """Send the surface on a grid to a sink. The data may reach beyond that grid.
 
-    `start` is a surface near the answer. A grid much larger than `side` squared is solved by tiles.
+    `start` is a surface near the answer, and `tolerance` is `solve`'s. A grid much larger than
+    `side` squared is solved by tiles.
     """
     output, opening = Window.whole(shape), runner.stage(0, 0)
     grid = opening.call(partial(_surroundings, survey, output))
@@ -104,22 +123,31 @@ def build_surface(
     region = output.within(grid)
     if grid != output:
         survey = survey.moved(grid.row, grid.col)
-    vertices = survey.vertices
+    vertices, levels = survey.vertices, contour_levels(survey)
     plane = Plane(vertices.z.mean()) if settings.published else vertices.base_plane()
     vertices = vertices.above(plane)
     survey = replace(survey, vertices=vertices)
     rises = 0.0 if vertices.rises is None else Moments.of(vertices.rises).rms
-    part = Part(spread=math.hypot(Moments.of(vertices.z).rms, rises) or 1.0)
-    tolerance = TOLERANCE / 1000 if grid.cells <= _SMALL_CELLS else TOLERANCE
+    tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
+    part = Part(tension, spread=math.hypot(Moments.of(vertices.z).rms, rises) or 1.0)
+    tolerance = tolerance or (TOLERANCE / 1000 if grid.cells <= _SMALL_CELLS else TOLERANCE)
     problem = tiling.Problem(survey, grid.shape, spacing.window(grid), settings, part, tolerance)
     if start is not None:
         problem = replace(problem, start=Field(start - plane.on(region), 1, region[:2]))
-    if not settings.published:
-        problem = _steered(problem, gap, runner.stage(0, 0.15), side)
+    first = None if settings.published else _first_problem(problem, gap)
+    restraint = None
+    if first is not None:
+        guide, _ = tiling.field(first, runner.stage(0, 0.1), side)
+        steer = partial(steering, guide, first.spacing, gap / first.factor, survey.contours)
+        steered = runner.stage(0.1, 0.1).call(steer)
+        if len(levels) > 1:
+            restraint = _restraint(first, guide, plane, levels, runner.stage(0.1, 0.15), side)
+        problem = replace(problem, steered=steered, start=problem.start or guide)
         runner = runner.stage(0.15, 1)
     misfit, converged, tiles = Moments(), True, 0
     for window, found in tiling.pieces(problem, region, runner, side):
-        misfit += _misfit(survey, window, found.surface)
+        surface = found.surface if restraint is None else found.surface + restraint.on(window)
+        misfit += _misfit(survey, window, surface)
         converged, tiles = converged and found.converged, tiles + 1
-        put(sink, window.within(region), found.surface + plane.on(window))
+        put(sink, window.within(region), surface + plane.on(window))
     return Outcome(misfit, converged, tiles)

@@ -1,0 +1,38 @@
+"""Keeps a surface from straying a whole interval beyond the contours around it.
+
+Had the ground risen or fallen that far, there would be another contour. A plate does not know
+this, and digs a trench under a flat valley floor between steep sides. A membrane through the same
+data never leaves their range, so the plate's distance from it measures the excursion.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from .survey import Survey
+
+#: Excursions up to these, in intervals, are left alone, and none passes twice as much. Summits are
+#: round, much as the plate makes them, but sediment and water level the floors of valleys.
+_RISE, _FALL = 0.55, 0.25
+#: A height is a contour level if its vertices are this share of those of a typical one.
+_RARE = 0.02
+
+
+def contour_levels(survey: Survey) -> NDArray[np.float64]:
+    """Return the heights of the level lines in order, or none if the data are not contours."""
+    z = survey.vertices.z
+    levels, counts = np.unique(z[1:][np.diff(z) == 0] if survey.contours else [], return_counts=True)
+    return levels[counts >= _RARE * np.median(counts)] if len(levels) > 1 else np.zeros(0)
+
+
+def correction(excursion: NDArray, height: NDArray, levels: NDArray) -> NDArray:
+    """Return what to add to a plate that lies `excursion` above a membrane at `height`."""
+    steps = np.diff(levels)
+    # The interval may change with height, and an odd level such as a shore is no new interval.
+    steps = np.maximum(ndimage.maximum_filter1d(steps, 3), np.median(steps))
+    interval = steps.astype(np.float32)[np.searchsorted(levels[1:-1], height)]
+    room = np.where(excursion > 0, _RISE, _FALL) * interval
+    beyond = np.maximum(abs(excursion) - room, 0)
+    return np.sign(excursion) * (room * np.tanh(beyond / room) - beyond)
