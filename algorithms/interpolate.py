@@ -77,9 +77,10 @@ class Interpolate(Algorithm):
         from ..rasters.layout import Layout
         from .common.measured import Measured
 
-        settings, runner = equations.read_equations(call), call.runner
+        runner = call.runner
         measured = Measured(call, runner.stage(0, 0.1))
         data = measured.data
+        settings = equations.read_equations(call, lines=bool(data.joined.any()))
 
         def cell_size(bounds: Any) -> float:
             choose = partial(data.cell_size, bounds, gridding.round_down)

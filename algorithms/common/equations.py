@@ -34,8 +34,8 @@ def declare_equations(form: Form, slopes_used: str) -> None:
         tr("Smoothness (R)"),
         tr(
             "The weight of smoothness against the data, from 0.0001 to 10000. If unset, the "
-            "surface all but passes through them: 0.3, or 0.01 as published. Try 2 to 20 for "
-            "noisy points."
+            "surface all but passes through them: 0.3, or as published 0.01 for points and 2 for "
+            "lines. Try 2 to 50 for noisy points."
         ),
         minimum=0,
         advanced=True,
@@ -51,11 +51,11 @@ def declare_equations(form: Form, slopes_used: str) -> None:
     )
 
 
-def read_equations(call: Call) -> Settings:
+def read_equations(call: Call, *, lines: bool = False) -> Settings:
     from ...core.odetlap.solver import Settings
 
-    published = call.choice("METHOD") == 1
-    settings = Settings.of(published, call.number("SMOOTHNESS"), call.number("SLOPE_WEIGHT"))
+    weights = call.number("SMOOTHNESS"), call.number("SLOPE_WEIGHT")
+    settings = Settings.of(call.choice("METHOD") == 1, *weights, lines=lines)
     call.metadata["SMOOTHNESS"] = f"{settings.smoothness:g}"
     if not call.given("SMOOTHNESS"):
         call.info(tr("The smoothness R is {0:g}.").format(settings.smoothness))

@@ -26,10 +26,12 @@ _METHODS = "natural", "published"
 _MAX_CELLS = 1_000_000_000
 
 
-def _settings(method: str, smoothness: float | None, slope_weight: float | None) -> Settings:
+def _settings(
+    method: str, smoothness: float | None, slope_weight: float | None, lines: bool = False
+) -> Settings:
     if method not in _METHODS:
         raise InputError(f"The method must be {' or '.join(_METHODS)}, not {method!r}.")
-    return Settings.of(method == "published", smoothness, slope_weight)
+    return Settings.of(method == "published", smoothness, slope_weight, lines=lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +107,8 @@ def interpolate(
     ----------
     Xie, Franklin and Tracy, "Slope Preserving Lossy Terrain Compression".
     """
-    settings = _settings(method, smoothness, slope_weight)
     data = _measurements((x, y, z), lines, gradient)
+    settings = _settings(method, smoothness, slope_weight, bool(data.joined.any()))
     box = np.array(data.bounds if extent is None else extent, float)
     if box.shape != (4,) or not np.isfinite(box).all() or not (box[2:] > box[:2]).all():
         raise InputError("The extent must be (west, south, east, north), and have an area.")

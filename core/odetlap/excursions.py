@@ -23,7 +23,9 @@ _RARE = 0.02
 def contour_levels(survey: Survey) -> NDArray[np.float64]:
     """Return the heights of the level lines in order, or none if the data are not contours."""
     z = survey.vertices.z
-    levels, counts = np.unique(z[1:][np.diff(z) == 0] if survey.contours else [], return_counts=True)
+    levels, counts = np.unique(
+        z[1:][np.diff(z) == 0] if survey.contours else [], return_counts=True
+    )
     return levels[counts >= _RARE * np.median(counts)] if len(levels) > 1 else np.zeros(0)
 
 

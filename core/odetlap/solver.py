@@ -19,6 +19,8 @@ from .samples import Samples
 TOLERANCE = 1e-4
 #: R for the natural and the published equations. Neither gains accuracy from a smaller one.
 NATURAL_SMOOTHNESS, PUBLISHED_SMOOTHNESS = 0.3, 0.01
+#: R for the published equations on lines, which it takes to hide their staircase of cells.
+PUBLISHED_LINE_SMOOTHNESS = 2.0
 SLOPE_WEIGHT = 0.5
 #: Beyond these, one kind of equation is lost in the rounding of the other.
 _SMOOTHNESS_RANGE, _SLOPE_WEIGHT_RANGE = (1e-4, 1e4), (0.0, 1e2)
@@ -39,10 +41,13 @@ class Settings:
         published: bool = False,
         smoothness: float | None = None,
         slope_weight: float | None = None,
+        *,
+        lines: bool = False,
     ) -> Settings:
-        """Check the weights, and give those that are None their defaults."""
+        """Check the weights, and give those that are None their defaults for points or `lines`."""
         if smoothness is None:
-            smoothness = PUBLISHED_SMOOTHNESS if published else NATURAL_SMOOTHNESS
+            snapped = PUBLISHED_LINE_SMOOTHNESS if lines else PUBLISHED_SMOOTHNESS
+            smoothness = snapped if published else NATURAL_SMOOTHNESS
         slope_weight = SLOPE_WEIGHT if slope_weight is None else slope_weight
         for name, value, (low, high) in (
             ("SMOOTHNESS", smoothness, _SMOOTHNESS_RANGE),

@@ -21,11 +21,15 @@ from .samples import Samples
 from .survey import Survey
 
 #: How far outside its neighbours' range a datum must lie, in units of the relief among them.
-_GROSS_LINE, _GROSS_POINT = 1.2, 4.0
+_GROSS_LINE, _GROSS_POINT = 1.6, 7.0
 #: The share of a feature's samples that must do so.
 _SHARE = 0.5
 #: About how many samples are triangulated together, and the gaps by which those blocks overlap.
 _BLOCK, _OVERLAP = 50_000, 12
+#: The mean of the directions to a datum's neighbours must be shorter than this.
+_LOPSIDED = 0.6
+#: The samples of a line that is more than a scrap.
+_LONG = 40
 _NAMED = 5
 
 
@@ -67,6 +71,11 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     mesh = Delaunay(plan + np.random.default_rng(0).uniform(-1e-3, 1e-3, plan.shape))
     starts, other = mesh.vertex_neighbor_vertices
     own = np.repeat(np.arange(count), np.diff(starts))
+    # Where the neighbours all lie to one side, as at the border, a slope would look like a blunder.
+    toward = np.exp(1j * np.arctan2(*(plan[other] - plan[own]).T))
+    pull = np.hypot(*(np.bincount(own, part, count) for part in (toward.real, toward.imag)))
+    surrounded = pull < _LOPSIDED * np.diff(starts)
+    surrounded[mesh.convex_hull] = False
     apart = (owners[own] != owners[other]) & ~(lined[own] & lined[other] & (z[own] == z[other]))
     own, other = own[apart], other[apart]
     judged, first = np.unique(own, return_index=True)
@@ -77,12 +86,14 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     # The contour interval may change across a map, so each neighbour's least step counts too.
     least = np.zeros(count)
     least[judged] = np.minimum.reduceat(jump, first)
-    local = np.add.reduceat(least[other], first) / np.diff(first, append=len(own))
-    relief = np.maximum(np.maximum(high - low, local), np.median(jump[jump > 0]))
+    local = np.minimum.reduceat(least[other], first)
+    relief = np.maximum(np.maximum((high - low) / 2, local), np.median(jump[jump > 0]))
     excess = np.maximum(z[judged] - high, low - z[judged])
-    gross = excess > np.where(lined[judged], _GROSS_LINE, _GROSS_POINT) * relief
-    # On the hull, all neighbours lie to one side.
-    inside = samples[judged].inside(block) & ~np.isin(judged, mesh.convex_hull)
+    # A scrap of a broken contour may have lost the next one, so it is judged more like a point.
+    long = np.bincount(owners)[owners[judged]] >= _LONG
+    limit = np.where(lined[judged], np.where(long, 1, 2) * _GROSS_LINE, _GROSS_POINT)
+    gross = excess > limit * relief
+    inside = samples[judged].inside(block) & surrounded[judged]
     table = np.column_stack([owners, samples.row, samples.col, z])[judged]
     counts = np.column_stack(np.unique(owners[judged][inside], return_counts=True))
     return counts, np.column_stack([table, (low + high) / 2])[gross & inside]
@@ -91,6 +102,9 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
 def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspect]:
     """Return the suspects on a region, the worst first."""
     step = runner.stage(0, 0).call(lambda: survey.gap)
+    if survey.contours:
+        # Contours crowd on steep ground, and one must not be seen through the next.
+        step /= 2
     region = region.overlap(survey.bounds.grown(1))
     blocks = region.split(max(math.ceil(2 * step * math.sqrt(_BLOCK)), 64))
     if not blocks:

@@ -28,6 +28,8 @@ FIELD_CELLS = 4096**2
 _COARSENING = 4
 #: A grid of up to this many tiles' worth of cells is solved whole.
 _WHOLE = 1.8
+#: A line that runs no further than this in a cell only grazes it.
+_GRAZED = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,9 @@ class Problem:
             # The mean of a block is not exact, so a firmer hold on it would only slow the solver.
             weights = samples.weights
             weights = np.minimum(weights * self.factor**2, _firm_weight(self.settings))
+        elif self.settings.published:
+            # A line must be one cell thick, or each pair of cells at its height makes a step.
+            samples = samples[np.asarray(samples.weights) > _GRAZED]
         steered, start, edge = (
             None if field is None else field.near(window, self.factor)
             for field in (self.steered, self.start, edge)

@@ -63,7 +63,7 @@ def test_nested_squares_have_no_terraces_and_a_summit(method):
     squares = rings(np.sqrt(2) * np.array([40, 30, 20, 10]), [0, 10, 20, 30], 4, turn=np.pi / 4)
     made = of_lines(squares, cell_size=1, method=method)
     profile = made.heights[40, :41]
-    assert_allclose(profile[:31:10], [0, 10, 20, 30], atol=0.1)
+    assert_allclose(profile[:31:10], [0, 10, 20, 30], atol=0.1 if method == "natural" else 0.5)
     assert_allclose(np.diff(profile)[10:30], 1, atol=0.3)
     assert np.all(np.diff(profile) > 0)
     assert 33 < profile[-1] == pytest.approx(made.heights.max())
@@ -79,6 +79,20 @@ def test_contours_of_a_dome_give_the_dome(broken):
     made = of_lines(table, cell_size=5)
     radius = np.hypot(made.x, made.y[:, None])
     assert abs(made.heights - (100 - (radius / 40) ** 2))[radius < 380].max() < (3 if broken else 1)
+
+
+@pytest.mark.parametrize(("method", "most"), [("natural", 0.02), ("published", 0.08)])
+def test_slope_runs_on_across_the_contours_of_a_cone(method, most):
+    radii = np.arange(10.3, 75, 8)
+    made = of_lines(rings(radii, -radii), cell_size=1, method=method)
+    slope = np.hypot(*np.gradient(made.heights))
+    assert rms(slope[abs(np.hypot(made.x, made.y[:, None]) - 42) < 20] - 1) < most
+
+
+def test_a_flat_floor_between_steep_sides_stays_above_the_next_contour():
+    """A plate alone would carry the sides down several intervals."""
+    made = of_lines(rings([300, 320, 340, 360, 380], [100, 110, 120, 130, 140]), cell_size=5)
+    assert 90 < made.heights.min() < 100
 
 
 def test_a_spot_height_sets_the_summit_within_contours():
