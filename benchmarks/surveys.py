@@ -12,22 +12,21 @@ from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 
 #: Name, and the row and column of the corner of each crop.
 CROPS = {
-    "bigtujunga.tif": [(100, 400), (350, 850)],
-    "minnesota_lidar_1m.tif": [(70, 70)],
-    "os_terrain50_nn.tif": [(300, 500), (1400, 1300)],
-    "N44W072.hgt": [(700, 700)],
-    "carrizo.tif": [(100, 100)],
+    "bigtujunga.tif": [(20, 60), (380, 560)],
+    "minnesota_lidar_1m.tif": [(140, 0)],
+    "os_terrain50_nn.tif": [(800, 900), (1650, 400)],
+    "N44W072.hgt": [(200, 300), (900, 150)],
+    "carrizo.tif": [(500, 240)],
 }
 SIDE = 256
 
 
-def crops(folder: Path) -> dict[str, NDArray]:
-    found = {}
-    for name, corners in CROPS.items():
-        dataset = gdal.Open(str(folder / name))
-        for row, col in corners:
-            found[f"{name} {row},{col}"] = dataset.ReadAsArray(col, row, SIDE, SIDE).astype(float)
-    return found
+def crops(folder: Path) -> list[NDArray]:
+    return [
+        gdal.Open(str(folder / name)).ReadAsArray(col, row, SIDE, SIDE).astype(float)
+        for name, corners in CROPS.items()
+        for row, col in corners
+    ]
 
 
 def _in_memory(z: NDArray) -> gdal.Dataset:
@@ -96,9 +95,8 @@ def gmt_command(xyz: NDArray, shape: tuple[int, ...], folder: Path) -> list[str]
     return ["gmt", "surface", str(folder / "means.bin"), *grid, f"-G{folder / 'gmt.nc'}"]
 
 
-def gmt_surface(xyz: NDArray, shape: tuple[int, ...], folder: Path, tension: float = 0) -> NDArray:
-    command = [*gmt_command(xyz, shape, folder), f"-T{tension}"]
-    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+def gmt_surface(xyz: NDArray, shape: tuple[int, ...], folder: Path) -> NDArray:
+    subprocess.run(gmt_command(xyz, shape, folder), cwd=folder, capture_output=True, check=True)
     return gdal.Open(str(folder / "gmt.nc")).ReadAsArray().astype(float)
 
 

@@ -1,0 +1,66 @@
+"""Rebuilds part of the DEM from its contours, with holes cut in it, and from its key points."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+
+_LARGEST, _CONTOURS = 300, 15
+
+
+def _save(path: str, z: np.ndarray, grid: Any, unit: str) -> Any:
+    made = gdal.GetDriverByName("GTiff").Create(path, z.shape[1], z.shape[0], 1, gdal.GDT_Float32)
+    made.SetGeoTransform(grid.transform)
+    made.SetProjection(grid.crs)
+    band = made.GetRasterBand(1)
+    band.SetUnitType(unit)
+    band.SetNoDataValue(-99_999)
+    band.WriteArray(np.nan_to_num(z, nan=-99_999))
+    made.FlushCache()
+    return made
+
+
+def _contour(dataset: Any, path: str, interval: float) -> None:
+    Path(path).unlink(missing_ok=True)
+    store = ogr.GetDriverByName("GPKG").CreateDataSource(path)
+    layer = store.CreateLayer("contours", dataset.GetSpatialRef(), ogr.wkbLineString)
+    layer.CreateField(ogr.FieldDefn("height", ogr.OFTReal))
+    store.StartTransaction()
+    gdal.ContourGenerate(dataset.GetRasterBand(1), interval, 0, [], 1, -99_999, layer, -1, 0)
+    store.CommitTransaction()
+
+
+def run(demo: Any) -> None:
+    from orometry.algorithms.common.gridding import round_down
+    from orometry.rasters.dem import Dem, DemSpec
+
+    source = Dem(DemSpec(demo.dem))
+    window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))
+    z, grid = source.read(window), source.grid.crop(window)
+    if np.isnan(z).all() or np.nanmin(z) == np.nanmax(z):
+        print("The middle of the DEM is void or level, so there are no contours to draw.")
+        return
+    part, holed, contours = map(demo.path, ("part.tif", "holed.tif", "contours.gpkg"))
+    interval = round_down(float(np.nanmax(z) - np.nanmin(z)) / _CONTOURS)
+    print(f"drawing contours every {interval:g}")
+    _contour(_save(part, z, grid, source.declared_unit), contours, interval)
+    made = demo.run(
+        "interpolate", INPUT=contours, FIELD="height", OUTPUT=demo.path("from_contours.tif")
+    )
+    demo.run("compare", INPUT=part, REFERENCE=made["OUTPUT"])
+
+    row, col = np.indices(z.shape)
+    z[np.hypot(row % 60 - 30, col % 60 - 30) < 3 + row // 60 + col // 60] = np.nan
+    _save(holed, z, grid, source.declared_unit)
+    demo.run("fillvoids", INPUT=holed, OUTPUT=demo.path("filled.tif"))
+    demo.run(
+        "selectpoints",
+        INPUT=part,
+        TARGET=2,
+        OUTPUT=demo.path("key_points.gpkg"),
+        SURFACE=demo.path("from_key_points.tif"),
+        REPORT=demo.path("selectpoints.html"),
+    )
