@@ -1,4 +1,4 @@
-"""Interpolation, void filling and key points: accuracy and speed beside TIN, GMT, GDAL and scipy."""
+"""Interpolation, void filling and key points, beside TIN, GMT, GDAL and scipy."""
 
 from __future__ import annotations
 

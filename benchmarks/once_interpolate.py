@@ -64,7 +64,7 @@ def main() -> None:
         task = f"`interpolate`, {side}² from {count:,} points"
         bench.row(f"{task}, peak memory", cost.megabytes, "the limit", 2000, 1.0, "MB")
         print(
-            f"\nIt took {cost.seconds:,.0f} s. The RMSE against the DEM is {rmse(output, dem):.3g} m."
+            f"\nIt took {cost.seconds:,.0f} s. Its RMSE is {rmse(output, dem):.3g} m."
         )
 
 

@@ -18,9 +18,8 @@ from .survey import Survey
 #: Turns x and y into fractional row and column.
 Locator = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
 
-#: A chosen cell is this share of the mean distance to the nearest datum…
-_CELL_PER_GAP = 0.7
-#: …but the longer side has at least so many, and the grid at most so many or four for each vertex.
+#: A chosen cell is as wide as the mean distance to the nearest datum. But the longer side has at
+#: least so many, and the grid at most so many or four for each vertex.
 _FEWEST_ALONG, _MOST_CELLS = 100, 3000**2
 
 
@@ -114,7 +113,7 @@ class Measurements:
         west, south, east, north = self.bounds
         unit = max(east - west, north - south) / 2**20
         vertices = Samples((north - self.y) / unit, (self.x - west) / unit, self.z)
-        size = _CELL_PER_GAP * unit * Survey.of(vertices, self.joined).gap
+        size = unit * Survey.of(vertices, self.joined).gap
         width, height = covered[2] - covered[0], covered[3] - covered[1]
         least = math.sqrt(width * height / max(_MOST_CELLS, 4 * len(self.z)))
         size = max(min(size, max(width, height) / _FEWEST_ALONG), least)

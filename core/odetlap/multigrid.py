@@ -229,7 +229,7 @@ def minimise(
     It stops when the estimated error of every cell is under `tolerance`, in height units.
     """
     cycle = _Cycle(stencil, ties, cell)
-    matrix, z = stencil.matrix(), np.array(start, np.float64).ravel()
+    matrix, z = stencil.matrix(last=True), np.array(start, np.float64).ravel()
     residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
     direction = product = z
     curvature = first = 0.0

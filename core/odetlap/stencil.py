@@ -92,12 +92,24 @@ class Stencil:
             total += np.abs(self.planes[plane], out=size)
         return total.ravel()
 
-    def matrix(self, dtype: DTypeLike = np.float64) -> Any:
-        """Return the matrix over the cells in row order, stored by diagonals."""
+    def matrix(self, dtype: DTypeLike = np.float64, *, last: bool = False) -> Any:
+        """Return the matrix over the cells in row order, stored by diagonals.
+
+        If this is the stencil's `last` use, the matrix takes over its memory.
+        """
         rows, cols = self.shape
         across, down = np.nonzero(self._used)
         # By symmetry, a plane is the diagonal of the opposite offset.
         offsets, slots = np.unique((2 - down) * cols + 2 - across, return_inverse=True)
+        if last and len(offsets) == len(slots):
+            data, used = self.planes.reshape(25, -1), np.flatnonzero(self._used)
+            spare = np.flatnonzero(~self._used.flat[: len(used)])
+            order = np.arange(len(used))
+            order[spare] = used[len(used) - len(spare) :]
+            for slot in spare:
+                data[slot] = data[order[slot]]
+            offsets = (2 - order % 5) * cols + 2 - order // 5
+            return sparse.dia_matrix((data[: len(used)], offsets), (rows * cols, rows * cols))
         data = np.zeros((len(offsets), rows * cols), dtype)
         for slot, plane in zip(slots, zip(across, down)):
             if len(offsets) == len(slots):
