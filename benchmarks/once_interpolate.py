@@ -63,9 +63,7 @@ def main() -> None:
         cost = bench.ours("interpolate", INPUT=points, CELL_SIZE=cell, EXTENT=extent, OUTPUT=output)
         task = f"`interpolate`, {side}² from {count:,} points"
         bench.row(f"{task}, peak memory", cost.megabytes, "the limit", 2000, 1.0, "MB")
-        print(
-            f"\nIt took {cost.seconds:,.0f} s. Its RMSE is {rmse(output, dem):.3g} m."
-        )
+        print(f"\nIt took {cost.seconds:,.0f} s. Its RMSE is {rmse(output, dem):.3g} m.")
 
 
 main()

@@ -19,12 +19,12 @@ from ..runner import Runner
 from ..source import Source
 from ..window import Window
 
-#: The columns of a table of voids. The first two add up over tiles, and the rest are maxima:
-#: its cells; its contacts with level ground; whether it touches the border, holds a whole block,
-#: or has a cell that is needed; the highest height on its rim; and, negated, the lowest height
-#: there and the lowest within about a block of it.
-CELLS, LEVEL, OUTSIDE, WIDE, NEEDED, HIGH, MINUS_LOW, MINUS_BASE = range(8)
-_SUMS, _COLUMNS = 2, 8
+#: The columns of a table of voids. The first three add up over tiles, and the rest are maxima:
+#: its cells, those beside valid ground, and those beside level ground; whether it touches the
+#: border, holds a whole block, or has a cell that is needed; the highest height on its rim; and,
+#: negated, the lowest height there and the lowest within about a block of it.
+CELLS, EDGE, LEVEL, OUTSIDE, WIDE, NEEDED, HIGH, MINUS_LOW, MINUS_BASE = range(9)
+_SUMS, _COLUMNS = 3, 9
 BLOCK = 16
 _AROUND = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
 
@@ -82,6 +82,7 @@ def tabulate(
     beyond = np.array([flat[cell[calm] + 2 * step] for step in steps])
     level = (np.fmax.reduce(beyond, axis=0) == low[calm]) & ~(beyond < low[calm]).any(axis=0)
     table[:, LEVEL] = np.bincount(own[calm][level], minlength=count + 1)
+    table[:, EDGE] = np.bincount(own, minlength=count + 1)
     table[0] = 0
     return labels, table
 

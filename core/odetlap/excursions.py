@@ -29,12 +29,16 @@ def contour_levels(survey: Survey) -> NDArray[np.float64]:
     return levels[counts >= _RARE * np.median(counts)] if len(levels) > 1 else np.zeros(0)
 
 
-def correction(excursion: NDArray, height: NDArray, levels: NDArray) -> NDArray:
-    """Return what to add to a plate that lies `excursion` above a membrane at `height`."""
+def restrained(z: NDArray, guide: NDArray, membrane: NDArray, levels: NDArray) -> NDArray:
+    """Return a plate `z` with its excursions eased. `guide` is a plate as coarse as `membrane`."""
     steps = np.diff(levels)
     # The interval may change with height, and an odd level such as a shore is no new interval.
     steps = np.maximum(ndimage.maximum_filter1d(steps, 3), np.median(steps))
-    interval = steps.astype(np.float32)[np.searchsorted(levels[1:-1], height)]
+    interval = steps[np.searchsorted(levels[1:-1], membrane)]
+    # Near the data, z differs from the membrane only by detail that the coarse grid lacks.
+    excursion = guide - membrane
+    away = np.clip(abs(excursion) / (_FALL * interval) - 0.5, 0, 1)
+    excursion += away * away * (3 - 2 * away) * (z - guide)
     room = np.where(excursion > 0, _RISE, _FALL) * interval
     beyond = np.maximum(abs(excursion) - room, 0)
-    return np.sign(excursion) * (room * np.tanh(beyond / room) - beyond)
+    return z + np.sign(excursion) * (room * np.tanh(beyond / room) - beyond)

@@ -23,7 +23,7 @@ from ..sinks import ArraySink, Packer, Sink
 from ..source import ArraySource, Source
 from ..window import Window
 from . import census
-from .census import CELLS, HIGH, LEVEL, MINUS_BASE, MINUS_LOW, NEEDED, OUTSIDE, WIDE
+from .census import CELLS, EDGE, HIGH, LEVEL, MINUS_BASE, MINUS_LOW, NEEDED, OUTSIDE, WIDE
 from .coarse import Field, coarse_shape, coarse_spacing, coarse_window
 from .patching import patch
 from .tiling import FIELD_CELLS, MAX_THREADS
@@ -34,6 +34,8 @@ DEPTH = 24
 _HALO = 4 * DEPTH
 #: Over about this many cells, tension levels off the slope that runs into a void.
 REACH = 16.0
+#: A void of a smaller radius than this is not worth a second solve.
+_STEERED = 3.0
 #: A void of so many cells, or with so many contacts with level ground, is given no pit.
 _LARGE, _SHORE = 400, 2
 #: The most by which a fill rises above its rim, as a share of the fall around it.
@@ -114,8 +116,13 @@ class _Job:
         halo = census.BLOCK // factor
         return np.where(lonely, plain, centred)[halo:-halo, halo:-halo], needed
 
-    def _solved(self, task: _Task, z: NDArray, wanted: NDArray) -> tuple[NDArray, bool]:
-        """Return the heights of the `wanted` cells of a tile, given with its halo."""
+    def _solved(
+        self, task: _Task, z: NDArray, wanted: NDArray, scales: NDArray
+    ) -> tuple[NDArray, bool]:
+        """Return the heights of the `wanted` cells of a tile, given with its halo.
+
+        `scales` has a value for each of those cells.
+        """
         window = task.tile.grown(_HALO).overlap(self.source.whole)
         inner = task.tile.within(window).slices
         z = z[window.within(task.tile.grown(_HALO)).slices].astype(np.float64)
@@ -123,14 +130,15 @@ class _Job:
         labels, count = census.labelled(void)
         ours = np.zeros(count + 1, bool)
         ours[labels[inner][wanted]] = True
-        unknown = ours[labels]
+        unknown, steering = ours[labels], np.zeros(count + 1)
+        steering[labels[inner][wanted]] = scales
         if task.coarse is not None:
             deep = _deep(void, unknown)
             if deep.any():
                 np.copyto(z, task.coarse.on(window), where=deep)
                 unknown &= np.isnan(z)
         spacing = self.source.spacing.window(window)
-        converged = not unknown.any() or patch(z, labels, unknown, spacing, self.reach**-2)
+        z, converged = patch(z, labels, unknown, steering, spacing, self.reach**-2)
         return z[inner][wanted], converged
 
     def fill(self, encode: Encoder, pack: Packer, task: _Task) -> tuple[Any, Filled]:
@@ -144,8 +152,9 @@ class _Job:
         wanted, converged = chosen[labels], True
         values = z[_HALO:-_HALO, _HALO:-_HALO].astype(np.float64)
         if chosen.any():
-            found, converged = self._solved(task, z, wanted)
-            values[wanted] = _restrained(found, labels[wanted], table)
+            own = labels[wanted]
+            found, converged = self._solved(task, z, wanted, _scales(table)[own])
+            values[wanted] = _restrained(found, own, table)
         outside = table[:, OUTSIDE] > self.outside
         counts = (int(here[which].sum()) for which in (chosen, outside, ~chosen & ~outside))
         return pack(tile, encode(tile, values, wanted)), Filled._make([*counts, converged])
@@ -162,6 +171,13 @@ def _deep(void: NDArray, unknown: NDArray) -> NDArray[np.bool_]:
         near = tuple(slice(max(span.start - DEPTH, 0), span.stop + DEPTH) for span in box)
         deep[near] = ndimage.distance_transform_edt(void[near]) > DEPTH
     return deep & candidates
+
+
+def _scales(table: NDArray) -> NDArray:
+    """Return the size of the landforms that run through each void; 0 if none is to be followed."""
+    radius = 2 * table[:, CELLS] / np.maximum(table[:, EDGE], 1)
+    followed = (radius >= _STEERED) & (table[:, OUTSIDE] == 0)
+    return np.clip(radius / 3, 1.5, DEPTH / 3) * followed
 
 
 def _restrained(z: NDArray, labels: NDArray, table: NDArray) -> NDArray:

@@ -23,15 +23,26 @@ from .stencil import Stencil, Taps
 _XX = ((0, -1, 1.0), (0, 0, -2.0), (0, 1, 1.0))
 _YY = ((-1, 0, 1.0), (0, 0, -2.0), (1, 0, 1.0))
 #: Between four cells, and its mean about one. Here y runs down the rows.
-_XY = ((0, 0, 1.0), (0, 1, -1.0), (1, 0, -1.0), (1, 1, 1.0))
-_XY_CENTRED = ((-1, -1, 0.25), (-1, 1, -0.25), (1, -1, -0.25), (1, 1, 0.25))
+TWIST = ((0, 0, 1.0), (0, 1, -1.0), (1, 0, -1.0), (1, 1, 1.0))
+_XY = ((-1, -1, 0.25), (-1, 1, -0.25), (1, -1, -0.25), (1, 1, 0.25))
 _X, _Y = ((0, 0, -1.0), (0, 1, 1.0)), ((0, 0, -1.0), (1, 0, 1.0))
 
 
-def terms(squeeze: NDArray, tension: float) -> list[tuple[Taps, NDArray]]:
-    """Return each equation of an even plate, and its squared weight on cells of shape dy / dx."""
-    bending = [(_XX, squeeze**2), (_YY, squeeze**-2), (_XY, np.full_like(squeeze, 2))]
-    return [*bending, (_X, tension * squeeze), (_Y, tension / squeeze)]
+def terms(squeeze: Any, tension: Any, metric: Any) -> list[tuple[Taps, Taps, Any]]:
+    """Return the energy as products of two differences, each with its weight.
+
+    `squeeze` is dy / dx; see `smoothness` for the rest. A product of unlike differences counts
+    both ways round. The weight of a twist is the mean of those of its four cells.
+    """
+    xx, xy, yy = (1.0, None, 1.0) if metric is None else metric
+    xx, yy = xx * squeeze, yy / squeeze
+    twist = 2 * (xx * yy if xy is None else xx * yy + xy * xy)
+    found: list[Any] = [(_XX, _XX, xx * xx), (_YY, _YY, yy * yy), (TWIST, TWIST, twist)]
+    if xy is not None:
+        found += [(_XX, _YY, xy * xy), (_XX, _XY, 2 * xx * xy), (_YY, _XY, 2 * yy * xy)]
+    if np.any(tension):
+        found += [(_X, _X, tension * squeeze), (_Y, _Y, tension / squeeze)]
+    return found
 
 
 def smoothness(
@@ -46,37 +57,18 @@ def smoothness(
     `tension` adds tension·|∇z|², in 1 / cells². `metric` is (xx, xy, yy) of a positive matrix M at
     each cell, which turns the bending energy trace(H·H) of the Hessian H into trace(M·H·M·H).
     """
-    rows, cols = shape
-    scale, squeeze = weight**2 / 16, spacing.dy / spacing.dx
-    xx, xy, yy = (np.ones((rows, 1)), None, 1.0) if metric is None else metric
-    xx, yy = xx * squeeze, yy / squeeze
     stencil = Stencil(shape)
-
-    def on(where: Window, values: Any) -> NDArray:
+    for first, second, factor in terms(spacing.dy / spacing.dx, tension, metric):
+        offsets = np.array([tap[:2] for tap in (*first, *second)])
+        where = Window(*-offsets.min(axis=0), *(shape - np.ptp(offsets, axis=0)))
+        if first is TWIST:
+            factor = (factor[1:] + factor[:-1]) / 2
+            factor = factor if factor.shape[1] == 1 else (factor[:, 1:] + factor[:, :-1]) / 2
         down, across = where.slices
-        return scale * (values[down] if values.shape[1] == 1 else values[down, across])
-
-    wide, tall = Window(0, 1, rows, cols - 2), Window(1, 0, rows - 2, cols)
-    stencil.add_square(wide, _XX, on(wide, xx * xx))
-    stencil.add_square(tall, _YY, on(tall, yy * yy))
-    twist = 2 * (xx * yy if xy is None else xx * yy + xy * xy)
-    twist = (twist[1:] + twist[:-1]) / 2
-    twist = twist if twist.shape[1] == 1 else (twist[:, 1:] + twist[:, :-1]) / 2
-    stencil.add_square(Window(0, 0, rows - 1, cols - 1), _XY, scale * twist)
-    if xy is not None:
-        inner = Window(1, 1, rows - 2, cols - 2)
-        crossed = (
-            (_XX, _YY, xy * xy),
-            (_XX, _XY_CENTRED, 2 * xx * xy),
-            (_YY, _XY_CENTRED, 2 * yy * xy),
-        )
-        for first, second, factor in crossed:
-            stencil.add_product(inner, first, second, on(inner, factor))
-            stencil.add_product(inner, second, first, on(inner, factor))
-    if np.any(tension):
-        east, south = Window(0, 0, rows, cols - 1), Window(0, 0, rows - 1, cols)
-        stencil.add_square(east, _X, on(east, tension * squeeze))
-        stencil.add_square(south, _Y, on(south, tension / squeeze))
+        factor = weight**2 / 16 * (factor[down] if factor.shape[1] == 1 else factor[down, across])
+        stencil.add_product(where, first, second, factor)
+        if first is not second:
+            stencil.add_product(where, second, first, factor)
     return stencil
 
 

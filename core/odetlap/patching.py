@@ -1,10 +1,13 @@
 """The plate over the voids of one window, held by the cells around each.
 
 The equations are the natural-edge ones with tension. Those that touch two voids are left out, so
-no void's fill depends on another's.
+no void's fill depends on another's. A second solve follows the ridges and valleys of the first.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,77 +20,138 @@ from . import natural
 from .multigrid import factorised
 from .samples import Samples
 from .solver import TOLERANCE, Part, Settings, solve
+from .steering import grain, grain_margin, metric
+from .stencil import Taps
 
 #: Up to this many unknown cells, a factorisation is quicker than multigrid on their bounding box.
 DIRECT_CELLS = 50_000
 #: An R so small that the known cells are as good as fixed.
 _FIXED = Settings(False, 1e-3, 0.0)
+_BOX = [(down, across, 1) for down in (-1, 0, 1) for across in (-1, 0, 1)]
 
 
-def _direct(
-    z: NDArray, labels: NDArray, cells: NDArray, spacing: Spacing, tension: float
-) -> NDArray:
-    """Solve for `cells`, which are flat indices into arrays that have a margin of two voids."""
-    cols, heights, owners = z.shape[1], z.ravel(), labels.ravel()
-    squeeze = np.pad((spacing.dy / spacing.dx)[:, 0], 2, "edge")
-    slots = np.full(z.size, -1, np.int32)
-    slots[cells] = np.arange(len(cells))
-    blocks, loads = [], []
-    for taps, weight in natural.terms(squeeze, tension):
-        steps = np.array([down * cols + across for down, across, _ in taps])
-        marked = np.zeros(z.size, bool)
-        marked[cells[:, None] - steps] = True
-        places = np.flatnonzero(marked)
-        touched = places[:, None] + steps
-        unknown, owner = slots[touched] >= 0, owners[touched]
-        own = np.where(unknown, owner, 0).max(axis=1, keepdims=True)
-        known = np.where(unknown, 0, heights[touched])
-        kept = ((owner == 0) | (owner == own)).all(axis=1) & ~np.isnan(known).any(axis=1)
-        factors = np.sqrt(weight[places[kept] // cols, None]) * [factor for *_, factor in taps]
-        touched, unknown = touched[kept], unknown[kept]
-        entries = factors[unknown], (np.nonzero(unknown)[0], slots[touched[unknown]])
-        blocks.append(sparse.csr_matrix(entries, (len(touched), len(cells))))
-        loads.append(-(factors * known[kept]).sum(axis=1))
-    matrix = sparse.vstack(blocks, "csr")
-    return factorised(matrix.T @ matrix).solve(matrix.T @ np.concatenate(loads))
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Heights, and the labels of their voids, of which some cells may have heights already.
 
+    The outermost two rows and columns are NaN and belong to no void.
+    """
 
-def _iterative(z: NDArray, void: NDArray, spacing: Spacing, tension: float) -> tuple[NDArray, bool]:
-    (box,) = ndimage.find_objects(void.astype(np.int8))
-    window = Window(box[0].start, box[1].start, *void[box].shape).grown(2)
-    window = window.overlap(Window.whole(z.shape))
-    row, col = np.nonzero(~np.isnan(z[window.slices]))
-    found = solve(
-        Samples(row, col, z[window.slices][row, col]),
-        window.shape,
-        spacing.window(window),
-        _FIXED,
-        tolerance=TOLERANCE / 10,
-        part=Part(tension),
-        tick=lambda _: checkpoint(),
-    )
-    return found.surface[void[window.slices]], found.converged
+    z: NDArray[np.float64]
+    labels: NDArray[np.int32]
+    spacing: Spacing
+    tension: float
+    #: See `steering.metric`. None bends alike in all directions.
+    steered: NDArray | None = None
+
+    def _weights(self, term: int, places: NDArray) -> NDArray:
+        row = places // self.z.shape[1]
+        bent = None if self.steered is None else metric(self.steered.reshape(3, -1)[:, places])
+        return natural.terms((self.spacing.dy / self.spacing.dx)[row, 0], self.tension, bent)[term][
+            2
+        ]
+
+    def direct(self, cells: NDArray) -> NDArray:
+        """Solve for the cells with these flat indices."""
+        cols, heights, owners = self.z.shape[1], self.z.ravel(), self.labels.ravel()
+        slots = np.full(self.z.size, -1, np.int32)
+        slots[cells] = np.arange(len(cells))
+
+        def steps(taps: Taps) -> NDArray:
+            return np.array([down * cols + across for down, across, _ in taps])
+
+        def difference(taps: Taps, places: NDArray) -> tuple[Any, NDArray]:
+            """Return it as a matrix on the unknowns, and what the known cells add."""
+            touched, factors = places[:, None] + steps(taps), np.array([tap[2] for tap in taps])
+            free = slots[touched] >= 0
+            row, tap = np.nonzero(free)
+            entries = factors[tap], (row, slots[touched[free]])
+            known = np.einsum("ij,j", np.where(free, 0, heights[touched]), factors)
+            return sparse.csr_matrix(entries, (len(places), len(cells))), known
+
+        normal, load = sparse.csr_matrix((len(cells), len(cells))), np.zeros(len(cells))
+        shape = None if self.steered is None else (1, 0, 1)
+        for term, (first, second, _) in enumerate(natural.terms(1, self.tension, shape)):
+            # A mixed product is safe only beside all of the squares that it mixes.
+            reach = steps(first if first is second else _BOX)
+            marked = np.zeros(self.z.size, bool)
+            marked[cells[:, None] - reach] = True
+            places = np.flatnonzero(marked)
+            touched = places[:, None] + reach
+            free, owner = slots[touched] >= 0, owners[touched]
+            own = np.where(free, owner, 0).max(axis=1, keepdims=True)
+            usable = ((owner == 0) | (owner == own)) & (free | ~np.isnan(heights[touched]))
+            places = places[usable.all(axis=1)]
+            about = reach if first is natural.TWIST and shape else [0]
+            weights = sparse.diags(np.mean([self._weights(term, places + at) for at in about], 0))
+            sides = [difference(taps, places) for taps in dict.fromkeys((first, second))]
+            for (ours, _), (theirs, known) in zip(sides, sides[::-1]):
+                weighted = ours.T @ weights
+                normal, load = normal + weighted @ theirs, load - weighted @ known
+        return factorised(normal).solve(load)
+
+    def iterative(self, void: NDArray[np.bool_]) -> tuple[NDArray, bool]:
+        """Solve for the marked cells, on their bounding box."""
+        (box,) = ndimage.find_objects(void.view(np.int8))
+        window = Window(box[0].start, box[1].start, *void[box].shape).grown(2)
+        window = window.overlap(Window.whole(void.shape).grown(-2))
+        z, void, labels = (each[window.slices] for each in (self.z, void, self.labels))
+        row, col = np.nonzero(~void & ~np.isnan(z) & ((labels == 0) | (labels == labels[void][0])))
+        bent = None if self.steered is None else metric(self.steered[(..., *window.slices)])
+        found = solve(
+            Samples(row, col, z[row, col]),
+            window.shape,
+            self.spacing.window(window),
+            _FIXED,
+            tolerance=TOLERANCE / 10,
+            part=Part(self.tension, bent),
+            tick=lambda _: checkpoint(),
+        )
+        return found.surface[void], found.converged
+
+    def solve(self, unknown: NDArray[np.bool_]) -> bool:
+        """Give heights to the marked cells, in place. Tells whether every solve converged."""
+        cells = np.flatnonzero(unknown)
+        owners = self.labels.flat[cells]
+        sizes = np.bincount(owners, minlength=1)
+        large, converged = sizes > DIRECT_CELLS, True
+        for label in np.flatnonzero(large):
+            void = unknown & (self.labels == label)
+            self.z[void], done = self.iterative(void)
+            converged &= done
+        batches = np.where(large, -1, np.cumsum(sizes * ~large) // DIRECT_CELLS)[owners]
+        for batch in np.unique(batches[batches >= 0]):
+            checkpoint()
+            self.z.flat[cells[batches == batch]] = self.direct(cells[batches == batch])
+        return converged
+
+    def steered_by(self, scales: NDArray) -> Ground:
+        """Read the grain of the land around each void that has a scale, from its first fill."""
+        steered = np.zeros((3, *self.z.shape), np.float32)
+        boxes = ndimage.find_objects(self.labels)
+        for label in np.flatnonzero(scales):
+            box = boxes[label - 1]
+            void = Window(box[0].start, box[1].start, *self.z[box].shape)
+            window = void.grown(grain_margin(scales[label])).overlap(Window.whole(self.z.shape))
+            labels = self.labels[window.slices]
+            z = np.where((labels == 0) | (labels == label), self.z[window.slices], np.nan)
+            beside = ndimage.maximum_filter(labels == label, 3)
+            values = grain(z, self.spacing.window(window), scales[label])
+            np.copyto(steered[(..., *window.slices)], values, where=beside)
+        return replace(self, steered=steered)
 
 
 def patch(
-    z: NDArray[np.float64], labels: NDArray, unknown: NDArray, spacing: Spacing, tension: float
-) -> bool:
-    """Fill the `unknown` cells of `z` in place, and tell whether every solve converged.
+    z: NDArray, labels: NDArray, unknown: NDArray, scales: NDArray, spacing: Spacing, tension: float
+) -> tuple[NDArray[np.float64], bool]:
+    """Return `z` with its `unknown` cells filled, and whether every solve converged.
 
-    `labels` number the voids, of which some cells may have been given heights already.
+    `scales` has, by label, the size in cells of the landforms that steer a void's fill, or 0.
     """
-    sizes = np.bincount(labels[unknown], minlength=1)
-    large, converged = sizes > DIRECT_CELLS, True
-    padded, owners = np.pad(z, 2, constant_values=np.nan), np.pad(labels, 2)
-    for label in np.flatnonzero(large):
-        void = unknown & (labels == label)
-        z[void], done = _iterative(padded[2:-2, 2:-2], void, spacing, tension)
-        converged &= done
-    cells = np.flatnonzero(np.pad(unknown, 2))
-    batches = np.where(large, -1, np.cumsum(sizes * ~large) // DIRECT_CELLS)[owners.flat[cells]]
-    for batch in np.unique(batches[batches >= 0]):
-        checkpoint()
-        some = cells[batches == batch]
-        row, col = np.divmod(some, padded.shape[1])
-        z[row - 2, col - 2] = _direct(padded, owners, some, spacing, tension)
-    return converged
+    spacing = spacing.window(Window.whole(z.shape).grown(2))
+    ground = Ground(np.pad(z, 2, constant_values=np.nan), np.pad(labels, 2), spacing, tension)
+    unknown = np.pad(unknown, 2)
+    converged = ground.solve(unknown)
+    if scales.any():
+        converged &= ground.steered_by(scales).solve(unknown & (scales > 0)[ground.labels])
+    return ground.z[2:-2, 2:-2], converged

@@ -8,6 +8,11 @@ surroundings, which keeps a hillside from ringing on into the plain at its foot.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -43,6 +48,24 @@ def _derivatives(z: NDArray, aspect: NDArray) -> tuple[NDArray, NDArray]:
     return across * aspect, down / aspect
 
 
+def _along_ridges(
+    hessian: Sequence[NDArray], rough: NDArray, averaged: Callable[[NDArray], NDArray]
+) -> NDArray:
+    """Return the lean of the metric. The Hessian's square points across ridges and valleys."""
+    xx, xy, yy = hessian
+    lean = np.stack([averaged(yy * yy - xx * xx), averaged(-2 * xy * (xx + yy))]) / rough
+    clear = np.clip(np.hypot(*lean), 1e-6, 1)
+    lean *= np.arctanh(clear * (_RIDGE_RATIO - 1) / (_RIDGE_RATIO + 1)) / clear
+    return lean
+
+
+def _packed(lean: NDArray, roughness: NDArray, power: float) -> NDArray[np.float32]:
+    size = np.maximum(np.hypot(*lean), 1e-6)
+    lean *= np.sinh(size) / size
+    stiffness = -power * np.log(np.minimum(roughness, 30) + 0.1)
+    return np.stack([each.astype(np.float32) for each in (*lean, stiffness)])
+
+
 def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Field:
     """Return the field that `metric` reads. `spacing` and `gap` are in the guide's cells."""
     gap, aspect = max(gap, 1.0), np.sqrt(spacing.dy / spacing.dx).astype(np.float32)
@@ -63,21 +86,35 @@ def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Fiel
     del x, y
     rough = averaged(xx * xx + 2 * xy * xy + yy * yy) + _TINY
     if not contours:
-        # The square of the Hessian points across ridges and valleys alike.
-        lean = np.stack([averaged(yy * yy - xx * xx), averaged(-2 * xy * (xx + yy))]) / rough
-        clear = np.clip(np.hypot(*lean), 1e-6, 1)
-        lean *= np.arctanh(clear * (_RIDGE_RATIO - 1) / (_RIDGE_RATIO + 1)) / clear
+        lean = _along_ridges((xx, xy, yy), rough, averaged)
     del xx, xy, yy
-    size = np.maximum(np.hypot(*lean), 1e-6)
-    lean *= np.sinh(size) / size
     around = rough.astype(np.float64)
     for _ in range(3):
         checkpoint()
         around = ndimage.uniform_filter(around, 2 * round(_SURROUNDINGS * gap / 4) + 1)
     relative = rough / np.maximum(around, 1e-6 * float(rough.mean()))
-    stiffness = -_ROUGHNESS_POWER[contours] * np.log(np.minimum(relative, 30) + 0.1)
-    values = np.concatenate([lean, stiffness[None]]).astype(np.float32)
-    return Field(values, 2 * guide.factor)
+    return Field(_packed(lean, relative, _ROUGHNESS_POWER[contours]), 2 * guide.factor)
+
+
+def grain_margin(scale: float) -> int:
+    """Return how far around a cell `grain` looks."""
+    return math.ceil(3 * (_LANDFORM + _DIRECTION) * scale) + 4
+
+
+def grain(z: NDArray, spacing: Spacing, scale: float) -> NDArray:
+    """Return what `metric` reads, at each cell of heights that may have voids."""
+    aspect = np.sqrt(spacing.dy / spacing.dx)
+    x, y = _derivatives(z, aspect)
+    known = ~np.isnan(x + y)
+    share = np.maximum(_blurred(known.astype(float), _LANDFORM * scale), _TINY)
+    x, y = (_blurred(np.where(known, part, 0), _LANDFORM * scale) / share for part in (x, y))
+    x[~known] = y[~known] = np.nan
+    (xx, xy), yy = _derivatives(x, aspect), _derivatives(y, aspect)[1]
+    known = ~np.isnan(xx + xy + yy)
+    xx, xy, yy = (np.where(known, part, 0) for part in (xx, xy, yy))
+    averaged = partial(_blurred, sigma=_DIRECTION * scale)
+    rough = averaged(xx * xx + 2 * xy * xy + yy * yy) + _TINY
+    return _packed(_along_ridges((xx, xy, yy), rough, averaged), np.ones(z.shape), 0)
 
 
 def metric(steered: NDArray) -> NDArray:

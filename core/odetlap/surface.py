@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..moments import Moments
@@ -17,7 +16,7 @@ from ..spacing import Spacing
 from ..window import Window
 from . import blending, natural, tiling
 from .coarse import Field
-from .excursions import contour_levels, correction
+from .excursions import contour_levels, restrained
 from .samples import Plane
 from .solver import TOLERANCE, Part, Settings
 from .steering import steering
@@ -74,21 +73,6 @@ def _first_problem(problem: tiling.Problem, gap: float) -> tiling.Problem | None
     return replace(problem.coarsened(factor), tolerance=tolerance, start=None)
 
 
-def _restraint(
-    first: tiling.Problem, guide: Field, plane: Plane, levels: NDArray, runner: Runner, side: int
-) -> Field:
-    """Return what to add to the surface, so that it keeps within an interval of its contours."""
-    taut = replace(first, part=replace(first.part, tension=_MEMBRANE), start=guide)
-    values = tiling.field(taut, runner, side)[0].values
-    for window in Window.whole(first.shape).split():
-        runner.tick(1.0)
-        membrane = values[window.slices]
-        row, col = ((at + 0.5) * first.factor - 0.5 for at in np.ogrid[window.slices])
-        excursion = guide.values[window.slices] - membrane
-        membrane[:] = correction(excursion, membrane + plane.at(row, col), levels)
-    return Field(values, first.factor)
-
-
 def _misfit(survey: Survey, window: Window, surface: NDArray) -> Moments:
     total = Moments()
     for samples, _ in survey.along(window):
@@ -135,19 +119,25 @@ def build_surface(
     if start is not None:
         problem = replace(problem, start=Field(start - plane.on(region), 1, region[:2]))
     first = None if settings.published else _first_problem(problem, gap)
-    restraint = None
+    coarse: list[Field] = []
     if first is not None:
         guide, _ = tiling.field(first, runner.stage(0, 0.1), side)
         steer = partial(steering, guide, first.spacing, gap / first.factor, survey.contours)
         steered = runner.stage(0.1, 0.1).call(steer)
         if len(levels) > 1:
-            restraint = _restraint(first, guide, plane, levels, runner.stage(0.1, 0.15), side)
+            taut = replace(first, part=replace(first.part, tension=_MEMBRANE), start=guide)
+            coarse = [guide, tiling.field(taut, runner.stage(0.1, 0.15), side)[0]]
         problem = replace(problem, steered=steered, start=problem.start or guide)
         runner = runner.stage(0.15, 1)
     misfit, converged, tiles = Moments(), True, 0
     for window, found in tiling.pieces(problem, region, runner, side):
-        surface = found.surface if restraint is None else found.surface + restraint.on(window)
-        misfit += _misfit(survey, window, surface)
+        base = plane.on(window)
+        surface = found.surface + base
+        if coarse:
+            surface = restrained(
+                surface, coarse[0].on(window) + base, coarse[1].on(window) + base, levels
+            )
+        misfit += _misfit(survey, window, surface - base)
         converged, tiles = converged and found.converged, tiles + 1
-        put(sink, window.within(region), surface + plane.on(window))
+        put(sink, window.within(region), surface)
     return Outcome(misfit, converged, tiles)

@@ -35,7 +35,8 @@ def test_a_void_in_a_plane_is_filled_with_it(radius):
 
 def test_equals_dense_least_squares_on_oblong_cells():
     z, (dx, dy) = hills((14, 17)), (10.0, 30.0)
-    void = disc(z.shape, 4.5)
+    void = np.zeros(z.shape, bool)
+    void[3:10, 4:6] = void[8:10, 4:14] = True
     basis = np.eye(z.size).reshape(*z.shape, -1)
     pull = 1 / (filling.REACH * np.sqrt(dx * dy))
     equations = [
@@ -80,17 +81,25 @@ def test_exactly_the_voids_asked_for_are_filled(share, most, outside, side, seed
 
 
 def test_a_void_is_filled_from_its_own_surroundings_alone():
-    z, void = hills((60, 80)), disc((60, 80), 9)
-    other = np.where(disc(z.shape, 12), z, 5000.0)
-    other[disc(z.shape, 6, 25)] = np.nan
+    z, void = hills((80, 100)), disc((80, 100), 7)
+    other = np.where(disc(z.shape, 33), z, 5000.0)
+    other[disc(z.shape, 5, 42)] = np.nan
     first, second = (fill_voids(np.where(void, np.nan, each), 10)[void] for each in (z, other))
     assert_allclose(first, second, rtol=1e-12)
+
+
+@pytest.mark.parametrize("turn", [0, 0.6, 2.2])
+def test_a_ridge_runs_on_through_a_void(turn):
+    """An even plate lets this ridge sag by two fifths of its height."""
+    x, y = coordinates((91, 91), 1, 1)
+    z = 100 * np.exp(-((x * np.cos(turn) + y * np.sin(turn)) ** 2) / 50)
+    assert fill_voids(np.where(disc(z.shape, 12), np.nan, z), 30)[45, 45] > 85
 
 
 def test_a_summit_rises_above_the_rim():
     x, y = coordinates((41, 41), 1, 1)
     z = 100 - (x**2 + y**2) / 4
-    assert fill_voids(np.where(z > 84, np.nan, z), 30)[20, 20] == pytest.approx(100, abs=0.5)
+    assert fill_voids(np.where(z > 84, np.nan, z), 30)[20, 20] == pytest.approx(100, abs=1)
 
 
 @pytest.mark.parametrize("radius", [6, 20, 70])
