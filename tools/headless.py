@@ -114,4 +114,5 @@ def write_sample_dem(path: Path) -> Path:
     dataset.SetProjection(osr.SRS_WKT_WGS84_LAT_LONG)
     dataset.GetRasterBand(1).SetUnitType("m")
     dataset.GetRasterBand(1).WriteArray(heights)
+    dataset.FlushCache()
     return path

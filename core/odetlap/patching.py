@@ -95,7 +95,7 @@ class Ground:
         (box,) = ndimage.find_objects(void.view(np.int8))
         window = Window(box[0].start, box[1].start, *void[box].shape).grown(2)
         window = window.overlap(Window.whole(void.shape).grown(-2))
-        z, void, labels = (each[window.slices] for each in (self.z, void, self.labels))
+        z, void, labels = self.z[window.slices], void[window.slices], self.labels[window.slices]
         row, col = np.nonzero(~void & ~np.isnan(z) & ((labels == 0) | (labels == labels[void][0])))
         bent = None if self.steered is None else metric(self.steered[(..., *window.slices)])
         found = solve(

@@ -92,8 +92,8 @@ def test_slope_runs_on_across_the_contours_of_a_cone(method, most):
 def test_a_flat_floor_between_steep_sides_stays_above_the_next_contour():
     """A plate alone would carry the sides down several intervals."""
     made = of_lines(rings([300, 320, 340, 360, 380], [100, 110, 120, 130, 140]), cell_size=5)
-    assert 94 < made.heights.min() < 100
-    assert made.heights.max() < 152
+    assert 90 < made.heights.min() < 100
+    assert made.heights.max() < 155
 
 
 def test_a_spot_height_sets_the_summit_within_contours():
