@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any
 
@@ -51,7 +52,9 @@ def _lead(found: Errors, unit: str) -> str:
         f"The DEM differs from the reference by {number(errors.rms)} {unit} (RMSE), and lies "
         f"{number(abs(errors.mean))} {unit} {side} it on average."
     )
-    if errors.sd > 1.5 * found.nmad and errors.sd > 0.01 * errors.rms:
+    if not found.nmad and not found.median:
+        lead += " Most cells are equal."
+    elif errors.sd > 1.5 * found.nmad and errors.sd > 0.01 * errors.rms:
         lead += (
             " A minority of large errors inflates that: the typical spread is "
             f"{number(found.nmad)} {unit} (NMAD)."
@@ -112,9 +115,11 @@ def page(
                 "resolution.",
                 3.0,
             )
+        # One resolution for all, so that a bias of nearly nothing reads as 0.
+        places = 3 - math.floor(math.log10(errors.rms or 1))
         made.table(
             ["Slope (°)", "Cells", *(f"{word} ({unit})" for word in ("Bias", "RMSE", "Largest"))],
-            [[name, each.count, each.mean, each.rms, each.largest] for name, each in classes],
+            [[name, each.count, *np.round([each.mean, each.rms, each.largest], places)] for name, each in classes],
             digits=3,
         )
     return made

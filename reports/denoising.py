@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from ..core import palettes
 from ..core.kalman.driver import Findings
@@ -24,17 +26,37 @@ def _hillshades(views: Views, figure: Any) -> None:
     plots.hillshade(right, views.after, "After", like=views.before)
 
 
+def _curvatures(views: Views, unit: str, figure: Any) -> None:
+    maps = []
+    for heights in (views.before, views.after):
+        bends = (
+            correlate1d(heights.values, [-1, 2, -1], axis, mode="constant", cval=np.nan) / side**2
+            for axis, side in enumerate((heights.dy, heights.dx))
+        )
+        maps.append(replace(heights, values=sum(bends)))
+    sizes = np.abs(plots.known(maps[1].values))
+    limit = float(np.quantile(sizes[sizes > 0], 0.98)) if sizes.any() else 1.0
+    for axes, picture, title in zip(figure.subplots(1, 2), maps, ("Before", "After")):
+        plots.value_map(axes, picture, title, f"convexity ({unit}/m²)", limits=(-limit, limit))
+
+
 def _removed(views: Views, unit: str, figure: Any) -> None:
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
     plots.value_map(left, views.removed, "", f"input − output ({unit})")
-    values = views.removed.values
-    plots.histogram(right, values[values != 0], f"input − output ({unit})")
+    values = plots.known(views.removed.values)
+    values = values[values != 0]
+    if values.size:
+        # A few outliers would squeeze the noise into one bar.
+        values = values[np.abs(values) <= 2 * np.quantile(np.abs(values), 0.98)]
+    plots.histogram(right, values, f"input − output ({unit})")
 
 
 def _uncertainty(views: Views, largest: Any, unit: str, figure: Any) -> None:
     axes = figure.subplots()
     label = f"standard deviation of the height ({unit})"
-    image = plots.value_map(axes, views.uncertainty, "", label, palettes.SEQUENTIAL)
+    doubts = plots.known(views.uncertainty.values)
+    limits = 0, 1.3 * float(np.quantile(doubts, 0.99)) if doubts.any() else 1
+    image = plots.value_map(axes, views.uncertainty, "", label, palettes.SEQUENTIAL, limits)
     _, width, _, height = image.get_extent()
     rows, cols = views.shape
     x, y = (largest["col"] + 0.5) / cols * width, (1 - (largest["row"] + 0.5) / rows) * height
@@ -48,8 +70,10 @@ def _lead(found: Findings, views: Views, unit: str) -> str:
         first = f"The noise map gives {noise} (root mean square)."
     elif options.noise is not None:
         first = f"The noise was given as {noise} (standard deviation)."
+    elif found.found.correlated and not found.found.resampled:
+        first = f"Only {noise} of this DEM's detail can be told for noise (standard deviation)."
     elif found.noise:
-        first = f"The DEM has {noise} of noise from cell to cell (standard deviation)."
+        first = f"The DEM has {noise} of noise (standard deviation)."
     else:
         first = "No noise was found."
     replaced = {0: "No outlier was found", 1: "One outlier was replaced"}.get(
@@ -60,7 +84,7 @@ def _lead(found: Findings, views: Views, unit: str) -> str:
     lead = f"{first} {replaced}, and heights changed by {number(found.removed.rms)} {unit} (RMS)."
     doubts = plots.known(views.uncertainty.values)
     if found.found.correlated:
-        return f"{lead} Errors that span several cells may remain."
+        return f"{lead} Any error that spans several cells remains."
     if found.noise and doubts.size:
         left = float(np.sqrt(np.mean(doubts**2)))
         return f"{lead} The random error left is about {number(left, 2)} {unit}."
@@ -77,11 +101,18 @@ def page(found: Findings, views: Views, name: str, unit: str) -> Page:
     caption = "Both are lit alike, from the north-west." + part * ((rows, cols) != views.shape)
     made.figure(partial(_hillshades, views), caption, plots.map_height(views.after))
 
+    made.figure(
+        partial(_curvatures, views, unit),
+        "Curvature, where noise shows most: minus the Laplacian. Ridges are red, and valleys blue.",
+        0.85 * plots.map_height(views.after),
+    )
+
     made.heading("What was removed")
     made.figure(
         partial(_removed, views, unit),
         "Red was cut down, and blue was filled. Noise looks like even static, and ridges or "
-        "valleys that show here were smoothed with it. The histogram is of the cells that changed.",
+        "valleys that show here were smoothed with it. The histogram is of the cells that "
+        "changed, without the few largest changes.",
         plots.map_height(views.removed) + 0.6,
     )
     shown, count = found.found, len(found.outliers)

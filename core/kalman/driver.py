@@ -97,12 +97,19 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
         runner.info(f"The noise is estimated at {noise:.4g}{cause}.")
     else:
         runner.info("No noise was found, so only outliers are changed.")
-    if found.correlated:
+    if found.resampled:
+        runner.warn(
+            "The noise of this DEM is correlated between neighbouring cells, as after resampling. "
+            "Only its finer part is removed, so the error left is larger than the uncertainty "
+            "says. To smooth more, raise NOISE."
+        )
+    elif found.correlated:
+        more = f"try a NOISE of {found.coarse:.2g} or more" if noise < found.coarse else "raise NOISE"
         runner.warn(
             "The finest detail of this DEM is correlated between neighbouring cells. It is either "
             "real terrain, or noise that stereo matching or resampling has spread over several "
             "cells. Such noise stays, and the uncertainty does not count it. To smooth it too, "
-            f"try a NOISE of {found.coarse:.2g} or more, or use Generalize DEM."
+            f"{more}, or use Generalize DEM."
         )
     return noise
 

@@ -34,13 +34,16 @@ _STILL = 1 / 20
 _LEAK, _MOST_LEAK = 0.25, 1 / 3
 #: Above this `Noise.growth`, the finest detail is not white noise.
 _CORRELATED = 1.6
+#: The spectrum of terrain steepens toward long waves. One that grows by more than the first of
+#: these, and then by less, and by less than the second, is that of noise which was resampled.
+_LEVELLING = 1.25, 1.7
 
 
 @dataclass(frozen=True)
 class Noise:
     """What the finest detail of a DEM says about its noise."""
 
-    #: The standard deviation of the part that is independent from cell to cell.
+    #: The standard deviation of the part that is independent from cell to cell, or `coarse`.
     sd: float
     #: The part of `sd` that rounding alone accounts for.
     rounding: float
@@ -49,10 +52,12 @@ class Noise:
     growth: float = math.nan
     #: The white noise that would account for all detail down to wavelengths of about six cells.
     coarse: float = math.nan
+    #: Whether the detail levels off there, so that it is taken for noise.
+    resampled: bool = False
 
     @property
     def correlated(self) -> bool:
-        return self.growth > _CORRELATED
+        return self.resampled or self.growth > _CORRELATED
 
 
 def resolution(source: Source) -> float:
@@ -123,11 +128,13 @@ def estimate_noise(source: Source, runner: Runner) -> Noise:
         return Noise(rounding, rounding)
     energies = energies[energies[:, 3] >= _STILL * np.quantile(energies[:, 3], 0.75)]
     gentle = energies[energies[:, 0] <= np.quantile(energies[:, 0], 0.33)]
-    middle, finest = (_level(gentle, side, band) for band in (1, 2))
+    coarse, middle, finest = (_level(gentle, side, band) for band in range(3))
     if finest <= resolution(source) / 4:
         return Noise(rounding, rounding)
     if side < max(_BANDS) or len(gentle) < 10 * _FEWEST:
         return Noise(max(finest, rounding), rounding)
+    growth = middle / max(finest, rounding)
+    if growth > _LEVELLING[0] and coarse < middle * min(growth, _LEVELLING[1]):
+        return Noise(max(coarse, middle), rounding, growth, coarse, resampled=True)
     terrain = min(_LEAK * max(middle**2 - finest**2, 0), _MOST_LEAK * finest**2)
-    sd = max(math.sqrt(finest**2 - terrain), rounding)
-    return Noise(sd, rounding, middle / max(finest, rounding), _level(gentle, side, 0))
+    return Noise(max(math.sqrt(finest**2 - terrain), rounding), rounding, growth, coarse)

@@ -157,6 +157,8 @@ def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, 
     kept = (np.abs(residuals) <= _STRAY * scatter) & ~clumps
     excess = _misfit(heights, kept * _NEARNESS)
     terrain = -stdtrit(_FREEDOM, ndtr(-critical)) * np.sqrt(np.maximum(scatter**2 - noise**2, 0))
+    # Beside a void the surface is extrapolated, and misses the terrain by more.
+    terrain *= _SIDE**2 / (~np.isnan(heights)).sum(axis=1, keepdims=True)
     # The surface has an error of its own, of about 0.4 of the scatter.
     scatter *= 1.08
     limit = np.maximum(critical * scatter, terrain)[:, 0]

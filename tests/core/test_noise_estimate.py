@@ -1,0 +1,82 @@
+"""The estimate of the noise, on DEMs to which a known amount was added."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter, rotate
+from support.noisy import rms, with_noise, with_spikes
+from support.terrain import coordinates, hills, ragged
+
+from orometry.core import InputWarning, denoise
+from orometry.core.kalman.noise import estimate_noise
+from orometry.core.runner import Runner
+from orometry.core.source import ArraySource
+
+SHAPE = (140, 170)
+TRUTH = hills(SHAPE, relief=30, slope=-4.5)
+
+
+def estimate(z):
+    return estimate_noise(ArraySource(z, 10), Runner())
+
+
+@settings(max_examples=10)
+@given(noise=st.floats(0.3, 30), seed=st.integers(0, 99))
+def test_white_noise(noise, seed):
+    found = estimate(with_noise(TRUTH, noise, seed))
+    assert found.sd == pytest.approx(noise, 0.08)
+    assert not found.correlated
+
+
+@pytest.mark.parametrize("kind", ["sea", "sloping river", "filled void", "voids", "spikes"])
+def test_what_must_not_move_the_estimate(kind):
+    z, (x, y) = with_noise(TRUTH, 1), coordinates(SHAPE, 1, 1)
+    z = {
+        "sea": np.where(x < 55, 0, z),
+        "sloping river": np.where(x < 30, 900 + 0.01 * y, z),
+        "filled void": np.where(x < 0, gaussian_filter(z, 5), z),
+        "voids": np.where(ragged(SHAPE) | (hills(SHAPE, 5, slope=-2) > 1100), np.nan, z),
+        "spikes": with_spikes(z, 0.005)[0],
+    }[kind]
+    assert estimate(z).sd == pytest.approx(1, 0.1)
+
+
+def test_a_small_island_in_a_large_void():
+    z = np.full((1500, 1600), np.nan, np.float32)
+    z[1300:1360, 900:960] = with_noise(TRUTH, 1)[:60, :60]
+    assert estimate(z).sd == pytest.approx(1, 0.1)
+
+
+def test_rough_terrain_is_not_all_taken_for_noise():
+    truth = hills(SHAPE, relief=100, slope=-4)
+    noise = 1.2 * estimate(truth).sd
+    assert estimate(with_noise(truth, noise)).sd == pytest.approx(noise, 0.2)
+
+
+@pytest.mark.parametrize(("relief", "share_left"), [(30, 0.6), (3, 0.65)])
+def test_rounding_is_noise(relief, share_left):
+    """Rounding to whole units leaves a uniform error, of variance 1/12."""
+    truth = hills(SHAPE, relief=relief, slope=-5.5)
+    made = denoise(np.rint(truth).astype(np.int16), 10)
+    assert made.noise == pytest.approx(12**-0.5, 0.05)
+    assert rms(made.heights - truth) < share_left * 12**-0.5
+
+
+def test_resampled_noise_is_found_and_named():
+    noise = rotate(with_noise(0 * TRUTH, 3), 7, reshape=False, order=1, mode="reflect")
+    with pytest.warns(InputWarning, match="correlated between neighbouring cells, as after"):
+        made = denoise(TRUTH + noise, 10)
+    assert made.correlated
+    assert made.noise == pytest.approx(noise.std(), 0.2)
+    assert rms(made.heights - TRUTH) < 0.5 * noise.std()
+
+
+def test_the_noise_suggested_for_wider_errors_helps():
+    noise = gaussian_filter(with_noise(0 * TRUTH, 6), 1)
+    with pytest.warns(InputWarning, match="try a NOISE of") as caught:
+        denoise(TRUTH + noise, 10)
+    suggested = float(str(caught[0].message).split("NOISE of ")[1].split()[0])
+    with pytest.warns(InputWarning, match="correlated"):
+        made = denoise(TRUTH + noise, 10, noise=suggested)
+    assert rms(made.heights - TRUTH) < 0.85 * noise.std()
