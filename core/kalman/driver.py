@@ -17,7 +17,7 @@ from ..runner import Runner
 from ..sinks import Sink
 from ..source import Source
 from ..window import TILE
-from .noise import Noise, estimate_noise
+from .noise import Noise, estimate_noise, find_resolution
 from .observations import Survey
 from .smoother import smooth_tile
 from .tuning import Tuning, tune
@@ -92,6 +92,8 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
                 f"NOISE is {noise:g}, but the rounding of the heights alone makes "
                 f"{found.rounding:.3g}, so terraces will stay. Raise NOISE, or leave it unset."
             )
+    elif not found.measured:
+        runner.warn("The voids leave no 3×3 cells on which to measure the noise. Set NOISE.")
     elif noise:
         cause = ", which is that of rounding the heights" * (noise == found.rounding)
         runner.info(f"The noise is estimated at {noise:.4g}{cause}.")
@@ -131,10 +133,11 @@ def prepare(source: Source, options: Options, runner: Runner) -> Plan:
     two_pass = options.method == METHODS[1]
     if options.roughness is not None and not two_pass:
         runner.warn("ROUGHNESS is ignored: the adaptive smoother finds its own for each cell.")
-    found = estimate_noise(source, runner.stage(0, 0.5))
+    resolution = find_resolution(source, runner.stage(0, 0.1))
+    found = estimate_noise(source, resolution, runner.stage(0.1, 0.5))
     noise = _choose_noise(options, found, runner)
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
-    survey = Survey(source, noise, options.noise_map, critical)
+    survey = Survey(source, noise, options.noise_map, critical, resolution)
     tuning = None
     # With no noise to filter, the methods agree: they mend the outliers.
     if two_pass and (noise or options.noise_map is not None):

@@ -54,16 +54,26 @@ class Noise:
     coarse: float = math.nan
     #: Whether the detail levels off there, so that it is taken for noise.
     resampled: bool = False
+    #: False if the voids leave no patch to measure.
+    measured: bool = True
 
     @property
     def correlated(self) -> bool:
         return self.resampled or self.growth > _CORRELATED
 
 
-def resolution(source: Source) -> float:
+def _sizes(source: Source, window: Window) -> NDArray:
+    z = source.read(window)
+    return np.abs(z[~np.isnan(z)])
+
+
+def find_resolution(source: Source, runner: Runner) -> float:
     """Return a difference in height that floating-point rounding cannot make."""
-    largest = max(abs(source.summary.minimum), abs(source.summary.maximum), 1e-6)
-    return 4 * float(np.finfo(np.float32).eps) * largest
+    job, windows = partial(_sizes, source), source.windows(64)
+    sizes = gather(job, windows, lambda found: sum(map(len, found)) > _WANTED, runner, 32)
+    # Not the largest height, which may be a spike's.
+    large = max(float(np.quantile(np.concatenate(sizes), 0.95)), 1e-6)
+    return 4 * float(np.finfo(np.float32).eps) * large
 
 
 def _planar(z: NDArray, tolerance: float) -> NDArray[np.bool_]:
@@ -78,7 +88,7 @@ def _planar(z: NDArray, tolerance: float) -> NDArray[np.bool_]:
     return np.logical_and.reduce([np.abs(a + b - twice) <= tolerance for a, b in pairs])
 
 
-def _energies(source: Source, side: int, stride: int, window: Window) -> tuple[int, NDArray]:
+def _energies(source: Source, resolution: float, side: int, stride: int, window: Window) -> tuple[int, NDArray]:
     """Count the patches with no void, and describe those that are nowhere planar.
 
     Each gets a row: its mean square in each band, and a roughness that a spike does not change.
@@ -89,7 +99,7 @@ def _energies(source: Source, side: int, stride: int, window: Window) -> tuple[i
     def patches(values: NDArray, size: int) -> NDArray:
         return sliding_window_view(values, (size, size))[::stride, ::stride]
 
-    planar = patches(_planar(z, resolution(source) / 2), side - 2).sum(axis=(2, 3))
+    planar = patches(_planar(z, resolution / 2), side - 2).sum(axis=(2, 3))
     complete = ~patches(np.isnan(z), side).any(axis=(2, 3))
     usable = complete & (planar < min(3, side - 2))
     basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, side), side - 1))[0]
@@ -112,29 +122,32 @@ def _level(energies: NDArray, side: int, band: int) -> float:
     return math.sqrt(np.median(energies[:, band]) * terms / chdtri(terms, 0.5))
 
 
-def estimate_noise(source: Source, runner: Runner) -> Noise:
+def estimate_noise(source: Source, resolution: float, runner: Runner) -> Noise:
     """Measure the noise where the ground is gentlest. Voids, flats and spikes do not count."""
     rounding = source.step / math.sqrt(12)
     windows = source.windows(_WINDOW)
     # A small DEM gives overlapping patches.
     stride = min(2 ** max(math.ceil(math.log(source.summary.valid / 100_000, 4)), 0), 8)
     for side in _BANDS:
-        job = partial(_energies, source, side, stride)
+        job = partial(_energies, source, resolution, side, stride)
         found = gather(job, windows, _enough, runner, 128)
         if sum(complete for complete, _ in found) >= _FEWEST:
             break
     energies = np.concatenate([part for _, part in found])
     if not len(energies):
-        return Noise(rounding, rounding)
+        return Noise(rounding, rounding, measured=any(complete for complete, _ in found))
     energies = energies[energies[:, 3] >= _STILL * np.quantile(energies[:, 3], 0.75)]
     gentle = energies[energies[:, 0] <= np.quantile(energies[:, 0], 0.33)]
     coarse, middle, finest = (_level(gentle, side, band) for band in range(3))
-    if finest <= resolution(source) / 4:
+    # Rounding is not Gaussian: where it spares the low degrees, it loads the high ones.
+    finest = min(finest, _level(energies, side, 2))
+    if finest <= resolution / 4:
         return Noise(rounding, rounding)
     if side < max(_BANDS) or len(gentle) < 10 * _FEWEST:
         return Noise(max(finest, rounding), rounding)
     growth = middle / max(finest, rounding)
-    if growth > _LEVELLING[0] and coarse < middle * min(growth, _LEVELLING[1]):
+    levels_off = growth > _LEVELLING[0] and coarse < middle * min(growth, _LEVELLING[1])
+    if levels_off and coarse > 2 * rounding:
         return Noise(max(coarse, middle), rounding, growth, coarse, resampled=True)
     terrain = min(_LEAK * max(middle**2 - finest**2, 0), _MOST_LEAK * finest**2)
     return Noise(max(math.sqrt(finest**2 - terrain), rounding), rounding, growth, coarse)

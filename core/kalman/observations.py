@@ -11,7 +11,6 @@ from scipy.ndimage import correlate1d
 from ..source import Source, Tile
 from ..window import Window
 from .edges import grown
-from .noise import resolution
 from .outliers import Outliers, find_outliers
 
 
@@ -28,6 +27,9 @@ class Observations:
     mended: NDArray[np.floating]
     #: Cells that were levelled by hand or by rule, like a lake's, and so have no noise.
     flat: NDArray[np.bool_]
+    #: Cells on or beside the steps that rounding makes of gentle ground, and their height.
+    terraced: NDArray[np.bool_]
+    step: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Survey:
     noise_map: Source | None
     #: The critical value of the outlier test; infinity turns it off.
     critical: float
+    #: Smaller differences in height may come of floating-point rounding.
+    resolution: float
 
     def observe(self, window: Window, halo: int) -> Observations | None:
         """Read a tile, or return None if it is all void, like the cells that touch it."""
@@ -50,14 +54,19 @@ class Survey:
         if self.noise_map is not None:
             mapped = self.noise_map.read(window.grown(halo)).astype(np.float32)
             stated = np.where(np.isnan(mapped), stated, mapped)
-        floor = np.float32(resolution(self.source))
+        floor = np.float32(self.resolution)
         outliers = find_outliers(tile.z, np.maximum(stated, floor), self.critical)
         mended = tile.z.copy()
         mended[outliers.rows, outliers.cols] = outliers.expected
         noise = np.maximum(stated, floor / 16)
+        step = self.source.step
         # Where rounding is most of the noise, a level patch is likelier a terrace than a lake.
-        flat = _level_patches(tile.z, 2 if self.source.step else 1) & (noise > self.source.step / 2)
-        return Observations(tile, stated, noise, outliers, mended, flat)
+        rounded = noise <= 0.4 * step
+        flat = _level_patches(tile.z, 2 if step else 1) & ~rounded
+        terraced = np.zeros_like(flat)
+        if rounded.any():
+            terraced = grown(grown(_level_patches(tile.z, 1))) & rounded
+        return Observations(tile, stated, noise, outliers, mended, flat, terraced, step)
 
 
 def _level_patches(z: NDArray, radius: int) -> NDArray[np.bool_]:
@@ -75,7 +84,7 @@ def _level_patches(z: NDArray, radius: int) -> NDArray[np.bool_]:
 
 
 def even_out(z: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
-    """Update each cell that is much noisier than its neighbours by what they predict for it.
+    """Update each cell that is noisier than its neighbours by what they predict for it.
 
     A smoother weighs nearby cells alike, and would spread such a cell's error over them.
     Returns the heights and their new standard deviations.
@@ -98,7 +107,7 @@ def even_out(z: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
     trust = predicted / (variance + 1 / weight)
     missed = _box_sum(trust * gap**2) / np.maximum(_box_sum(trust), 1e-300)
     doubt = missed + 1 / weight
-    gain = np.where(predicted & (variance > 2 * doubt), variance / (variance + doubt), 0)
+    gain = np.where(predicted & (variance > 1.25 * doubt), variance / (variance + doubt), 0)
     return z + gain * gap, np.sqrt(variance * (1 - gain)).astype(np.float32)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter
 
 from ..moments import Moments
 from ..slope import steepness
@@ -99,6 +100,7 @@ def finish(
     rim = np.s_[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
     stated = np.broadcast_to(seen.stated, tile.z.shape)[rim]
     limit = np.where(seen.flat[rim], 0, LARGEST_CHANGE * stated)
+    limit = np.where(seen.terraced[rim], np.minimum(limit, seen.step / 2), limit)
     limit[estimate.rejected] = np.inf
     surface = tile.z[rim] - np.clip(tile.z[rim] - estimate.heights, -limit, limit)
     z, rejected = tile.z[tile.inner], estimate.rejected[inner]
@@ -119,6 +121,11 @@ def finish(
             made["slope"] = steepness(gradient[0], gradient[1], z_factor)
     if estimate.variances is not None:
         height, right, up = np.where(void, np.nan, np.sqrt(estimate.variances))
+        if seen.terraced.any():
+            # The less a terrace has moved, the more of its rounding is left.
+            moved = uniform_filter(np.nan_to_num(tile.z[rim] - surface) ** 2, 3)[inner]
+            left = np.sqrt(np.maximum(stated[inner] ** 2 - moved, 0) / 2)
+            height = np.where(seen.terraced[tile.inner], np.maximum(height, left), height)
         height[rejected] = np.hypot(height[rejected], scatter / 2)
         from_right = spacing.to_map(right / spacing.dx, 0 * up)
         from_up = spacing.to_map(0 * right, up / spacing.dy)

@@ -33,6 +33,8 @@ HALO = 64
 _PENALTY = 2.3
 #: The excess risk, in noise variances, that lowers a weight by e when the box is 9 cells wide.
 _TEMPERATURE = 0.05
+#: The error of rounding is alike all along a terrace. To smooth it, it counts this much more.
+_TERRACE = np.float32(1.6)
 
 
 class _Smoother(NamedTuple):
@@ -157,7 +159,8 @@ def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Es
     dx, dy = survey.source.spacing.typical
     size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
     bank = _bank(size, round(dy / dx, 3) or 0.001)
-    removed, weights = _blend(z, noise, valid & ~seen.flat, bank, size)
+    felt = noise * np.where(seen.terraced, _TERRACE, np.float32(1)) if seen.terraced.any() else noise
+    removed, weights = _blend(z, felt, valid & ~seen.flat, bank, size)
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
     heights = z[rim] - removed
     variances = _variances(weights, bank, noise, valid) if "uncertainty" in wanted else None

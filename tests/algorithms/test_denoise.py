@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
 from qgis.core import QgsProcessingException
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, minimum_filter
 from support.files import read_raster, write_raster
-from support.noisy import rms, wang_surface, with_noise
+from support.noisy import best_blur, rms, wang_surface, with_noise, with_spikes
 from support.running import records
 from support.terrain import hills
 
@@ -124,3 +124,68 @@ def test_a_cancel_keeps_the_earlier_output(run, tmp_path, method):
         run("denoise", INPUT=dem, METHOD=method, ROUGHNESS=1, OUTPUT=earlier, cancel_at=30)
     assert_array_equal(read_raster(earlier), 1)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dem.tif", "out.tif"]
+
+
+def spoiled(path, source, z):
+    """Save heights on the grid of a real DEM."""
+    dataset = gdal.Open(str(source))
+    grid = {"crs": dataset.GetProjection(), "transform": dataset.GetGeoTransform()}
+    return write_raster(path, z.astype(np.float32), **grid)
+
+
+def test_real_dems_with_added_noise(run, data, tmp_path):
+    ratios = []
+    for name, levels in (("bigtujunga.tif", (2, 5)), ("minnesota_lidar_1m.tif", (0.05, 0.2))):
+        truth = read_raster(data / name)
+        for noise in levels:
+            z = with_noise(truth, noise)
+            dem = spoiled(tmp_path / f"{noise}.tif", data / name, z)
+            made = run("denoise", INPUT=dem, OUTPUT=".tif", UNCERTAINTY=".tif")
+            errors = read_raster(made["OUTPUT"]) - truth
+            ratios.append(rms(errors) / best_blur(z, truth))
+            assert made["NOISE_USED"] == pytest.approx(noise, 0.2)
+            assert 0.88 <= np.mean(abs(errors) <= 1.96 * read_raster(made["UNCERTAINTY"])) <= 0.99
+    assert max(ratios) < 1
+    assert np.prod(ratios) ** 0.25 <= 0.9
+
+
+@pytest.mark.parametrize(("name", "noise"), [("bigtujunga.tif", 2), ("carrizo.tif", 0.05)])
+def test_the_two_pass_filter_does_not_derail_on_ridges(run, data, tmp_path, name, noise):
+    truth = read_raster(data / name)[100:400, 100:400]
+    dem = spoiled(tmp_path / "dem.tif", data / name, with_noise(truth, noise))
+    made = run("denoise", INPUT=dem, METHOD=1, OUTPUT=".tif")
+    assert rms(read_raster(made["OUTPUT"]) - truth) < 0.85 * noise
+
+
+@pytest.mark.parametrize("method", [0, 1])
+def test_spikes_on_lidar(run, data, tmp_path, method):
+    truth = read_raster(data / "minnesota_lidar_1m.tif")
+    z, spiked = with_spikes(truth)
+    dem = spoiled(tmp_path / "dem.tif", data / "minnesota_lidar_1m.tif", z)
+    made = run("denoise", INPUT=dem, METHOD=method, OUTPUT=".tif")
+    assert np.mean(abs(read_raster(made["OUTPUT"]) - truth)[spiked] < 1) >= 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "void"),
+    [
+        ("aster_exploradores.tif", np.nan),
+        ("marengo_uav_dsm_1m.tif", -10000),
+        ("west_bijou_gully.asc", 0),
+        ("n00_e006_3arc_v2.dt1", np.nan),
+    ],
+)
+def test_awkward_real_dems(run, data, name, void):
+    z = read_raster(data / name)
+    z[z == void] = np.nan
+    made = run("denoise", INPUT=data / name, **RASTERS)
+    for output in RASTERS:
+        assert_array_equal(np.isfinite(read_raster(made[output])), np.isfinite(z), output)
+    assert made["NOISE_USED"] > 0
+    assert made["OUTLIER_COUNT"] < 0.001 * np.isfinite(z).sum()
+    if name.endswith("dt1"):
+        sea = minimum_filter(z == 0, 7)
+        assert not read_raster(made["OUTPUT"])[sea].any()
+        assert not read_raster(made["SLOPE"])[sea].any()
+    elif name.endswith("tif"):
+        assert "correlated between" in run.warnings

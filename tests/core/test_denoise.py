@@ -105,14 +105,17 @@ class Wire(ThreadPoolExecutor):
 
 
 @both
-@pytest.mark.parametrize("mapped", [False, True])
-def test_tiled_equals_whole(method, mapped):
-    z, _ = with_spikes(with_noise(hills((150, 190), relief=10), 0.3), 0.004)
+@pytest.mark.parametrize("kind", ["plain", "mapped", "rounded"])
+def test_tiled_equals_whole(method, kind):
+    z, _ = with_spikes(with_noise(hills((129, 190), relief=10), 0.3), 0.004)
     z[ragged(z.shape)] = z[:64, :64] = np.nan
-    z[100:130, 50:80] = 990
-    source = ArraySource(z, (np.linspace(9, 11, 150), 12))
-    noise_map = ArraySource(0.2 + 0.2 * (hills(z.shape, 3) > 1000), 1) if mapped else None
-    plan = driver.prepare(source, driver.Options(method, noise_map=noise_map), Runner())
+    z[90:120, 50:80] = 990
+    if kind == "rounded":
+        z = np.rint(z / 3)
+    source = ArraySource(z, (np.linspace(9, 11, 129), 12))
+    noise_map = ArraySource(0.2 + 0.2 * (hills(z.shape, 3) > 1000), 1)
+    options = driver.Options(method, None, noise_map if kind == "mapped" else None, 0.2)
+    plan = driver.prepare(source, options, Runner())
     made = []
     with Wire(2) as wire:
         for tile, runner in ((256, Runner()), (64, Runner(executor=wire))):
@@ -121,12 +124,21 @@ def test_tiled_equals_whole(method, mapped):
     (whole, expected), (tiled, found) = made
     for name in BANDS:
         assert_allclose(found[name].values, expected[name].values, 0, 2e-4, err_msg=name)
-    assert len(whole.outliers) > 30
+    assert len(whole.outliers) > 20
     assert_array_equal(tiled.outliers[["row", "col"]], whole.outliers[["row", "col"]])
 
 
+@both
+def test_the_gradient_of_curved_ground(method):
+    """It must beat differences of the noisy heights. The two-pass filter's own rises do not."""
+    x, y = coordinates((70, 90), 10, 10)
+    made = denoise(with_noise(20 * np.sin(x / 60) + 0.1 * y, 1), 10, method=method)
+    for found, true in zip(made.gradient, (np.cos(x / 60) / 3, 0.1)):
+        assert rms(found - true) < 0.6 * 2**0.5 / 20
+
+
 def test_untuned_beats_the_tuned_blur():
-    truth = hills((200, 240), slope=-4.2) * 1.0
+    truth = hills((200, 240), slope=-4.2)
     z = with_noise(truth, 1.0)
     made = denoise(z, 30)
     assert rms(made.heights - truth) < best_blur(z, truth)

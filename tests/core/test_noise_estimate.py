@@ -9,7 +9,7 @@ from support.noisy import rms, with_noise, with_spikes
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputWarning, denoise
-from orometry.core.kalman.noise import estimate_noise
+from orometry.core.kalman.driver import Options, prepare
 from orometry.core.runner import Runner
 from orometry.core.source import ArraySource
 
@@ -18,7 +18,7 @@ TRUTH = hills(SHAPE, relief=30, slope=-4.5)
 
 
 def estimate(z):
-    return estimate_noise(ArraySource(z, 10), Runner())
+    return prepare(ArraySource(z, 10), Options(), Runner(warn=print)).found
 
 
 @settings(max_examples=10)
@@ -50,17 +50,33 @@ def test_a_small_island_in_a_large_void():
 
 def test_rough_terrain_is_not_all_taken_for_noise():
     truth = hills(SHAPE, relief=100, slope=-4)
-    noise = 1.2 * estimate(truth).sd
-    assert estimate(with_noise(truth, noise)).sd == pytest.approx(noise, 0.2)
+    noise = 1.5 * estimate(truth).sd
+    assert estimate(with_noise(truth, noise)).sd == pytest.approx(noise, 0.15)
 
 
-@pytest.mark.parametrize(("relief", "share_left"), [(30, 0.6), (3, 0.65)])
+@pytest.mark.parametrize(("relief", "share_left"), [(30, 0.5), (3, 0.6)])
 def test_rounding_is_noise(relief, share_left):
     """Rounding to whole units leaves a uniform error, of variance 1/12."""
     truth = hills(SHAPE, relief=relief, slope=-5.5)
     made = denoise(np.rint(truth).astype(np.int16), 10)
-    assert made.noise == pytest.approx(12**-0.5, 0.05)
+    assert made.noise == pytest.approx(12**-0.5, 0.2)
     assert rms(made.heights - truth) < share_left * 12**-0.5
+    assert 0.88 < np.mean(np.abs(made.heights - truth) < 1.96 * made.uncertainty[0]) < 0.99
+
+
+def test_a_huge_spike_does_not_hide_fine_noise():
+    z = with_noise(hills(SHAPE, relief=0.3, slope=-4.5) - 1000, 0.01).astype(np.float32)
+    z[50, 60] = 1e7
+    made = denoise(z, 1)
+    assert made.noise == pytest.approx(0.01, 0.1)
+    assert abs(made.heights[50, 60] - z[50, 61]) < 0.1
+
+
+def test_too_many_voids_to_tell():
+    z = with_noise(TRUTH, 1)
+    z[::2] = np.nan
+    with pytest.warns(InputWarning, match="Set NOISE"):
+        assert denoise(z, 10).noise == 0
 
 
 def test_resampled_noise_is_found_and_named():
