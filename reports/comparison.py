@@ -119,7 +119,10 @@ def page(
         places = 3 - math.floor(math.log10(errors.rms or 1))
         made.table(
             ["Slope (°)", "Cells", *(f"{word} ({unit})" for word in ("Bias", "RMSE", "Largest"))],
-            [[name, each.count, *np.round([each.mean, each.rms, each.largest], places)] for name, each in classes],
+            [
+                [name, each.count, *np.round([each.mean, each.rms, each.largest], places)]
+                for name, each in classes
+            ],
             digits=3,
         )
     return made

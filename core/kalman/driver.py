@@ -106,7 +106,9 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
             "says. To smooth more, raise NOISE."
         )
     elif found.correlated:
-        more = f"try a NOISE of {found.coarse:.2g} or more" if noise < found.coarse else "raise NOISE"
+        more = (
+            f"try a NOISE of {found.coarse:.2g} or more" if noise < found.coarse else "raise NOISE"
+        )
         runner.warn(
             "The finest detail of this DEM is correlated between neighbouring cells. It is either "
             "real terrain, or noise that stereo matching or resampling has spread over several "

@@ -88,7 +88,9 @@ def _planar(z: NDArray, tolerance: float) -> NDArray[np.bool_]:
     return np.logical_and.reduce([np.abs(a + b - twice) <= tolerance for a, b in pairs])
 
 
-def _energies(source: Source, resolution: float, side: int, stride: int, window: Window) -> tuple[int, NDArray]:
+def _energies(
+    source: Source, resolution: float, side: int, stride: int, window: Window
+) -> tuple[int, NDArray]:
     """Count the patches with no void, and describe those that are nowhere planar.
 
     Each gets a row: its mean square in each band, and a roughness that a spike does not change.

@@ -159,7 +159,9 @@ def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Es
     dx, dy = survey.source.spacing.typical
     size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
     bank = _bank(size, round(dy / dx, 3) or 0.001)
-    felt = noise * np.where(seen.terraced, _TERRACE, np.float32(1)) if seen.terraced.any() else noise
+    felt = (
+        noise * np.where(seen.terraced, _TERRACE, np.float32(1)) if seen.terraced.any() else noise
+    )
     removed, weights = _blend(z, felt, valid & ~seen.flat, bank, size)
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
     heights = z[rim] - removed

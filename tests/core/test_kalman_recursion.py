@@ -59,7 +59,9 @@ def test_equations_5_to_13(rows, cols, roughness, seed):
     forward, forward_p = by_the_paper(z, variance, roughness, suspect)
     assert_array_equal(rejected, suspect)
     assert_allclose(ours[..., :3], forward, atol=1e-7)
-    assert_allclose(ours[..., 3:], forward_p[..., [0, 0, 0, 1, 2, 1], [0, 1, 2, 1, 2, 2]], atol=1e-7)
+    assert_allclose(
+        ours[..., 3:], forward_p[..., [0, 0, 0, 1, 2, 1], [0, 1, 2, 1, 2, 2]], atol=1e-7
+    )
 
     turn, signs = np.s_[::-1, ::-1], np.array([1, -1, -1])
     backward, backward_p = by_the_paper(z[turn], variance[turn], roughness, suspect[turn])
