@@ -41,7 +41,7 @@ def _speed(bench: Bench) -> None:
     difference = bench.path("difference.tif")
     cost = bench.ours("compare", INPUT=output, REFERENCE=dem, DIFFERENCE=difference)
     bench.row("Compare 4000²", cost, "gdaldem slope", slope)
-    warp = "gdalwarp -q -overwrite -r bilinear -t_srs EPSG:32630".split()
+    warp = ["gdalwarp", "-q", "-overwrite", "-r", "bilinear", "-t_srs", "EPSG:32630"]
     peer = bench.command(*warp, dem, bench.path("utm.tif"))
     cost = bench.ours(
         "compare", INPUT=output, REFERENCE=bench.path("utm.tif"), DIFFERENCE=difference
