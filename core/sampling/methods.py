@@ -130,7 +130,9 @@ def measure(run: Run, smoother: Filter, keep_tilt: bool, weight: float = 1.0) ->
     at = distances / run.step
     weights = weight * run.step * (count - np.maximum(at, 1.0))
     by_chord = np.interp(at, steps, linear)
-    by_chord[at < 2] = _continued(at[at < 2], linear, 2, (1.0, 4.0))
+    # The samples hide how rough the ground is between them, so the error is not let fall faster
+    # than the interval does.
+    by_chord[at < 2] = _continued(at[at < 2], linear, 2, (1.0, 2.0))
     logs = np.interp(np.log(at), np.log(steps), np.log(np.maximum(variogram, 1e-200)))
     by_lag = np.exp(logs)
     by_lag[at < 1] = _continued(at[at < 1], variogram, 1, (0.0, 2.0))

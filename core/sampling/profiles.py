@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 MIN_SAMPLES = 8
 #: A sample this close to its place in an even row, in steps, is taken to be there.
 _SLACK = 0.1
+#: A step this many times as long as others is of another kind.
+_WIDE = 2.5
 
 
 class Run(NamedTuple):
@@ -36,6 +38,8 @@ class Profile:
     weight: float = 1.0
     #: Why it has no runs, where that is known.
     problem: str = ""
+    #: What parts its runs.
+    breaks: str = "gaps"
 
 
 def split_at_voids(heights: NDArray, step: float, start: float = 0.0) -> tuple[Run, ...]:
@@ -62,6 +66,27 @@ def _even_run(distances: NDArray, heights: NDArray, step: float) -> tuple[Run, b
     return Run(resampled, length / (len(stations) - 1), start), True
 
 
+def _even_runs(distances: NDArray, heights: NDArray) -> list[tuple[Run, bool]]:
+    """Split samples of about one spacing at their gaps, and make each piece even."""
+    steps = np.diff(distances)
+    usual, wide = np.median(steps), np.sort(steps)[int(0.9 * (len(steps) - 1))]
+    # The second limit keeps the long steps of an irregular survey from counting as gaps.
+    gap = steps > max(3.5 * usual, _WIDE * wide)
+    regular = np.mean(np.abs(steps - usual) < _SLACK * usual) > 0.7
+    step = float(usual if regular else steps[~gap].mean())
+    cuts = np.flatnonzero(gap) + 1
+    pieces = zip(np.split(distances, cuts), np.split(heights, cuts))
+    return [_even_run(along, z, step) for along, z in pieces]
+
+
+def _by_spacing(steps: NDArray) -> list[slice]:
+    """Set apart the samples of each long stretch that is much sparser than most."""
+    sparse = steps > _WIDE * np.median(steps)
+    ends = np.flatnonzero(np.diff(sparse, prepend=False, append=False)).reshape(-1, 2)
+    cuts = np.union1d(ends[ends[:, 1] - ends[:, 0] >= MIN_SAMPLES], [0, len(steps)]).tolist()
+    return [slice(first, last + 1) for first, last in zip(cuts, cuts[1:])]
+
+
 def from_samples(name: str, distances: NDArray, heights: NDArray) -> Profile:
     """Sort samples, average those at one distance, split them at gaps and space them evenly."""
     known = np.isfinite(distances) & np.isfinite(heights)
@@ -72,18 +97,12 @@ def from_samples(name: str, distances: NDArray, heights: NDArray) -> Profile:
     notes = []
     if len(slot) > len(distances):
         notes.append(f"Heights at the same distance were averaged ({np.sum(repeats > 1)} places).")
-    steps = np.diff(distances)
-    usual, wide = np.median(steps), np.sort(steps)[int(0.9 * (len(steps) - 1))]
-    # The second limit keeps the long steps of an irregular survey from counting as gaps.
-    gap = steps > max(3.5 * usual, 2.5 * wide)
-    regular = np.mean(np.abs(steps - usual) < _SLACK * usual) > 0.7
-    step = float(usual if regular else steps[~gap].mean())
-    cuts = np.flatnonzero(gap) + 1
-    pieces = zip(np.split(distances, cuts), np.split(heights, cuts))
-    runs, resampled = zip(*(_even_run(along, z, step) for along, z in pieces))
-    if any(resampled):
-        notes.append(f"Unevenly spaced: resampled every {step:.3g} m.")
-    return Profile(name, runs, tuple(notes))
+    stretches = _by_spacing(np.diff(distances))
+    found = [pair for part in stretches for pair in _even_runs(distances[part], heights[part])]
+    if resampled := [run.step for run, changed in found if changed]:
+        notes.append(f"Unevenly spaced: resampled every {resampled[0]:.3g} m.")
+    breaks = "gaps" if len(stretches) == 1 else "gaps or changes of spacing"
+    return Profile(name, tuple(run for run, _ in found), tuple(notes), breaks=breaks)
 
 
 def joined(name: str, parts: list[Profile]) -> Profile:
@@ -93,7 +112,8 @@ def joined(name: str, parts: list[Profile]) -> Profile:
         shift = runs[-1].start + runs[-1].length - part.runs[0].start if runs and part.runs else 0
         runs += [run._replace(start=run.start + shift) for run in part.runs]
     notes = dict.fromkeys(note for part in parts for note in part.notes)
-    return Profile(name, tuple(runs), tuple(notes)[:2])
+    breaks = max((part.breaks for part in parts), key=len, default="gaps")
+    return Profile(name, tuple(runs), tuple(notes)[:2], breaks=breaks)
 
 
 def best_line(heights: NDArray) -> NDArray[np.float64]:

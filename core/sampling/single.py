@@ -204,7 +204,7 @@ def analyse_profile(
     if len(profile.runs) > 1:
         dropped = len(profile.runs) - len(raw)
         rest = f", of which {dropped} too short to use" if dropped else ""
-        notes.append(f"Split at gaps into {len(profile.runs)} pieces{rest}.")
+        notes.append(f"Split at {profile.breaks} into {len(profile.runs)} pieces{rest}.")
     pool = Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors)
     return (
         _row(profile, replace(found, notes=tuple(notes)), noise, errors.step),

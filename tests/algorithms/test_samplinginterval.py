@@ -68,6 +68,15 @@ def test_the_advice_is_true_on_real_dems(run, data, name, cell, accuracy):
     assert grid_error(z, cell, found["GRID_INTERVAL"]) == pytest.approx(accuracy, rel=0.1)
 
 
+@pytest.mark.parametrize("accuracy", [3, 4.2])
+def test_the_advice_is_true_below_two_cells(run, tmp_path, sample_dem, accuracy):
+    z = read_raster(sample_dem)[:200, :200]
+    path = write_raster(tmp_path / "square.tif", z, 90)
+    found = run("samplinginterval", INPUT=path, **{**PLAIN, "ACCURACY": accuracy})
+    assert "extrapolated" in run.warnings
+    assert line_error(z, 90, found["INTERVAL"]) == pytest.approx(accuracy, rel=0.15)
+
+
 def test_cell_size_in_degrees_meets_the_accuracy(run, sample_dem):
     found = run("samplinginterval", INPUT=sample_dem, **{**PLAIN, "ACCURACY": 15})
     z = read_raster(sample_dem)

@@ -72,6 +72,17 @@ def test_uneven_samples_are_resampled():
     assert uneven.interval == pytest.approx(even.interval, rel=0.02)
 
 
+@pytest.mark.parametrize("change", [10_000, 18_000])
+def test_a_sparser_stretch_counts_at_its_own_spacing(change):
+    z = random_walks(1, 24_000)[0] * np.where(np.arange(24_000) < change, 1, 2)
+    z[change:] -= z[change] - z[change - 1]
+    picked = np.r_[0:change, change:24_000:5]
+    found = analyse([(picked, z[picked])], accuracy=5, smoothing="none")
+    variance = (change + 4 * (24_000 - change)) / 24_000
+    assert "changes of spacing into 2 pieces." in found.profiles[0].note
+    assert found.interval == pytest.approx(6 * 25 / variance, rel=0.1)
+
+
 def test_a_jump_across_a_gap_is_no_roughness():
     gapped = analyse([(X + 80 * (X >= 300), Z + 500 * (X >= 300))], smoothing="none")
     apart = analyse([(X[:300], Z[:300]), (X[300:], Z[300:])], smoothing="none")
