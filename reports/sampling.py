@@ -123,6 +123,7 @@ def _traces(evidence: Evidence, unit: str, figure: Any) -> None:
             samples = np.interp(nodes, along, trace.smoothed)
             axes.plot(nodes, samples, color=plots.ORANGE, lw=1, label="at the interval")
         axes.ticklabel_format(useOffset=False)
+        axes.locator_params(axis="x", nbins=5)
         title = f"profile {trace.name}" if len(trace.name) < 4 else trace.name
         plots.chart(axes, "distance (m)", _in("height", unit), f"{title:.50}")
     panels[0].legend(frameon=False, fontsize=9)
@@ -135,9 +136,10 @@ def _spectrum(evidence: Evidence, unit: str, figure: Any) -> None:
     pool = evidence.pool
     left.plot(*pool.power.points(), color=plots.GREY, linewidth=2.4, label="profiles")
     at, model = pool.model.points()
-    left.plot(at, model, color=plots.ORANGE, label="fit: ground + noise")
+    fitted = np.logical_and.accumulate(pool.unfitted.points()[1] < model / 2)
+    left.plot(at[fitted], model[fitted], color=plots.ORANGE, label="fit: ground + noise")
     floor = 2 * pool.errors.step * pool.noise**2
-    if model.size and floor > 1e-3 * model.min():
+    if floor > 1e-3 * model.min():
         left.axhline(floor, color=plots.PINK, linestyle="--", label="noise")
     _log_axes(left)
     left.legend(frameon=False, fontsize=9)
@@ -253,7 +255,8 @@ def page(result: SamplingResult, name: str, unit: str) -> Page:
         made.heading("The profiles")
         made.figure(
             partial(_traces, evidence, unit),
-            "Some of the profiles. Of a long one, a stretch from the middle is shown.",
+            "Some of the profiles, and what is left of them at the recommended interval. Of a long "
+            "one, a stretch from the middle is shown.",
             2.6 * -(-len(evidence.traces) // 2),
         )
     if evidence.estimate.law is not None:

@@ -53,6 +53,8 @@ class Pool:
     power: Curve = field(default_factory=Curve)
     model: Curve = field(default_factory=Curve)
     gain: Curve = field(default_factory=Curve)
+    #: The part of `model` that is only the power itself, of profiles whose fit ends sooner.
+    unfitted: Curve = field(default_factory=Curve)
     #: The noise's variance times the weight of the profiles that have one, and that weight.
     noise_sum: float = 0.0
     noise_weight: float = 0.0

@@ -92,16 +92,21 @@ def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: Errors) -> Pool
     first, distances = Curve.rungs(wavelengths[-1], wavelengths[0])
     frequency = 2 * np.pi * errors.step / distances
 
-    def density(power: np.ndarray, longest: float) -> Curve:
+    def density(power: np.ndarray) -> Curve:
         logs = np.interp(np.log(frequency), np.log(bands.frequency), np.log(power + 1e-200))
-        return Curve.of(
-            first, 2 * errors.step * np.exp(logs), errors.weight * (distances <= longest)
-        )
+        return Curve.of(first, 2 * errors.step * np.exp(logs), errors.weight)
 
-    gain = Curve.of(first, smoother.gain(frequency), errors.weight)
-    power = density(bands.power, np.inf)
-    model = density(smoother.model(spectrum), wavelengths[spectrum.first])
-    return Pool(errors, power, model, gain, spectrum.noise * errors.weight, errors.weight)
+    model = smoother.model(spectrum)
+    unfitted = np.isnan(model)
+    return Pool(
+        errors,
+        power=density(bands.power),
+        model=density(np.where(unfitted, bands.power, model)),
+        unfitted=density(bands.power * unfitted),
+        gain=Curve.of(first, smoother.gain(frequency), errors.weight),
+        noise_sum=spectrum.noise * errors.weight,
+        noise_weight=errors.weight,
+    )
 
 
 def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:

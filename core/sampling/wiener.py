@@ -32,8 +32,9 @@ class Filter:
         return np.zeros(len(frequency))
 
     def model(self, spectrum: Spectrum) -> NDArray[np.float64]:
-        """Return the power that the filter expects in the spectrum's bands."""
-        return spectrum.ground + spectrum.noise
+        """Return the power that the filter expects in the spectrum's bands; NaN beyond its fit."""
+        fitted = np.arange(len(spectrum.ground)) >= spectrum.first
+        return np.where(fitted, spectrum.ground + spectrum.noise, np.nan)
 
     def apply(self, coefficients: NDArray) -> NDArray[np.float64]:
         """Return the smoothed run, given its cosine transform: a convolution with mirrored ends."""
