@@ -82,3 +82,21 @@ def file_start(path: str, count: int) -> bytes:
             start = bytes(gdal.VSIFReadL(1, count, handle) or b"")
             gdal.VSIFCloseL(handle)
     return start
+
+
+def file_chunks(path: str, size: int = 1 << 22) -> Iterator[bytes]:
+    """Read a text file, in an archive too, in pieces that end at a line's end where they can."""
+    handle, rest = None, b""
+    with collected():
+        handle = gdal.VSIFOpenL(path, "rb")
+    if handle is None:
+        return
+    try:
+        while more := bytes(gdal.VSIFReadL(1, size, handle) or b""):
+            text = rest + more
+            end = text.rfind(b"\n") + 1 or text.rfind(b" ") + 1 or len(text)
+            yield text[:end]
+            rest = text[end:]
+        yield rest
+    finally:
+        gdal.VSIFCloseL(handle)

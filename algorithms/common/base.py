@@ -12,7 +12,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, InputError
 from . import tr
 from .form import Form
-from .layers import is_set, snapshot, with_virtual_files
+from .layers import is_set, snapshot, unopened_file, with_virtual_files
 
 if TYPE_CHECKING:
     from .call import Call
@@ -90,9 +90,9 @@ class Algorithm(QgsProcessingAlgorithm):
         # Older QGIS refuses an omitted band or choice, although it has a default.
         defaults = {each.name(): each.defaultValue() for each in self.parameterDefinitions()}
         given = {name: value for name, value in parameters.items() if is_set(value)}
-        return super().checkParameterValues(
-            with_virtual_files(self, {**defaults, **given}), context
-        )
+        checked = with_virtual_files(self, {**defaults, **given})
+        valid, problem = super().checkParameterValues(checked, context)
+        return valid, problem if valid else unopened_file(self, checked, context) or problem
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         # Refusals wait for processAlgorithm: one raised here reaches a script without its text.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -150,6 +151,32 @@ def with_text_table(parameters: dict[str, Any], name: str, context: Any) -> dict
     layer = QgsVectorLayer(uri, path.stem, "delimitedtext")
     context.temporaryLayerStore().addMapLayer(layer)
     return {**parameters, name: layer}
+
+
+def unopened_file(algorithm: Any, parameters: dict[str, Any], context: Any) -> str:
+    """Say why an input file cannot be opened, which QGIS would report as not found; else ""."""
+    for definition in algorithm.parameterDefinitions():
+        path = parameters.get(definition.name())
+        if definition.type() not in ("raster", "source") or not isinstance(path, str):
+            continue
+        if not os.path.isfile(path) or definition.checkValueIsAcceptable(path, context):
+            continue
+        try:
+            with open(path, "rb") as file:
+                start = file.read(3)
+        except OSError as error:
+            return tr("A file could not be read or written: {0}").format(error)
+        if not start:
+            cause = tr("it is empty. Copy or save it again.")
+        elif start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            cause = tr("it starts with a byte-order mark. Save it as plain ASCII or UTF-8.")
+        else:
+            cause = tr(
+                "it is truncated or damaged, or not of the kind needed. A text file must have "
+                "only a header line and rows of plain values."
+            )
+        return tr("{0} cannot be opened for {1}: {2}").format(path, definition.name(), cause)
+    return ""
 
 
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:

@@ -208,6 +208,17 @@ def test_shapes_that_are_no_profiles_are_refused(analyse, kind, shapes, message)
         analyse(memory_layer(f"{kind}?{UTM}", [(shape,) for shape in shapes]))
 
 
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".xlsx", ".csv"])
+def test_every_format_keeps_numbers_nulls_and_notes(analyse, expected, suffix):
+    rows = [(f"PointZ({place(n, d)} {z})", n) for n, d, z in ROWS] + [("PointZ(5e5 5e6 1)", "Ω")]
+    found = analyse(memory_layer(f"PointZ?{UTM}&field=profile:string", rows), OUTPUT=suffix)
+    first, *_, last = records(found["OUTPUT"])
+    assert float(first["linear"]) == pytest.approx(expected.profiles[0].linear)
+    assert last["profile"] == "Ω"
+    assert last["linear"] in (None, "")
+    assert last["note"].endswith("and has 1.")
+
+
 def test_the_input_is_never_the_output(analyse, tmp_path):
     with pytest.raises(QgsProcessingException, match="input"):
         analyse(CLEAN, OUTPUT=str(tmp_path / "profiles.csv"))

@@ -1,0 +1,51 @@
+"""Grids in text are read rightly, or refused with the cause."""
+
+import gzip
+
+import pytest
+from qgis.core import QgsProcessingException
+
+from orometry.core import InputError
+from orometry.rasters.dem import Dem, DemSpec
+
+CELLS = [(x, y, f"{x - 2 * y}.5") for y in range(20, 0, -1) for x in range(1, 21)]
+XYZ = "x y z\n" + "".join(f"{1000 + x} {1000 + y} {z}\n" for x, y, z in CELLS)
+ASC = "ncols 20\nnrows 20\nxllcorner 1000\nyllcorner 1000\ncellsize 1\n" + "".join(
+    z + " \n"[x == 20] for x, _, z in CELLS
+)
+
+
+@pytest.mark.parametrize("value", ["−1.5", "(1.5)", "1.5-", "n/a", "#REF!", "１.5"])
+@pytest.mark.parametrize(
+    ("name", "text", "line"), [("a.xyz", XYZ, 382), ("a.asc", ASC, 25)], ids="xa"
+)
+def test_a_value_that_gdal_would_misread_is_named(tmp_path, name, text, line, value):
+    (tmp_path / name).write_text(value.join(text.rsplit("-1.5", 1)), encoding="utf-8")
+    with pytest.raises(InputError, match=f"Line {line} of .* has “") as caught:
+        Dem(DemSpec(str(tmp_path / name)))
+    assert value in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "valid"),
+    [
+        ("a.xyz.gz", gzip.compress(XYZ.encode()), 400),
+        ("a.asc", ASC.replace("\n", "\r\n").replace("18.5", "1.85E+01").encode(), 400),
+        ("a.asc", "NaN".join(ASC.rsplit("-1.5", 1)).encode(), 399),
+    ],
+    ids=["packed", "exponents", "nan"],
+)
+def test_sound_grids_are_read(tmp_path, name, content, valid):
+    (tmp_path / name).write_bytes(content)
+    assert Dem(DemSpec(str(tmp_path / name))).summary == (valid, -39.5, 18.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(ASC.encode("utf-16"), "byte-order mark"), (b"", "is empty"), (b"a title", "damaged")],
+    ids=range(3),
+)
+def test_a_file_that_exists_is_not_reported_as_not_found(run, tmp_path, content, cause):
+    (tmp_path / "a.asc").write_bytes(content)
+    with pytest.raises(QgsProcessingException, match=f"cannot be opened for INPUT: .*{cause}"):
+        run("samplinginterval", INPUT=tmp_path / "a.asc", OUTPUT=".gpkg")
