@@ -36,5 +36,7 @@ def main() -> None:
     print(json.dumps({"seconds": min(times), "megabytes": peak, "results": results}, default=str))
 
 
-main()
-headless.leave()
+# Dask's workers import this file too.
+if __name__ == "__main__":
+    main()
+    headless.leave()

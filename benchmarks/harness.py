@@ -7,7 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
-import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -86,15 +86,18 @@ class Bench:
             raise RuntimeError(f"{' '.join(command)} failed:\n{done.stdout}\n{done.stderr}")
         return done.stdout
 
-    def command(self, *command: Any, repeats: int | None = None) -> Cost:
-        """Run a peer's command line."""
-        note, times = self.folder / "peak", []
+    def command(
+        self, *command: Any, repeats: int | None = None, within: Sequence[str] = ()
+    ) -> Cost:
+        """Run a peer's command line. `within` starts a session for it, which is not timed."""
+        note, costs = self.folder / "cost", []
         for _ in range(repeats or self.repeats):
             os.sync()
-            started = time.perf_counter()
-            self._run(["/usr/bin/time", "-f", "%M", "-o", str(note), *map(str, command)])
-            times.append(time.perf_counter() - started)
-        return Cost(min(times), int(note.read_text()) / 1024)
+            timed = ["/usr/bin/time", "-f", "%e %M", "-o", str(note), *map(str, command)]
+            self._run([*within, *timed])
+            seconds, kilobytes = map(float, note.read_text().split())
+            costs.append(Cost(max(seconds, 0.01), kilobytes / 1024))
+        return min(costs, key=lambda cost: cost.seconds)
 
     def gdaldem(self, dem: str) -> Cost:
         """Time `gdaldem slope`, the yardstick of many rows."""

@@ -22,7 +22,7 @@ def register_package() -> None:
         spec.loader.exec_module(module)
 
 
-def start_qgis() -> Any:
+def start_qgis(*, plugin: bool = True) -> Any:
     """Start QGIS on an empty profile. Returns the `processing` module."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from qgis.core import QgsApplication
@@ -35,13 +35,18 @@ def start_qgis() -> Any:
         from processing.core.Processing import Processing
 
         Processing.initialize()
-        register_package()
-        plugin = sys.modules["orometry"].classFactory(None)
-        plugin.initProcessing()
-        _alive.extend([profile, application, plugin])
+        _alive.extend([profile, application])
+        if plugin:
+            load_plugin()
     import processing
 
     return processing
+
+
+def load_plugin() -> None:
+    register_package()
+    _alive.append(sys.modules["orometry"].classFactory(None))
+    _alive[-1].initProcessing()
 
 
 def run_and_load(

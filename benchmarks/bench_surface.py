@@ -1,0 +1,102 @@
+"""Curvature and generalization, beside other programs and beside the cost of the files alone."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+SIDE = 4000
+
+
+def copy_twice(dem: str, first: str, second: str) -> None:
+    """The floor: read the DEM and write two rasters, with no arithmetic."""
+    source = gdal.Open(dem)
+    band, driver = source.GetRasterBand(1), gdal.GetDriverByName("GTiff")
+    outputs = [
+        driver.Create(path, SIDE, SIDE, 1, gdal.GDT_Float32, ["TILED=YES"])
+        for path in (first, second)
+    ]
+    for top in range(0, SIDE, 256):
+        strip = band.ReadAsArray(0, top, SIDE, min(256, SIDE - top))
+        for output in outputs:
+            output.GetRasterBand(1).WriteArray(strip, 0, top)
+            output.FlushCache()
+
+
+def whitebox(dem: str, first: str, second: str) -> None:
+    from whitebox_workflows import WbEnvironment
+
+    environment = WbEnvironment()
+    heights = environment.read_raster(dem)
+    for tool, path in (("tangential_curvature", first), ("profile_curvature", second)):
+        environment.write_raster(getattr(environment, tool)(heights), path, {"compress": False})
+
+
+def chebyshev(dem: str) -> dict[str, float]:
+    from orometry.core import generalize
+
+    heights = gdal.Open(dem).ReadAsArray(0, 0, 481, 480).astype(np.float64)
+    started = time.perf_counter()
+    generalize(heights, 50, method="fejer", coefficients=7000)
+    return {"seconds": time.perf_counter() - started}
+
+
+def _grass(bench: Any, dem: str) -> Any:
+    """Link the files in and out, which is GRASS's quickest way from file to file."""
+    script = (
+        f"r.external {shlex.quote(dem)} output=dem -r && g.region raster=dem && "
+        f"r.external.out directory={shlex.quote(bench.path(''))} format=GTiff && "
+        "r.slope.aspect dem tcurvature=grass-kh.tif pcurvature=grass-kv.tif nprocs=$(nproc) --o"
+    )
+    return bench.command("sh", "-c", script, within=["grass", "--tmp-location", dem, "--exec"])
+
+
+def _curvature(bench: Any, dem: str) -> None:
+    kh, kv = bench.path("kh.tif"), bench.path("kv.tif")
+    outputs = {"HORIZONTAL": kh, "VERTICAL": kv}
+    ours, task = bench.ours("curvature", INPUT=dem, **outputs), "kh and kv, 4000²"
+    bench.row(task, ours, "GRASS `r.slope.aspect`", _grass(bench, dem), 0.5)
+    bench.row(task, ours, "`gdaldem slope`", bench.gdaldem(dem), 2)
+    saga = ["saga_cmd", "ta_morphometry", 0, "-ELEVATION", dem, "-C_TANG", kh, "-C_PROF", kv]
+    bench.row(task, ours, "SAGA", bench.command(*saga))
+    files = {"dem": dem, "first": kh, "second": kv}
+    if find_spec("whitebox_workflows"):
+        peer = bench.function("bench_surface:whitebox", **files)
+        bench.row(task, ours, "Whitebox Workflows", peer)
+    else:
+        bench.skip("kh and kv by Whitebox Workflows", "it is not installed")
+    floor = bench.function("bench_surface:copy_twice", **files)
+    bench.row(task, ours, "the floor: reading and writing alone", floor)
+    broad = bench.ours("curvature", INPUT=dem, SCALE=200 * 50, **outputs)
+    bench.row("kh and kv, `SCALE` of 200 cells", broad, "the default scale", ours, 3)
+    ragged = bench.ours("curvature", INPUT=bench.dem(SIDE, ragged=True), **outputs)
+    bench.row("kh and kv, ragged outline", ragged, "a full DEM", ours, 2)
+
+
+def _generalize(bench: Any, dem: str) -> None:
+    output = bench.path("smooth.tif")
+    ours = bench.ours("generalize", INPUT=dem, OUTPUT=output)
+    # GMT's width is 6σ, and σ is 0.1874 of our 600 m.
+    peer = bench.command("gmt", "grdfilter", dem, "-D0", "-Fg675", "-Gsmooth.nc", repeats=1)
+    bench.row("Generalize, 4000²", ours, "`gmt grdfilter`", peer)
+    broad = bench.ours("generalize", INPUT=dem, SCALE=200 * 50, OUTPUT=output)
+    bench.row("Generalize, `SCALE` of 200 cells", broad, "the default scale", ours, 3)
+    ragged = bench.ours("generalize", INPUT=bench.dem(SIDE, ragged=True), OUTPUT=output)
+    bench.row("Generalize, ragged outline", ragged, "a full DEM", ours, 2)
+    series = bench.function("bench_surface:chebyshev", dem=dem)
+    bench.row("Chebyshev, 480×481, l = 7000", series, "one second", 1.0, 1, "s")
+
+
+def run(bench: Any) -> None:
+    dem = bench.dem(SIDE)
+    _curvature(bench, dem)
+    slope = bench.ours("curvature", INPUT=dem, SLOPE=bench.path("slope.tif"))
+    native = bench.ours("native:slope", INPUT=dem, OUTPUT=bench.path("native.tif"))
+    bench.row("Slope, 4000²", slope, "QGIS's own slope", native)
+    bench.row("Slope, 4000²", slope, "`gdaldem slope`", bench.gdaldem(dem))
+    _generalize(bench, dem)
