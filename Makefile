@@ -28,6 +28,7 @@ lint: setup
 	$(CORE)/bin/ruff format --check .
 	links=$$(mktemp -d) && ln -s "$(CURDIR)" $$links/orometry && \
 	MYPYPATH=$$links $(CORE)/bin/mypy -m orometry -m orometry.provider -m orometry.plugin \
+		-m orometry.desktop \
 		$(foreach part,core rasters reports algorithms,-p orometry.$(part)); \
 	status=$$?; rm -r $$links; exit $$status
 

@@ -1,0 +1,214 @@
+"""Runs inside the QGIS desktop, and does what a new user would. `test_desktop.py` judges it.
+
+It writes what it saw to seen.json in the folder OROMETRY_TOUR, with a screenshot of each step.
+"""
+
+import json
+import os
+import traceback
+from pathlib import Path
+
+import processing
+import pyplugin_installer
+import qgis.utils
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
+from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPointF, Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QDropEvent
+from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
+
+FOLDER = Path(os.environ["OROMETRY_TOUR"])
+iface, registry, project = (
+    qgis.utils.iface,
+    QgsApplication.processingRegistry(),
+    QgsProject.instance(),
+)
+seen = {"runs": {}, "popups": []}
+
+
+def pause(milliseconds=100):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        pause()
+    raise TimeoutError
+
+
+def idle():
+    return not QgsApplication.taskManager().countActiveTasks()
+
+
+def photograph(widget, name):
+    wait_until(lambda: not iface.mapCanvas().isDrawing())
+    pause(300)
+    widget.grab().save(str(FOLDER / f"{name}.png"))
+
+
+def dismiss_popups():
+    box = QApplication.activeModalWidget()
+    if isinstance(box, QMessageBox):
+        seen["popups"].append(box.text())
+        box.reject()
+
+
+def take_new_layers(earlier, picture):
+    """Describe the layers that have been loaded since, and remove them."""
+    new = [layer for key, layer in project.mapLayers().items() if key not in earlier]
+    photograph(iface.mainWindow(), picture)
+    found = [
+        {
+            "name": layer.name(),
+            "valid": layer.isValid(),
+            "renderer": layer.renderer() and layer.renderer().type(),
+        }
+        for layer in new
+    ]
+    project.removeMapLayers([layer.id() for layer in new])
+    return found
+
+
+def run_dialog(name, source):
+    """Choose the input, and press Run twice."""
+    dialog = processing.createAlgorithmDialog(name, {})
+    dialog.setParameters(source)
+    dialog.resize(1000, 760)
+    dialog.show()
+    short = name.split(":")[1]
+    photograph(dialog, f"dialog-{short}")
+    runs = seen["runs"][short] = []
+    for _ in range(2):
+        earlier = set(project.mapLayers())
+        dialog.setResults({})
+        dialog.runButton().click()
+        background = not idle()
+        wait_until(lambda: idle() and dialog.runButton().isEnabled())
+        runs.append(
+            {
+                "background": background,
+                "results": {key: str(value) for key, value in dialog.results().items()},
+                "log": dialog.findChild(QTextEdit, "txtLog").toPlainText(),
+                "layers": take_new_layers(earlier, f"map-{short}"),
+            }
+        )
+    dialog.close()
+    return runs[-1]["results"]
+
+
+def run_batch(dem):
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    algorithm = registry.createAlgorithmById("orometry:curvature")
+    dialog = BatchAlgorithmDialog(algorithm, iface.mainWindow())
+    dialog.show()
+    panel, context = dialog.mainWidget(), processing.tools.dataobjects.createContext()
+    while panel.batchRowCount() < 2:
+        panel.addRow()
+    for row, output in enumerate(("SLOPE", "VERTICAL")):
+        column = panel.parameter_to_column
+        inputs = {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers[row]}
+        inputs["INPUT"].setParameterValue(dem.id(), context)
+        cell = panel.tblParameters.cellWidget(row + 1, column[output])
+        cell.setValue(str(FOLDER / f"batch-{output.lower()}.tif"))
+    photograph(dialog, "batch")
+    dialog.runButton().click()
+    wait_until(lambda: idle() and dialog.runButton().isEnabled())
+    seen["batch"] = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    dialog.close()
+
+
+def drop(path):
+    earlier, data = set(project.mapLayers()), QMimeData()
+    iface.messageBar().clearWidgets()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+    iface.mainWindow().event(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, *nothing))
+    wait_until(lambda: set(project.mapLayers()) != earlier or iface.messageBar().currentItem())
+    message = iface.messageBar().currentItem()
+    return {"message": message and message.text(), "layers": take_new_layers(earlier, "drop")}
+
+
+def example_menus():
+    return [entry.menu() for entry in iface.pluginMenu().actions() if "Orometry" in entry.text()]
+
+
+def open_examples():
+    from processing.modeler.ModelerDialog import ModelerDialog
+
+    seen["models"] = []
+    for number, entry in enumerate(example_menus()[0].actions()):
+        entry.trigger()
+        designer = ModelerDialog.dlgs[-1]
+        designer.resize(1200, 720)
+        photograph(designer, f"model-{number}")
+        seen["models"].append(designer.model().canExecute()[0])
+        designer.close()
+
+
+def traces():
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    return [
+        registry.algorithmById("orometry:curvature") is not None,
+        "OROMETRY_SCHEDULER" in ProcessingConfig.settings,
+        len(example_menus()) == 1,
+    ]
+
+
+def tour():
+    iface.mainWindow().resize(1280, 800)
+    pyplugin_installer.instance().installFromZipFile(str(FOLDER / "orometry.zip"))
+    seen["enabled"] = QgsSettings().value("PythonPlugins/orometry", False, bool)
+    seen["algorithms"] = [each.name() for each in registry.providerById("orometry").algorithms()]
+    iface.messageBar().clearWidgets()
+    dem = project.addMapLayer(QgsRasterLayer(str(FOLDER / "dem.tif"), "dem"))
+    contours, points = (
+        project.addMapLayer(QgsVectorLayer(str(FOLDER / f"{name}.gpkg"), name))
+        for name in ("contours", "points")
+    )
+    for layer in (contours, points):
+        project.layerTreeRoot().findLayer(layer).setItemVisibilityChecked(False)
+    iface.setActiveLayer(dem)
+    inputs = {
+        "interpolate": {"INPUT": contours.id()},
+        "trendsurfacepoints": {"INPUT": points.id()},
+        "samplingintervalprofiles": {"INPUT": str(FOLDER / "profiles.gpkg")},
+        "compare": {"INPUT": dem.id(), "REFERENCE": str(FOLDER / "smooth.tif")},
+    }
+    for name in sorted(seen["algorithms"]):
+        results = run_dialog(f"orometry:{name}", inputs.get(name, {"INPUT": dem.id()}))
+        if name == "compress":
+            inputs["decompress"] = {"INPUT": results["OUTPUT"]}
+    run_batch(dem)
+    open_examples()
+
+    seen["before"] = traces()
+    qgis.utils.unloadPlugin("orometry")
+    seen["disabled"] = traces()
+    qgis.utils.loadPlugin("orometry")
+    qgis.utils.startPlugin("orometry")
+    seen["again"] = traces()
+
+    packed = Path(inputs["decompress"]["INPUT"]).read_bytes()
+    (FOLDER / "Höhe 1.oro").write_bytes(packed)
+    (FOLDER / "cut.oro").write_bytes(packed[:-50])
+    seen["drops"] = [drop(FOLDER / name) for name in ("Höhe 1.oro", "cut.oro")]
+
+
+def main():
+    watch = QTimer()
+    watch.timeout.connect(dismiss_popups)
+    watch.start(500)
+    try:
+        tour()
+    except Exception:  # noqa: BLE001
+        seen["crash"] = traceback.format_exc()
+    (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1))
+    os._exit(0)
+
+
+QTimer.singleShot(0, main)

@@ -1,0 +1,64 @@
+"""The example models give what their steps give one by one."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from osgeo import gdal
+from qgis.core import QgsProcessingModelAlgorithm
+from support.files import read_raster
+
+MODELS = Path(__file__).resolve().parents[2] / "models"
+
+
+@pytest.fixture
+def dem(sample_dem, tmp_path):
+    gdal.Translate(str(tmp_path / "dem.tif"), sample_dem, srcWin=[150, 100, 200, 160]).FlushCache()
+    return str(tmp_path / "dem.tif")
+
+
+@pytest.fixture
+def run_model(provider, tmp_path):
+    def run(name, **parameters):
+        import processing
+
+        model = QgsProcessingModelAlgorithm()
+        assert model.fromFile(str(MODELS / f"{name}.model3"))
+        # QGIS versions name a model's outputs differently, but describe them alike.
+        outputs = {
+            each.description(): each.name() for each in model.destinationParameterDefinitions()
+        }
+        paths = {label: str(tmp_path / f"model-{label}.tif") for label in outputs}
+        processing.run(model, {**parameters, **{outputs[label]: paths[label] for label in outputs}})
+        return paths
+
+    return run
+
+
+@pytest.mark.parametrize("scale", [None, 900])
+def test_landforms_of_a_noisy_dem(run, run_model, dem, scale):
+    made = run_model("landforms-of-a-noisy-dem", dem=dem, scale=scale)
+    clean = run("denoise", INPUT=dem, OUTPUT=".tif")["OUTPUT"]
+    maps = run("curvature", INPUT=clean, SCALE=scale, VERTICAL=".tif", LANDFORMS=".tif")
+    assert_array_equal(read_raster(made["vertical"]), read_raster(maps["VERTICAL"]))
+    assert_array_equal(read_raster(made["landforms"]), read_raster(maps["LANDFORMS"]))
+
+
+def test_trend_residuals_from_contours(run, run_model, dem):
+    contours = run("gdal:contour", INPUT=dem, INTERVAL=50, OUTPUT=".gpkg")["OUTPUT"]
+    made = run_model("trend-residuals-from-contours", contours=contours, field="ELEV")
+    heights, trend, residual = (read_raster(made[key]) for key in ("dem", "trend", "residual"))
+    assert heights.mean() == pytest.approx(read_raster(dem).mean(), abs=10)
+    assert_allclose(trend + residual, heights, atol=1e-3)
+    assert abs(residual.mean()) < 0.01 < residual.std() < heights.std()
+
+
+def test_coarsest_grid_within_an_error(run, run_model, dem):
+    thinned = run_model("coarsest-grid-within-an-error", dem=dem, accuracy=20)["thinned"]
+    advice = run("samplinginterval", INPUT=dem, ACCURACY=20, OUTPUT=".gpkg")["GRID_CELL_SIZE"]
+    assert gdal.Open(thinned).GetGeoTransform()[1] == pytest.approx(advice)
+    rebuilt = gdal.Warp("", dem, format="MEM", outputType=gdal.GDT_Float32)
+    gdal.Warp(rebuilt, thinned, resampleAlg="bilinear")
+    error = (rebuilt.ReadAsArray() - read_raster(dem))[8:-8, 8:-8]
+    assert np.sqrt(np.mean(error**2)) == pytest.approx(20, rel=0.2)
