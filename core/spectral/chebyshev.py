@@ -103,6 +103,17 @@ def _plane(z: NDArray) -> NDArray:
     return np.array([a + b * cols[0, 1] + c * rows[0, 1], b, c])
 
 
+def _on_plane(plane: NDArray, rows: NDArray, cols: NDArray) -> NDArray:
+    return plane[0] + plane[1] * cols + plane[2] * rows[:, None]
+
+
+def level(z: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the best plane, and what it leaves with the voids filled."""
+    z = z.astype(np.float64)
+    plane = _plane(z)
+    return plane, infill(z - _on_plane(plane, *map(np.arange, z.shape)))
+
+
 def _flats(z: NDArray, radius: int) -> NDArray | None:
     """Mark the cells whose surroundings all have one height, or return None if none has."""
     same = (z[1:, 1:] == z[:-1, 1:]) & (z[1:, 1:] == z[1:, :-1])
@@ -117,10 +128,17 @@ class Chebyshev(Series):
     """The best plane, plus the series of what is left.
 
     Give `scale` in metres, which holds at the centre, or the number of `coefficients` per axis.
+    Several series of one DEM can share what `level` made of it.
     """
 
     def __init__(
-        self, source: Source, scale: float, coefficients: int | None, fejer: bool, runner: Runner
+        self,
+        source: Source,
+        scale: float,
+        coefficients: int | None,
+        fejer: bool,
+        runner: Runner,
+        levelled: tuple[NDArray, NDArray] | None = None,
     ) -> None:
         source.require_at_most(MAX_CELLS, "The Chebyshev expansion", _INSTEAD)
         if max(source.shape) > MAX_SIDE:
@@ -144,7 +162,7 @@ class Chebyshev(Series):
         )
         runner = runner.local()
         self._z = runner.stage(0, 0.1).call(source.read)
-        residual = runner.stage(0.1, 0.3).call(self._level)
+        self._plane, residual = levelled or runner.stage(0.1, 0.3).call(lambda: level(self._z))
         nodes = 8 * max(source.shape)
         self._axes = []
         for n, (cells, count) in enumerate(zip(source.shape, counts)):
@@ -158,14 +176,6 @@ class Chebyshev(Series):
     def _flat(self) -> NDArray | None:
         return _flats(self._z, max(round(0.75 * self.scale / self.source.spacing.cell), 2))
 
-    def _level(self) -> NDArray:
-        z = self._z.astype(np.float64)
-        self._plane = _plane(z)
-        return infill(z - self._on_plane(*map(np.arange, z.shape)))
-
-    def _on_plane(self, rows: NDArray, cols: NDArray) -> NDArray:
-        return self._plane[0] + self._plane[1] * cols + self._plane[2] * rows[:, None]
-
     def _sum(self, rows: NDArray, cols: NDArray, orders: Sequence[int]) -> Parts:
         order = max(orders)
         if self._along_rows[0] != cols.tobytes() or len(self._along_rows[1]) <= order:
@@ -173,7 +183,7 @@ class Chebyshev(Series):
         strips = [matrix @ self._series for matrix in self._axes[0].synthesis(rows, order)]
         parts = {(i, j): strips[j] @ self._along_rows[1][i].T for i, j in terms(orders)}
         if 0 in orders:
-            parts[0, 0] += self._on_plane(rows, cols)
+            parts[0, 0] += _on_plane(self._plane, rows, cols)
         if 1 in orders:
             parts[1, 0] += self._plane[1]
             parts[0, 1] += self._plane[2]

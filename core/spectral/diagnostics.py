@@ -15,7 +15,7 @@ from ..runner import Runner
 from ..sinks import Picture
 from ..source import ArraySource, Source
 from ..window import Window
-from .chebyshev import Chebyshev
+from .chebyshev import Chebyshev, level
 from .generalization import paint
 from .surface import Series, Surface
 
@@ -58,11 +58,12 @@ def _curvatures(surface: Surface, window: Window) -> dict[str, NDArray]:
 
 def _convergence(crop: Source, runner: Runner) -> list[tuple[int, Moments, Moments]]:
     counts = sorted({max(round(share * max(crop.shape)), 2) for share in _LENGTHS})
-    rows = []
+    rows, levelled = [], runner.stage(0, 0).call(lambda: level(crop.read()))
     for done, count in enumerate(counts):
         stage = runner.stage(done / len(counts), done / len(counts))
         damped, plain = (
-            paint(Chebyshev(crop, 0, count, fejer, stage), {}, stage) for fejer in (True, False)
+            paint(Chebyshev(crop, 0, count, fejer, stage, levelled), {}, stage)
+            for fejer in (True, False)
         )
         rows.append((count, damped, plain))
     return rows

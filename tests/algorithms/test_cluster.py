@@ -77,6 +77,9 @@ def eventually(condition):
         ("curvature", "VERTICAL", {}),
         ("generalize", "OUTPUT", {"SCALE": 900, "REPORT": ".html"}),
         ("trendsurface", "OUTPUT", {"ORDER": 3}),
+        ("denoise", "OUTPUT", {"OUTLIERS": ".gpkg"}),
+        ("fillvoids", "OUTPUT", {}),
+        ("samplinginterval", "INTERVAL_MAP", {"ACCURACY": 5, "OUTPUT": ".gpkg"}),
     ],
 )
 def test_results_equal_the_threaded_ones(
@@ -92,6 +95,17 @@ def test_results_equal_the_threaded_ones(
         if isinstance(value, (int, float)):
             assert there[name] == pytest.approx(value, rel=1e-6, abs=1e-9), name
     assert not any(client.run(lambda: "qgis" in sys.modules).values())
+
+
+def test_compression_and_comparison_equal_the_threaded_ones(run, on_cluster, dem):
+    found = []
+    for runner in (run, on_cluster):
+        packed = runner("compress", INPUT=dem, TARGET=3, VALUE=2, OUTPUT=".oro")["OUTPUT"]
+        decoded = runner("decompress", INPUT=packed, OUTPUT=".vrt")["OUTPUT"]
+        found.append((Path(packed).read_bytes(), runner("compare", INPUT=decoded, REFERENCE=dem)))
+        assert 1 < found[-1][1]["MAX_ERROR"] <= 2
+    assert found[0][0] == found[1][0]
+    assert found[0][1] == pytest.approx(found[1][1])
 
 
 def test_with_a_mosaic_no_cell_passes_through_the_client(run, on_cluster, dem, monkeypatch):
