@@ -71,21 +71,17 @@ class Curvature(Algorithm):
             [tr(scheme.title) for scheme in SCHEMES.values()],
             advanced=True,
         )
-        for name, variable in VARIABLES.items():
-            form.raster_output(
-                name.upper(),
-                tr(variable.label) + (f" ({tr(variable.unit)})" if variable.unit else ""),
-                tr(variable.help),
-                optional=True,
-                usual=name in _USUAL,
-                advanced=name not in _COMMON,
-            )
+        for name in _COMMON:
+            _declare_variable(form, name)
         form.raster_output(
             "LANDFORMS",
             tr("Landforms"),
             tr("Classes by the signs of curvatures. Their names are stored with the raster."),
             optional=True,
         )
+        for name in VARIABLES:
+            if name not in _COMMON:
+                _declare_variable(form, name)
         form.raster_output(
             "DERIVATIVES",
             tr("Partial derivatives"),
@@ -115,6 +111,18 @@ class Curvature(Algorithm):
         sinks = {n: call.raster(n.upper(), *_output(n, request, dem.grid)) for n in request.names}
         paint(surface, request, {n: s for n, s in sinks.items() if s}, call.runner.stage(0.2, 1))
         return {}
+
+
+def _declare_variable(form: Form, name: str) -> None:
+    variable = VARIABLES[name]
+    form.raster_output(
+        name.upper(),
+        tr(variable.label) + (f" ({tr(variable.unit)})" if variable.unit else ""),
+        tr(variable.help),
+        optional=True,
+        usual=name in _USUAL,
+        advanced=name not in _COMMON,
+    )
 
 
 def _output(name: str, request: Request, grid: Grid) -> tuple[Layout, styles.Style]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from qgis.core import QgsProperty
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty
 
 from ...core.errors import InputError
 from . import tr
@@ -24,6 +24,9 @@ class Arguments:
     def given(self, name: str) -> bool:
         """Tell whether the caller set a parameter, or asked for an output."""
         value = self.parameters.get(name)
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            # Batch mode wraps even the outputs that were left empty.
+            value = value.sink
         if isinstance(value, QgsProperty):
             value, _ = value.value(self.context.expressionContext())
         return is_set(value)

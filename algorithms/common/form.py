@@ -111,6 +111,9 @@ class Form:
             parameter.setMinimum(minimum)
         if maximum is not None:
             parameter.setMaximum(maximum)
+        if name == "CELL_SIZE":
+            # The dialog's usual six decimals would round an arc second by 0.1%.
+            parameter.setMetadata({"widget_wrapper": {"decimals": 10}})
         self.add(parameter, help, advanced=advanced)
 
     def choice(

@@ -69,6 +69,7 @@ def take_new_layers(earlier, picture):
         for layer in new
     ]
     project.removeMapLayers([layer.id() for layer in new])
+    iface.mapCanvas().refresh()
     return found
 
 
@@ -110,8 +111,8 @@ def run_batch(dem):
         panel.addRow()
     for row, output in enumerate(("SLOPE", "VERTICAL")):
         column = panel.parameter_to_column
-        inputs = {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers[row]}
-        inputs["INPUT"].setParameterValue(dem.id(), context)
+        panel.wrappers[row][column["INPUT"]].setParameterValue(dem.id(), context)
+        panel.wrappers[row][column["METHOD"]].setParameterValue(3, context)
         cell = panel.tblParameters.cellWidget(row + 1, column[output])
         cell.setValue(str(FOLDER / f"batch-{output.lower()}.tif"))
     photograph(dialog, "batch")

@@ -53,15 +53,22 @@ def make_layers(folder, sample_dem):
     corner.GetRasterBand(1).WriteArray(np.full((9, 14), -32768), 60, 50)
     del corner
     run("generalize", INPUT=dem, OUTPUT=folder / "smooth.tif")
-    run("gdal:contour", INPUT=dem, INTERVAL=50, CREATE_3D=True, OUTPUT=folder / "contours.gpkg")
+    run(
+        "gdal:contour",
+        INPUT=dem,
+        BAND=1,
+        INTERVAL=50,
+        CREATE_3D=True,
+        OUTPUT=folder / "contours.gpkg",
+    )
     run("selectpoints", INPUT=dem, TARGET=2, VALUE=400, OUTPUT=folder / "points.gpkg")
     lines = run("samplinginterval", INPUT=dem, ACCURACY=10, OUTPUT=".gpkg")["OUTPUT"]
     dense = run("native:densifygeometries", INPUT=lines, VERTICES=120, OUTPUT=".gpkg")["OUTPUT"]
     run(
         "native:setzfromraster",
         INPUT=dense,
-        RASTER=dem,
-        NODATA=np.nan,
+        RASTER=sample_dem,
+        BAND=1,
         OUTPUT=folder / "profiles.gpkg",
     )
 
@@ -112,7 +119,7 @@ def test_each_dialog_runs_twice_in_the_background(seen, name):
 
 def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
     assert "failed" not in seen["batch"]
-    expected = run("curvature", INPUT=folder / "dem.tif", SLOPE=".tif", VERTICAL=".tif")
+    expected = run("curvature", INPUT=folder / "dem.tif", METHOD=3, SLOPE=".tif", VERTICAL=".tif")
     made = {path.stem[6:].upper(): path for path in folder.glob("batch-*.tif")}
     assert set(made) == {"SLOPE", "VERTICAL"}
     for name, path in made.items():

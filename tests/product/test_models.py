@@ -46,7 +46,7 @@ def test_landforms_of_a_noisy_dem(run, run_model, dem, scale):
 
 
 def test_trend_residuals_from_contours(run, run_model, dem):
-    contours = run("gdal:contour", INPUT=dem, INTERVAL=50, OUTPUT=".gpkg")["OUTPUT"]
+    contours = run("gdal:contour", INPUT=dem, BAND=1, INTERVAL=50, OUTPUT=".gpkg")["OUTPUT"]
     made = run_model("trend-residuals-from-contours", contours=contours, field="ELEV")
     heights, trend, residual = (read_raster(made[key]) for key in ("dem", "trend", "residual"))
     assert heights.mean() == pytest.approx(read_raster(dem).mean(), abs=10)
