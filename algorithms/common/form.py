@@ -53,9 +53,10 @@ class Form:
             label or tr("DEM"),
             tr("Heights in any CRS, with or without voids. Cells are measured on the ground."),
         )
+        # Optional, since older qgis_process demands a band that is not, despite its default.
         self.add(
-            QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT"),
-            tr("The band that holds the heights."),
+            QgsProcessingParameterBand("BAND", tr("Band"), 1, "INPUT", optional=True),
+            tr("The band that holds the heights: the first, if not set."),
             advanced=True,
         )
         self.number(
