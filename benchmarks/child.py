@@ -16,6 +16,7 @@ import headless
 
 
 def main() -> None:
+    headless.load_gsl_first()
     job = json.loads(sys.argv[1])
     if "algorithm" in job:
         processing = headless.start_qgis()

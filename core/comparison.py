@@ -80,8 +80,8 @@ def _measure_tile(
     kept = difference[~np.isnan(difference)]
     heights = Moments.of(kept)
     if share < 1:
-        random = np.random.default_rng(window[:2])
-        kept = random.choice(kept, math.ceil(share * kept.size)) if kept.size else kept
+        chance = np.random.default_rng(window[:2])
+        kept = chance.choice(kept, math.ceil(share * kept.size)) if kept.size else kept
     east, north = (part[inner] for part in gradient(truth, tile.spacing))
     steep = steepness(east, north, dem.z_factor)
     slopes = Moments.of(slope(tile.z, tile.spacing, dem.z_factor)[inner] - steep)

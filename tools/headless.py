@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import importlib.util
 import os
 import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,12 @@ def register_package() -> None:
         spec = importlib.util.spec_from_file_location("orometry", ROOT / "__init__.py")
         sys.modules["orometry"] = module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
+
+
+def load_gsl_first() -> None:
+    """Give GSL's slow matrix products precedence, as QGIS's own programs do. Call before numpy."""
+    with suppress(OSError):
+        ctypes.CDLL("libgslcblas.so.0", os.RTLD_GLOBAL)
 
 
 def start_qgis(*, plugin: bool = True) -> Any:

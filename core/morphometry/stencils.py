@@ -8,6 +8,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
+from ..products import matmul
 from ..source import Source
 from ..spectral.surface import Parts, Surface, terms
 from ..window import Window
@@ -49,7 +50,7 @@ class Stencil(Surface):
         keys = terms(orders)
         found = np.empty((len(keys), *window.shape), np.float32)
         weights = np.array([self._weights[key] for key in keys], np.float32)
-        np.matmul(weights, rises, out=found.transpose(1, 0, 2))
+        matmul(weights, rises, out=found.transpose(1, 0, 2))
         return centre, dict(zip(keys, found))
 
     def bandwidth(self, window: Window) -> NDArray:

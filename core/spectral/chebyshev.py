@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
 from ..errors import InputError
+from ..products import matmul
 from ..runner import Runner
 from ..source import Source
 from ..window import TILE, Window
@@ -85,7 +86,7 @@ class _Axis:
         found = polynomials(self.x(index), self.count, order)
         for n, matrix in enumerate(found):
             matrix *= (2 / self.cells) ** n
-        return found if self._folded is None else [matrix @ self._folded for matrix in found]
+        return found if self._folded is None else [matmul(matrix, self._folded) for matrix in found]
 
     def bandwidth(self, index: NDArray) -> NDArray:
         """Return the highest frequency that the series has there, in radians per cell."""
@@ -180,8 +181,8 @@ class Chebyshev(Series):
         order = max(orders)
         if self._along_rows[0] != cols.tobytes() or len(self._along_rows[1]) <= order:
             self._along_rows = cols.tobytes(), self._axes[1].synthesis(cols, order)
-        strips = [matrix @ self._series for matrix in self._axes[0].synthesis(rows, order)]
-        parts = {(i, j): strips[j] @ self._along_rows[1][i].T for i, j in terms(orders)}
+        strips = [matmul(matrix, self._series) for matrix in self._axes[0].synthesis(rows, order)]
+        parts = {(i, j): matmul(strips[j], self._along_rows[1][i].T) for i, j in terms(orders)}
         if 0 in orders:
             parts[0, 0] += _on_plane(self._plane, rows, cols)
         if 1 in orders:

@@ -8,6 +8,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
+from ..products import matmul
 from .kernels import BLOCK, Kernel
 from .surface import Parts, terms
 
@@ -23,9 +24,9 @@ def _moments(blocks: NDArray, across: Kernel, down: Kernel, degree: int, cells: 
     """Sum blocks · weights · uⁱ · vʲ about the chosen cells, for i + j up to `degree`."""
     found = {}
     for i in range(degree + 1):
-        along_rows = blocks @ across.moments[i].T
+        along_rows = matmul(blocks, across.moments[i].T.copy())
         for j in range(degree + 1 - i):
-            found[i, j] = (down.moments[j] @ along_rows).take(cells)
+            found[i, j] = matmul(down.moments[j], along_rows).take(cells)
     return found
 
 
@@ -65,7 +66,8 @@ def fit_blocks(
     terms. Returns flat indices into `wanted`, and the derivatives there.
     """
     degree = max(*orders, 1)
-    missing = down.moments[0] @ ((np.abs(1 - weights) >= FULL).astype(float) @ across.moments[0].T)
+    lacking = (np.abs(1 - weights) >= FULL).astype(float)
+    missing = matmul(down.moments[0], matmul(lacking, across.moments[0].T.copy()))
     cells = np.flatnonzero(wanted & (missing > 1e-10))
     block = cells // BLOCK**2
     level = weighted.sum(axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-3)

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from ..products import matmul
+
 #: σ of the Gaussian that halves a wave, per unit of its length.
 SIGMA_PER_SCALE = math.sqrt(math.log(2) / 2) / math.pi
 #: Outputs per matrix product, along the axis of the kernel.
@@ -86,7 +88,7 @@ def sweep(values: NDArray, matrix: NDArray, axis: int) -> NDArray:
     for start in range(0, shape[1 - axis], step):
         part = slice(start, start + step)
         if axis == 0:
-            np.matmul(matrix, source[:, :, part], out=target[:, :, part])
+            matmul(matrix, source[:, :, part], out=target[:, :, part])
         else:
-            np.matmul(source[:, part], across, out=target[:, part])
+            matmul(source[:, part], across, out=target[:, part])
     return result

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..products import matmul
 from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import Window
@@ -46,7 +47,7 @@ class _Lagrange:
         self._reads = np.minimum(starts + np.arange(columns.max() + 1), self.count - 1)
 
     def __call__(self, values: NDArray) -> NDArray:
-        made = self._blocks.astype(values.dtype) @ values.take(self._reads, axis=0)
+        made = matmul(self._blocks.astype(values.dtype), values.take(self._reads, axis=0))
         return made.reshape(-1, values.shape[1])[: len(self._nodes)]
 
     def spread(self, values: NDArray) -> NDArray:
@@ -54,7 +55,7 @@ class _Lagrange:
         made = np.zeros((self.count, values.shape[1]))
         for start, matrix, nodes in zip(range(0, len(values), BLOCK), self._blocks, self._reads):
             rows, kept = values[start : start + BLOCK], nodes[-1] - nodes[0] + 1
-            made[nodes[0] : nodes[-1] + 1] += matrix[: len(rows), :kept].T @ rows
+            made[nodes[0] : nodes[-1] + 1] += matmul(matrix[: len(rows), :kept].T, rows)
         return made
 
 

@@ -123,7 +123,7 @@ def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
     made = {path.stem[6:].upper(): path for path in folder.glob("batch-*.tif")}
     assert set(made) == {"SLOPE", "VERTICAL"}
     for name, path in made.items():
-        np.testing.assert_array_equal(read_raster(path), read_raster(expected[name]))
+        np.testing.assert_allclose(read_raster(path), read_raster(expected[name]), 1e-4, 1e-7)
 
 
 def test_the_example_models_open_in_the_designer(seen):

@@ -11,7 +11,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 from support.files import read_raster
 
 from orometry import __version__
@@ -63,7 +63,7 @@ def check_with_qgis_process(run, tmp_path, sample_dem):
         arguments = f"INPUT={sample_dem}", "SCALE=900", f"VERTICAL={tmp_path / 'kv.tif'}"
         call(program, "run", "orometry:curvature", "--", *arguments, **path)
         expected = run("curvature", INPUT=sample_dem, SCALE=900, VERTICAL=".tif")["VERTICAL"]
-        assert_array_equal(read_raster(tmp_path / "kv.tif"), read_raster(expected))
+        assert_allclose(read_raster(tmp_path / "kv.tif"), read_raster(expected), atol=1e-7)
 
     return check
 

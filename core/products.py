@@ -1,0 +1,86 @@
+"""Matrix products that are as quick inside QGIS as outside it.
+
+QGIS's programs on Linux load GSL, whose plain C loops then answer numpy's calls in place of the
+BLAS that numpy was built with. They are 5 to 50 times slower. So where that has happened, `matmul`
+calls numpy's own BLAS directly. Use it for any product that takes real time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Below this m·n·k, a call costs more than it saves.
+_WORTH_A_CALL = 12_000
+_ROW_MAJOR, _AS_IS, _TRANSPOSED = 101, 111, 112
+
+
+@cache
+def displaced_routines() -> dict[np.dtype, Any]:
+    """Find numpy's own sgemm and dgemm, if another library's stand in their place."""
+    names = "numpy._core._multiarray_umath", "numpy.core._multiarray_umath"
+    files = [getattr(sys.modules.get(name), "__file__", "") for name in names]
+    extension = next((file for file in files if file.endswith(".so")), None)
+    if sys.platform != "linux" or extension is None:
+        return {}
+    own, first = ctypes.CDLL(extension), ctypes.CDLL(None)
+    found = {}
+    for name, real in (("cblas_sgemm", ctypes.c_float), ("cblas_dgemm", ctypes.c_double)):
+        routines = [getattr(library, name, None) for library in (own, first)]
+        places = {ctypes.cast(each, ctypes.c_void_p).value for each in routines if each}
+        if len(places) == 2:
+            matrix = [ctypes.c_void_p, ctypes.c_int]
+            routine = found[np.dtype(real)] = getattr(own, name)
+            routine.argtypes = [*[ctypes.c_int] * 6, real, *matrix, *matrix, real, *matrix]
+            routine.restype = None
+    return found
+
+
+def _layout(values: NDArray) -> tuple[int, int] | None:
+    """Tell BLAS how the last two axes lie in memory, or return None if it cannot take them."""
+    (rows, cols), (down, across), size = values.shape[-2:], values.strides[-2:], values.itemsize
+    if values.flags.aligned and max(down, across) < 2**31:
+        if across == size and down >= cols * size:
+            return _AS_IS, down // size
+        if down == size and across >= rows * size:
+            return _TRANSPOSED, across // size
+    return None
+
+
+def _starts(values: NDArray, stack: tuple[int, ...]) -> list[int]:
+    """List the address of each matrix, as if `values` were broadcast over `stack`."""
+    places, missing = [values.ctypes.data], len(stack) + 2 - values.ndim
+    for axis, count in enumerate(stack, -missing):
+        step = values.strides[axis] if axis >= 0 and values.shape[axis] > 1 else 0
+        places = [place + index * step for place in places for index in range(count)]
+    return places
+
+
+def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
+    """Do what `numpy.matmul` does. `out` must not overlap the factors."""
+    dtype = np.result_type(a, b)
+    routine = displaced_routines().get(dtype)
+    if routine is None or min(a.ndim, b.ndim) < 2 or a.shape[-1] != b.shape[-2]:
+        return np.matmul(a, b, out=out)
+    (m, k), n = a.shape[-2:], b.shape[-1]
+    if m * n * k < _WORTH_A_CALL or min(m, n, k) < 2:
+        return np.matmul(a, b, out=out)
+    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    c = np.empty((*stack, m, n), dtype) if out is None else out
+    a, b = (x if x.dtype == dtype and _layout(x) else x.astype(dtype, order="C") for x in (a, b))
+    left, right, result = _layout(a), _layout(b), _layout(c)
+    fits = c.shape == (*stack, m, n) and c.dtype == dtype and c.flags.writeable
+    if not (fits and left and right and result and result[0] == _AS_IS):
+        return np.matmul(a, b, out=out)
+    # Converted once, the arguments cost half as much in each call.
+    head = [*map(ctypes.c_int, (_ROW_MAJOR, left[0], right[0], m, n, k))]
+    one, zero = (routine.argtypes[6](value) for value in (1, 0))
+    lda, ldb, ldc = (ctypes.c_int(each[1]) for each in (left, right, result))
+    for x, y, z in zip(*(_starts(each, stack) for each in (a, b, c))):
+        routine(*head, one, x, lda, y, ldb, zero, z, ldc)
+    return c
