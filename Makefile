@@ -54,6 +54,7 @@ bench: setup
 docs: setup demo
 	$(QGIS)/bin/python tools/reference.py
 	$(QGIS)/bin/python tools/pictures.py
+	cp demo/overview.png docs/images/
 
 run-packages:
 	@tools/install.sh $(RUN_PACKAGES)
