@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from PIL import Image
 from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings
 from qgis.PyQt.QtCore import QRect, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QImage, QPainter
@@ -43,3 +44,5 @@ def side_by_side(panels: Mapping[str, Any], path: str, width: int = 403) -> None
     painter.end()
     if not sheet.save(path):
         raise OSError(f"cannot write {path}")
+    # A palette makes the file a third of the size. Pillow comes with matplotlib.
+    Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)

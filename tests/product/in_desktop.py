@@ -11,9 +11,9 @@ from pathlib import Path
 import processing
 import pyplugin_installer
 import qgis.utils
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
-from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPointF, Qt, QTimer, QUrl
-from qgis.PyQt.QtGui import QDropEvent
+from qgis.core import Qgis, QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
+from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from qgis.PyQt.QtGui import QDragEnterEvent, QDropEvent
 from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
 
 FOLDER = Path(os.environ["OROMETRY_TOUR"])
@@ -32,7 +32,7 @@ def pause(milliseconds=100):
 
 
 def wait_until(condition):
-    for _ in range(6000):
+    for _ in range(3000):
         if condition():
             return
         pause()
@@ -127,10 +127,16 @@ def drop(path):
     iface.messageBar().clearWidgets()
     data.setUrls([QUrl.fromLocalFile(str(path))])
     nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
-    iface.mainWindow().event(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, *nothing))
-    wait_until(lambda: set(project.mapLayers()) != earlier or iface.messageBar().currentItem())
-    message = iface.messageBar().currentItem()
-    return {"message": message and message.text(), "layers": take_new_layers(earlier, "drop")}
+    for kind, place in ((QDragEnterEvent, QPoint(9, 9)), (QDropEvent, QPointF(9, 9))):
+        event = kind(place, Qt.DropAction.CopyAction, data, *nothing)
+        QApplication.sendEvent(iface.mainWindow(), event)
+
+    def errors():
+        items = iface.messageBar().items()
+        return " ".join(each.text() for each in items if each.level() == Qgis.MessageLevel.Critical)
+
+    wait_until(lambda: set(project.mapLayers()) != earlier or errors())
+    return {"message": errors(), "layers": take_new_layers(earlier, "drop")}
 
 
 def example_menus():
