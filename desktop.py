@@ -84,6 +84,6 @@ def examples_menu(parent: Any) -> QMenu:
     menu = QMenu(tr("Orometry example models"), parent)
     menu.setIcon(icon("orometry"))
     for path in sorted(MODELS.glob("*.model3")):
-        action = menu.addAction(path.stem.replace("-", " ").capitalize())
+        action = menu.addAction(path.stem.replace("_", " "))
         action.triggered.connect(partial(_open_model, path))
     return menu

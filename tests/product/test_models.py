@@ -25,6 +25,7 @@ def run_model(provider, tmp_path):
 
         model = QgsProcessingModelAlgorithm()
         assert model.fromFile(str(MODELS / f"{name}.model3"))
+        assert model.validate() == (True, [])
         # QGIS versions name a model's outputs differently, but describe them alike.
         outputs = {
             each.description(): each.name() for each in model.destinationParameterDefinitions()
@@ -38,7 +39,7 @@ def run_model(provider, tmp_path):
 
 @pytest.mark.parametrize("scale", [None, 900])
 def test_landforms_of_a_noisy_dem(run, run_model, dem, scale):
-    made = run_model("landforms-of-a-noisy-dem", dem=dem, scale=scale)
+    made = run_model("Landforms_of_a_noisy_DEM", dem=dem, scale=scale)
     clean = run("denoise", INPUT=dem, OUTPUT=".tif")["OUTPUT"]
     maps = run("curvature", INPUT=clean, SCALE=scale, VERTICAL=".tif", LANDFORMS=".tif")
     assert_array_equal(read_raster(made["vertical"]), read_raster(maps["VERTICAL"]))
@@ -47,7 +48,7 @@ def test_landforms_of_a_noisy_dem(run, run_model, dem, scale):
 
 def test_trend_residuals_from_contours(run, run_model, dem):
     contours = run("gdal:contour", INPUT=dem, BAND=1, INTERVAL=50, OUTPUT=".gpkg")["OUTPUT"]
-    made = run_model("trend-residuals-from-contours", contours=contours, field="ELEV")
+    made = run_model("Trend_residuals_from_contours", contours=contours, field="ELEV")
     heights, trend, residual = (read_raster(made[key]) for key in ("dem", "trend", "residual"))
     assert heights.mean() == pytest.approx(read_raster(dem).mean(), abs=10)
     assert_allclose(trend + residual, heights, atol=1e-3)
@@ -55,7 +56,7 @@ def test_trend_residuals_from_contours(run, run_model, dem):
 
 
 def test_coarsest_grid_within_an_error(run, run_model, dem):
-    thinned = run_model("coarsest-grid-within-an-error", dem=dem, accuracy=20)["thinned"]
+    thinned = run_model("Coarsest_grid_within_an_error", dem=dem, accuracy=20)["thinned"]
     advice = run("samplinginterval", INPUT=dem, ACCURACY=20, OUTPUT=".gpkg")["GRID_CELL_SIZE"]
     assert gdal.Open(thinned).GetGeoTransform()[1] == pytest.approx(advice)
     rebuilt = gdal.Warp("", dem, format="MEM", outputType=gdal.GDT_Float32)
