@@ -19,8 +19,6 @@ from .observations import Observations
 HEIGHT_SHARE = 0.25
 #: An innovation of more standard deviations than this, and no outlier, is a break in the terrain.
 BREAK = 3.0
-#: The weight of the prediction from the left; the rest is for the one from above.
-BLEND = 0.5
 #: Half a turn changes the signs of the rises, and of their covariances with the height.
 _TURN = np.array([1, -1, -1, 1, -1, -1, 1, 1, 1], np.float64)
 
@@ -76,6 +74,12 @@ def _starts(block: Block, process: float, entry: Entry) -> NDArray[np.float64]:
     return states
 
 
+def _diagonals(marked: NDArray[np.bool_]) -> set[int]:
+    """Return the anti-diagonals that have a marked cell inside the rim."""
+    rows, cols = np.nonzero(marked[1:-1, 1:-1])
+    return set(np.flatnonzero(np.bincount(rows + cols + 2)).tolist())
+
+
 def sweep(
     block: Block, roughness: float, critical: float, entry: Entry
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -92,10 +96,10 @@ def sweep(
         part.ravel() for part in (block.heights, block.variance, block.void, block.suspect)
     )
     rejected = np.zeros(void.shape, bool)
+    with_suspects, with_voids = (_diagonals(marks) for marks in (block.suspect, block.void))
     # The latest state of each row, preceded by the one above the block.
     front = np.empty((9, rows + 1))
     front[:, 1:] = states[1:-1, 0].T
-    b, c = BLEND, 1 - BLEND
     for diagonal in range(2, rows + cols + 1):
         if not diagonal % 128:
             checkpoint()
@@ -106,17 +110,17 @@ def sweep(
         left, above = front[:, first : last + 1], front[:, first - 1 : last]
         noise = variance[cells].copy()
 
-        # Equations 5 and 6.
-        height = b * (left[0] + left[1]) + c * (above[0] + above[2])
-        hx, hy = b * (left[4] + left[6]), c * (above[5] + above[7])
-        hh = b * (hx + b * (left[3] + left[4])) + c * (hy + c * (above[3] + above[5]))
+        # Equations 5 and 6, with both blending factors a half.
+        height = 0.5 * (left[0] + left[1] + above[0] + above[2])
+        hx, hy = 0.5 * (left[4] + left[6]), 0.5 * (above[5] + above[7])
+        hh = 0.5 * (hx + hy + 0.5 * (left[3] + left[4] + above[3] + above[5]))
         hh += HEIGHT_SHARE * process
 
         # Equations 10 to 12.
         innovation = heights[cells] - height
         square, spread = innovation * innovation, hh + noise
         surplus = np.maximum(square / BREAK**2 - spread, 0)
-        if suspect[cells].any():
+        if diagonal in with_suspects:
             rejected[cells] = out = suspect[cells] & (square > critical**2 * spread)
             surplus[out] = 0
             noise[out] = 1e12 * spread[out]
@@ -137,7 +141,7 @@ def sweep(
         np.subtract(left[6] + surplus, hx * gain_x, out=new[6])
         np.subtract(above[7] + surplus, hy * hy * inverse, out=new[7])
         np.multiply(-hy, gain_x, out=new[8])
-        if void[cells].any():
+        if diagonal in with_voids:
             np.copyto(new, flat[cells].T, where=void[cells])
         left[:] = new
         flat[cells] = new.T
