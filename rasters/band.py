@@ -70,7 +70,7 @@ class Band:
         dataset = open_raster(path, open_options)
         self.path, self.number, self.open_options = path, number, tuple(open_options)
         driver = dataset.GetDriver().ShortName
-        self.is_text = driver in ("AAIGrid", "XYZ")
+        self.driver: str = driver
         self.opener = open_text_grid if driver == "AAIGrid" else open_raster
         band = _heights_band(dataset, number)
         reading = open_text_grid(path, open_options) if driver == "AAIGrid" else dataset

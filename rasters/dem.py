@@ -63,8 +63,8 @@ class Dem(Source):
     def __init__(self, spec: DemSpec, runner: Runner | None = None, *, strict: bool = True) -> None:
         runner = runner or Runner()
         self.band = band = Band(spec.path, spec.band, spec.open_options)
-        if band.is_text and band.files:
-            check_numbers(band.files[0], runner)
+        if band.driver in ("AAIGrid", "XYZ") and band.files:
+            check_numbers(band.files[0], runner, table=band.driver == "XYZ")
         self.name = spec.name or spec.path.replace("\\", "/").rsplit("/", 1)[-1]
         self.grid: Grid = band.grid if spec.crs is None else replace(band.grid, crs=spec.crs)
         self.shape = self.grid.shape

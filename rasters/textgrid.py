@@ -15,6 +15,8 @@ from ..core.runner import Runner
 from .calls import file_chunks, file_size, file_start, open_raster
 
 _HEADER = re.compile(rb"""(?:[ \t]*(?:(?!nan|inf|null)[a-z#/"'][^\r\n]*)?[\r\n])*""", re.I)
+#: A row of x, y and z that looks like a header only because its x is no number.
+_ROW_ABOVE = re.compile(rb"^(?!# |/)[^\s,;]+([ \t,;]+-?[\d.]+){2}", re.M)
 _NUMERIC = b"0123456789+-.,;eEdD \t\r\n\v\f\x1a\0"
 #: The words that GDAL reads as voids.
 _VOID = re.compile(rb"nan(\(ind\))?|inf(inity)?|null|#(qnan|snan|ind|inf)", re.I)
@@ -27,26 +29,35 @@ def _misread(text: bytes) -> bool:
     return bool(_LATE_MINUS.search(text))
 
 
-def check_numbers(path: str, runner: Runner) -> None:
-    """Refuse an ASCII or XYZ grid with a value that GDAL would silently take for another."""
+def _fields(row: bytes) -> list[bytes]:
+    """Split a row at the first separator that gives it three fields or more."""
+    splits = (row.split(separator) for separator in (b";", b"\t", b",", None))
+    return next((fields for fields in splits if len(fields) > 2), [row])
+
+
+def check_numbers(path: str, runner: Runner, table: bool) -> None:
+    """Refuse a grid in text with a value that GDAL would silently take for another.
+
+    In a `table` of x, y and z, further columns may hold text.
+    """
     packed = file_start(path, 2) == b"\x1f\x8b"
-    lines = 0
+    lines, labels = 0, set()
     for index, text in enumerate(file_chunks(f"/vsigzip/{path}" if packed else path)):
         runner.tick(0.0)
-        header = None if index else _HEADER.match(text)
-        start = header.end() if header else 0
-        if _misread(text[start:]):
-            lines += text[:start].count(b"\n")
-            line, value = next(
-                (number, word.decode(errors="replace"))
-                for number, row in enumerate(text[start:].splitlines(), lines + 1)
-                for word in re.split(rb"[\s;,]", row)
-                if _misread(word)
-            )
-            raise InputError(
-                f"Line {line:,} of {path} has “{value:.30}”, which would be misread. Write plain "
-                "numbers, with a leading - for negative ones, and the nodata value for voids."
-            )
+        if not index and (header := _HEADER.match(text)):
+            row_above = _ROW_ABOVE.search(header[0]) if table else None
+            start = row_above.start() if row_above else header.end()
+            lines, text = text[:start].count(b"\n"), text[start:]
+            first = _fields(re.split(rb"[\r\n]", text, maxsplit=1)[0]) if table else []
+            labels = {at for at, word in enumerate(first) if len(first) > 3 and _misread(word)}
+        for line, row in enumerate(text.splitlines() if _misread(text) else (), lines + 1):
+            words = _fields(row) if labels else re.split(rb"[\s;,]", row)
+            for word in filter(_misread, (w for at, w in enumerate(words) if at not in labels)):
+                raise InputError(
+                    f"Line {line:,} of {path} has “{word.decode(errors='replace'):.30}”, which "
+                    "would be misread. Write plain numbers, with a leading - for negative ones, "
+                    "and the nodata value for voids."
+                )
         lines += text.count(b"\n")
 
 

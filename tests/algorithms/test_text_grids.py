@@ -26,14 +26,21 @@ def test_a_value_that_gdal_would_misread_is_named(tmp_path, name, text, line, va
     assert value in str(caught.value)
 
 
+def test_a_first_row_with_no_x_is_not_taken_for_a_header(tmp_path):
+    (tmp_path / "a.xyz").write_text(XYZ.replace("1001", "n/a", 1))
+    with pytest.raises(InputError, match=r"Line 2 of .* has “n/a”"):
+        Dem(DemSpec(str(tmp_path / "a.xyz")))
+
+
 @pytest.mark.parametrize(
     ("name", "content", "valid"),
     [
         ("a.xyz.gz", gzip.compress(XYZ.encode()), 400),
         ("a.asc", ASC.replace("\n", "\r\n").replace("18.5", "1.85E+01").encode(), 400),
         ("a.asc", "NaN".join(ASC.rsplit("-1.5", 1)).encode(), 399),
+        ("a.xyz", XYZ.replace(" ", ",").replace("\n", ",checked twice\n").encode(), 400),
     ],
-    ids=["packed", "exponents", "nan"],
+    ids=["packed", "exponents", "nan", "remarks"],
 )
 def test_sound_grids_are_read(tmp_path, name, content, valid):
     (tmp_path / name).write_bytes(content)
