@@ -6,6 +6,8 @@ is fitted robustly to 7×7 cells. The cell is an outlier if it passes three test
 - it misses that surface by more than the critical value, in units of the local scatter;
 - the cells that miss it too, and touch it, fit in 3×3: those of a cliff or a ridge run on;
 - the slopes around it do not lead up to it, as they do to a peak.
+
+Where the ground is too rugged for that surface, a single cell is tested against its neighbours.
 """
 
 from __future__ import annotations
@@ -40,6 +42,7 @@ _BLOCKS = np.array(
 )
 #: Cells further than this from the surface, in units of scatter, take no part in fitting it.
 _STRAY = 3.0
+_TWIST = np.outer([1, -2, 1], [1, -2, 1]) / 4
 _FEWEST_CELLS = 10
 _RIDGE = np.diag([1e-12, 1e-9, 1e-9, 1e-4, 1e-4, 1e-4])
 #: Terrain has heavier tails than noise: those of Student's t with this many degrees of freedom.
@@ -150,22 +153,45 @@ def _abrupt(residuals: NDArray, clumps: NDArray) -> NDArray[np.bool_]:
     return (misses >= 2) & (3 * hits < misses) & ((gaps < 0).sum(axis=1) < 6)
 
 
+def _lone(heights: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the centre's height above what its eight neighbours predict, and how far the cells
+    around miss theirs once that is taken off. The latter is infinite unless the centre is a needle.
+    """
+    twists = np.diff(np.diff(heights.reshape(-1, _SIDE, _SIDE), 2, 1), 2, 2) / 4
+    excess = twists[:, 2, 2].copy()
+    twists[:, 1:4, 1:4] -= np.multiply.outer(excess, _TWIST)
+    known = ~np.isnan(twists)
+    others = known.sum(axis=(1, 2)) - 1
+    scatter = np.sqrt((twists**2).sum(axis=(1, 2), where=known) / np.maximum(others, 1))
+    gaps = heights[:, [_CENTRE]] - 2 * heights[:, _CENTRE + _RAYS] + heights[:, _CENTRE + 2 * _RAYS]
+    needle = (gaps * excess[:, None] > excess[:, None] ** 2 / 2).all(axis=1)
+    return excess, np.where(needle, scatter, np.inf)
+
+
 def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
     """Return, for each outlier: its window, its place in that, its excess, and the scatter."""
     heights, residuals, scatter = _robust_fit(windows, noise)
     clumps = _clumps(residuals, scatter)
     kept = (np.abs(residuals) <= _STRAY * scatter) & ~clumps
     excess = _misfit(heights, kept * _NEARNESS)
-    terrain = -stdtrit(_FREEDOM, ndtr(-critical)) * np.sqrt(np.maximum(scatter**2 - noise**2, 0))
+    noise, scatter, student = noise[:, 0], scatter[:, 0], -stdtrit(_FREEDOM, ndtr(-critical))
+    terrain = np.sqrt(np.maximum(scatter**2 - noise**2, 0))
     # Beside a void the surface is extrapolated, and misses the terrain by more.
-    terrain *= _SIDE**2 / (~np.isnan(heights)).sum(axis=1, keepdims=True)
+    reach = _SIDE**2 / (~np.isnan(heights)).sum(axis=1)
     # The surface has an error of its own, of about 0.4 of the scatter.
     scatter *= 1.08
-    limit = np.maximum(critical * scatter, terrain)[:, 0]
     least = np.minimum(np.abs(residuals[:, _CENTRE]), np.abs(excess[:, _CENTRE]))
-    sure = (least > limit) & (kept.sum(axis=1) >= _FEWEST_CELLS)
-    window, place = np.nonzero(clumps & (sure & _abrupt(residuals, clumps))[:, None])
-    return window, place, excess[window, place], scatter[window, 0]
+    sure = least > np.maximum(critical * scatter, student * terrain * reach)
+    sure &= (kept.sum(axis=1) >= _FEWEST_CELLS) & _abrupt(residuals, clumps)
+
+    # On rugged ground no quadratic fits, and the nearest cells judge a single spike better.
+    above, around = _lone(heights)
+    around = np.maximum(around, 1.5 * noise)
+    lone = (np.abs(above) > student * around) & (around < terrain)
+    clumps[lone] = np.arange(_SIDE**2) == _CENTRE
+    excess[lone, _CENTRE], scatter[lone] = above[lone], around[lone]
+    window, place = np.nonzero(clumps & (sure | lone)[:, None])
+    return window, place, excess[window, place], scatter[window]
 
 
 def find_outliers(z: NDArray, noise: NDArray, critical: float) -> Outliers:

@@ -62,6 +62,15 @@ def test_a_spike_in_a_lake_beside_a_void_and_near_a_cliff():
     assert np.nanmax(np.abs(denoise(z, 1).heights - truth)) < 0.5
 
 
+def test_a_spike_on_ground_that_no_quadratic_fits():
+    truth = 10 * np.sin(X / 1.1) + 10 * np.cos(Y / 1.2)
+    z = with_noise(truth, 0.1)
+    z[20, 24] += 25
+    made = denoise(z, 1, noise=0.1)
+    assert made.outliers[["row", "col"]].tolist() == [(20, 24)]
+    assert abs(made.heights - truth).max() < 0.5
+
+
 @pytest.mark.parametrize("options", METHODS, ids=["adaptive", "two-pass"])
 def test_scattered_spikes(options):
     truth = hills((150, 200), relief=3, slope=-4)
