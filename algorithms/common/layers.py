@@ -33,7 +33,9 @@ def is_set(value: Any) -> bool:
 
 def wkt(crs: QgsCoordinateReferenceSystem) -> str:
     variant = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
-    return crs.toWkt(variant) if crs.isValid() else ""
+    text = crs.toWkt(variant) if crs.isValid() else ""
+    # A GeoPackage's stand-in for no CRS would pass for degrees.
+    return "" if "undefined geographic srs" in text.lower() else text
 
 
 def qgis_crs(text: str) -> QgsCoordinateReferenceSystem:

@@ -23,7 +23,7 @@ from ...core.errors import InputError
 from ...core.numerals import read_numbers
 from ...core.runner import Runner
 from . import tr
-from .layers import VectorLayer
+from .layers import VectorLayer, wkt
 
 
 @dataclass(frozen=True)
@@ -135,11 +135,12 @@ def read_shapes(
     indices = {name: _field_index(layer, name) for name in fields if name}
     columns: dict[str, list[Any]] = {name: [] for name in indices}
     own = layer.source.sourceCrs()
-    moved = crs is not None and crs.isValid() and own.isValid() and crs != own
+    known = crs is not None and bool(wkt(crs))
+    moved = known and bool(wkt(own)) and crs != own
     transform = QgsCoordinateTransform(own, crs, context.transformContext()) if moved else None
     if moved:
         runner.info(tr("{0} is transformed to {1}.").format(layer.name, crs.description()))
-    elif crs is not None and crs.isValid() and not own.isValid() and has_geometry(layer):
+    elif known and not wkt(own) and has_geometry(layer):
         runner.warn(
             tr("{0} has no CRS, and is taken to be in {1}.").format(layer.name, crs.description())
         )

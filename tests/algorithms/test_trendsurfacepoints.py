@@ -123,6 +123,13 @@ def test_residuals_of_an_earlier_run(run):
     assert_allclose(column(second, "residual"), Z - FITTED, atol=1e-8)
 
 
+def test_a_geopackage_with_no_crs_is_not_in_degrees(run):
+    saved = run("native:savefeatures", INPUT=points(uri="Point?crs="), OUTPUT=".gpkg")["OUTPUT"]
+    results = fit(run, saved, REPORT=".html")
+    assert_allclose(column(results["RESIDUAL"], "trend"), FITTED)
+    assert not gdal.Open(results["OUTPUT"]).GetProjection()
+
+
 def test_extent_in_another_crs(run):
     systems = map(QgsCoordinateReferenceSystem, ("EPSG:32633", "EPSG:4326"))
     box = QgsCoordinateTransform(*systems, QgsProject.instance()).transformBoundingBox(
