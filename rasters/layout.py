@@ -50,7 +50,9 @@ class Layout:
         if not self.raw:
             window, values = self.grid.stored_window(window), self.grid.flipped(values)
             if values.dtype.kind == "f" and self.nodata is not None and np.isnan(values.min()):
-                values = np.where(np.isnan(values), values.dtype.type(self.nodata), values)
+                floating = np.dtype(self.dtype).kind == "f"
+                values = np.array(values, self.dtype if floating else None, order="C")
+                np.putmask(values, np.isnan(values), self.nodata)
         return window, np.ascontiguousarray(values, self.dtype)
 
     def describe(self, dataset: Any) -> None:

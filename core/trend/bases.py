@@ -22,6 +22,9 @@ from scipy import sparse
 from ..errors import InputError
 from ..runner import checkpoint
 
+#: With up to this many functions of an axis, all products of four are few enough to hold.
+_AT_ONCE = 20
+
 
 @dataclass(frozen=True)
 class Basis(ABC):
@@ -108,7 +111,11 @@ class Basis(ABC):
     def gram(self, moments: NDArray, rows: NDArray, columns: NDArray) -> NDArray:
         """Return the sums of term times term, from those of wide(u) times wide(v)."""
         size, (_, of_u, of_v) = self.size, self.terms
-        half = (self._products @ moments).reshape(size, size, -1)
+        half = self._products @ moments
+        if size <= _AT_ONCE:
+            sums = (self._products @ half.T).reshape((size,) * 4)
+            return sums[of_v[rows, None], of_v[columns], of_u[rows, None], of_u[columns]]
+        half = half.reshape(size, size, -1)
         gram = np.empty((len(rows), len(columns)))
         for a in np.unique(of_u[rows]):
             checkpoint()
@@ -160,27 +167,24 @@ class Polynomial(Basis):
         names = {1: "plane", 2: "quadratic surface", 3: "cubic surface", 4: "quartic surface"}
         return names.get(order, "polynomial surface") + f" (order {order})"
 
-    def _each_axis(self, along_u: NDArray, along_v: NDArray) -> NDArray:
+    def each_axis(self, along_u: NDArray, along_v: NDArray) -> NDArray:
+        """Combine a change of each axis's functions into a change of the terms."""
         _, of_u, of_v = self.terms
-        return along_u[np.ix_(of_u, of_u)] * along_v[np.ix_(of_v, of_v)]
+        return along_u[of_u][:, of_u] * along_v[of_v][:, of_v]
 
     def published(self, columns: NDArray, coefficients: NDArray) -> tuple[NDArray, NDArray]:
         powers = np.zeros((self.size, self.size))
         for degree in range(self.size):
             powers[: degree + 1, degree] = cheb2poly([0] * degree + [1])
-        change = self._each_axis(powers, powers)[:, columns]
+        change = self.each_axis(powers, powers)[:, columns]
         shown = np.flatnonzero(change.any(axis=1))
         return shown, change[shown] @ coefficients
 
-    def zoom(self, u: tuple[float, float], v: tuple[float, float]) -> NDArray:
-        """Return the matrix that restates coefficients in the u and v of a smaller rectangle."""
+    def zoom(self, low: float, high: float) -> NDArray:
+        """Return the matrix that restates an axis's coefficients in those of a part of it."""
         nodes = np.cos(np.pi * (np.arange(self.size) + 0.5) / self.size)
-        own = self.values(nodes)
-        along_u, along_v = (
-            np.triu(np.linalg.solve(own, self.values((low + high + nodes * (high - low)) / 2)))
-            for low, high in (u, v)
-        )
-        return self._each_axis(along_u, along_v)
+        inside = (low + high + nodes * (high - low)) / 2
+        return np.triu(np.linalg.solve(self.values(nodes), self.values(inside)))
 
 
 def _wave(harmonic: int, sine: bool, weight: float) -> list[tuple[int, float]]:

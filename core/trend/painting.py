@@ -16,7 +16,7 @@ from .analysis import Analysis
 from .samples import Cells, Ruler, Transform
 from .surface import Field, Series
 
-#: The half-width has a cost for each row of a tile, which wide tiles spread.
+#: Wide tiles spread the half-width's cost for each row, and that of reading a file in strips.
 _TILE, _WIDE_TILE = (512, 512), (256, 2048)
 
 
@@ -27,6 +27,7 @@ class _Painter:
     margin: Field | None
     #: Read for its voids, or for the residuals.
     source: Source | None
+    residuals: bool
 
     def __call__(self, window: Window) -> dict[str, NDArray]:
         u = self.rulers[0].at(window.col, window.cols)
@@ -41,7 +42,9 @@ class _Painter:
         if void.any():
             for values in made.values():
                 np.putmask(values, void, np.nan)
-        return made if z is None else {**made, "residual": z - made["trend"]}
+        if z is not None and self.residuals:
+            made["residual"] = z - made["trend"]
+        return made
 
 
 def _paint(
@@ -53,8 +56,10 @@ def _paint(
     runner: Runner,
 ) -> None:
     margin = analysis.margin if "half_width" in sinks else None
-    windows = region.split(*(_TILE if margin is None else _WIDE_TILE))
-    runner.paint(_Painter(rulers, analysis.trend, margin, source), windows, sinks)
+    windows = region.split(*(_TILE if margin is None and source is None else _WIDE_TILE))
+    runner.paint(
+        _Painter(rulers, analysis.trend, margin, source, "residual" in sinks), windows, sinks
+    )
 
 
 def paint_cells(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import Window
 from .bases import Basis, Fourier, Polynomial
-from .sums import Sums, triangle
+from .sums import Axis, Sums, triangle
 
 BLOCKS = 5
 #: Where there are voids, a block is summed in this many patches a side, each in coordinates of
@@ -118,10 +118,6 @@ def _occupied(source: Source, window: Window) -> tuple[int, int, int, int] | Non
     return window.row + rows[0], window.col + cols[0], window.row + rows[-1], window.col + cols[-1]
 
 
-def _rulers(frame: Window) -> tuple[Ruler, Ruler]:
-    return Ruler.across(frame.col, frame.cols, 1), Ruler.across(frame.row, frame.rows, -1)
-
-
 def _sum_window(
     source: Source,
     basis: Basis,
@@ -131,11 +127,18 @@ def _sum_window(
     """Sum the window's share of each (key, patch, the rectangle that u and v span)."""
     window, patches = job
     heights, found = source.read(window), []
+
+    @cache
+    def axis(first: int, cells: int, span: int, sign: int) -> Axis:
+        return Axis.at(basis, Ruler.across(0, span, sign).at(first, cells))
+
     for key, patch, frame in patches:
         checkpoint()
-        part, (across, down) = patch.overlap(window), _rulers(frame)
+        part = patch.overlap(window)
+        across = axis(part.col - frame.col, part.cols, frame.cols, 1)
+        down = axis(part.row - frame.row, part.rows, frame.rows, -1)
         z = np.subtract(heights[part.within(window).slices], unit[0], dtype=np.float64)
-        sums = Sums.of_cells(basis, across.at(part.col, part.cols), down.at(part.row, part.rows), z)
+        sums = Sums.of_cells(across, down, z)
         if sums is not None:
             scaled = Sums(sums.moments, sums.heights / unit[1], sums.squares / unit[1] ** 2)
             found.append((key, scaled))
@@ -176,7 +179,8 @@ class Cells(Samples):
         return self.bounds if isinstance(basis, Polynomial) else self.source.whole
 
     def rulers(self, basis: Basis) -> tuple[Ruler, Ruler]:
-        return _rulers(self._frame(basis))
+        row, col, rows, cols = self._frame(basis)
+        return Ruler.across(col, cols, 1), Ruler.across(row, rows, -1)
 
     def placement(self, basis: Basis) -> Placement:
         (x, a, b, y, d, e), frame = self._transform, self._frame(basis)
@@ -216,12 +220,13 @@ class Cells(Samples):
         side = 1 if self.full or basis.order <= _UNPATCHED else _PATCHES
         patches = self._patches(BLOCKS * side)
         sums = self._sum(basis, patches, None, runner.stage(0, 0.9))
-        across, down = self.rulers(basis)
+        (across, down), zoom = self.rulers(basis), cache(basis.zoom)
 
         def rows_of(key: Block) -> NDArray:
             row, col, rows, cols = patches[key]
             root = _root(basis, sums[key])
-            root[:, :-1] = root[:, :-1] @ basis.zoom(across.span(col, cols), down.span(row, rows))
+            change = basis.each_axis(zoom(*across.span(col, cols)), zoom(*down.span(row, rows)))
+            root[:, :-1] = root[:, :-1] @ change
             return root
 
         blocks: dict[Block, list[Block]] = {}

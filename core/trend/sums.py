@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,17 @@ def triangle(rows: NDArray) -> NDArray:
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
+class Axis(NamedTuple):
+    """A basis's functions along one side of a block of cells."""
+
+    values: NDArray
+    wide: NDArray
+
+    @classmethod
+    def at(cls, basis: Basis, t: NDArray) -> Axis:
+        return cls(basis.values(t), basis.wide(t))
+
+
 @dataclass(frozen=True, eq=False)
 class Sums:
     """All that least squares needs to know of some observations."""
@@ -56,20 +68,23 @@ class Sums:
         return cls(moments, (basis.values(u).T * z) @ basis.values(v), float(z @ z))
 
     @classmethod
-    def of_cells(cls, basis: Basis, u: NDArray, v: NDArray, z: NDArray) -> Sums | None:
+    def of_cells(cls, across: Axis, down: Axis, z: NDArray) -> Sums | None:
         """Sum a block of float64, whose voids are overwritten. None if it is all void."""
-        across, down = basis.wide(u), basis.wide(v)
         squares = float(np.einsum("ij,ij", z, z))
         if not np.isnan(squares):
-            moments = np.outer(across.sum(axis=0), down.sum(axis=0))
+            moments = np.outer(across.wide.sum(axis=0), down.wide.sum(axis=0))
         else:
             void = np.isnan(z)
             if void.all():
                 return None
             np.putmask(z, void, 0.0)
             squares = float(np.einsum("ij,ij", z, z))
-            moments = product(product((~void).astype(float), across).T, down)
-        return cls(moments, product(product(z, basis.values(u)).T, basis.values(v)), squares)
+            # Rows with no void share one sum, and most rows beside a small void are such.
+            holed = void.any(axis=1)
+            rows = np.tile(across.wide.sum(axis=0), (len(z), 1))
+            rows[holed] = product((~void[holed]).astype(float), across.wide)
+            moments = product(rows.T, down.wide)
+        return cls(moments, product(product(z, across.values).T, down.values), squares)
 
     def right(self, basis: Basis, columns: NDArray) -> NDArray:
         """Return the sums of z times each of the terms `columns`."""

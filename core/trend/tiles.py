@@ -14,7 +14,7 @@ from ..source import Source
 from ..window import TILE, Window
 from .bases import Basis
 from .samples import Ruler
-from .sums import Sums, triangle
+from .sums import Axis, Sums, triangle
 
 #: A tile is fitted if this share of its cells is valid.
 LEAST_VALID = 0.75
@@ -58,10 +58,12 @@ def _centres(size: int) -> tuple[NDArray, NDArray]:
     return Ruler.across(0, size, 1).at(0, size), Ruler.across(0, size, -1).at(0, size)
 
 
-def _fit_with_voids(model: TileModel, z: NDArray) -> tuple[NDArray, float, float]:
+def _fit_with_voids(
+    model: TileModel, across: Axis, down: Axis, z: NDArray
+) -> tuple[NDArray, float, float]:
     """Return a tile's scores, and its mean squares about the surface and about the mean."""
     basis, terms = model.basis, np.arange(len(model.shapes))
-    sums = Sums.of_cells(basis, *_centres(model.size), z)
+    sums = Sums.of_cells(across, down, z)
     if sums is None:
         raise ValueError("a void tile has no fit")
     gram = model.shapes.T @ basis.gram(sums.moments, terms, terms) @ model.shapes / z.size
@@ -83,13 +85,13 @@ def _fit_window(source: Source, model: TileModel, window: Window) -> tuple[NDArr
     kept = np.flatnonzero(valid >= LEAST_VALID)
     z, full = z[kept].astype(np.float64), valid[kept] == 1
     z -= (np.nansum(z, axis=(1, 2)) / valid[kept] / size**2)[:, None, None]
-    across, down = map(model.basis.values, _centres(size))
-    scores = (down.T @ z @ across)[:, of_v, of_u] @ model.shapes / size**2
+    across, down = (Axis.at(model.basis, t) for t in _centres(size))
+    scores = (down.values.T @ z @ across.values)[:, of_v, of_u] @ model.shapes / size**2
     total = np.einsum("tij,tij->t", z, z) / size**2
     left = total - np.einsum("ts,ts->t", scores, scores)
     for tile in np.flatnonzero(~full):
         checkpoint()
-        scores[tile], left[tile], total[tile] = _fit_with_voids(model, z[tile])
+        scores[tile], left[tile], total[tile] = _fit_with_voids(model, across, down, z[tile])
     flat = total <= (1e-13 * max(map(abs, source.summary[1:]))) ** 2
     fit = np.where(flat, 100.0, np.clip(100 - 100 * left / np.where(flat, 1, total), 0, 100))
     places = np.column_stack(np.divmod(kept, cols)) + np.array(window[:2]) // size
