@@ -61,11 +61,11 @@ class TrendSurface(Algorithm):
         tables, runner = trends.Tables(call), call.runner
         main = runner.stage(0, 0.7 if tables.report else 1)
 
-        cells = Cells(dem, dem.grid.transform, main.stage(0, 0.1))
+        cells = Cells(dem, dem.grid.transform)
         found = analyse(
             cells,
             options,
-            main.stage(0.1, 0.5),
+            main.stage(0, 0.5),
             table=tables.every_order,
             margin="half_width" in sinks,
         )

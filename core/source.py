@@ -58,6 +58,11 @@ class Source(ABC):
     def whole(self) -> Window:
         return Window.whole(self.shape)
 
+    @property
+    def occupied(self) -> Window:
+        """A window that holds all valid cells, and is the least such where that is known."""
+        return self.whole
+
     def windows(self, size: int = TILE) -> list[Window]:
         return self.whole.split(size)
 
@@ -125,6 +130,10 @@ class ArraySource(Source):
         self.step = float(np.array_equal(known, np.rint(known)))
         limits = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
         self.summary = Summary(known.size, *limits)
+
+    @property
+    def occupied(self) -> Window:
+        return self.whole.trimmed(np.isnan(self._z))
 
     def read_inside(self, window: Window) -> NDArray[np.floating]:
         return self._z[window.slices].copy()

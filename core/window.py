@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 #: Side of a tile, in cells: a whole number of output blocks, and small enough to stay in cache.
 TILE = 512
@@ -43,6 +43,22 @@ class Window(NamedTuple):
         rows = min(self.row + self.rows, other.row + other.rows) - row
         cols = min(self.col + self.cols, other.col + other.cols) - col
         return Window(row, col, rows, cols) if rows > 0 and cols > 0 else Window(row, col, 0, 0)
+
+    def joined(self, other: Window) -> Window:
+        """Return the least window that holds the cells of both."""
+        if not (self.cells and other.cells):
+            return self if self.cells else other
+        row, col = min(self.row, other.row), min(self.col, other.col)
+        rows = max(self.row + self.rows, other.row + other.rows) - row
+        return Window(row, col, rows, max(self.col + self.cols, other.col + other.cols) - col)
+
+    def trimmed(self, void: Any) -> Window:
+        """Cut off the outer rows and columns that a mask of this window marks throughout."""
+        (rows,), (cols,) = ((~void.all(axis=axis)).nonzero() for axis in (1, 0))
+        if not rows.size:
+            return Window(self.row, self.col, 0, 0)
+        top, bottom, left, right = map(int, (rows[0], rows[-1], cols[0], cols[-1]))
+        return Window(self.row + top, self.col + left, bottom - top + 1, right - left + 1)
 
     def within(self, outer: Window) -> Window:
         """Count this window from the corner of `outer`."""

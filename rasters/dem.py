@@ -85,6 +85,7 @@ class Dem(Source):
         found, self.voids = survey(band, self.declared_voids, windows, runner)
         ends = (end * band.scale + band.offset for end in (found.minimum, found.maximum))
         self.summary = Summary(found.valid, *(sorted(ends) if found.valid else (0.0, 0.0)))
+        self._occupied = found.occupied
         self.step = abs(band.scale) if found.whole_numbers else 0.0
         if strict:
             self.require()
@@ -112,6 +113,10 @@ class Dem(Source):
                 "Assign a CRS to the layer, such as EPSG:4326, and run again."
             )
         return False
+
+    @property
+    def occupied(self) -> Window:
+        return self.grid.stored_window(self._occupied) if self._north_up else self._occupied
 
     @property
     def height_type(self) -> np.dtype:

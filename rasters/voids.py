@@ -18,6 +18,7 @@ MARKERS = (-9999, -10000, -32767, -32768)
 HUGE = 1e30
 #: A marker is a real depth if another height is this close, and its neighbours are no cliffs.
 _NEAR, _CLIFF = 500, 2000
+_NOWHERE = Window(0, 0, 0, 0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class _Sighting:
     cells: int = 0
     neighbours: int = 0
     cliffs: int = 0
+    occupied: Window = _NOWHERE
 
 
 @dataclass
@@ -66,6 +68,7 @@ class Survey:
     valid: int = 0
     minimum: float = np.inf
     maximum: float = -np.inf
+    occupied: Window = _NOWHERE
     whole_numbers: bool = True
     huge: int = 0
     markers: dict[int, _Sighting] = field(default_factory=dict)
@@ -76,6 +79,7 @@ class Survey:
         self.valid += other.valid
         self.minimum = min(self.minimum, other.minimum)
         self.maximum = max(self.maximum, other.maximum)
+        self.occupied = self.occupied.joined(other.occupied)
         self.whole_numbers &= other.whole_numbers
         self.huge += other.huge
         self.approached |= other.approached
@@ -84,6 +88,7 @@ class Survey:
             total.cells += seen.cells
             total.neighbours += seen.neighbours
             total.cliffs += seen.cliffs
+            total.occupied = total.occupied.joined(seen.occupied)
 
 
 def _sight(stored: NDArray, marked: NDArray, others: NDArray, marker: int) -> _Sighting:
@@ -107,14 +112,16 @@ def _survey_window(band: Band, rule: VoidRule, declared_huge: bool, window: Wind
     if known.size and known.min() <= max(MARKERS) + _NEAR:
         valid = np.ones(stored.shape, bool) if void is None else ~void
         others = valid & ~np.isin(stored, MARKERS)
-        known = stored[others]
+        known, void = stored[others], ~others
         for marker in MARKERS:
             marked = valid & (stored == marker)
             if marked.any():
                 found.markers[marker] = _sight(stored, marked, others, marker)
+                found.markers[marker].occupied = window.trimmed(~marked)
             if (np.abs(known.astype(np.float64) - marker) <= _NEAR).any():
                 found.approached.add(marker)
     if known.size:
+        found.occupied = window if void is None else window.trimmed(void)
         found.valid, found.minimum, found.maximum = (
             known.size,
             float(known.min()),
@@ -137,7 +144,7 @@ def survey(
     undeclared = [("±3.4e38 or the like", total.huge)] if total.huge else []
     for marker, seen in total.markers.items():
         if marker in total.approached and 2 * seen.cliffs <= seen.neighbours:
-            total.add(Survey(seen.cells, marker, marker))
+            total.add(Survey(seen.cells, marker, marker, seen.occupied))
         else:
             rule = replace(rule, values=(*rule.values, marker))
             undeclared.append((str(marker), seen.cells))

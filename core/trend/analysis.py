@@ -16,7 +16,7 @@ from .equation import Term, expression, list_terms, variables
 from .ladder import Ladder, fit_orders
 from .options import Options, table_length
 from .samples import Placement, Samples, on_a_line
-from .spatial import reach
+from .spatial import concentration, reach
 from .surface import Field, Series, variance
 from .validation import choose_order, held_out_errors
 
@@ -59,6 +59,7 @@ def squares_of(ladder: Ladder, samples: Samples) -> Squares:
         ladder.ss_residual * unit,
         np.minimum(ladder.ranks, samples.distinct),
         ladder.ss_rounding * unit,
+        concentration(ladder.scores, ladder.ends),
     )
 
 

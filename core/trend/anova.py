@@ -61,6 +61,8 @@ class Squares:
     ranks: NDArray
     #: Less than this is rounding. It stands in for a residual of zero, which keeps F finite.
     rounding: float
+    #: How unevenly each order's gain is shared among its terms.
+    concentrations: NDArray
 
     def exact(self, order: int) -> bool:
         return bool(self.residual[order] <= self.rounding)
@@ -98,7 +100,8 @@ class Squares:
         if not f or self.exact(order) or not terms[1:].any():
             return p
         floor = self.rounding / self.count
-        return p_spatial(order, np.maximum(squares, floor) * (terms > 0), terms)
+        squares = np.maximum(squares, floor) * (terms > 0)
+        return p_spatial(order, squares, terms, self.concentrations[order : last + 1])
 
     def row(self, basis: Basis, order: int, confidence: float, cv_rmse: float) -> AnovaRow:
         freedom, left = self.freedom(order), self.left(order)

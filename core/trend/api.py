@@ -131,8 +131,8 @@ def trend_surface(
         or not np.ptp(given[1:3] * given[5:3:-1])
     ):
         raise InputError("The transform must be GDAL's six numbers, with cells that have a size.")
-    cells = Cells(source, tuple(given.astype(float).tolist()), runner.stage(0, 0.05))
-    found = analyse(cells, options, runner.stage(0.05, 0.6))
+    cells = Cells(source, tuple(given.astype(float).tolist()))
+    found = analyse(cells, options, runner.stage(0, 0.6))
     sinks = {name: ArraySink(source.whole) for name in ("trend", "residual", "half_width")}
     paint_cells(found, cells, sinks, runner.stage(0.6, 1))
     return _result(found, *(sink.values for sink in sinks.values()))

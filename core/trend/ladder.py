@@ -49,6 +49,8 @@ class Ladder:
     ends: NDArray
     #: Upper triangular; its leading part times its transpose inverts an order's normal matrix.
     inverse: NDArray
+    #: The heights in the orthonormal terms that `inverse` makes.
+    scores: NDArray
     #: (columns, orders).
     coefficients: NDArray
     ss_residual: NDArray
@@ -89,7 +91,17 @@ def _climb(
     left = np.minimum.accumulate(np.clip(left, 0, total))
     rounding = 1e-13 * max(squares, 1e-3 * count)
     return Ladder(
-        basis, columns, ends, inverse, coefficients, left, ranks, total, rounding, *equations
+        basis,
+        columns,
+        ends,
+        inverse,
+        scores,
+        coefficients,
+        left,
+        ranks,
+        total,
+        rounding,
+        *equations,
     )
 
 

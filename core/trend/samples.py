@@ -110,14 +110,6 @@ class Samples(ABC):
         """Return the `triangle` of each block's terms, with its heights as a last column."""
 
 
-def _occupied(source: Source, window: Window) -> tuple[int, int, int, int] | None:
-    valid = ~np.isnan(source.read(window))
-    rows, cols = np.flatnonzero(valid.any(axis=1)), np.flatnonzero(valid.any(axis=0))
-    if not rows.size:
-        return None
-    return window.row + rows[0], window.col + cols[0], window.row + rows[-1], window.col + cols[-1]
-
-
 def _sum_window(
     source: Source,
     basis: Basis,
@@ -161,19 +153,14 @@ class Cells(Samples):
 
     NOUN = "cell"
 
-    def __init__(self, source: Source, transform: Transform, runner: Runner) -> None:
+    def __init__(self, source: Source, transform: Transform) -> None:
         source.require()
         self.source, self._transform = source, transform
         self.count = self.distinct = source.summary.valid
         self.lattice = source.shape
         self._set_range(source.summary.minimum, source.summary.maximum)
         self.full = self.count == source.whole.cells
-        self.bounds = source.whole
-        if not self.full:
-            boxes = runner.map(partial(_occupied, source), source.whole.split(*_READ))
-            corners = np.array([box for box in boxes if box is not None])
-            (row, col), (last_row, last_col) = corners[:, :2].min(0), corners[:, 2:].max(0)
-            self.bounds = Window(*map(int, (row, col, last_row - row + 1, last_col - col + 1)))
+        self.bounds = source.occupied
 
     def _frame(self, basis: Basis) -> Window:
         return self.bounds if isinstance(basis, Polynomial) else self.source.whole

@@ -2,8 +2,10 @@
 
 Correlated noise puts more variance into low orders than into high ones. So the variance that
 chance would give to an order is extrapolated from the mean squares of the orders above it, along
-spectra of the form (knee² + order²)^(−slope/2) + floor. Each such spectrum gives an F test, and
-their p values are averaged with the spectra's likelihoods as weights.
+each of a family of spectra. Each gives an F test, and their p values are averaged with the spectra's likelihoods as weights.
+
+On a long or ragged map, or on ground with a grain, a few terms of each order hold most of its
+variance. The tests then count fewer degrees of freedom, after Satterthwaite.
 """
 
 from __future__ import annotations
@@ -12,17 +14,27 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from .bases import Basis, Polynomial
+from .bases import Basis, Fourier, Polynomial
 
-#: From white noise, through the power laws of terrain, to the steep fall of a blurred surface.
-_DENSE = [
-    (knee, slope, 0.0)
-    for knee in (0, 2, 4, 8, 16, 64)
-    for slope in (0, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 40)
-]
-#: Sparse points alias short waves into a white floor, which hides a power law beyond some order.
-_SPARSE = [(0, slope, order**-slope) for slope in (2.0, 2.5, 3.0) for order in (4, 6, 10)]
-_KNEES, _SLOPES, _FLOORS = np.array(_DENSE + _SPARSE).T[:, :, None]
+#: Uneven terms are also correlated, which costs more freedom than their unevenness shows.
+_CAUTION = 1.5
+
+
+def _spectra(k: NDArray) -> NDArray:
+    """Return (spectra, orders): the variance of a term of order k, up to a factor."""
+    slopes = (0, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 20, 40)
+    # From white noise, through power laws, to relief that is smooth below some scale.
+    bent = [(knee**2 + k**2) ** (-slope / 2) for knee in (0, 2, 4, 8, 16, 64) for slope in slopes]
+    blurred = [np.exp(-((k / scale) ** 2)) for scale in np.geomspace(3, 30, 18)]
+    # Fractal ground gives the lowest orders more than its power law, from waves beyond the map.
+    fractal = [(k - 0.5) ** -slope for slope in (2, 2.5, 3, 3.5, 4)]
+    # Sparse points alias short waves into a white floor, which hides a power law beyond some order.
+    sparse = [k**-slope + end**-slope for slope in (2, 2.5, 3) for end in (4, 6, 10)]
+    return np.array(bent + blurred + fractal + sparse)
+
+
+#: By order from 1.
+_SPECTRA = _spectra(np.arange(1.0, max(Polynomial.LIMIT, Fourier.LIMIT) + 4))
 
 
 def reach(basis: Basis, order: int) -> int:
@@ -30,13 +42,28 @@ def reach(basis: Basis, order: int) -> int:
     return max(order + 3, 13 if isinstance(basis, Polynomial) else 8)
 
 
-def p_spatial(order: int, squares: NDArray, freedoms: NDArray) -> float:
+def concentration(scores: NDArray, ends: NDArray) -> NDArray:
+    """Return Σs⁴/(Σs²)² of each order's orthonormal coefficients: 1 if one term holds it all."""
+    orders = np.split(scores**2, ends[:-1])
+    return np.array([((part / part.sum()) ** 2).sum() if part.any() else 1.0 for part in orders])
+
+
+def _effective_share(freedoms: NDArray, concentrations: NDArray) -> float:
+    """Compare with m normal terms of one variance, whose mean concentration is 3/(m + 2)."""
+    found, even = (
+        3 / np.average(values, weights=freedoms) - 2
+        for values in (concentrations, 3 / (freedoms + 2))
+    )
+    return float(min(found / even, 1) ** _CAUTION)
+
+
+def p_spatial(order: int, squares: NDArray, freedoms: NDArray, concentrations: NDArray) -> float:
     """Test `order`, given the sums of squares that it and the next orders gain, and their terms."""
-    power = (_KNEES**2 + (order + np.arange(len(squares))) ** 2) ** (-_SLOPES / 2) + _FLOORS
-    spectra = power[:, 1:] / power[:, :1]
-    freedom = freedoms[1:].sum()
+    spectra = _SPECTRA[:, order : order + len(squares) - 1] / _SPECTRA[:, order - 1, None]
+    freedom, share = freedoms[1:].sum(), _effective_share(freedoms[1:], concentrations[1:])
     variances = (squares[1:] / spectra).sum(axis=1) / freedom
-    likelihoods = -(freedom * np.log(variances) + np.log(spectra) @ freedoms[1:]) / 2
+    likelihoods = -share * (freedom * np.log(variances) + np.log(spectra) @ freedoms[1:]) / 2
     weights = np.exp(likelihoods - likelihoods.max())
-    chances = fdtrc(freedoms[0], freedom, squares[0] / freedoms[0] / variances)
+    effective = np.maximum(share * np.array([freedoms[0], freedom]), 1)
+    chances = fdtrc(*effective, squares[0] / freedoms[0] / variances)
     return float(np.average(chances, weights=weights))

@@ -73,6 +73,23 @@ def test_equation_in_the_field_calculator(run, tmp_path, transform, options):
     assert_allclose(*calculated(run, results["EQUATION"], results["OUTPUT"]), 1e-9)
 
 
+@pytest.mark.parametrize("south_up", [False, True])
+@pytest.mark.parametrize("nodata", [-9999, None])
+def test_a_margin_of_voids_changes_nothing(run, tmp_path, south_up, nodata):
+    z = hills((30, 40))
+    padded = np.pad(z, ((500, 3), (2030, 9)), constant_values=-9999)
+    north, step = (5e6 - 5330, 10) if south_up else (5e6, -10)
+    place = {"transform": (5e5, 10, 0, north, 0, step), "nodata": nodata}
+    dems = [
+        write_raster(tmp_path / "padded.tif", padded[:: 1 - 2 * south_up], **place),
+        write_raster(tmp_path / "cut.tif", z, transform=(520_300, 10, 0, 5e6 - 5000, 0, -10)),
+    ]
+    outputs = {"OUTPUT": ".tif", "TERMS": "memory:", "ORDER": 4}
+    wide, cut = (records(run("trendsurface", INPUT=dem, **outputs)["TERMS"]) for dem in dems)
+    assert [row["expression"] for row in wide] == [row["expression"] for row in cut]
+    assert_allclose(*([row["coefficient"] for row in rows] for rows in (wide, cut)))
+
+
 def test_equation_of_30_harmonics_in_degrees(run, sample_dem):
     results = run("trendsurface", INPUT=sample_dem, BASIS=1, ORDER=30, OUTPUT=".tif")
     assert_allclose(*calculated(run, results["EQUATION"], results["OUTPUT"], 5), 0, 1e-3)

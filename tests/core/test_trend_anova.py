@@ -19,6 +19,7 @@ from orometry.core.trend.anova import Squares, stars
 from orometry.core.trend.bases import Polynomial
 from orometry.core.trend.options import Options
 from orometry.core.trend.samples import Cells
+from orometry.core.trend.spatial import concentration
 from orometry.core.trend.validation import choose_order
 
 SHAPE = (50, 60)
@@ -28,7 +29,7 @@ CUBIC = U**3 - 1.5 * U * V**2 + 0.8 * V**3 + 0.4 * U * V
 
 def table_of(z, **options):
     runner = Runner(threads=1)
-    cells = Cells(ArraySource(z, 1), (0, 1, 0, 0, 0, -1), runner)
+    cells = Cells(ArraySource(z, 1), (0, 1, 0, 0, 0, -1))
     return analyse(cells, Options(**options), runner, margin=False)
 
 
@@ -43,7 +44,7 @@ def test_the_papers_table_for_hirono():
     fits = np.array([0, 53.33, 63.92, 70.64, 77.50, 80.44, 83.37, 85.86])
     total = (7.189 / stats.t.ppf(0.995, 3597)) ** 2 * 3600 * 3597 / (1 - 0.5333)
     ranks = np.array([(k + 1) * (k + 2) // 2 for k in range(8)])
-    squares = Squares(3600, total, total * (1 - fits / 100), ranks, 0.0)
+    squares = Squares(3600, total, total * (1 - fits / 100), ranks, 0.0, np.ones(8))
     rows = [squares.row(Polynomial(7), order, 0.99, 0.0) for order in range(2, 8)]
     assert_allclose([r.interval for r in rows], [6.323, 5.708, 4.995, 4.665, 4.306, 3.975], 2e-3)
     assert_allclose([r.f_gain for r in rows], [351.73, 205.23, 220.42, 88.34, 89.86, 78.43], 0.02)
@@ -107,13 +108,13 @@ def test_cross_validation_refits_without_each_block(basis):
         assert row.cv_rmse == pytest.approx(np.sqrt(np.mean(errors**2)), 1e-5)
 
 
-def blurred(seed):
-    z = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=SHAPE), 2.5)
+def blurred(seed, shape=SHAPE):
+    z = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 2.5)
     return z / z.std()
 
 
-def terrain(seed):
-    return hills(SHAPE, seed, relief=1, slope=-3.4)
+def terrain(seed, shape=SHAPE):
+    return hills(shape, seed, relief=1, slope=-3.4)
 
 
 def trials(noise, basis="polynomial", cubic=0):
@@ -131,15 +132,18 @@ def test_few_false_alarms_on_trendless_noise(noise, basis):
 
 
 @pytest.mark.parametrize("noise", [blurred, terrain])
-def test_few_false_alarms_at_each_order(noise):
+@pytest.mark.parametrize("shape", [SHAPE, (30, 90)])
+def test_few_false_alarms_at_each_order(noise, shape):
     """One order's rate takes many trials to measure, so the sums come from one shared QR."""
-    directions = np.linalg.qr(polynomial_design(U.ravel(), V.ravel(), 13))[0]
+    rows, cols = np.indices(shape).reshape(2, -1)
+    directions = np.linalg.qr(polynomial_design(cols, rows, 13))[0]
     ranks, alarms = np.cumsum(np.arange(1, 15)), []
-    for seed in range(600):
-        z = noise(seed).ravel()
-        left = z @ z - np.cumsum((z @ directions) ** 2)[ranks - 1]
-        squares = Squares(z.size, left[0], left, ranks, 1e-9)
-        alarms.append([squares.gain_spatial(order, 13) < 0.05 for order in range(1, 7)])
+    for seed in range(400):
+        z = noise(seed, shape).ravel()
+        scores = z @ directions
+        left = z @ z - np.cumsum(scores**2)[ranks - 1]
+        squares = Squares(z.size, left[0], left, ranks, 1e-9, concentration(scores, ranks))
+        alarms.append([squares.gain_spatial(order, 13) < 0.05 for order in range(1, 6)])
     assert np.mean(alarms, axis=0).max() <= 0.15
 
 

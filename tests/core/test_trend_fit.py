@@ -75,7 +75,7 @@ def test_degree_15_on_a_curved_corridor_in_a_corner():
 def test_a_cubic_alone_on_a_narrow_diagonal_road():
     z = hills((500, 500))
     z[abs(np.subtract(*np.indices(z.shape))) > 2] = np.nan
-    cells = Cells(ArraySource(z, 1), UNIT, Runner())
+    cells = Cells(ArraySource(z, 1), UNIT)
     trend = ArraySink(cells.source.whole)
     found = analyse(cells, Options(order=3), Runner(), table=False)
     paint_cells(found, cells, {"trend": trend}, Runner())
@@ -110,7 +110,7 @@ def truncated(z, harmonics):
 
 def test_30_harmonics_are_a_truncated_fft():
     z = hills((64, 75))
-    cells = Cells(ArraySource(z, 1), UNIT, Runner())
+    cells = Cells(ArraySource(z, 1), UNIT)
     options = Options("fourier", 30, level=False)
     found = analyse(cells, options, Runner(), table=False, margin=False)
     trend = ArraySink(cells.source.whole)
@@ -204,7 +204,7 @@ def test_many_tiles_through_pickle(basis):
         design = fourier_design(x, y, 1, z.shape[::-1], True)
     with Pickling(2) as executor:
         runner = Runner(executor=executor, slots=2)
-        cells = Cells(ArraySource(z, 1), UNIT, runner)
+        cells = Cells(ArraySource(z, 1), UNIT)
         found = analyse(cells, Options(basis, 1 + (basis != "fourier")), runner, table=False)
         sinks = {name: ArraySink(cells.source.whole) for name in ("residual", "half_width")}
         paint_cells(found, cells, sinks, runner)
@@ -234,7 +234,7 @@ def test_spectrum_finds_planted_waves_on_a_tilt():
     z += 3 * np.cos(2 * np.pi * 9 * rows)
     expected = np.zeros((31, 31))
     expected[2, 5], expected[9, 0] = 7, 3
-    spectrum = amplitude_spectrum(Cells(ArraySource(z, 1), UNIT, Runner()), Runner())
+    spectrum = amplitude_spectrum(Cells(ArraySource(z, 1), UNIT), Runner())
     assert_allclose(spectrum, expected, atol=1e-9)
 
 
