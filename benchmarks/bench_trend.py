@@ -11,7 +11,7 @@ from harness import Bench, Cost
 from osgeo import gdal, ogr, osr
 
 _POINTS = 1_000_000
-_TRIALS, _SHAPE = 200, (60, 80)
+_TRIALS = 200
 #: The planted cubic's standard deviation, in those of the noise.
 _CUBIC = 2.0
 
@@ -81,7 +81,7 @@ def _points(bench: Bench) -> None:
     bench.row("Their memory, with residuals and report", peak, "the limit", 1000, 1, "MB")
 
 
-def _noise(kind: str, seed: int) -> Any:
+def _noise(kind: str, shape: tuple[int, int], seed: int) -> Any:
     from scipy.ndimage import gaussian_filter
 
     sys.path.append(str(headless.ROOT / "tests"))
@@ -89,23 +89,23 @@ def _noise(kind: str, seed: int) -> Any:
 
     sys.path.pop()
     if kind == "blurred":
-        z = gaussian_filter(np.random.default_rng(seed).normal(size=_SHAPE), 3)
+        z = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 3)
     else:
-        z = hills(_SHAPE, seed, slope=-3.4)
+        z = hills(shape, seed, slope=-3.4)
     return z / z.std()
 
 
-def error_rates(kind: str) -> dict[str, float]:
+def error_rates(kind: str, rows: int, cols: int) -> dict[str, float]:
     """Return percents of the trials. Of the false alarms, those of the worst order up to 5."""
     from orometry.core import trend_surface
 
-    v, u = np.meshgrid(*(np.linspace(-1, 1, side) for side in _SHAPE), indexing="ij")
+    v, u = np.meshgrid(*(np.linspace(-1, 1, side) for side in (rows, cols)), indexing="ij")
     cubic = u**3 - 1.5 * u * v**2 + 0.8 * v**3 + 0.4 * u * v
     alarms, missed, wrong = [], [], []
     for seed in range(_TRIALS):
-        noise = _noise(kind, 10_000 + seed)
-        rows = trend_surface(noise, 1, max_order=5).anova
-        alarms.append([(row.p_gain < 0.05, row.p_gain_spatial < 0.05) for row in rows])
+        noise = _noise(kind, (rows, cols), 10_000 + seed)
+        table = trend_surface(noise, 1, max_order=5).anova
+        alarms.append([(row.p_gain < 0.05, row.p_gain_spatial < 0.05) for row in table])
         found = trend_surface(noise + _CUBIC * cubic / cubic.std(), 1)
         missed.append(found.anova[2].p_gain_spatial >= 0.05)
         wrong.append(found.order_used not in (3, 4))
@@ -114,12 +114,14 @@ def error_rates(kind: str) -> dict[str, float]:
 
 
 def _tests(bench: Bench) -> None:
-    for kind in ("blurred", "fractal"):
-        rates = bench.function("bench_trend:error_rates", 1, kind=kind).results
-        task, ours = f"False alarms on {kind} noise", rates["spatial"]
-        bench.row(task, ours, "the classical F test", rates["classical"], unit="%")
-        bench.row(task, ours, "the limit", 15, 1, "%")
-        bench.row(f"Cubics missed in {kind} noise", rates["missed"], "the limit", 10, 1, "%")
+    for kind, rows, cols in (("blurred", 60, 80), ("fractal", 60, 80), ("fractal", 30, 150)):
+        rates = bench.function(
+            "bench_trend:error_rates", 1, kind=kind, rows=rows, cols=cols
+        ).results
+        task = f"False alarms on {kind} noise, {rows}×{cols}"
+        bench.row(task, rates["spatial"], "the classical F test", rates["classical"], unit="%")
+        bench.row(task, rates["spatial"], "the limit", 15, 1, "%")
+        bench.row("Cubics missed in it", rates["missed"], "the limit", 10, 1, "%")
         bench.row("Their order not chosen as 3 or 4", rates["wrong"], "the limit", 25, 1, "%")
 
 

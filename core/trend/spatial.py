@@ -2,7 +2,8 @@
 
 Correlated noise puts more variance into low orders than into high ones. So the variance that
 chance would give to an order is extrapolated from the mean squares of the orders above it, along
-each of a family of spectra. Each gives an F test, and their p values are averaged with the spectra's likelihoods as weights.
+each of a family of spectra. Each gives an F test, and their p values are averaged with the
+spectra's likelihoods as weights.
 
 On a long or ragged map, or on ground with a grain, a few terms of each order hold most of its
 variance. The tests then count fewer degrees of freedom, after Satterthwaite.
