@@ -174,7 +174,7 @@ def types_report(
     )
     if found.clusters_used > 1 and found.silhouettes.get(found.clusters_used, 1) < DISTINCT:
         page.paragraph(
-            "Set CLUSTERS for a finer division."
+            "No number of types stands out here, so set CLUSTERS to the detail that you want."
             + " Ignore orientation to sort the tiles by relief and form, not by the way they face."
             * (not turned)
         )

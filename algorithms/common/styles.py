@@ -13,6 +13,7 @@ from typing import Any, Callable
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
@@ -110,6 +111,9 @@ def categories(field: str, legend: Sequence[tuple[Any, str]], opacity: float = 1
             symbol = QgsSymbol.defaultSymbol(layer.geometryType())
             symbol.setColor(QColor(palettes.CATEGORIES[index % len(palettes.CATEGORIES)]))
             symbol.setOpacity(opacity)
+            if isinstance(symbol, QgsFillSymbol):
+                # The outlines of thousands of tiles would hide their colours.
+                symbol.symbolLayer(0).setStrokeColor(QColor(0, 0, 0, 0))
             entries.append(QgsRendererCategory(value, symbol, label))
         layer.setRenderer(QgsCategorizedSymbolRenderer(field, entries))
 

@@ -153,8 +153,8 @@ def classify(
     south, east = (side % tile_size for side in source.shape)
     runner.info(
         f"Fitted a {family.label(order)} to {tiles:,} tiles of {tile_size}×{tile_size} cells. "
-        f"Left out: {layout[0] * layout[1] - tiles:,} tiles that are under {LEAST_VALID:.0%} "
-        f"valid, {south} rows in the south and {east} columns in the east."
+        f"Left out: {layout[0] * layout[1] - tiles:,} tile(s) that are under {LEAST_VALID:.0%} "
+        f"valid, {south} row(s) in the south and {east} column(s) in the east."
     )
 
     disc = Disc.of(model, *source.spacing.typical) if ignore_orientation else None

@@ -79,6 +79,8 @@ def test_types_load_categorised(provider, tmp_path):
     layer = loaded(provider, "terraintypes", "OUTPUT", INPUT=dem)
     assert layer.renderer().classAttribute() == "cluster"
     assert layer.renderer().categories()[2].label() == "3: slope facing west (±14.4 m)"
+    category = layer.renderer().categories()[0]
+    assert category.symbol().symbolLayer(0).strokeColor().alpha() == 0
 
 
 def test_residual_points_load_graduated_about_zero(provider):
