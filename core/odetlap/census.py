@@ -30,6 +30,8 @@ _AROUND = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if dow
 
 
 def labelled(void: NDArray[np.bool_]) -> tuple[NDArray[np.int32], int]:
+    if void.all():
+        return np.ones(void.shape, np.int32), 1
     return ndimage.label(void, np.ones((3, 3)))
 
 

@@ -31,7 +31,7 @@ from .tiling import FIELD_CELLS, MAX_THREADS
 SIDE = 768
 #: A cell deeper than this lies in a void that holds a whole block of the census.
 DEPTH = 24
-_HALO = 4 * DEPTH
+_HALO, _FADE = 4 * DEPTH, 21
 #: Over about this many cells, tension levels off the slope that runs into a void.
 REACH = 16.0
 #: A void of a smaller radius than this is not worth a second solve.
@@ -123,8 +123,11 @@ class _Job:
 
         `scales` has a value for each of those cells.
         """
-        window = task.tile.grown(_HALO).overlap(self.source.whole)
-        inner = task.tile.within(window).slices
+        (box,) = ndimage.find_objects(wanted.view(np.int8))
+        wanted = wanted[box]
+        part = Window(task.tile.row + box[0].start, task.tile.col + box[1].start, *wanted.shape)
+        window = part.grown(_HALO).overlap(self.source.whole)
+        inner = part.within(window).slices
         z = z[window.within(task.tile.grown(_HALO)).slices].astype(np.float64)
         void = np.isnan(z)
         labels, count = census.labelled(void)
@@ -132,13 +135,20 @@ class _Job:
         ours[labels[inner][wanted]] = True
         unknown, steering = ours[labels], np.zeros(count + 1)
         steering[labels[inner][wanted]] = scales
-        if task.coarse is not None:
-            deep = _deep(void, unknown)
-            if deep.any():
-                np.copyto(z, task.coarse.on(window), where=deep)
-                unknown &= np.isnan(z)
+        coarse = None
+        if task.coarse is not None and (deep := _deep(void, unknown)).any():
+            coarse = task.coarse.on(window)
+            np.copyto(z, coarse, where=deep)
+            unknown &= np.isnan(z)
+        if not unknown.any():
+            return z[inner][wanted], True
         spacing = self.source.spacing.window(window)
         z, converged = patch(z, labels, unknown, steering, spacing, self.reach**-2)
+        if coarse is not None:
+            # Tension lets the slope turn sharply where it meets the deep cells, so fade into them.
+            near = ndimage.uniform_filter(ndimage.uniform_filter(np.float32(deep), _FADE), _FADE)
+            share = np.sin(np.pi * np.clip(near[inner], 0, 0.5)) ** 2
+            z[inner] += share * np.nan_to_num(coarse[inner] - z[inner])
         return z[inner][wanted], converged
 
     def fill(self, encode: Encoder, pack: Packer, task: _Task) -> tuple[Any, Filled]:

@@ -6,6 +6,7 @@ no void's fill depends on another's. A second solve follows the ridges and valle
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,44 +52,56 @@ class Ground:
             2
         ]
 
+    def _steps(self, taps: Taps) -> NDArray:
+        return np.array([down * self.z.shape[1] + across for down, across, _ in taps])
+
+    def _places(self, taps: Taps, cells: NDArray, slots: NDArray) -> NDArray:
+        """Return where a difference touches `cells` of one void, and nothing else that is void."""
+        steps = self._steps(taps)
+        places = np.sort(cells - steps[:, None], axis=None, kind="stable")
+        places = places[np.diff(places, prepend=-1) > 0]
+        touched = places + steps[:, None]
+        free, owner = slots[touched] >= 0, self.labels.take(touched)
+        own = np.where(free, owner, 0).max(axis=0)
+        usable = ((owner == 0) | (owner == own)) & (free | ~np.isnan(self.z.take(touched)))
+        return places[usable.all(axis=0)]
+
+    def _differences(self, rows: Sequence[tuple[Taps, NDArray]], slots: NDArray) -> tuple[Any, Any]:
+        """Return differences at places as a matrix on the unknowns, and what the known cells add."""
+        values, columns, counts, known = [], [], [[0]], []
+        for taps, places in rows:
+            touched = places[:, None] + self._steps(taps)
+            slot, factors = slots[touched], np.array([factor for *_, factor in taps])
+            free = slot >= 0
+            values.append(np.broadcast_to(factors, free.shape)[free])
+            columns.append(slot[free])
+            counts.append(free.sum(axis=1))
+            known.append(np.einsum("ij,j", np.where(free, 0, self.z.take(touched)), factors))
+        starts = np.cumsum(np.concatenate(counts))
+        entries = np.concatenate(values), np.concatenate(columns), starts
+        return sparse.csr_matrix(entries, (len(starts) - 1, slots.max() + 1)), np.concatenate(known)
+
     def direct(self, cells: NDArray) -> NDArray:
         """Solve for the cells with these flat indices."""
-        cols, heights, owners = self.z.shape[1], self.z.ravel(), self.labels.ravel()
         slots = np.full(self.z.size, -1, np.int32)
         slots[cells] = np.arange(len(cells))
-
-        def steps(taps: Taps) -> NDArray:
-            return np.array([down * cols + across for down, across, _ in taps])
-
-        def difference(taps: Taps, places: NDArray) -> tuple[Any, NDArray]:
-            """Return it as a matrix on the unknowns, and what the known cells add."""
-            touched, factors = places[:, None] + steps(taps), np.array([tap[2] for tap in taps])
-            free = slots[touched] >= 0
-            row, tap = np.nonzero(free)
-            entries = factors[tap], (row, slots[touched[free]])
-            known = np.einsum("ij,j", np.where(free, 0, heights[touched]), factors)
-            return sparse.csr_matrix(entries, (len(places), len(cells))), known
-
-        normal, load = sparse.csr_matrix((len(cells), len(cells))), np.zeros(len(cells))
         shape = None if self.steered is None else (1, 0, 1)
+        # A mixed product is safe only beside all of the squares that it mixes.
+        mixed = self._places(_BOX, cells, slots) if shape else cells
+        left, right, weights = [], [], []
         for term, (first, second, _) in enumerate(natural.terms(1, self.tension, shape)):
-            # A mixed product is safe only beside all of the squares that it mixes.
-            reach = steps(first if first is second else _BOX)
-            marked = np.zeros(self.z.size, bool)
-            marked[cells[:, None] - reach] = True
-            places = np.flatnonzero(marked)
-            touched = places[:, None] + reach
-            free, owner = slots[touched] >= 0, owners[touched]
-            own = np.where(free, owner, 0).max(axis=1, keepdims=True)
-            usable = ((owner == 0) | (owner == own)) & (free | ~np.isnan(heights[touched]))
-            places = places[usable.all(axis=1)]
-            about = reach if first is natural.TWIST and shape else [0]
-            weights = sparse.diags(np.mean([self._weights(term, places + at) for at in about], 0))
-            sides = [difference(taps, places) for taps in dict.fromkeys((first, second))]
-            for (ours, _), (theirs, known) in zip(sides, sides[::-1]):
-                weighted = ours.T @ weights
-                normal, load = normal + weighted @ theirs, load - weighted @ known
-        return factorised(normal).solve(load)
+            places = self._places(first, cells, slots) if first is second else mixed
+            about = self._steps(first) if first is natural.TWIST and shape else [0]
+            weight = np.mean([self._weights(term, places + step) for step in about], axis=0)
+            left.append((first, places))
+            right.append((second, places))
+            weights.append(weight / 2 if first is second else weight)
+        ours, our_known = self._differences(left, slots)
+        theirs, their_known = self._differences(right, slots) if shape else (ours, our_known)
+        weight = np.concatenate(weights)
+        half = ours.T.tocsr() @ (sparse.diags(weight) @ theirs)
+        load = ours.T @ (weight * their_known) + theirs.T @ (weight * our_known)
+        return factorised(half + half.T).solve(-load)
 
     def iterative(self, void: NDArray[np.bool_]) -> tuple[NDArray, bool]:
         """Solve for the marked cells, on their bounding box."""

@@ -137,6 +137,13 @@ def test_tiles_agree_with_the_whole():
     assert_allclose(tiled, whole, atol=0.05)
 
 
+def test_a_long_void_shows_no_seam_between_tiles():
+    z = hills((100, 520))
+    z[30:70, 10:510] = np.nan
+    (whole, _), (tiled, _) = (by_tiles(z, side) for side in (768, 128))
+    assert abs(tiled - whole).max() < 0.02 * np.nanstd(np.diff(z))
+
+
 def test_a_few_scattered_cells_are_enough():
     z = np.full((150, 170), np.nan)
     z[[10, 75, 140], [20, 160, 31]] = 5, 7, 9
