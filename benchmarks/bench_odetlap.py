@@ -118,4 +118,4 @@ def run(bench: Bench) -> None:
     steep = gdal.Open(str(bench.data("bigtujunga.tif"))).ReadAsArray(400, 100, 400, 400)
     count = len(select_points(steep, 30, value=4.1).z)
     task = "`selectpoints` to 4.1 m, 400² of Big Tujunga"
-    bench.row(task, count, "the aim", 11_000, 1.0, "points")
+    bench.row(task, count / 1000, "the aim", 11, 1.0, "thousand points")

@@ -9,6 +9,7 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ..moments import Moments
 from ..runner import Runner, checkpoint
 from ..spacing import Spacing
 from ..window import Window
@@ -16,7 +17,7 @@ from . import blending
 from .coarse import Field, coarse_shape, coarse_spacing, coarse_window
 from .multigrid import Solution
 from .samples import Samples
-from .solver import NATURAL_SMOOTHNESS, Part, Settings, solve
+from .solver import NATURAL_SMOOTHNESS, TOLERANCE, Part, Settings, solve
 from .steering import metric
 from .survey import Survey
 
@@ -148,6 +149,16 @@ def _whole(problem: Problem, region: Window, runner: Runner) -> Solution:
     return watcher.call(lambda: problem.cut(Window.whole(problem.shape), region).solve(note))
 
 
+def _tile_tolerance(problem: Problem, edge: Field) -> float:
+    """Ask no more of a tile than its rim can give, whose error follows the coarse grid's bends."""
+    if problem.survey.contours:
+        # Where lines crowd, the solver underrates its own error.
+        return problem.tolerance
+    rows = edge.values[:: max(len(edge.values) // 200, 1)]
+    bends = Moments.of(np.diff(rows, 2)).rms / (problem.part.spread or 1)
+    return max(problem.tolerance, min(bends / 100, 10 * TOLERANCE))
+
+
 def pieces(
     problem: Problem, region: Window, runner: Runner, side: int
 ) -> Iterator[tuple[Window, Solution]]:
@@ -162,6 +173,7 @@ def pieces(
     edge, converged = field(coarse, runner.stage(0, 0.08), side, needed)
     if problem.start is not None and problem.start.factor >= edge.factor:
         problem = replace(problem, start=None)
+    problem = replace(problem, tolerance=_tile_tolerance(problem, edge))
     blender = blending.Blender(region, side)
     runner = replace(runner.stage(0.08, 1), threads=min(runner.threads, MAX_THREADS))
     for index, found in enumerate(runner.map(Piece.solve, _Pieces(problem, edge, region, side))):
