@@ -12,6 +12,9 @@ from .common.form import LINES, POINTS, POLYGONS, Form
 if TYPE_CHECKING:
     from .common.call import Call
 
+#: Hours of work. A larger grid is more likely a slip in the cell size.
+_MAX_CELLS = 4_000_000_000
+
 
 class Interpolate(Algorithm):
     ID = "interpolate"
@@ -86,7 +89,7 @@ class Interpolate(Algorithm):
             choose = partial(data.cell_size, bounds, gridding.round_down)
             return runner.stage(0.1, 0.1).call(choose)
 
-        grid = gridding.output_grid(call, data.bounds, measured.crs, cell_size)
+        grid = gridding.output_grid(call, data.bounds, measured.crs, cell_size, _MAX_CELLS)
         spacing = ground_spacing(grid, call.info)
         sink: Any = call.raster("OUTPUT", Layout(grid, [("height", "")]), styles.elevation)
         name = partial(measured.name, grid)

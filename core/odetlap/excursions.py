@@ -23,9 +23,8 @@ _RARE = 0.02
 def contour_levels(survey: Survey) -> NDArray[np.float64]:
     """Return the heights of the level lines in order, or none if the data are not contours."""
     z = survey.vertices.z
-    levels, counts = np.unique(
-        z[1:][np.diff(z) == 0] if survey.contours else [], return_counts=True
-    )
+    drawn = (np.diff(z) == 0) & survey.joined[:-1] & survey.contours
+    levels, counts = np.unique(z[1:][drawn], return_counts=True)
     return levels[counts >= _RARE * np.median(counts)] if len(levels) > 1 else np.zeros(0)
 
 

@@ -27,6 +27,8 @@ def make_dem(
 ) -> tuple[Outcome, list[Suspect]]:
     """Send the surface to a sink. `name` tells the user which feature a suspect is."""
     survey = runner.stage(0, 0).call(partial(data.placed, locate, spacing))
+    if data.z.min() == data.z.max() and data.gradient is None:
+        runner.warn(f"Every height is {data.z[0]:g}, so the surface is level. Check the heights.")
     suspects = find_suspects(survey, Window.whole(shape), runner.stage(0, 0.1))
     if suspects:
         runner.warn(describe(suspects, name))

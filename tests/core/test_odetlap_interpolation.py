@@ -1,6 +1,7 @@
 """Surfaces from points and lines, against closed forms and scipy's interpolators."""
 
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -34,6 +35,7 @@ def of_lines(table, **options):
     return interpolate(*table[:, :3].T, lines=table[:, 3], **options)
 
 
+@pytest.mark.filterwarnings("ignore:Every height is")
 @given(
     east=st.floats(-2, 2),
     north=st.floats(-2, 2),
@@ -100,6 +102,26 @@ def test_a_spot_height_sets_the_summit_within_contours():
     table = np.vstack([rings([300, 200, 100], [10, 20, 30]), [0, 0, 39, -1]])
     made = of_lines(table, cell_size=5, extent=(-302.5, -302.5, 302.5, 302.5))
     assert made.heights[60, 60] == pytest.approx(39, abs=0.05)
+
+
+@pytest.mark.parametrize("height", [-20, 80])
+def test_a_spot_height_far_beyond_the_last_contour_is_kept(height):
+    table = np.vstack([rings([300, 200, 100], [10, 20, 30]), [0, 0, height, -1]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        made = of_lines(table, cell_size=5, extent=(-302.5, -302.5, 302.5, 302.5))
+    assert made.heights[60, 60] == pytest.approx(height, abs=0.5)
+
+
+def test_gridded_points_in_a_wide_sea_are_not_taken_for_contours():
+    z = np.maximum(hills((60, 70)).round(-1) - 1100, 0)
+    made = interpolate(*np.meshgrid(np.arange(70.0), -np.arange(60.0)), z, smoothness=0.01)
+    assert_allclose(made.heights, z, atol=0.05)
+
+
+def test_heights_that_are_all_alike_get_a_warning():
+    with pytest.warns(InputWarning, match="Every height is 0"):
+        assert not interpolate([0, 9, 0], [0, 0, 9], [0, 0, 0]).heights.any()
 
 
 def test_random_points_beat_a_tin():
