@@ -67,7 +67,7 @@ class Ground:
         return places[usable.all(axis=0)]
 
     def _differences(self, rows: Sequence[tuple[Taps, NDArray]], slots: NDArray) -> tuple[Any, Any]:
-        """Return differences at places as a matrix on the unknowns, and what the known cells add."""
+        """Return differences at places as a matrix on the unknowns, and the known cells' part."""
         values, columns, counts, known = [], [], [[0]], []
         for taps, places in rows:
             touched = places[:, None] + self._steps(taps)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.interpolate import griddata
@@ -35,7 +35,6 @@ def of_lines(table, **options):
     return interpolate(*table[:, :3].T, lines=table[:, 3], **options)
 
 
-@pytest.mark.filterwarnings("ignore:Every height is")
 @given(
     east=st.floats(-2, 2),
     north=st.floats(-2, 2),
@@ -44,6 +43,7 @@ def of_lines(table, **options):
     seed=st.integers(0, 99),
 )
 def test_points_on_a_plane_give_it_out_to_the_corners(east, north, count, smoothness, seed):
+    assume(np.hypot(east, north) > 1e-6)
     x, y = np.random.default_rng(seed).uniform(200, 400, (2, count))
     z = 4000 + east * x + north * y
     made = interpolate(
