@@ -49,6 +49,7 @@ def _removed(views: Views, unit: str, figure: Any) -> None:
         # A few outliers would squeeze the noise into one bar.
         values = values[np.abs(values) <= 2 * np.quantile(np.abs(values), 0.98)]
     plots.histogram(right, values, f"input − output ({unit})")
+    right.locator_params(axis="x", nbins=4)
 
 
 def _uncertainty(views: Views, largest: Any, unit: str, figure: Any) -> None:
@@ -71,7 +72,7 @@ def _lead(found: Findings, views: Views, unit: str) -> str:
     elif options.noise is not None:
         first = f"The noise was given as {noise} (standard deviation)."
     elif found.found.correlated and not found.found.resampled:
-        first = f"Only {noise} of this DEM's detail can be told for noise (standard deviation)."
+        first = f"Only {noise} of this DEM's detail is clearly noise (standard deviation)."
     elif found.noise:
         first = f"The DEM has {noise} of noise (standard deviation)."
     else:

@@ -78,6 +78,7 @@ def eventually(condition):
         ("generalize", "OUTPUT", {"SCALE": 900, "REPORT": ".html"}),
         ("trendsurface", "OUTPUT", {"ORDER": 3}),
         ("denoise", "OUTPUT", {"OUTLIERS": ".gpkg"}),
+        ("denoise", "UNCERTAINTY", {"METHOD": 1, "OUTPUT": ".tif"}),
         ("fillvoids", "OUTPUT", {}),
         ("samplinginterval", "INTERVAL_MAP", {"ACCURACY": 5, "OUTPUT": ".gpkg"}),
     ],
