@@ -23,12 +23,11 @@ from .bases import Basis, Fourier, Polynomial
 from .sums import Axis, Sums, triangle
 
 BLOCKS = 5
-#: Where there are voids, a block is summed in this many patches a side, each in coordinates of
-#: its own. A polynomial that is small on the data is then small on every patch that holds some,
-#: and is not lost to rounding, as it is in normal equations over the whole rectangle.
-_PATCHES = 3
-#: Up to this degree, the blocks themselves are small enough.
-_UNPATCHED = 3
+#: Where there are voids, a block is summed in patches, each in coordinates of its own. A
+#: polynomial that is small on the data is then small on every patch that holds some, and is not
+#: lost to rounding, as it is in normal equations over the whole rectangle. Above each of these
+#: degrees, a block has one more patch a side.
+_PATCHED_ABOVE = (3, 13)
 _READ = (512, 2048)
 _CHUNK = 4096
 #: Points in a strip narrower than this share of its length lie on a line.
@@ -204,7 +203,7 @@ class Cells(Samples):
         return self._sum(basis, self._patches(BLOCKS), self.source.whole, runner)
 
     def triangles(self, basis: Polynomial, runner: Runner) -> dict[Block, NDArray]:
-        side = 1 if self.full or basis.order <= _UNPATCHED else _PATCHES
+        side = 1 if self.full else 1 + sum(basis.order > degree for degree in _PATCHED_ABOVE)
         patches = self._patches(BLOCKS * side)
         sums = self._sum(basis, patches, None, runner.stage(0, 0.9))
         (across, down), zoom = self.rulers(basis), cache(basis.zoom)

@@ -56,17 +56,18 @@ def test_ragged_polynomial_and_its_interval(degree, simultaneous):
         assert_array_equal(np.isnan(raster), ~valid)
 
 
-def test_degree_15_on_a_curved_corridor_in_a_corner():
-    """Normal equations over the rectangle have a condition of over 1e17 here."""
+@pytest.mark.parametrize("degree", [10, 13, 15])
+def test_high_degrees_on_a_curved_corridor_in_a_corner(degree):
+    """Normal equations over the rectangle have a condition of over 1e17 at degree 15."""
     z = hills((120, 150))
     rows, cols = np.indices(z.shape)
     z[abs(np.hypot(rows, cols) - 55) > 18] = np.nan
     x, y, known = cells_of(z)
-    design = polynomial_design(x, y, 15)
-    assert np.linalg.cond(design) ** 2 > 1e17
-    found = trend_surface(z, 1, order=15)
+    design = polynomial_design(x, y, degree)
+    assert np.linalg.cond(polynomial_design(x, y, 15)) ** 2 > 1e17
+    found = trend_surface(z, 1, order=degree)
     fitted, left, leverage = least_squares(design, known)
-    freedom = len(known) - 136
+    freedom = len(known) - design.shape[1]
     assert_allclose(found.trend[~np.isnan(z)], fitted, atol=2e-3, rtol=0)
     width = stats.t.ppf(0.995, freedom) * np.sqrt(leverage * left / freedom)
     assert_allclose(found.half_width[~np.isnan(z)], width, 1e-3)

@@ -35,6 +35,7 @@ def _write_spots(dem: Any, path: str) -> None:
 
 
 def run(demo: Any) -> None:
+    from orometry.core.runner import Runner
     from orometry.rasters.dem import Dem, DemSpec
 
     demo.run(
@@ -45,7 +46,8 @@ def run(demo: Any) -> None:
         ANOVA=demo.path("trend_anova.csv"),
         REPORT=demo.path("trend.html"),
     )
-    dem, spots = Dem(DemSpec(demo.dem)), demo.folder / "trend_spots.gpkg"
+    dem = Dem(DemSpec(demo.dem), Runner(warn=lambda _: None))
+    spots = demo.folder / "trend_spots.gpkg"
     spots.unlink(missing_ok=True)
     _write_spots(dem, str(spots))
     demo.run(
