@@ -1,23 +1,34 @@
-"""Keeps a surface from straying a whole interval beyond the contours around it.
+"""Keeps a surface from straying far beyond its data.
 
-Had the ground risen or fallen that far, there would be another contour. A plate does not know
-this, and digs a trench under a flat valley floor between steep sides. A membrane through the same
-data never leaves their range, so the plate's distance from it measures the excursion.
+Had the ground risen or fallen a whole interval, there would be another contour. A plate does not
+know this, and digs a trench under a flat valley floor between steep sides. A membrane through the
+same data never leaves their range, so the plate's distance from it measures the excursion.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..moments import Moments
 from .survey import Survey
 
 #: Excursions up to these, in intervals, are left alone, and none passes twice as much. Summits are
 #: round, much as the plate makes them, but sediment and water level the floors of valleys.
 _RISE, _FALL = 0.55, 0.25
+#: The same beyond the heights of points, as a share of their range.
+_BEYOND = 0.25
 #: A height is a contour level if its vertices are this share of those of a typical one.
 _RARE = 0.02
+
+
+def surplus(excursion: NDArray, room: Any) -> NDArray:
+    """Return what to take off, so that an excursion past `room` slows and never passes twice it."""
+    beyond = np.maximum(excursion - room, 0)
+    return beyond - room * np.tanh(beyond / np.maximum(room, 1e-100))
 
 
 def contour_levels(survey: Survey) -> NDArray[np.float64]:
@@ -39,5 +50,12 @@ def restrained(z: NDArray, guide: NDArray, membrane: NDArray, levels: NDArray) -
     away = np.clip(abs(excursion) / (_FALL * interval) - 0.5, 0, 1)
     excursion += away * away * (3 - 2 * away) * (z - guide)
     room = np.where(excursion > 0, _RISE, _FALL) * interval
-    beyond = np.maximum(abs(excursion) - room, 0)
-    return z + np.sign(excursion) * (room * np.tanh(beyond / room) - beyond)
+    return z - np.sign(excursion) * surplus(abs(excursion), room)
+
+
+def within_range(z: NDArray, known: Moments) -> NDArray:
+    """Return a surface through points, with what lies far beyond all of their heights eased."""
+    room = _BEYOND * (known.maximum - known.minimum)
+    if known.minimum - room <= z.min() and z.max() <= known.maximum + room:
+        return z
+    return z - surplus(z - known.maximum, room) + surplus(known.minimum - z, room)

@@ -25,6 +25,7 @@ from ..window import Window
 from . import census
 from .census import CELLS, EDGE, HIGH, LEVEL, MINUS_BASE, MINUS_LOW, NEEDED, OUTSIDE, WIDE
 from .coarse import Field, coarse_shape, coarse_spacing, coarse_window
+from .excursions import surplus
 from .patching import patch
 from .tiling import FIELD_CELLS, MAX_THREADS
 
@@ -200,12 +201,9 @@ def _restrained(z: NDArray, labels: NDArray, table: NDArray) -> NDArray:
     closed, high = table[:, OUTSIDE] == 0, table[:, HIGH]
     pitted = closed & (table[:, CELLS] < _LARGE) & (table[:, LEVEL] < _SHORE)
     z = np.maximum(z, np.where(pitted, -np.inf, -table[:, MINUS_LOW])[labels])
-    # The upper half of the room is entered ever more slowly, so that no mesa is cut.
-    half = _SUMMIT / 2 * closed * (high + table[:, MINUS_BASE])
-    above = np.flatnonzero(z > (high + half)[labels])
-    knee, half = (high + half)[labels[above]], half[labels[above]]
-    z[above] = knee + half * np.tanh((z[above] - knee) / np.maximum(half, 1e-100))
-    return z
+    room = _SUMMIT / 2 * closed * (high + table[:, MINUS_BASE])
+    z -= surplus(z - high[labels], room[labels])
+    return np.minimum(z, (high + 2 * room)[labels])
 
 
 def _coarse_fill(job: _Job, tasks: list[_Task], runner: Runner, side: int) -> tuple[Field, bool]:

@@ -16,7 +16,7 @@ from ..spacing import Spacing
 from ..window import Window
 from . import blending, natural, tiling
 from .coarse import Field
-from .excursions import contour_levels, restrained
+from .excursions import contour_levels, restrained, within_range
 from .samples import Plane
 from .solver import TOLERANCE, Part, Settings
 from .steering import steering
@@ -111,9 +111,10 @@ def build_surface(
     plane = Plane(vertices.z.mean()) if settings.published else vertices.base_plane()
     vertices = vertices.above(plane)
     survey = replace(survey, vertices=vertices)
+    known = Moments.of(vertices.z)
     rises = 0.0 if vertices.rises is None else Moments.of(vertices.rises).rms
     tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
-    part = Part(tension, spread=math.hypot(Moments.of(vertices.z).rms, rises) or 1.0)
+    part = Part(tension, spread=math.hypot(known.rms, rises) or 1.0)
     tolerance = tolerance or (TOLERANCE / 1000 if grid.cells <= _SMALL_CELLS else TOLERANCE)
     problem = tiling.Problem(survey, grid.shape, spacing.window(grid), settings, part, tolerance)
     if start is not None:
@@ -137,6 +138,8 @@ def build_surface(
             surface = restrained(
                 surface, coarse[0].on(window) + base, coarse[1].on(window) + base, levels
             )
+        elif not settings.published and vertices.rises is None:
+            surface = within_range(found.surface, known) + base
         misfit += _misfit(survey, window, surface - base)
         converged, tiles = converged and found.converged, tiles + 1
         put(sink, window.within(region), surface)

@@ -124,6 +124,14 @@ def test_heights_that_are_all_alike_get_a_warning():
         assert not interpolate([0, 9, 0], [0, 0, 9], [0, 0, 0]).heights.any()
 
 
+def test_a_bank_at_the_edge_of_a_survey_does_not_run_on_down():
+    x, y = np.random.default_rng(0).uniform(-50, 50, (2, 400))
+    x, y = x[np.hypot(x, y) < 50], y[np.hypot(x, y) < 50]
+    z = np.minimum(10, 55 - np.hypot(x, y))
+    made = interpolate(x, y, z, cell_size=2, extent=(-150, -150, 150, 150))
+    assert z.min() - 0.51 * np.ptp(z) < made.heights.min() < z.min()
+
+
 def test_random_points_beat_a_tin():
     z = hills((120, 150), slope=-5)
     x, y, known = scattered(z, 500)
