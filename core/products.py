@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+#: OpenBLAS keeps a product on the calling thread up to this m·n·k.
+SINGLE_THREADED = 262_144
 #: Below this m·n·k, a call costs more than it saves.
 _WORTH_A_CALL = 12_000
 _ROW_MAJOR, _AS_IS, _TRANSPOSED = 101, 111, 112
@@ -84,3 +86,16 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     for x, y, z in zip(*(_starts(each, stack) for each in (a, b, c))):
         routine(*head, one, x, lda, y, ldb, zero, z, ldc)
     return c
+
+
+def in_slabs(a: NDArray, b: NDArray) -> NDArray:
+    """Return a @ b as float64, in slabs so small that BLAS stays on the job's own thread."""
+    step = max(SINGLE_THREADED // b.size, 1)
+    slabs = len(a) // step
+    whole = slabs * step
+    result = np.empty((len(a), b.shape[1]))
+    matmul(
+        a[:whole].reshape(slabs, step, len(b)), b, result[:whole].reshape(slabs, step, b.shape[1])
+    )
+    matmul(a[whole:], b, result[whole:])
+    return result

@@ -71,7 +71,8 @@ def open_text_grid(path: str, options: Sequence[str]) -> Any:
     start = file_start(path, 1024)
     if not re.search(rb"\snan\s", start, re.IGNORECASE):
         return open_raster(path, options)
-    if open_raster(path, options).GetRasterBand(1).DataType == gdal.GDT_Int32:
+    as_guessed = open_raster(path, options)
+    if as_guessed.GetRasterBand(1).DataType == gdal.GDT_Int32:
         options = [*options, "DATATYPE=Float32"]
     first_row = re.match(rb"(?:(?!nan\s)[a-z][^\n]*\n)+(?=nan\s)", start, re.IGNORECASE)
     if first_row is None:

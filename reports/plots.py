@@ -104,7 +104,11 @@ def histogram(axes: Any, values: NDArray, label: str, title: str = "") -> None:
         wide = high - low > 1e-9 * max(abs(low), abs(high))
         weights = np.full(values.size, 100 / values.size)
         axes.hist(
-            values, 61, (low, high) if wide else (low - 1, low + 1), weights=weights, color=BLUE
+            values,
+            61,
+            range=(low, high) if wide else (low - 1, low + 1),
+            weights=weights,
+            color=BLUE,
         )
     chart(axes, label, "share of cells (%)", title)
 

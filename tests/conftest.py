@@ -4,6 +4,7 @@ import atexit
 import os
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,8 @@ def sample_dem(tmp_path_factory):
 def provider(qgis_app, qgis_processing):
     plugin = sys.modules["orometry"].classFactory(None)
     plugin.initProcessing()
+    # Newer QGIS cannot load results beside pytest-qgis's mock of the window, but can with none.
+    import_module("processing.gui.Postprocessing").iface = None
     yield qgis_app.processingRegistry().providerById("orometry")
     plugin.unload()
 

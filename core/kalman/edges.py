@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..products import in_slabs
 from ..runner import checkpoint
 
 #: How far the planes look.
@@ -18,14 +19,6 @@ _OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW]).T
 _RIDGE = np.diag([0, 1e-11, 1e-11])
 _STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
 _BATCH = 1024
-
-
-def product(tall: NDArray, matrix: NDArray) -> NDArray:
-    """Multiply in pieces below the size at which BLAS starts threads."""
-    made, step = np.empty((len(tall), matrix.shape[1])), 260_000 // matrix.size
-    for row in range(0, len(tall), step):
-        np.matmul(tall[row : row + step], matrix, out=made[row : row + step])
-    return made
 
 
 def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -42,10 +35,10 @@ def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
 def _planes(heights: NDArray) -> NDArray:
     """Fit a plane to each row of cells. It is level in any direction that they do not span."""
     known = ~np.isnan(heights)
-    sums = product(known.astype(np.float64), _OF_KNOWN)
+    sums = in_slabs(known.astype(np.float64), _OF_KNOWN)
     normal, (weight, right, below) = sums[:, :9].reshape(-1, 3, 3), sums[:, 9:].T
-    level = product(np.where(known, heights, 0), _NARROW[:, None]) / weight[:, None]
-    moments = product(np.where(known, heights - level, 0), (_TERMS * _WIDE).T)
+    level = in_slabs(np.where(known, heights, 0), _NARROW[:, None]) / weight[:, None]
+    moments = in_slabs(np.where(known, heights - level, 0), (_TERMS * _WIDE).T)
     _, across, down = np.linalg.solve(normal + _RIDGE, moments[..., None])[..., 0].T
     level = level[:, 0] - (across * right + down * below) / weight
     return np.stack([level, across, down])

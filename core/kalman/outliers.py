@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 from scipy.special import ndtr, stdtrit
 
+from ..products import in_slabs
 from ..runner import checkpoint
-from .edges import product
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
 REACH = 7
@@ -98,9 +98,9 @@ def _median(values: NDArray) -> NDArray:
 
 def _misfit(heights: NDArray, weights: NDArray) -> NDArray:
     """Return the residuals from a weighted quadratic. Terms that the cells cannot fix stay 0."""
-    normal = product(weights, _PRODUCTS.T).reshape(-1, 6, 6) + _RIDGE
-    sums = product(np.where(weights > 0, weights * heights, 0), _TERMS.T)
-    return heights - product(np.linalg.solve(normal, sums[..., None])[..., 0], _TERMS)
+    normal = in_slabs(weights, _PRODUCTS.T).reshape(-1, 6, 6) + _RIDGE
+    sums = in_slabs(np.where(weights > 0, weights * heights, 0), _TERMS.T)
+    return heights - in_slabs(np.linalg.solve(normal, sums[..., None])[..., 0], _TERMS)
 
 
 def _robust_fit(windows: NDArray, noise: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -9,14 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from ..products import matmul
+from ..products import SINGLE_THREADED, matmul
 
 #: σ of the Gaussian that halves a wave, per unit of its length.
 SIGMA_PER_SCALE = math.sqrt(math.log(2) / 2) / math.pi
 #: Outputs per matrix product, along the axis of the kernel.
 BLOCK = 16
-#: OpenBLAS keeps a product on the calling thread up to this m·n·k.
-SINGLE_THREADED = 262_144
 
 
 @lru_cache(maxsize=1024)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
+from ..products import matmul
 from ..runner import checkpoint
 
 #: The tree needs every distance between its leaves. Further tiles go with the nearest leaf.
@@ -35,7 +36,7 @@ class Clusters:
 def silhouette(distances: NDArray, labels: NDArray) -> NDArray:
     """Return Rousseeuw's silhouettes: near 1 in well-separated clusters, and 0 between two."""
     members = labels[:, None] == np.unique(labels)
-    sizes, sums = members.sum(axis=0), distances @ members
+    sizes, sums = members.sum(axis=0), matmul(distances, members)
     peers = members @ sizes - 1
     within = sums[members] / np.maximum(peers, 1)
     nearest = np.where(members, np.inf, sums / sizes).min(axis=1)
@@ -67,7 +68,7 @@ def _nearest(features: NDArray, leaves: NDArray) -> NDArray:
     halves, nearest = np.einsum("ij,ij->i", known, known) / 2, []
     for start in range(0, len(features), _CHUNK):
         checkpoint()
-        closeness = (features[start : start + _CHUNK] - centre) @ known.T
+        closeness = matmul(features[start : start + _CHUNK] - centre, known.T)
         closeness -= halves
         nearest.append(closeness.argmax(axis=1))
     return np.concatenate(nearest)

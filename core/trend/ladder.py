@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack, solve_triangular
 
 from ..errors import InputError
+from ..products import matmul
 from ..runner import Runner, checkpoint
 from .bases import Basis, Fourier, Polynomial
 from .samples import BLOCKS, Block, Samples
@@ -79,10 +80,10 @@ def _climb(
     """Solve each order, from the inverse factor, the heights in its basis, and what is left."""
     ends = np.searchsorted(basis.terms[0, columns], np.arange(basis.order + 1), "right")
     used = np.arange(len(columns))[:, None] < ends
-    coefficients = inverse @ (scores[:, None] * used)
+    coefficients = matmul(inverse, scores[:, None] * used)
     for _ in range(_REFINEMENTS):
-        extra = ridge * (inverse.T @ coefficients) * used
-        coefficients = inverse @ (scores[:, None] * used + extra)
+        extra = ridge * matmul(inverse.T, coefficients) * used
+        coefficients = matmul(inverse, scores[:, None] * used + extra)
     left = rest + scores**2 @ ~used + (extra**2).sum(0) - ridge * (coefficients**2).sum(0)
     damped = np.cumsum(ridge * np.einsum("ij,ij->j", inverse, inverse))[ends - 1]
     ranks = np.maximum.accumulate(np.rint(ends - damped).astype(int))
@@ -129,8 +130,8 @@ def _by_triangles(basis: Polynomial, blocks: dict[Block, NDArray], count: int) -
     inverse = solve_triangular(factor[:-1, :-1], np.eye(size))
 
     def equations(rows: NDArray, width: int) -> Normal:
-        terms, z = rows[:, columns[:width]] @ inverse[:width, :width], rows[:, -1]
-        return Normal(terms.T @ terms, z @ terms, float(z @ z))
+        terms, z = matmul(rows[:, columns[:width]], inverse[:width, :width]), rows[:, -1]
+        return Normal(matmul(terms.T, terms), z @ terms, float(z @ z))
 
     def folds(width: int) -> Iterator[Normal]:
         return (equations(rows, width) for rows in blocks.values())

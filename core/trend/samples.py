@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from ..errors import InputError
+from ..products import matmul
 from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import Window
@@ -212,7 +213,7 @@ class Cells(Samples):
             row, col, rows, cols = patches[key]
             root = _root(basis, sums[key])
             change = basis.each_axis(zoom(*across.span(col, cols)), zoom(*down.span(row, rows)))
-            root[:, :-1] = root[:, :-1] @ change
+            root[:, :-1] = matmul(root[:, :-1], change)
             return root
 
         blocks: dict[Block, list[Block]] = {}

@@ -8,26 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..products import in_slabs, matmul
 from ..runner import checkpoint
 from .bases import Basis
-
-#: OpenBLAS starts threads of its own for a product of more multiplications than this.
-_ONE_THREAD = 262_144
-
-
-def product(a: NDArray, b: NDArray) -> NDArray:
-    """Return a @ b, in slabs so small that BLAS stays on the job's own thread."""
-    step = max(_ONE_THREAD // b.size, 1)
-    slabs = len(a) // step
-    whole = slabs * step
-    result = np.empty((len(a), b.shape[1]))
-    np.matmul(
-        a[:whole].reshape(slabs, step, len(b)),
-        b,
-        out=result[:whole].reshape(slabs, step, b.shape[1]),
-    )
-    np.matmul(a[whole:], b, out=result[whole:])
-    return result
 
 
 def triangle(rows: NDArray) -> NDArray:
@@ -64,8 +47,8 @@ class Sums:
 
     @classmethod
     def of_points(cls, basis: Basis, u: NDArray, v: NDArray, z: NDArray) -> Sums:
-        moments = basis.wide(u).T @ basis.wide(v)
-        return cls(moments, (basis.values(u).T * z) @ basis.values(v), float(z @ z))
+        moments = matmul(basis.wide(u).T, basis.wide(v))
+        return cls(moments, matmul(basis.values(u).T * z, basis.values(v)), float(z @ z))
 
     @classmethod
     def of_cells(cls, across: Axis, down: Axis, z: NDArray) -> Sums | None:
@@ -82,9 +65,9 @@ class Sums:
             # Rows with no void share one sum, and most rows beside a small void are such.
             holed = void.any(axis=1)
             rows = np.tile(across.wide.sum(axis=0), (len(z), 1))
-            rows[holed] = product((~void[holed]).astype(float), across.wide)
-            moments = product(rows.T, down.wide)
-        return cls(moments, product(product(z, across.values).T, down.values), squares)
+            rows[holed] = in_slabs((~void[holed]).astype(float), across.wide)
+            moments = in_slabs(rows.T, down.wide)
+        return cls(moments, in_slabs(in_slabs(z, across.values).T, down.values), squares)
 
     def right(self, basis: Basis, columns: NDArray) -> NDArray:
         """Return the sums of z times each of the terms `columns`."""

@@ -8,9 +8,10 @@ from typing import Callable, Union
 import numpy as np
 from numpy.typing import NDArray
 
+from ..products import in_slabs, matmul
 from ..runner import checkpoint
 from .bases import Basis, Polynomial
-from .sums import product, triangle
+from .sums import triangle
 
 _CHUNK = 16_384
 
@@ -34,11 +35,13 @@ class Series:
     def on_grid(self, u: NDArray, v: NDArray) -> NDArray:
         """Return (len(v), len(u)) values."""
         across = np.ascontiguousarray(self.functions(u).T)
-        return product(product(self.functions(v), self.coefficients.T), across)
+        return in_slabs(in_slabs(self.functions(v), self.coefficients.T), across)
 
     def at(self, u: NDArray, v: NDArray) -> NDArray:
         def evaluate(u: NDArray, v: NDArray) -> NDArray:
-            return np.einsum("ij,ij->i", self.functions(u) @ self.coefficients, self.functions(v))
+            return np.einsum(
+                "ij,ij->i", matmul(self.functions(u), self.coefficients), self.functions(v)
+            )
 
         return _in_chunks(evaluate, u, v)
 
@@ -59,7 +62,7 @@ class SumOfSquares:
         for row, down in enumerate(self.functions(v)):
             # Along one row, as many series as there are functions of u do for them all.
             few = triangle((down @ self.coefficients).T)
-            parts = product(across, few.T)
+            parts = in_slabs(across, few.T)
             values[row] = np.einsum("ij,ij->i", parts, parts)
         return values
 
@@ -68,7 +71,7 @@ class SumOfSquares:
 
         def evaluate(u: NDArray, v: NDArray) -> NDArray:
             terms = self.functions(u)[:, of_u] * self.functions(v)[:, of_v]
-            parts = terms @ self.coefficients[of_u, of_v]
+            parts = matmul(terms, self.coefficients[of_u, of_v])
             return np.einsum("ij,ij->i", parts, parts)
 
         return _in_chunks(evaluate, u, v)
@@ -81,4 +84,4 @@ def variance(basis: Basis, columns: NDArray, root: NDArray) -> Field:
     """Return the variance of a surface whose coefficients have the covariance root @ root.T."""
     if isinstance(basis, Polynomial):
         return SumOfSquares(basis.values, basis.square(root, columns))
-    return Series(basis.wide, basis.collapse(root @ root.T, columns))
+    return Series(basis.wide, basis.collapse(matmul(root, root.T), columns))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..products import matmul
 from ..runner import Runner, checkpoint
 from ..source import Source
 from ..window import TILE, Window
@@ -86,7 +87,7 @@ def _fit_window(source: Source, model: TileModel, window: Window) -> tuple[NDArr
     z, full = z[kept].astype(np.float64), valid[kept] == 1
     z -= (np.nansum(z, axis=(1, 2)) / valid[kept] / size**2)[:, None, None]
     across, down = (Axis.at(model.basis, t) for t in _centres(size))
-    scores = (down.values.T @ z @ across.values)[:, of_v, of_u] @ model.shapes / size**2
+    scores = matmul((down.values.T @ z @ across.values)[:, of_v, of_u], model.shapes) / size**2
     total = np.einsum("tij,tij->t", z, z) / size**2
     left = total - np.einsum("ts,ts->t", scores, scores)
     for tile in np.flatnonzero(~full):

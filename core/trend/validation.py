@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
+from ..products import matmul
 from .ladder import Ladder, cholesky
 
 #: Keeps the fit finite where the remaining blocks cannot determine it.
@@ -29,7 +30,9 @@ def held_out_errors(ladder: Ladder, top: int) -> NDArray:
         factor, _ = cholesky(partial(np.subtract, whole.gram, fold.gram), _RIDGE)
         scores = solve_triangular(factor, whole.right - fold.right, "T", check_finite=False)
         fits = solve_triangular(factor, scores[:, None] * used, check_finite=False)
-        errors.append(fold.squares - 2 * fold.right @ fits + (fits * (fold.gram @ fits)).sum(0))
+        errors.append(
+            fold.squares - 2 * fold.right @ fits + (fits * matmul(fold.gram, fits)).sum(0)
+        )
         del factor, fold
     return np.maximum(errors, 0.0)
 

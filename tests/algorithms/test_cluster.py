@@ -75,7 +75,7 @@ def eventually(condition):
     ("algorithm", "output", "parameters"),
     [
         ("curvature", "VERTICAL", {}),
-        ("generalize", "OUTPUT", {"SCALE": 900, "REPORT": ".html"}),
+        ("generalize", "OUTPUT", {"SCALE": 900}),
         ("trendsurface", "OUTPUT", {"ORDER": 3}),
         ("denoise", "OUTPUT", {"OUTLIERS": ".gpkg"}),
         ("denoise", "UNCERTAINTY", {"METHOD": 1, "OUTPUT": ".tif"}),

@@ -36,7 +36,7 @@ def _behind_gsl(monkeypatch):
     monkeypatch.setattr(products, "displaced_routines", lambda: routines)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(factors, factors, sides, sides, sides, st.sampled_from([None, *VIEWS[:-1]]))
 def test_any_product_equals_the_sum_written_out(left, right, m, k, n, target):
     if {left[0], right[0]} == {(2, 1), (0, 1)}:

@@ -163,6 +163,7 @@ def test_qgis_thread_setting_is_honoured(provider):
     before = QgsApplication.maxThreads()
     QgsApplication.setMaxThreads(1)
     try:
-        assert settings.threads(QgsProcessingContext(), 64) == 1
+        # Newer QGIS takes 1 for 2.
+        assert settings.threads(QgsProcessingContext(), 64) == QgsApplication.maxThreads() <= 2
     finally:
         QgsApplication.setMaxThreads(before)
