@@ -27,7 +27,7 @@ _MAX_HEIGHT = 1e100
 
 
 def _closed_loop(patch: Patch, scale: Levels, step: int) -> Coded:
-    ground, found = quantise(patch.wanted(scale), patch.hidden, lambda *_: step)
+    ground, found = quantise(patch.wanted(scale), patch.hidden, lambda *_: step, patch.seams * (step > 1))
     made = replace(patch.bare, ground=ground, levels=patch.bounded(scale))
     return patch.finish(made, found, exact=step == 1)
 
@@ -111,6 +111,7 @@ def _tuned(patch: Patch, slopes: Slopes | None, step: float) -> Coded:
         wanted,
         patch.hidden,
         lambda octave, plane: round(STEP * share(slopes is not None, octave, plane)),
+        patch.seams,
         _ROUNDING,
     )
     # Single precision could not hold larger residuals, and moving them would gain nothing.

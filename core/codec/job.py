@@ -135,6 +135,12 @@ class Patch:
         return np.array([self.known.min(), self.known.max()])
 
     @property
+    def seams(self) -> int:
+        """The sides that touch another tile, as `Surface` counts them."""
+        (row, col, rows, cols), (height, width) = self.window, self.plan.terrain.shape
+        return (row > 0) + 2 * (row + rows < height) + 4 * (col > 0) + 8 * (col + cols < width)
+
+    @property
     def largest(self) -> float:
         return max(abs(float(end)) for end in self.range)
 

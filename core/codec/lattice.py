@@ -22,7 +22,7 @@ TAPS = {
     2: ((0, 1), (1, 0), (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0)),
     3: ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0)),
 }
-MARGIN = 2
+MARGIN, RIM = 2, 2
 
 
 def octaves(shape: Sequence[int]) -> list[int]:
@@ -47,6 +47,14 @@ def passes(shape: Sequence[int]) -> Iterator[tuple[int, int]]:
         for plane in PASSES:
             if rows > PHASES[plane][0] and cols > PHASES[plane][1]:
                 yield octave, plane
+
+
+def rim(shape: Sequence[int], seams: int, octave: int, plane: int) -> NDArray[np.bool_]:
+    """Mark the cells of a pass in the outermost RIM lines of their octave, along some sides."""
+    rows, cols = octave_shape(shape, octave)
+    row, col = np.arange(PHASES[plane][0], rows, 2)[:, None], np.arange(PHASES[plane][1], cols, 2)
+    top, bottom, left, right = (RIM * (seams >> side & 1) for side in range(4))
+    return ((row < top) | (row >= rows - bottom)) | ((col < left) | (col >= cols - right))
 
 
 class Sheet:

@@ -65,13 +65,14 @@ def quantise(
     values: Integers,
     hidden: Mask | None,
     step_of: Callable[[int, int], int],
+    seams: int = 0,
     rounding: float = 0.5,
 ) -> tuple[Surface, Integers]:
     """Return the surface, and the values that it rebuilds to.
 
     `rounding` below a half widens the zero bin. Hidden cells are followed only near shown ones.
     """
-    made = Surface(int(values[0, 0]), np.zeros(values.shape, np.int64))
+    made = Surface(int(values[0, 0]), np.zeros(values.shape, np.int64), seams=seams)
     needed = None if hidden is None else _needed(~hidden)
 
     def settle(grid: Octave, octave: int, plane: int) -> Integers:
@@ -82,11 +83,13 @@ def quantise(
             made.stencils[octave, plane] = stencil
         predicted = surface.predict(grid, plane, made.stencil(octave, plane))
         missed = wanted - predicted
+        steps = made.step(octave, plane)
         if step > 1:
-            missed = np.sign(missed) * ((np.abs(missed) + int(rounding * step)) // step)
+            bias = (rounding * steps).astype(np.int64)
+            missed = np.sign(missed) * ((np.abs(missed) + bias) // steps)
         if needed is not None:
             missed *= lattice.cells(needed[octave], 0, plane)
         lattice.cells(made.residuals, octave, plane)[...] = missed
-        return predicted + missed * step
+        return predicted + missed * steps
 
     return made, surface.refine(made.first, (values.shape[0], values.shape[1]), settle)

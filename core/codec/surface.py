@@ -24,6 +24,7 @@ CUBIC = {
     3: (400, -128, -128, 0, 0, 0, 0, -16, -16),
 }
 _MAX_WEIGHT = 1 << 15
+RIM_SHARE = 3
 
 Pass = tuple[int, int]
 Weights = tuple[int, ...]
@@ -39,6 +40,17 @@ class Surface:
     #: A pass that is absent here predicts by CUBIC.
     stencils: dict[Pass, Weights] = field(default_factory=dict)
     smoothing: Weights = ()
+    #: The sides along which steps are finer: 1 top, 2 bottom, 4 left, 8 right. The errors of two
+    #: tiles are unrelated, so at full size they would show in the slope across their seam.
+    seams: int = 0
+
+    def step(self, octave: int, plane: int) -> Integers:
+        """Return the step of each cell of a pass, or one for them all."""
+        step = self.steps[octave, plane]
+        if not self.seams or step == 1:
+            return np.array(step, np.int64)
+        rim = lattice.rim(self.residuals.shape, self.seams, octave, plane)
+        return np.where(rim, np.int64(step // RIM_SHARE | 1), np.int64(step))
 
     def stencil(self, octave: int, plane: int) -> Weights:
         return self.stencils.get((octave, plane), CUBIC[plane])
@@ -91,7 +103,7 @@ def smooth(values: Integers, weights: Weights) -> Integers:
 
 def rebuild(surface: Surface) -> Integers:
     def settle(grid: Octave, octave: int, plane: int) -> Integers:
-        values = lattice.cells(surface.residuals, octave, plane) * surface.steps[octave, plane]
+        values = lattice.cells(surface.residuals, octave, plane) * surface.step(octave, plane)
         values += predict(grid, plane, surface.stencil(octave, plane))
         return values
 
@@ -101,7 +113,7 @@ def rebuild(surface: Surface) -> Integers:
 
 def write_recipe(surface: Surface) -> bytes:
     """Write all of a surface but its residuals."""
-    parts, previous = [wire.signed(surface.first)], 1
+    parts, previous = [wire.signed(surface.first), wire.unsigned(surface.seams)], 1
     for key in lattice.passes(surface.residuals.shape):
         step, own = surface.steps[key], key in surface.stencils
         parts.append(wire.signed(2 * (step - previous) + own))
@@ -115,6 +127,7 @@ def write_recipe(surface: Surface) -> bytes:
 
 def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
     surface, step = Surface(fields.signed(), np.zeros(shape, np.int64)), 1
+    surface.seams = fields.unsigned(15)
     for key in lattice.passes(shape):
         change, own = divmod(fields.signed(1 << 48), 2)
         surface.steps[key] = step = step + change

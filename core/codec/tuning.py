@@ -8,6 +8,8 @@ mean under a falling temperature (mean-field annealing).
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +30,8 @@ PRICE = 0.17
 _HEAT, _OVERSHOOT = 0.55, 1.3
 #: Residuals of this size and more are all priced alike.
 _SIZES = 48
+#: Up to so many of the finest octaves count as idle, if under this share of their residuals is set.
+_MAX_IDLE, _RARE = 2, 0.02
 #: Cells of one colour lie far enough apart to be moved at once.
 _COLOURS = (((0, 0), (1, 1)), ((0, 1), (1, 0)))
 
@@ -105,6 +109,27 @@ def _prices(values: Integers, keys: list[Pass]) -> dict[Pass, tuple[NDArray, NDA
     return {key: (rows[key], table.ravel()) for key in keys}
 
 
+def _moved(best: NDArray, toll: NDArray, bits: Callable[[NDArray], NDArray], heat: float) -> NDArray:
+    """Minimise (residual − best)² + toll × its bits. `bits` is the price of one more than a size."""
+    size = np.abs(best)
+    whole = np.floor(np.maximum(size - toll / 2 * bits(np.maximum(size - 1, 0)), 0))
+    gain = 2 * (size - whole) - 1 - toll * bits(whole)
+    up = 0.5 + 0.5 * np.tanh(gain / (2 * heat)) if heat else gain > 0
+    return np.copysign(whole + up, best)
+
+
+def _price(table: NDArray, rows: NDArray, sizes: NDArray) -> NDArray:
+    return table[rows + np.minimum(sizes, _SIZES).astype(np.intp)]
+
+
+def _finest_busy(values: Integers) -> int:
+    """Find the finest octave in which residuals are not rare."""
+    for octave in range(_MAX_IDLE):
+        if np.count_nonzero(some := lattice.cells(values, octave, 1)) > _RARE * some.size:
+            return octave
+    return _MAX_IDLE
+
+
 def tune(
     made: Surface,
     found: Integers,
@@ -119,34 +144,35 @@ def tune(
     made = replace(start, residuals=start.residuals.copy())
     smoothed = surface.smooth(found, made.smoothing)
     error = (smoothed - wanted).astype(Single)
-    before = metric.cost(error)
-    octaves = 1 if sweeps < 2 else 2 if sweeps < 4 else 3
-    keys = [key for key in lattice.passes(found.shape) if key[0] < octaves]
+    before, busy = metric.cost(error), _finest_busy(made.residuals)
+    octaves = busy + (1 if sweeps < 2 else 2 if sweeps < 4 else 3)
+    keys = [k for k in lattice.passes(found.shape) if k[0] < octaves and 4 << k[0] <= min(found.shape)]
     linear = Linear(made, (found.shape[0], found.shape[1]))
-    stiffness = _stiffness(made, metric, keys)
     soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
+    sizes = {key: made.step(*key).astype(Single) for key in keys}
+    gives = {key: 1 / (stiff * sizes[key]) for key, stiff in _stiffness(made, metric, keys).items()}
+    # A bit is as much cheaper along a seam as the squared step is smaller.
+    tolls = {key: PRICE * (step / made.steps[key]) ** 2 * sizes[key] * gives[key] for key in keys}
     for sweep in range(sweeps):
         if sweep % 3 == 0:
             prices = _prices(made.residuals, keys)
         heat = _HEAT * max(1 - sweep / (sweeps - 1 - (sweeps > 5)), 0) if sweeps > 1 else 0.0
         for key in keys:
-            size, values, (rows, table) = made.steps[key], soft[key], prices[key]
+            values, (rows, table), idle = soft[key], prices[key], key[0] < busy
+            if idle and (0 < sweep < sweeps - 1 or not values.any()):
+                continue
+            warmth = 0.0 if idle else heat
             for colour in _COLOURS:
                 checkpoint()
                 pull, moved = linear.backward(key, metric.pull(error)), values.copy()
                 for row, col in colour:
                     some = np.s_[row::2, col::2]
-                    give = 1 / (stiffness[key][some] * size)
-                    move = pull[some] * give * (_OVERSHOOT if heat else 1)
-                    best = values[some] - np.clip(move, -2, 2)
-                    whole = np.floor(np.abs(best))
-                    bits = table[rows[some] + np.minimum(whole, _SIZES).astype(np.intp)]
-                    gain = 2 * (np.abs(best) - whole) - 1 - PRICE * step**2 / size * bits * give
-                    up = 0.5 + 0.5 * np.tanh(gain / (2 * heat)) if heat else gain > 0
-                    moved[some] = np.copysign(whole + up, best)
+                    move = pull[some] * gives[key][some] * (_OVERSHOOT if warmth else 1)
+                    best, bits = values[some] - np.clip(move, -2, 2), partial(_price, table, rows[some])
+                    moved[some] = _moved(best, tolls[key][some], bits, warmth)
                 if hidden is not None and not key[0]:
                     moved[lattice.cells(hidden, *key)] = 0
-                error += linear.forward(key, (moved - values) * size)
+                error += linear.forward(key, (moved - values) * sizes[key])
                 values[...] = moved
             lattice.cells(made.residuals, *key)[...] = np.rint(values)
     # Moves made at once can feed one another on ground that the stencils do not suit.
