@@ -70,10 +70,12 @@ class Picture:
 
 
 class Preview(ArraySink):
-    """Thins a region to at most `size` pixels a side."""
+    """Thins a region to at most `size` pixels a side, by an `odd` stride if asked."""
 
-    def __init__(self, region: Window, spacing: Spacing, size: int = 900) -> None:
-        stride = -(-max(region.shape) // size)
+    def __init__(
+        self, region: Window, spacing: Spacing, size: int = 900, odd: bool = False
+    ) -> None:
+        stride = -(-max(region.shape) // size) | odd
         super().__init__(region, stride=stride)
         dx, dy = spacing.window(region).typical
         self.picture = Picture(self.values, dx * stride, dy * stride)

@@ -33,7 +33,7 @@ def finding(made: Outcome, unit: str) -> str:
     )
 
 
-def draw_curves(curves: Curves, unit: str, figure: Any, made: Outcome | None = None) -> None:
+def draw_curves(curves: Curves, unit: str, figure: Any, own: Point | None = None) -> None:
     """Plot three errors against size, with a line at those of a file."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -53,16 +53,16 @@ def draw_curves(curves: Curves, unit: str, figure: Any, made: Outcome | None = N
                 (p.bits_per_cell, getattr(p, field)) for p in points if getattr(p, field) > 0
             ]:
                 (legend[name],) = axes.loglog(*zip(*shown), color=colour, marker=marker, ms=4)
-        if made is not None and getattr(made, field) > 0:
-            line = axes.axhline(getattr(made, field), color=plots.GREY, linestyle="--", linewidth=1)
-            legend["this file's error"] = line
+        if own is not None and getattr(own, field) > 0:
+            line = axes.axhline(getattr(own, field), color=plots.GREY, linestyle="--", linewidth=1)
+            legend["your file's error on the sample"] = line
         plots.chart(axes, "size (bits per cell)", label)
         for axis in (axes.xaxis, axes.yaxis):
             if axis.get_scale() == "log":
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())
-    figure.suptitle(" ")
+    figure.suptitle(" ", fontsize=18)
     figure.legend(legend.values(), legend, loc="upper center", ncol=4, frameon=False)
 
 
@@ -77,17 +77,17 @@ def _draw_errors(study: Study, unit: str, figure: Any) -> None:
     error, label = study.picture("error"), f"decoded − original ({unit})"
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": (3, 2)})
     plots.value_map(left, error, "Height error", unit)
-    plots.histogram(right, error.values, label)
+    plots.histogram(right, error.values[error.values != 0], label, "Cells that changed")
 
 
-def _comparison(page: Page, made: Outcome, unit: str, study: Study, curves: Curves) -> None:
+def _comparison(page: Page, unit: str, study: Study, curves: Curves) -> None:
     page.heading("Size against error")
     if not curves.for_height:
         page.paragraph("The DEM is too small or too flat for a comparison with other formats.")
         return
     rows, cols = study.window.shape
     page.figure(
-        partial(draw_curves, curves, unit, made=made),
+        partial(draw_curves, curves, unit, own=study.own()),
         f"Files of a sample of {rows} × {cols} cells, with no georeferencing; lower is better. "
         "Orometry's are coded coarse to fine, for the error that each panel shows.",
         3.4,
@@ -146,5 +146,5 @@ def compression_report(name: str, unit: str, made: Outcome, study: Study, curves
             "The whole DEM. Voids are grey-green; exact flats have no error.",
             max(plots.map_height(study.picture("error")), 3.0),
         )
-    _comparison(page, made, unit, study, curves)
+    _comparison(page, unit, study, curves)
     return page

@@ -18,7 +18,7 @@ from .surface import Surface
 #: Levels in the step of the finest pass.
 STEP = 128
 #: The factor by which the step shrinks with each coarser octave, and its floor.
-_FOR_SLOPE, _FOR_HEIGHT = (0.9, 0.3), (0.68, 0.1)
+_FOR_SLOPE, _FOR_HEIGHT = (0.82, 0.15), (0.68, 0.1)
 #: Rounding to the nearest step would spend bits on residuals that barely earn them.
 _ROUNDING = 0.45
 #: A step of more than so many times the relief leaves no residual.
@@ -27,7 +27,9 @@ _MAX_HEIGHT = 1e100
 
 
 def _closed_loop(patch: Patch, scale: Levels, step: int) -> Coded:
-    ground, found = quantise(patch.wanted(scale), patch.hidden, lambda *_: step, patch.seams * (step > 1))
+    ground, found = quantise(
+        patch.wanted(scale), patch.hidden, lambda *_: step, patch.seams * (step > 1)
+    )
     made = replace(patch.bare, ground=ground, levels=patch.bounded(scale))
     return patch.finish(made, found, exact=step == 1)
 

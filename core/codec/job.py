@@ -148,8 +148,10 @@ class Patch:
         blank = self.plan.nodata
         if not len(blank) and self.plan.dtype.kind == "f":
             blank = np.array([math.nan], self.plan.dtype)
-        if self.plan.target == LOSSLESS or not len(blank):
+        if self.plan.target == LOSSLESS:
             return Overlay.of(self.void, self.stored)
+        if not len(blank):
+            blank = self.stored[self.void]
         return Overlay(self.void, blank[: int(self.void.any())])
 
     def wanted(self, levels: Levels) -> Integers:

@@ -27,6 +27,8 @@ ASPECT_UNIT, MAX_ASPECT = 1024, 64
 MAX_CELLS = 1_500_000
 _MAX_STEPS = int(MAX_LEVEL) // STEP
 _IN_ORDER, _BY_TREE = range(2)
+#: On a longer grid, rounding in a triangulation could give two decoders different trees.
+_MAX_TREE_SIDE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,10 @@ def tree_parents(cells: Integers, cols: int) -> Integers:
     return np.maximum(parents, 0).astype(np.int64)
 
 
+def _last_way(shape: lattice.Shape) -> int:
+    return _BY_TREE if max(shape) <= _MAX_TREE_SIDE else _IN_ORDER
+
+
 def _parents(how: int, cells: Integers, cols: int) -> Integers:
     if how == _BY_TREE and len(cells):
         return tree_parents(cells, cols)
@@ -113,18 +119,20 @@ def _unpacked(fields: wire.Fields, count: int) -> NDArray[np.uint64]:
     return found
 
 
-def _write_values(cells: Integers, cols: int, series: NDArray) -> bytes:
+def _write_values(cells: Integers, shape: lattice.Shape, series: NDArray) -> bytes:
     """Predict from the point before, or from the parent in the tree: whichever is smaller."""
     options = []
-    for how in (_IN_ORDER, _BY_TREE):
-        changes = series - series[:, _parents(how, cells, cols)]
+    for how in range(_last_way(shape) + 1):
+        changes = series - series[:, _parents(how, cells, shape[1])]
         changes[:, :1] = series[:, :1]
         options.append(wire.unsigned(how) + b"".join(map(_packed, entropy.fold(changes))))
     return min(options, key=len)
 
 
-def _read_values(fields: wire.Fields, cells: Integers, cols: int, series: int) -> Integers:
-    parents = _parents(fields.unsigned(_BY_TREE), cells, cols)
+def _read_values(
+    fields: wire.Fields, cells: Integers, shape: lattice.Shape, series: int
+) -> Integers:
+    parents = _parents(fields.unsigned(_last_way(shape)), cells, shape[1])
     sums = entropy.unfold(np.array([_unpacked(fields, len(cells)) for _ in range(series)]))
     root, sums[:, :1] = sums[:, :1].copy(), 0
     # Each round doubles the length of the path that a point has added up.
@@ -137,15 +145,15 @@ def _read_values(fields: wire.Fields, cells: Integers, cols: int, series: int) -
 
 
 def write(points: Points) -> bytes:
-    cells, cols = points.cells, points.shape[1]
+    cells, shape = points.cells, points.shape
     parts = [
         wire.unsigned(points.aspect, len(cells), len(points.paired)),
         _packed(entropy.gaps(cells)),
-        _write_values(cells, cols, points.heights[None]),
+        _write_values(cells, shape, points.heights[None]),
     ]
     if len(points.paired):
         parts.append(_packed(entropy.gaps(points.paired)))
-        parts.append(_write_values(cells[points.paired], cols, points.rises))
+        parts.append(_write_values(cells[points.paired], shape, points.rises))
     return b"".join(parts)
 
 
@@ -155,9 +163,9 @@ def read(fields: wire.Fields, shape: lattice.Shape) -> Points:
     count = fields.unsigned(rows * cols, 1)
     pairs = fields.unsigned(count)
     cells = entropy.places(_unpacked(fields, count), rows * cols)
-    (heights,) = _read_values(fields, cells, cols, 1)
+    (heights,) = _read_values(fields, cells, shape, 1)
     paired, rises = np.empty(0, np.int64), np.empty((2, 0), np.int64)
     if pairs:
         paired = entropy.places(_unpacked(fields, pairs), count)
-        rises = _read_values(fields, cells[paired], cols, 2)
+        rises = _read_values(fields, cells[paired], shape, 2)
     return Points(shape, aspect, cells, heights, paired, rises)

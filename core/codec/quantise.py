@@ -61,6 +61,13 @@ def _needed(shown: Mask) -> list[Mask]:
     return needed
 
 
+def _finer(values: Integers, step: int) -> int:
+    """A step far over the ground's roughness leaves smooth errors, in which a seam stands out."""
+    some = values[::8].astype(float)
+    bends = np.abs(np.diff(some, 2))
+    return 2 if bends.any() and step < 4 * bends[bends > 0].mean() else 3
+
+
 def quantise(
     values: Integers,
     hidden: Mask | None,
@@ -73,6 +80,8 @@ def quantise(
     `rounding` below a half widens the zero bin. Hidden cells are followed only near shown ones.
     """
     made = Surface(int(values[0, 0]), np.zeros(values.shape, np.int64), seams=seams)
+    if seams:
+        made.finer = _finer(values, step_of(0, 3))
     needed = None if hidden is None else _needed(~hidden)
 
     def settle(grid: Octave, octave: int, plane: int) -> Integers:

@@ -27,6 +27,8 @@ _BATCHES = (1 / 32, 1 / 8, 1 / 2, 7 / 8, 1)
 _UNEVEN = 0.12
 #: The search ends within this share of a size, or of a sum of squares.
 _SIZE_SLACK, _SQUARES_SLACK = 0.006, 0.025
+#: The cost on a small DEM is too jumpy for that, and its slack is up to so many times wider.
+_SMALL, _WIDER = 100_000, 3
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -39,11 +41,18 @@ class _Made(NamedTuple):
     level: float = math.inf
 
 
+class _Trial(NamedTuple):
+    level: float
+    cost: float
+    exact: bool
+
+
 class Search:
     def __init__(self, plan: Plan, windows: Sequence[Window], spool: Spool, runner: Runner) -> None:
         self._plan, self._windows, self._spool = plan, windows, spool
         self._by_size = plan.target == RATIO
         self._slack = _SIZE_SLACK if self._by_size else _SQUARES_SLACK
+        self._slack *= float(np.clip(math.sqrt(_SMALL / max(plan.terrain.valid, 1)), 1, _WIDER))
         self._forecasts, self._least = [], []
         for told, least in runner.map(partial(forecast.survey, plan), windows):
             self._forecasts.append(told)
@@ -122,34 +131,37 @@ class Search:
         best = list(self._made) if self._cost() <= limit else None
         cells = sum(self._windows[tile].cells for tile in tiles)
         under = over = None
-        level, stride = self._level_for(tiles, aim), 0.01
-        for trial in range(int(np.clip(3e6 / cells, 7, 60))):
+        level, stride, misses = self._level_for(tiles, aim), 0.01, 0
+        for trial in range(int(np.clip(3e6 / cells, 7, 40))):
             self._code(tiles, level)
-            cost = self._cost(tiles)
-            if self._cost() > limit:
-                over = level, cost
-            else:
-                under = level, cost
+            cost, exact = self._cost(tiles), all(self._made[tile].exact for tile in tiles)
+            if self._cost() <= limit:
                 if best is None or close() or self._cost() > sum(made.cost for made in best):
                     best = list(self._made)
                 if close():
                     break
+            if not misses:
+                if self._cost() > limit:
+                    over = _Trial(level, cost, exact)
+                else:
+                    under = _Trial(level, cost, exact)
             if under is None or over is None:
                 if level in self._ends and trial:
                     break
                 towards = dearer if over is None else -dearer
-                wished = towards * (self._level_for(tiles, aim) - level)
+                # Among exact files the cost does not move, so a forecast from it says nothing.
+                wished = 0.4 if exact else towards * (self._level_for(tiles, aim) - level)
                 level = float(np.clip(level + towards * max(wished, stride), *self._ends))
                 stride *= 4
-            elif abs(over[0] - under[0]) > 0.002 and over[1] > under[1]:
-                part = np.clip((aim - under[1]) / (over[1] - under[1]), 0.1, 0.9)
-                level = under[0] + float(part) * (over[0] - under[0])
-            elif cells > 500_000 or self._made[tiles[0]].exact:
+            elif abs(over.level - under.level) > (0.02 if under.exact else 0.004):
+                part = 0.5 if under.exact else (aim - under.cost) / (over.cost - under.cost)
+                level = under.level + float(np.clip(part, 0.1, 0.9)) * (over.level - under.level)
+            elif cells > 500_000 or under.exact:
                 break
             else:
                 # A file of few residuals changes by jumps, and a level nearby may jump better.
-                level = under[0] + 0.02 * trial * (trial * _GOLDEN % 1 - 0.5)
-                over = under
+                misses += 1
+                level = under.level + 0.03 * misses * (misses * _GOLDEN % 1 - 0.5)
         self._made = best or self._made
 
     def meet(self, limit: float, runner: Runner) -> None:

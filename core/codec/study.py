@@ -26,7 +26,7 @@ from .tile import COARSE_TO_FINE
 #: The side of the sample, and how many places are tried for it along each axis.
 SIDE, _PLACES = 256, 5
 #: About where the points of a curve lie, in bits per cell.
-_RATES = (0.25, 0.6, 1.4, 3.0)
+_RATES = (0.15, 0.45, 1.1, 2.2)
 
 
 class Trial(NamedTuple):
@@ -87,7 +87,8 @@ class Study:
         self.sinks = {
             "before": Preview(self.window, spacing),
             "after": Preview(self.window, spacing),
-            "error": Preview(Window.whole(terrain.shape), spacing),
+            # An even stride would pick only the cells of coarse octaves, which err least.
+            "error": Preview(Window.whole(terrain.shape), spacing, odd=True),
         }
         self.cells = math.prod(terrain.shape)
         #: About the share of a run's time that the curves take.
@@ -103,21 +104,22 @@ class Study:
         values = slope(picture.values, self._spacing, self._terrain.z_factor)
         return replace(picture, values=self._upright(values))
 
-    def _point(self, sample: Terrain, z: NDArray, trial: Trial) -> Point:
-        heights, scale = (
-            np.where(np.isnan(z), np.nan, trial.heights),
-            self._terrain.description.scale,
-        )
+    def _point(self, size: int, decoded: NDArray, z: NDArray, scale: float) -> Point:
+        heights = np.where(np.isnan(z), np.nan, decoded)
         errors, slopes = Moments.of((heights - z) * scale), Moments()
         if self._terrain.spacing is not None:
-            slopes = slope_error(heights, z, self._spacing, sample.metres)
+            slopes = slope_error(heights, z, self._spacing, self._terrain.z_factor * abs(scale))
         slope_rmse = slopes.rms if slopes.count else math.nan
-        return Point(8 * trial.size / z.size, slope_rmse, errors.rms, errors.largest)
+        return Point(8 * size / z.size, slope_rmse, errors.rms, errors.largest)
+
+    def own(self) -> Point:
+        """Return the file's errors on the sample. Its size there is not known."""
+        return self._point(0, self.sinks["after"].values, self.sinks["before"].values, 1.0)
 
     def curves(self, jpeg2000: Peer, lerc: Peer, runner: Runner) -> Curves:
         """Code the sample at several sizes. No file carries georeferencing."""
         stored, void, wide = self._terrain.around(self.window, 1)
-        z = wide[1:-1, 1:-1]
+        z, scale = wide[1:-1, 1:-1], self._terrain.description.scale
         sample = Terrain.of_array(
             np.ma.masked_array(stored, void), self._spacing, self._terrain.metres
         )
@@ -137,7 +139,7 @@ class Study:
         ]
         trials = runner.local().map(lambda job: job(), [job for curve in jobs for job in curve])
         found = [[next(trials) for _ in curve] for curve in jobs]
-        return Curves(*(sorted({self._point(sample, z, t) for t in each if t}) for each in found))
+        return Curves(*(sorted({self._point(*t, z, scale) for t in each if t}) for each in found))
 
 
 def _levels(sample: Terrain, target: int) -> list[float]:

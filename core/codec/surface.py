@@ -24,7 +24,6 @@ CUBIC = {
     3: (400, -128, -128, 0, 0, 0, 0, -16, -16),
 }
 _MAX_WEIGHT = 1 << 15
-RIM_SHARE = 3
 
 Pass = tuple[int, int]
 Weights = tuple[int, ...]
@@ -43,6 +42,8 @@ class Surface:
     #: The sides along which steps are finer: 1 top, 2 bottom, 4 left, 8 right. The errors of two
     #: tiles are unrelated, so at full size they would show in the slope across their seam.
     seams: int = 0
+    #: How many times finer.
+    finer: int = 1
 
     def step(self, octave: int, plane: int) -> Integers:
         """Return the step of each cell of a pass, or one for them all."""
@@ -50,7 +51,7 @@ class Surface:
         if not self.seams or step == 1:
             return np.array(step, np.int64)
         rim = lattice.rim(self.residuals.shape, self.seams, octave, plane)
-        return np.where(rim, np.int64(step // RIM_SHARE | 1), np.int64(step))
+        return np.where(rim, np.int64(step // self.finer | 1), np.int64(step))
 
     def stencil(self, octave: int, plane: int) -> Weights:
         return self.stencils.get((octave, plane), CUBIC[plane])
@@ -113,7 +114,8 @@ def rebuild(surface: Surface) -> Integers:
 
 def write_recipe(surface: Surface) -> bytes:
     """Write all of a surface but its residuals."""
-    parts, previous = [wire.signed(surface.first), wire.unsigned(surface.seams)], 1
+    seams = surface.seams + 16 * (surface.finer - 1)
+    parts, previous = [wire.signed(surface.first), wire.unsigned(seams)], 1
     for key in lattice.passes(surface.residuals.shape):
         step, own = surface.steps[key], key in surface.stencils
         parts.append(wire.signed(2 * (step - previous) + own))
@@ -127,7 +129,8 @@ def write_recipe(surface: Surface) -> bytes:
 
 def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
     surface, step = Surface(fields.signed(), np.zeros(shape, np.int64)), 1
-    surface.seams = fields.unsigned(15)
+    seams = fields.unsigned(127)
+    surface.seams, surface.finer = seams % 16, 1 + seams // 16
     for key in lattice.passes(shape):
         change, own = divmod(fields.signed(1 << 48), 2)
         surface.steps[key] = step = step + change

@@ -90,9 +90,10 @@ def value_of(terrain: Terrain, request: Request, runner: Runner) -> float:
 def _decoded_type(terrain: Terrain, target: int) -> np.dtype:
     if target in (MAX_ERROR, LOSSLESS) or terrain.dtype.kind == "f":
         return terrain.dtype
-    nodata = terrain.description.nodata
-    numbers = (*terrain.limits, 0 if nodata is None or math.isnan(nodata) else nodata)
-    return np.dtype(np.float32 if max(map(abs, numbers)) <= 2**24 else np.float64)
+    nodata = terrain.description.nodata or 0
+    with np.errstate(over="ignore"):
+        held = math.isnan(nodata) or float(np.float32(nodata)) == nodata
+    return np.dtype(np.float32 if held and max(map(abs, terrain.limits)) <= 2**24 else np.float64)
 
 
 def plan_for(terrain: Terrain, request: Request, value: float) -> Plan:

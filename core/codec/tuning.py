@@ -26,7 +26,7 @@ from .surface import BITS, Pass, Surface, Weights
 #: A tile needs this many rows and columns to be tuned.
 MIN_SIDE = 16
 #: The price of a bit, in squared steps of cost.
-PRICE = 0.17
+PRICE = 0.14
 _HEAT, _OVERSHOOT = 0.55, 1.3
 #: Residuals of this size and more are all priced alike.
 _SIZES = 48
@@ -109,7 +109,9 @@ def _prices(values: Integers, keys: list[Pass]) -> dict[Pass, tuple[NDArray, NDA
     return {key: (rows[key], table.ravel()) for key in keys}
 
 
-def _moved(best: NDArray, toll: NDArray, bits: Callable[[NDArray], NDArray], heat: float) -> NDArray:
+def _moved(
+    best: NDArray, toll: NDArray, bits: Callable[[NDArray], NDArray], heat: float
+) -> NDArray:
     """Minimise (residual − best)² + toll × its bits. `bits` is the price of one more than a size."""
     size = np.abs(best)
     whole = np.floor(np.maximum(size - toll / 2 * bits(np.maximum(size - 1, 0)), 0))
@@ -146,7 +148,9 @@ def tune(
     error = (smoothed - wanted).astype(Single)
     before, busy = metric.cost(error), _finest_busy(made.residuals)
     octaves = busy + (1 if sweeps < 2 else 2 if sweeps < 4 else 3)
-    keys = [k for k in lattice.passes(found.shape) if k[0] < octaves and 4 << k[0] <= min(found.shape)]
+    keys = [
+        k for k in lattice.passes(found.shape) if k[0] < octaves and 4 << k[0] <= min(found.shape)
+    ]
     linear = Linear(made, (found.shape[0], found.shape[1]))
     soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
     sizes = {key: made.step(*key).astype(Single) for key in keys}
@@ -168,7 +172,10 @@ def tune(
                 for row, col in colour:
                     some = np.s_[row::2, col::2]
                     move = pull[some] * gives[key][some] * (_OVERSHOOT if warmth else 1)
-                    best, bits = values[some] - np.clip(move, -2, 2), partial(_price, table, rows[some])
+                    best, bits = (
+                        values[some] - np.clip(move, -2, 2),
+                        partial(_price, table, rows[some]),
+                    )
                     moved[some] = _moved(best, tolls[key][some], bits, warmth)
                 if hidden is not None and not key[0]:
                     moved[lattice.cells(hidden, *key)] = 0
