@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from osgeo import osr
 
-from ..core.codec.container import Description, Header
+from ..core.codec.container import Description, Header, holds
 from ..core.codec.terrain import Terrain
 from ..core.errors import InputError
 from ..core.window import Window
@@ -51,11 +51,7 @@ def _nodata(dem: Dem, lossless: bool) -> tuple[float | None, bool]:
     values = [*rule.values, *(low for low, high in rule.ranges if low == high)]
     if band.nodata is not None and math.isnan(band.nodata):
         values.insert(0, band.nodata)
-    if band.dtype.kind != "f":
-        span = np.iinfo(band.dtype)
-        values = [
-            v for v in values if v is band.nodata or (span.min <= v <= span.max and v % 1 == 0)
-        ]
+    values = [value for value in values if value is band.nodata or holds(band.dtype, value)]
     several = len(set(values)) > 1 or any(low != high for low, high in rule.ranges)
     untold = several and (lossless or not values) and dem.summary.valid < dem.whole.cells
     return next(iter(values), None), band.masked or untold

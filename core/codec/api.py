@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..runner import Progress, Runner
-from ..sinks import ArraySink
+from ..sinks import Packer
 from ..spacing import SpacingLike
 from ..window import Window
 from . import compression
@@ -38,6 +38,25 @@ class Compressed:
     max_error: float
     #: In degrees; NaN if no cell has four neighbours.
     slope_rmse: float
+
+
+class _Gathered:
+    """A sink that claims memory only once a tile has decoded, since a header may lie."""
+
+    values: NDArray
+    void: NDArray[np.bool_]
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._shape = shape
+        self.pack: Packer = lambda _, planes: planes
+
+    def write(self, window: Window, packed: NDArray) -> None:
+        if not (window.row or window.col):
+            self.values, self.void = (
+                np.empty(self._shape, packed.dtype),
+                np.empty(self._shape, bool),
+            )
+        self.values[window.slices], self.void[window.slices] = packed[0], packed[1] == 0
 
 
 def _position(name: str, given: str, choices: tuple[str, ...]) -> int:
@@ -94,7 +113,8 @@ def decompress(
 ) -> NDArray:
     """Return the heights in a .oro file, with its band's scale and offset applied.
 
-    Floating-point heights have NaN in voids. Integers with voids come as a masked array.
+    Floating-point heights have NaN in voids. Integers with voids come as a masked array. Rows and
+    columns run as they did in what was compressed.
 
     Parameters
     ----------
@@ -124,9 +144,9 @@ def decompress(
             f"A size of {region.rows:,} × {region.cols:,} cells is over the limit of {MAX_CELLS:,} "
             "for one array. Decode it by windows."
         )
-    sink = ArraySink(Window.whole(region.shape), header.dtype, bands=2)
+    sink = _Gathered(region.shape)
     archive.paint(region, sink, few_threads(Runner(progress)), masked=True)
-    heights, void = sink.values[0].copy(), sink.values[1] == 0
+    heights, void = sink.values, sink.void
     with np.errstate(over="ignore", invalid="ignore"):
         if (about.scale, about.offset) != (1, 0):
             heights = heights.astype(np.float64) * about.scale + about.offset

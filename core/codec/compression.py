@@ -45,7 +45,7 @@ class Outcome:
         return self.raw_size / self.size
 
 
-def _tile_side(side: int) -> int:
+def tile_side(side: int) -> int:
     count = -(-side // container.MAX_TILE)
     return max(side, container.MIN_TILE) if count == 1 else -(-side // count // _BLOCK) * _BLOCK
 
@@ -90,9 +90,7 @@ def compress(
     request = replace(request, value=value)
     plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)
     rows, cols = terrain.shape
-    tiles = (
-        (rows, cols) if request.method == GREEDY_POINTS else (_tile_side(rows), _tile_side(cols))
-    )
+    tiles = (rows, cols) if request.method == GREEDY_POINTS else (tile_side(rows), tile_side(cols))
     header = Header(
         terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description
     )

@@ -64,6 +64,13 @@ class Header:
         return Window.whole(self.shape).split(*self.tile_shape)
 
 
+def holds(dtype: np.dtype, value: float) -> bool:
+    """Tell whether a type has a value. A floating-point type has one near enough to any."""
+    if dtype.kind == "f":
+        return True
+    return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value % 1 == 0
+
+
 def _checksum(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(4, "little")
 
@@ -112,7 +119,8 @@ def _read_description(fields: wire.Fields) -> Description:
         nodata = fields.real()  # type: ignore[assignment]
     scale, offset = (fields.real(), fields.real()) if flags & _SCALED else (1.0, 0.0)
     _, a, b, _, d, e = transform or (0, 1, 0, 0, 0, 1)
-    if not all(map(math.isfinite, (*(transform or ()), scale, offset))) or not (a * e - b * d):
+    area = a * e - b * d
+    if not (all(map(math.isfinite, (*(transform or ()), area, scale, offset))) and area and scale):
         raise wire.damaged("its georeferencing makes no sense")
     unit, crs = _read_texts(fields.rest(), bool(flags & _DEFLATED))
     return Description(transform, crs, nodata, scale, offset, unit, bool(flags & _MASKED))
@@ -128,7 +136,10 @@ def _read_header(fields: wire.Fields) -> Header:
     else:
         tile_shape = fields.unsigned(MAX_TILE, MIN_TILE), fields.unsigned(MAX_TILE, MIN_TILE)
     target, value = fields.unsigned(LOSSLESS), fields.real()
-    return Header((rows, cols), dtype, method, tile_shape, target, value, _read_description(fields))
+    about = _read_description(fields)
+    if about.nodata is not None and dtype.itemsize == 8 and not holds(dtype, about.nodata):
+        raise wire.damaged("its nodata value does not fit its type")
+    return Header((rows, cols), dtype, method, tile_shape, target, value, about)
 
 
 class Entry(NamedTuple):

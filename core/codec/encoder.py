@@ -136,10 +136,12 @@ def lossy(plan: Plan, item: tuple[Window, float]) -> Coded:
         return smallest(patch)
     if _too_fine(patch, step):
         return _exact(patch)
-    coded = _tuned(patch, slopes, step)
     # Heights that were rounded may cost less to keep exactly than to keep nearly.
     own = levels.exact(patch.known)
     grain = own.unit if own.scaled else own.gain * patch.largest * float(np.finfo(plan.dtype).eps)
+    if step < 0.7 * grain:
+        return _exact(patch)
+    coded = _tuned(patch, slopes, step)
     if step < 3 * grain:
         return min(_exact(patch), coded, key=lambda each: len(each.data))
     return coded

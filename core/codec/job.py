@@ -15,7 +15,7 @@ from ..runner import Runner
 from ..slope import slope_error
 from ..window import Window
 from . import flats, tile
-from .container import LOSSLESS, MAX_ERROR, RMS_HEIGHT
+from .container import LOSSLESS, MAX_ERROR, RMS_HEIGHT, holds
 from .levels import Levels
 from .masks import Mask, Overlay
 from .rans import Integers
@@ -48,11 +48,10 @@ class Plan:
     def nodata(self) -> NDArray:
         """The nodata value in the decoded type: one element, or none if there is no such value."""
         nodata = self.terrain.description.nodata
-        if nodata is not None and self.dtype.kind != "f":
-            span = np.iinfo(self.dtype)
-            nodata = int(nodata) if span.min <= nodata <= span.max and nodata % 1 == 0 else None
+        if nodata is None or not holds(self.dtype, nodata):
+            return np.empty(0, self.dtype)
         with np.errstate(over="ignore"):
-            return np.array([] if nodata is None else [nodata], self.dtype)
+            return np.array([nodata if self.dtype.kind == "f" else int(nodata)], self.dtype)
 
     def blank(self, values: NDArray) -> Mask:
         """Mark the values that a reader would take for voids."""

@@ -95,7 +95,10 @@ class Overlay(NamedTuple):
 
 def _by_region(mask: Mask) -> NDArray:
     """Order the cells so that each lake is one run of one value."""
-    return np.argsort(ndimage.label(mask)[0][mask], kind="stable")
+    regions = ndimage.label(mask)[0][mask]
+    # scipy does not promise an order for its labels.
+    _, firsts, members = np.unique(regions, return_index=True, return_inverse=True)
+    return np.argsort(firsts[members], kind="stable")
 
 
 def write_overlay(writer: Writer, overlay: Overlay) -> bytes:

@@ -65,7 +65,7 @@ def _finer(values: Integers, step: int) -> int:
     """A step far over the ground's roughness leaves smooth errors, in which a seam stands out."""
     some = values[::8].astype(float)
     bends = np.abs(np.diff(some, 2))
-    return 2 if bends.any() and step < 4 * bends[bends > 0].mean() else 3
+    return 2 if bends.any() and step < 8 * bends[bends > 0].mean() else 3
 
 
 def quantise(

@@ -134,6 +134,8 @@ def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
     for key in lattice.passes(shape):
         change, own = divmod(fields.signed(1 << 48), 2)
         surface.steps[key] = step = step + change
+        if step < 1:
+            raise wire.damaged("a step is not positive")
         if own:
             surface.stencils[key] = tuple(w + fields.signed(_MAX_WEIGHT) for w in CUBIC[key[1]])
     if fields.unsigned(1):
