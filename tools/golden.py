@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -17,7 +18,7 @@ sys.path.insert(0, str(headless.ROOT / "tests"))
 from support import oro_reader  # noqa: E402
 from support.terrain import hills, ragged  # noqa: E402
 
-from orometry.core.codec import compression, container  # noqa: E402
+from orometry.core.codec import compression, container, greedy, points  # noqa: E402
 from orometry.core.codec.container import LOSSLESS, MAX_ERROR, RMS_HEIGHT, RMS_SLOPE  # noqa: E402
 from orometry.core.codec.targets import Request  # noqa: E402
 from orometry.core.codec.terrain import Terrain  # noqa: E402
@@ -55,9 +56,18 @@ def cases() -> Iterator[tuple[str, np.ndarray, Request]]:
     yield "height-float64", island((33, 40), "f8"), Request(RMS_HEIGHT, 1, shoreline=20.5)
     yield "tiles", island((40, 45), "i2"), Request(RMS_HEIGHT, 0.1)
     yield "greedy-float32", island((33, 40), "f4"), Request(RMS_HEIGHT, 1.5, 1, 20.5)
-    yield "greedy-float64", hills((30, 41), slope=-4.5), Request(RMS_SLOPE, 1, 1)
-    steep = hills((24, 31), relief=10, slope=-1).astype("f4")
-    yield "greedy-rough", steep, Request(RMS_SLOPE, 6, 1)
+    yield "greedy-float64", hills((30, 41), slope=-4.5), Request(RMS_SLOPE, 2, 1)
+    yield "greedy-pairs", hills((24, 31), slope=-4.5).astype("f4"), Request(RMS_SLOPE, 2, 1)
+
+
+def steering(name: str) -> AbstractContextManager:
+    """Lead the encoder to the parts of the format that it would not use on so small a DEM."""
+    choice = greedy._Choice
+    return {
+        "tiles": patch.object(compression, "tile_side", lambda _: 24),
+        "greedy-float64": patch.object(points, "_MAX_TREE_SIDE", 0),
+        "greedy-pairs": patch.object(greedy, "_Choice", lambda a, _, b: choice(a, True, b)),
+    }.get(name, nullcontext())
 
 
 def main() -> None:
@@ -71,7 +81,7 @@ def main() -> None:
             terrain = replace(terrain, description=PLACED)
         if name == "maximum-uint64":
             terrain = replace(terrain, description=container.Description(nodata=2**64 - 1))
-        with patch.object(compression, "tile_side", lambda _: 24 if name == "tiles" else 256):
+        with steering(name):
             compression.compress(terrain, request, file, io.BytesIO(), Runner())
         found = oro_reader.read(file.getvalue())
         path.write_bytes(file.getvalue())

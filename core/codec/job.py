@@ -159,8 +159,9 @@ class Patch:
             return levels.of(self.stored)
         wanted = levels.of(np.clip(np.where(self.void, self.known[0], self.stored), *self.range))
         if self.void.any():
-            guess = np.clip(filled(wanted.astype(float), self.void), -(2.0**62), 2.0**62)
-            np.copyto(wanted, guess, "unsafe", self.void)
+            base = wanted.min()
+            guess = np.clip(filled((wanted - base).astype(float), self.void), -(2.0**62), 2.0**62)
+            np.copyto(wanted, guess.astype(np.int64) + base, where=self.void)
         return wanted
 
     def bounded(self, levels: Levels) -> Levels:

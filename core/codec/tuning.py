@@ -112,7 +112,7 @@ def _prices(values: Integers, keys: list[Pass]) -> dict[Pass, tuple[NDArray, NDA
 def _moved(
     best: NDArray, toll: NDArray, bits: Callable[[NDArray], NDArray], heat: float
 ) -> NDArray:
-    """Minimise (residual − best)² + toll × its bits. `bits` is the price of one more than a size."""
+    """Minimise (residual − best)² + toll × its bits. `bits` prices a rise by one from a size."""
     size = np.abs(best)
     whole = np.floor(np.maximum(size - toll / 2 * bits(np.maximum(size - 1, 0)), 0))
     gain = 2 * (size - whole) - 1 - toll * bits(whole)
