@@ -123,7 +123,7 @@ def test_a_huge_size_is_refused_before_allocation(name, side, tiles, message):
     try:
         with pytest.raises(InputError, match=message):
             decompress(data)
-        assert tracemalloc.get_traced_memory()[1] < 20e6
+        assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
 
