@@ -27,7 +27,7 @@ def _round_trip(values: NDArray, driver: str, options: list[str]) -> Trial | Non
     return None if failures else trial
 
 
-def jpeg2000(z: NDArray, size: float) -> Trial | None:
+def jpeg2000(z: NDArray, size: float, resolutions: int = 6) -> Trial | None:
     """Code heights with no voids in about `size` bytes: a bare code stream of one tile.
 
     The format takes integers, so the heights are spread over 16 bits.
@@ -39,7 +39,7 @@ def jpeg2000(z: NDArray, size: float) -> Trial | None:
         "CODEC=J2K",
         "REVERSIBLE=NO",
         f"QUALITY={min(100 * size / values.nbytes, 100):.6f}",
-        f"RESOLUTIONS={int(np.clip(np.log2(min(z.shape)) - 2, 1, 6))}",
+        f"RESOLUTIONS={int(np.clip(np.log2(min(z.shape)) - 1, 1, resolutions))}",
         f"BLOCKXSIZE={max(z.shape[1], 32)}",
         f"BLOCKYSIZE={max(z.shape[0], 32)}",
         "PRECINCTS=",
@@ -53,4 +53,5 @@ def lerc(z: NDArray, max_error: float) -> Trial | None:
     if "LERC_ZSTD" not in gdal.GetDriverByName("GTiff").GetMetadataItem("DMD_CREATIONOPTIONLIST"):
         return None
     options = ["COMPRESS=LERC_ZSTD", f"MAX_Z_ERROR={max_error:.17g}", f"BLOCKYSIZE={len(z)}"]
+    options.append("ZSTD_LEVEL=19")
     return _round_trip(np.ascontiguousarray(z), "GTiff", options)

@@ -59,9 +59,9 @@ class Curves(NamedTuple):
     lerc: list[Point]
 
 
-def _sample_window(terrain: Terrain) -> Window:
+def _sample_window(terrain: Terrain, most: int) -> Window:
     """Find the window with the most cells that are neither void nor flat, nearest the middle."""
-    shape = [min(side, SIDE) for side in terrain.shape]
+    shape = [min(side, most) for side in terrain.shape]
     tops, lefts = (
         np.unique(np.linspace(0, side - part, _PLACES).astype(int)).tolist()
         for side, part in zip(terrain.shape, shape)
@@ -79,9 +79,11 @@ def _sample_window(terrain: Terrain) -> Window:
 class Study:
     """Give `sinks` to `compress`, and then ask for the maps. `upright` turns one north-up."""
 
-    def __init__(self, terrain: Terrain, upright: Callable[[NDArray], NDArray]) -> None:
+    def __init__(
+        self, terrain: Terrain, upright: Callable[[NDArray], NDArray], side: int = SIDE
+    ) -> None:
         self._terrain, self._upright = terrain, upright
-        self.window = _sample_window(terrain)
+        self.window = _sample_window(terrain, side)
         spacing = terrain.spacing or Spacing.of(1.0, terrain.shape[0])
         self._spacing = spacing.window(self.window)
         self.sinks = {
