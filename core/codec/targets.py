@@ -21,7 +21,7 @@ _DEFAULTS = {RMS_SLOPE: 1.0, RATIO: 10.0}
 #: The default height errors, as shares of the roughness.
 _CAUTION = {RMS_HEIGHT: 0.25, MAX_ERROR: 0.5}
 #: Up to so many cells, the encoder goes over the residuals so many times.
-_SWEEPS = ((600_000, 12), (2_000_000, 6), (6_000_000, 3), (math.inf, 2))
+SWEEPS = ((600_000, 12), (2_000_000, 6), (6_000_000, 3), (math.inf, 2))
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def plan_for(terrain: Terrain, request: Request, value: float) -> Plan:
         _decoded_type(terrain, request.target),
         shoreline,
         tolerance,
-        next(sweeps for most, sweeps in _SWEEPS if cells <= most),
+        next(sweeps for most, sweeps in SWEEPS if cells <= most),
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsRasterLayer
 from support.files import read_raster, write_raster
-from support.promises import errors
+from support.promises import errors, few_sweeps  # noqa: F401
 from support.terrain import hills, ragged
 
 from orometry.core.codec import container

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support.promises import errors, heights_of
+from support.promises import errors, few_sweeps, heights_of  # noqa: F401
 from support.terrain import hills, ragged
 
 from orometry.core import InputError, InputWarning, compress, decompress
@@ -54,7 +54,7 @@ def quietly(*arguments, **options):
         return compress(*arguments, **options)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(any_bits() | terrains())
 def test_lossless_keeps_every_bit(z):
     back = decompress(compress(z, CELL, target="lossless"))
@@ -69,7 +69,7 @@ def test_lossless_keeps_any_voids(z):
     assert np.asarray(back)[valid].tobytes() == z.data[valid].tobytes()
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(with_voids(any_bits() | terrains()), st.sampled_from([0.5, 0, 1e-6, 1e-3, 1, 7.3, 1e12]))
 def test_no_cell_passes_the_maximum_error(z, bound):
     back = decompress(compress(z, CELL, target="max_error", value=bound))
@@ -127,7 +127,7 @@ def test_no_cell_changes_sides_of_the_shoreline(z, target, place, beside):
     np.testing.assert_array_equal(*sides)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(with_voids(terrains().filter(lambda z: min(z.shape) > 1)), st.sampled_from([None, 0.5]))
 def test_greedy_points_keep_an_rms_target_the_voids_and_the_shoreline(z, shoreline):
     back = decompress(

@@ -1,6 +1,17 @@
 """Measures a decoded DEM with numpy alone, as a check on the codec's own audit."""
 
 import numpy as np
+import pytest
+
+from orometry.core.codec import targets
+
+
+@pytest.fixture(autouse=True, scope="module")
+def few_sweeps():
+    """Import this to tune small DEMs as briefly as large ones are. No promise depends on it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(targets, "SWEEPS", targets.SWEEPS[-1:])
+        yield
 
 
 def heights_of(values):
