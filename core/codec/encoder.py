@@ -80,7 +80,7 @@ def share(for_slope: bool, octave: int, plane: int) -> float:
 
 
 def finest_levels(patch: Patch) -> Levels:
-    return Levels.spaced(max(2 * patch.largest / MAX_LEVEL, MIN_UNIT))
+    return Levels.spaced(max(patch.largest / MAX_LEVEL * 2, MIN_UNIT))
 
 
 def _relief(patch: Patch) -> float:

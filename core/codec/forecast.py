@@ -52,7 +52,10 @@ def survey(plan: Plan, window: Window) -> tuple[Forecast, Coded]:
             sizes = np.abs(lattice.cells(residuals, octave, plane)).astype(np.float32)
             classes = (2 * np.log2(sizes[sizes > 0] / np.float32(share))).astype(np.intp)
             seen = np.bincount(np.minimum(classes, _CLASSES - 1), minlength=_CLASSES)
-            reach = math.degrees(slopes.gain / slopes.run) if slopes else 2.0**octave
+            # A coarse residual moves many cells, but tilts them ever less.
+            reach = 2.0**octave
+            if slopes:
+                reach = math.degrees(slopes.gain / slopes.run) * min(1.4**octave, 4)
             counts += seen
             weights += seen * (share * stretch * reach) ** 2
     (used,) = counts.nonzero()

@@ -26,6 +26,7 @@ _STEP = 1.4
 _MARGIN = 0.998
 #: The search for the number of points ends within this share of a size, or of a sum of squares.
 _SIZE_SLACK, _SQUARES_SLACK = 0.005, 0.04
+_MAX_HEIGHT = 1e30
 
 
 def _footprint(data: bytes) -> int:
@@ -176,6 +177,11 @@ def code(plan: Plan, limit: Callable[[int], float], runner: Runner) -> Coded:
             "Greedy points (method 1) hold the DEM in memory, and take from 2 × 2 up to a limit of "
             f"{points.MAX_CELLS:,} cells. This DEM has {rows:,} × {cols:,}. Choose coarse to fine "
             "(method 0), which takes any size."
+        )
+    if max(map(abs, plan.terrain.limits)) > _MAX_HEIGHT:
+        raise InputError(
+            f"Greedy points (method 1) take heights of up to {_MAX_HEIGHT:g}. Mark the larger "
+            "values as voids, or choose coarse to fine (method 0)."
         )
     # The work runs on another thread, so that a cancel never waits for it.
     done = [0.0]

@@ -73,11 +73,10 @@ class Slopes:
         #: Twice the side of a cell: the run of a rise.
         self.run = 2 * float(np.sqrt(dx * dy).mean())
         self._wide, self._tall = ((self.run / (2 * side)).astype(Single) for side in (dx, dy))
-        right, down = (
-            (z[1:-1, 2:] - z[1:-1, :-2]) / (2 * dx),
-            (z[2:, 1:-1] - z[:-2, 1:-1]) / (2 * dy),
-        )
-        self.known = ~np.isnan(right + down + z[1:-1, 1:-1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            right = (z[1:-1, 2:] - z[1:-1, :-2]) / (2 * dx)
+            down = (z[2:, 1:-1] - z[:-2, 1:-1]) / (2 * dy)
+            self.known = ~np.isnan(right + down + z[1:-1, 1:-1])
         self._right, self._down = (
             np.where(self.known, np.clip(part, -1e6, 1e6), 0).astype(Single)
             for part in (right, down)

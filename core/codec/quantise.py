@@ -16,6 +16,8 @@ from .surface import BITS, CUBIC, Surface, Weights
 Mask = NDArray[np.bool_]
 #: A pass with fewer cells cannot pay for a stencil of its own. One with more is sampled.
 _FEWEST, _SAMPLE = 400, 30_000
+#: The finest step along a seam, in errors of a rise inside the tile, and its growth per octave.
+_RIM, _TAPER = 2.6, 1.5
 
 
 def least_squares(design: NDArray, wanted: NDArray) -> NDArray:
@@ -61,11 +63,15 @@ def _needed(shown: Mask) -> list[Mask]:
     return needed
 
 
-def _finer(values: Integers, step: int) -> int:
-    """A step far over the ground's roughness leaves smooth errors, in which a seam stands out."""
-    some = values[::8].astype(float)
-    bends = np.abs(np.diff(some, 2))
-    return 2 if bends.any() and step < 8 * bends[bends > 0].mean() else 3
+def _rise_error(values: Integers, step_of: Callable[[int, int], int]) -> float:
+    """Estimate the RMS error that quantising leaves in a difference over two cells."""
+    lines, total = values[:: 1 + len(values) // 64].astype(float), 0.0
+    for octave in range(5):
+        misses = np.abs(np.diff(lines[:, :: 1 << octave], 4)) / 16
+        if misses.any():
+            left = np.minimum(misses[misses > 0], 0.3 * step_of(octave, 3))
+            total += 2 * float(np.mean(left**2)) / 3**octave
+    return total**0.5
 
 
 def quantise(
@@ -80,12 +86,12 @@ def quantise(
     `rounding` below a half widens the zero bin. Hidden cells are followed only near shown ones.
     """
     made = Surface(int(values[0, 0]), np.zeros(values.shape, np.int64), seams=seams)
-    if seams:
-        made.finer = _finer(values, step_of(0, 3))
+    rim = _RIM * _rise_error(values, step_of) if seams else 0.0
     needed = None if hidden is None else _needed(~hidden)
 
     def settle(grid: Octave, octave: int, plane: int) -> Integers:
         made.steps[octave, plane] = step = step_of(octave, plane)
+        made.rim_steps[octave, plane] = min(step, int(rim * _TAPER**octave) | 1)
         wanted = lattice.cells(values, octave, plane)
         used = None if hidden is None else ~lattice.cells(hidden, octave, plane)
         if stencil := _fit_stencil(grid, plane, wanted, used, step):

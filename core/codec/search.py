@@ -62,7 +62,7 @@ class Search:
         self._open = [tile for tile, made in enumerate(self._made) if not made.exact]
         self._open.sort(key=lambda tile: tile * _GOLDEN % 1)
         low, high = plan.terrain.limits
-        top = math.log(max(high - low, 1e-280))
+        top = math.log(min(max(high - low, 1e-280), 1e280))
         self._ends = top - 45, top + 6
         self._runner, self._work = runner, 0.0
         #: The number of cells that have a slope.

@@ -39,19 +39,18 @@ class Surface:
     #: A pass that is absent here predicts by CUBIC.
     stencils: dict[Pass, Weights] = field(default_factory=dict)
     smoothing: Weights = ()
-    #: The sides along which steps are finer: 1 top, 2 bottom, 4 left, 8 right. The errors of two
+    #: The sides along which `rim_steps` hold: 1 top, 2 bottom, 4 left, 8 right. The errors of two
     #: tiles are unrelated, so at full size they would show in the slope across their seam.
     seams: int = 0
-    #: How many times finer.
-    finer: int = 1
+    rim_steps: dict[Pass, int] = field(default_factory=dict)
 
     def step(self, octave: int, plane: int) -> Integers:
         """Return the step of each cell of a pass, or one for them all."""
-        step = self.steps[octave, plane]
-        if not self.seams or step == 1:
-            return np.array(step, np.int64)
+        step = np.array(self.steps[octave, plane], np.int64)
+        if not self.seams:
+            return step
         rim = lattice.rim(self.residuals.shape, self.seams, octave, plane)
-        return np.where(rim, np.int64(step // self.finer | 1), np.int64(step))
+        return np.where(rim, np.int64(self.rim_steps[octave, plane]), step)
 
     def stencil(self, octave: int, plane: int) -> Weights:
         return self.stencils.get((octave, plane), CUBIC[plane])
@@ -114,11 +113,12 @@ def rebuild(surface: Surface) -> Integers:
 
 def write_recipe(surface: Surface) -> bytes:
     """Write all of a surface but its residuals."""
-    seams = surface.seams + 16 * (surface.finer - 1)
-    parts, previous = [wire.signed(surface.first), wire.unsigned(seams)], 1
+    parts, previous = [wire.signed(surface.first), wire.unsigned(surface.seams)], 1
     for key in lattice.passes(surface.residuals.shape):
         step, own = surface.steps[key], key in surface.stencils
         parts.append(wire.signed(2 * (step - previous) + own))
+        if surface.seams:
+            parts.append(wire.unsigned(surface.rim_steps[key]))
         if own:
             parts.append(wire.signed(*np.subtract(surface.stencils[key], CUBIC[key[1]])))
         previous = step
@@ -129,13 +129,14 @@ def write_recipe(surface: Surface) -> bytes:
 
 def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
     surface, step = Surface(fields.signed(), np.zeros(shape, np.int64)), 1
-    seams = fields.unsigned(127)
-    surface.seams, surface.finer = seams % 16, 1 + seams // 16
+    surface.seams = fields.unsigned(15)
     for key in lattice.passes(shape):
         change, own = divmod(fields.signed(1 << 48), 2)
         surface.steps[key] = step = step + change
         if step < 1:
             raise wire.damaged("a step is not positive")
+        if surface.seams:
+            surface.rim_steps[key] = fields.unsigned(step, 1)
         if own:
             surface.stencils[key] = tuple(w + fields.signed(_MAX_WEIGHT) for w in CUBIC[key[1]])
     if fields.unsigned(1):

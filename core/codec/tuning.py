@@ -149,7 +149,7 @@ def tune(
     before, busy = metric.cost(error), _finest_busy(made.residuals)
     octaves = busy + (1 if sweeps < 2 else 2 if sweeps < 4 else 3)
     keys = [
-        k for k in lattice.passes(found.shape) if k[0] < octaves and 4 << k[0] <= min(found.shape)
+        k for k in lattice.passes(found.shape) if k[0] < octaves and 12 << k[0] <= min(found.shape)
     ]
     linear = Linear(made, (found.shape[0], found.shape[1]))
     soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
@@ -183,6 +183,7 @@ def tune(
                 values[...] = moved
             lattice.cells(made.residuals, *key)[...] = np.rint(values)
     # Moves made at once can feed one another on ground that the stencils do not suit.
-    if not metric.cost(error) < 1.5 * before:
+    busier = np.count_nonzero(made.residuals) > np.count_nonzero(start.residuals)
+    if not metric.cost(error) < (1 if busier else 1.5) * before:
         return start, smoothed
     return made, surface.rebuild(made)

@@ -256,22 +256,23 @@ class Tile:
     def coarse_to_fine(self, hidden):
         fields, step, recipes = self.fields, 1, []
         levels = np.full(self.shape, fields.int(), object)
-        finer, seams = divmod(fields.uint(), 16)
+        seams = fields.uint()
         self.used.update(f"seam {side}" for side in (1, 2, 4, 8) if seams & side)
         for _, plane, _ in passes(self.shape):
             change, own = divmod(fields.int(), 2)
             self.note("own weights", own)
             step += change
+            rim = fields.uint() if seams else None
             weights = [weight + (fields.int() if own else 0) for weight in WEIGHTS[plane]]
-            recipes.append((step, [512 - sum(weights), *weights]))
+            recipes.append((step, rim, [512 - sum(weights), *weights]))
         smoothing = [fields.int() for _ in range(6 * fields.uint())]
         residuals = self.residuals(hidden)
-        for (k, plane, cells), (step, weights) in zip(passes(self.shape), recipes):
+        for (k, plane, cells), (step, rim, weights) in zip(passes(self.shape), recipes):
             octave, (down, across) = octave_of(levels, k), TAPS[plane][0]
             rows, cols = octave.shape
             for y, x in cells:
                 sides = (y < 2) + 2 * (y >= rows - 2) + 4 * (x < 2) + 8 * (x >= cols - 2)
-                size = step // (finer + 1) | 1 if sides & seams else step
+                size = rim if sides & seams else step
                 anchor = neighbour(octave, y - down, x - across, True)
                 guess = blend(anchor, weights, pairs(octave, (y, x), TAPS[plane], True))
                 octave[y, x] = wrap(guess + octave_of(residuals, k)[y, x] * size)
