@@ -54,4 +54,6 @@ def lerc(z: NDArray, max_error: float) -> Trial | None:
         return None
     options = ["COMPRESS=LERC_ZSTD", f"MAX_Z_ERROR={max_error:.17g}", f"BLOCKYSIZE={len(z)}"]
     options.append("ZSTD_LEVEL=19")
-    return _round_trip(np.ascontiguousarray(z), "GTiff", options)
+    # LERC has no 64-bit integers, and older GDAL no signed bytes.
+    kind = {"int8": "i2", "int64": "f8", "uint64": "f8"}.get(z.dtype.name, z.dtype)
+    return _round_trip(np.ascontiguousarray(z, kind), "GTiff", options)

@@ -33,3 +33,11 @@ def test_files_are_smaller_than_lercs_at_the_same_maximum_error(z):
     ours = compress(z, CELL, target="max_error", value=5)
     assert np.abs(theirs.heights - z).max() == np.abs(decompress(ours) - z).max() == 5
     assert len(ours.data) < 0.4 * theirs.size
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u2", "i8", "u8", "f4"])
+def test_lerc_takes_every_type_of_dem(z, dtype):
+    small = (z[:40, :50] // 10).astype(dtype)
+    if peers.lerc(z, 2) is None:
+        pytest.skip("this GDAL has no LERC")
+    assert np.abs(peers.lerc(small, 2).heights - small).max() == 2
