@@ -54,4 +54,4 @@ class Moments:
     @property
     def largest(self) -> float:
         """The largest absolute value."""
-        return max(-self.minimum, self.maximum, 0.0)
+        return max(0.0, -self.minimum, self.maximum)

@@ -93,7 +93,8 @@ def _fitting(residuals: Integers, blends: dict[Pass, Weights | None]) -> Chooser
         if key not in blends:
             values = lattice.cells(residuals, *key)
             blends[key] = USUAL_BLEND[key[1]] if values.any() else None
-            if np.count_nonzero(values) > 200:
+            # A blend costs some eight bytes. The usual one wastes more on a large, sparse pass.
+            if values.any() and values.size + 5 * np.count_nonzero(values) > 1500:
                 blends[key] = fit_blend(grid, key[1], values)
         return blends[key]
 

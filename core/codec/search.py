@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,10 @@ from .spool import Spool
 _BATCHES = (1 / 32, 1 / 8, 1 / 2, 7 / 8, 1)
 #: A tile is coded again if its coarseness is this far from the others', as a logarithm.
 _UNEVEN = 0.12
-#: The search ends within this share of a size, or of a sum of squares.
-_SIZE_SLACK, _SQUARES_SLACK = 0.006, 0.025
-#: The cost on a small DEM is too jumpy for that, and its slack is up to so many times wider.
-_SMALL, _WIDER = 100_000, 3
+#: The search ends within these shares of a size, or of a sum of squares. Costs jump a little from
+#: level to level, so it asks for the first at the start, and relents towards the second.
+_SIZE_SLACK, _SQUARES_SLACK = (0.008, 0.035), (0.025, 0.08)
+_RELENT = 1.45
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -51,8 +51,7 @@ class Search:
     def __init__(self, plan: Plan, windows: Sequence[Window], spool: Spool, runner: Runner) -> None:
         self._plan, self._windows, self._spool = plan, windows, spool
         self._by_size = plan.target == RATIO
-        self._slack = _SIZE_SLACK if self._by_size else _SQUARES_SLACK
-        self._slack *= float(np.clip(math.sqrt(_SMALL / max(plan.terrain.valid, 1)), 1, _WIDER))
+        self._slack, self._widest = _SIZE_SLACK if self._by_size else _SQUARES_SLACK
         self._forecasts, self._least = [], []
         for told, least in runner.map(partial(forecast.survey, plan), windows):
             self._forecasts.append(told)
@@ -123,7 +122,11 @@ class Search:
                 level = self._level_for(stale, aim - self._cost(self._open) + self._cost(stale))
                 self._code(list(due), float(np.clip(level, even - _UNEVEN, even + _UNEVEN)))
 
-    def _settle(self, tiles: Sequence[int], limit: float, close: Callable[[], bool]) -> None:
+    def _close(self, made: Sequence[_Made], limit: float, slack: float) -> bool:
+        cost, exact = sum(each.cost for each in made), all(each.exact for each in made)
+        return cost <= limit and ((exact and self._by_size) or cost >= limit * (1 - slack))
+
+    def _settle(self, tiles: Sequence[int], limit: float) -> None:
         """Search for one level for some tiles. Keeps the dearest result within the limit."""
         others = self._cost() - self._cost(tiles)
         aim = max(limit * (1 - self._slack / 2) - others, 0.0)
@@ -135,11 +138,14 @@ class Search:
         for trial in range(int(np.clip(3e6 / cells, 7, 40))):
             self._code(tiles, level)
             cost, exact = self._cost(tiles), all(self._made[tile].exact for tile in tiles)
-            if self._cost() <= limit:
-                if best is None or close() or self._cost() > sum(made.cost for made in best):
-                    best = list(self._made)
-                if close():
-                    break
+            if self._cost() <= limit and (
+                best is None
+                or (exact and self._by_size)
+                or self._cost() > sum(m.cost for m in best)
+            ):
+                best = list(self._made)
+            if best and self._close(best, limit, min(self._slack * _RELENT**trial, self._widest)):
+                break
             if not misses:
                 if self._cost() > limit:
                     over = _Trial(level, cost, exact)
@@ -161,7 +167,7 @@ class Search:
             else:
                 # A file of few residuals changes by jumps, and a level nearby may jump better.
                 misses += 1
-                level = under.level + 0.03 * misses * (misses * _GOLDEN % 1 - 0.5)
+                level = under.level + 0.01 * misses * (misses * _GOLDEN % 1 - 0.5)
         self._made = best or self._made
 
     def meet(self, limit: float, runner: Runner) -> None:
@@ -174,17 +180,15 @@ class Search:
             self._made = list(self._least)
             return
 
-        def close() -> bool:
-            exact = self._by_size and all(made.exact for made in self._made)
-            return self._cost() <= limit and (exact or self._cost() >= limit * (1 - self._slack))
-
         if limit > 0:
             self._spread(limit * (1 - self._slack / 2))
             gap = abs(self._cost() / limit - 1 + self._slack / 2)
             count = math.ceil(len(self._open) * min(gap / (0.04 if self._by_size else 0.15), 1))
             dearest = sorted(self._open, key=lambda tile: -self._made[tile].cost)
-            while not close():
-                self._settle(dearest[: max(count, 1)], limit, close)
+            slack = self._slack
+            while not self._close(self._made, limit, slack):
+                self._settle(dearest[: max(count, 1)], limit)
+                slack = self._widest
                 if count >= len(dearest):
                     break
                 count = 4 * max(count, 1)
