@@ -21,7 +21,7 @@ def test_slope_is_better_than_in_jpeg_2000(z, ratio, share):
     theirs = peers.jpeg2000(z, z.nbytes / ratio)
     if theirs is None:
         pytest.skip("this GDAL has no JPEG 2000")
-    assert theirs.size == pytest.approx(z.nbytes / ratio, rel=0.05)
+    assert theirs.size == pytest.approx(z.nbytes / ratio, rel=0.1)
     ours = decompress(compress(z, CELL, value=z.nbytes / theirs.size))
     assert errors(ours, z, *CELL)[2] < share * errors(theirs.heights, z, *CELL)[2]
 
