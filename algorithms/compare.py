@@ -65,19 +65,25 @@ class Compare(Algorithm):
         words = tr("difference,accuracy,error,rmse,nmad,bias,validate,reference,change,dod,dem")
         return words.split(",")
 
-    def shortHelpString(self) -> str:
-        return tr(
-            "Measures a DEM against a reference: to judge its accuracy, to see what a filter did, "
-            "or to map change between two surveys. Differences are DEM minus reference, in the "
-            "DEM's unit, over the cells that both have.\n"
-            "The bias is their mean, and RMSE their root mean square. NMAD is a standard deviation "
-            "that blunders do not inflate: 1.4826 times the median absolute deviation. Quote it "
-            "where the report shows heavy tails. The slope error is in degrees, by Zevenbergen and "
-            "Thorne's formula.\n"
-            "A reference on another grid or CRS is resampled to the DEM's: interpolated if it is "
-            "coarser, and averaged if it is finer. Feet and metres are converted, but vertical "
-            "datums are not."
-        )
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Measures a DEM against a reference: to judge its accuracy, to see what a filter "
+                "did, or to map change between two surveys. Differences are DEM minus reference, "
+                "in the DEM's unit, over the cells that both have."
+            ),
+            tr(
+                "The bias is their mean, and RMSE their root mean square. NMAD is a standard "
+                "deviation that blunders do not inflate: 1.4826 times the median absolute "
+                "deviation. Quote it where the report shows heavy tails. The slope error is in "
+                "degrees, by Zevenbergen and Thorne's formula."
+            ),
+            tr(
+                "A reference on another grid or CRS is resampled to the DEM's: interpolated if it "
+                "is coarser, and averaged if it is finer. Feet and metres are converted, but "
+                "vertical datums are not."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem()

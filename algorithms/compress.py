@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class CompressAlgorithm(Algorithm):
     ID = "compress"
     GROUP = "interpolation"
+    PAPER = papers.ODETLAP
 
     def displayName(self) -> str:
         return tr("Compress DEM")
@@ -25,27 +27,23 @@ class CompressAlgorithm(Algorithm):
             "compress,oro,archive,shrink,size,lossy,lossless,slope,odetlap,jpeg 2000,lerc,shoreline"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        return "\n\n".join(
-            [
-                tr(
-                    "Writes the smallest .oro file that keeps the error you accept, in height or "
-                    "in slope, or the file of a given size that keeps slope best. The file is "
-                    "decoded and measured before the run succeeds. Decompress DEM opens it."
-                ),
-                tr(
-                    "Choose a slope error or a ratio for hillshades, slope and drainage; a maximum "
-                    "height error where every cell must meet a tolerance; and lossless to archive "
-                    "a survey. Voids, georeferencing and exact flats, such as the sea, are always "
-                    "kept."
-                ),
-                tr(
-                    "Coarse to fine gives smaller files, faster, and takes a DEM of any size. "
-                    "Greedy points is the published method, for a ratio or an RMS error."
-                ),
-                tr("After Xie, Franklin and Tracy, “Slope Preserving Lossy Terrain Compression”."),
-            ]
-        )
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Writes the smallest .oro file that keeps the error you accept, in height or in "
+                "slope, or the file of a given size that keeps slope best. The file is decoded and "
+                "measured before the run succeeds. Decompress DEM opens it."
+            ),
+            tr(
+                "Choose a slope error or a ratio for hillshades, slope and drainage; a maximum "
+                "height error where every cell must meet a tolerance; and lossless to archive a "
+                "survey. Voids, georeferencing and exact flats, such as the sea, are always kept."
+            ),
+            tr(
+                "Coarse to fine gives smaller files, faster, and takes a DEM of any size. Greedy "
+                "points is the published method, for a ratio or an RMS error."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem()

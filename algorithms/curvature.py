@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from ..core.morphometry.table import SCHEMES, VARIABLES
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
-from .common.series import declare_series, source_note, warn_of_round_earth
+from .common.series import declare_series, warn_of_round_earth
 
 if TYPE_CHECKING:
     from ..core.morphometry.mapping import Request
@@ -24,6 +25,7 @@ _MAPS = (*VARIABLES, "landforms", "derivatives")
 class Curvature(Algorithm):
     ID = "curvature"
     GROUP = "surface"
+    PAPER = papers.SPECTRAL
 
     def displayName(self) -> str:
         return tr("Curvature, slope and landforms")
@@ -33,18 +35,24 @@ class Curvature(Algorithm):
             "profile,plan,tangential,slope,aspect,landform,morphometry,ridge,valley,derivative,dem"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        text = tr(
-            "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
-            "positive on spurs, where flow spreads, and negative in hollows. Vertical curvature is "
-            "positive on shoulders, where flow speeds up, and negative on footslopes. Nineteen "
-            "more variables and three landform classifications are there if you ask for them.\n"
-            "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have "
-            "no scale, and serve to match other programs.\n"
-            "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
-            "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids.\n"
-        )
-        return text + source_note()
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Maps how the ground bends, at a scale that you choose. Horizontal curvature is "
+                "positive on spurs, where flow spreads, and negative in hollows. Vertical "
+                "curvature is positive on shoulders, where flow speeds up, and negative on "
+                "footslopes. Nineteen more variables and three landform classifications are there "
+                "if you ask for them."
+            ),
+            tr(
+                "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods "
+                "have no scale, and serve to match other programs."
+            ),
+            tr(
+                "Curvatures are per metre, convex is positive, and angles are in degrees, whatever "
+                "the CRS. Level ground has curvature 0 and no aspect. Voids stay voids."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem()

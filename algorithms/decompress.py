@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFile
 
+from ..core import papers
 from ..core.errors import InputError
 from .common import styles, tr
 from .common.base import Algorithm
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 class DecompressAlgorithm(Algorithm):
     ID = "decompress"
     GROUP = "interpolation"
+    PAPER = papers.ODETLAP
 
     def displayName(self) -> str:
         return tr("Decompress DEM")
@@ -27,21 +29,18 @@ class DecompressAlgorithm(Algorithm):
     def tags(self) -> list[str]:
         return tr("decompress,oro,open,extract,unpack,decode,archive,odetlap").split(",")
 
-    def shortHelpString(self) -> str:
-        return "\n\n".join(
-            [
-                tr(
-                    "Turns a .oro file from Compress DEM back into a raster, with its voids, CRS, "
-                    "position, nodata value, scale, offset and unit. With an extent, only the "
-                    "tiles that it touches are read, so a small part of a large file opens quickly."
-                ),
-                tr(
-                    "Lossless and maximum-error files give the DEM's own data type, and the others "
-                    "floating point. A damaged file is refused."
-                ),
-                tr("After Xie, Franklin and Tracy, “Slope Preserving Lossy Terrain Compression”."),
-            ]
-        )
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Turns a .oro file from Compress DEM back into a raster, with its voids, CRS, "
+                "position, nodata value, scale, offset and unit. With an extent, only the tiles "
+                "that it touches are read, so a small part of a large file opens quickly."
+            ),
+            tr(
+                "Lossless and maximum-error files give the DEM's own data type, and the others "
+                "floating point. A damaged file is refused."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         kinds = tr("Orometry files (*.oro)") + ";;" + tr("All files (*.*)")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
 
+from ..core import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import POINTS, Form
@@ -72,6 +73,7 @@ def _points(outliers: Any, dem: Dem) -> Rows:
 class Denoise(Algorithm):
     ID = "denoise"
     GROUP = "surface"
+    PAPER = papers.KALMAN
 
     def displayName(self) -> str:
         return tr("Denoise DEM")
@@ -80,18 +82,24 @@ class Denoise(Algorithm):
         words = tr("noise,smooth,filter,kalman,spike,pit,despike,outlier,uncertainty,slope,dem")
         return words.split(",")
 
-    def shortHelpString(self) -> str:
-        return tr(
-            "Removes random noise and spikes from a stereo, radar, drone or lidar DEM, and keeps "
-            "ridges and cliffs sharp. It needs no tuning: it measures the noise, and smooths each "
-            "place as much as the terrain there allows. Voids stay voids, and lakes stay level.\n"
-            "Set the noise only if you know it, or to smooth more. Errors that span several cells "
-            "look like terrain, and stay: the log and the report say when the DEM shows signs of "
-            "them. To remove small landforms too, use Generalize DEM.\n"
-            "The true height lies within 1.96 times the uncertainty of the result in about 95% of "
-            "cells, if the noise is independent from cell to cell.\n"
-            "After Wang, “Applying two dimensional Kalman filtering for digital terrain modelling”."
-        )
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Removes random noise and spikes from a stereo, radar, drone or lidar DEM, and "
+                "keeps ridges and cliffs sharp. It needs no tuning: it measures the noise, and "
+                "smooths each place as much as the terrain there allows. Voids stay voids, and "
+                "lakes stay level."
+            ),
+            tr(
+                "Set the noise only if you know it, or to smooth more. Errors that span several "
+                "cells look like terrain, and stay: the log and the report say when the DEM shows "
+                "signs of them. To remove small landforms too, use Generalize DEM."
+            ),
+            tr(
+                "The true height lies within 1.96 times the uncertainty of the result in about 95% "
+                "of cells, if the noise is independent from cell to cell."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem()

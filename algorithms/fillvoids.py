@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .common import equations, styles, tr
+from ..core import papers
+from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 class FillVoids(Algorithm):
     ID = "fillvoids"
     GROUP = "interpolation"
+    PAPER = papers.ODETLAP
 
     def displayName(self) -> str:
         return tr("Fill voids")
@@ -24,8 +26,8 @@ class FillVoids(Algorithm):
             ","
         )
 
-    def shortHelpString(self) -> str:
-        paragraphs = [
+    def about(self) -> list[str]:
+        return [
             tr(
                 "Fills each void of a DEM with a smooth surface that carries on the heights and "
                 "slopes around it, so ridges and valleys run through. A wide void gets no false "
@@ -37,9 +39,7 @@ class FillVoids(Algorithm):
                 "ask. Set a largest void to keep lakes, or gaps too wide to guess. The DEM may be "
                 "larger than memory."
             ),
-            equations.citation(),
         ]
-        return "\n\n".join(paragraphs)
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
-from .common.series import declare_series, source_note, warn_of_round_earth
+from .common.series import declare_series, warn_of_round_earth
 
 if TYPE_CHECKING:
     from .common.call import Call
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class Generalize(Algorithm):
     ID = "generalize"
     GROUP = "surface"
+    PAPER = papers.SPECTRAL
 
     def displayName(self) -> str:
         return tr("Generalize DEM")
@@ -23,17 +25,20 @@ class Generalize(Algorithm):
     def tags(self) -> list[str]:
         return tr("smooth,filter,low-pass,spectral,chebyshev,scale,residual,dem").split(",")
 
-    def shortHelpString(self) -> str:
-        text = tr(
-            "Fades the landforms below a scale and keeps those above it. Use it for a smaller map "
-            "scale, for calmer contours, or to split a DEM into a broad surface and its local "
-            "relief, which is the residual.\n"
-            "Set the scale to the spacing, crest to crest, of the landforms that should be half "
-            "gone. Those of half that spacing keep 6% of their height, and those of three times it "
-            "keep 93%. To remove noise and keep ridges sharp, use Denoise DEM.\n"
-            "Voids stay voids, and slopes run on to their rims and to the border.\n"
-        )
-        return text + source_note()
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Fades the landforms below a scale and keeps those above it. Use it for a smaller "
+                "map scale, for calmer contours, or to split a DEM into a broad surface and its "
+                "local relief, which is the residual."
+            ),
+            tr(
+                "Set the scale to the spacing, crest to crest, of the landforms that should be "
+                "half gone. Those of half that spacing keep 6% of their height, and those of three "
+                "times it keep 93%. To remove noise and keep ridges sharp, use Denoise DEM."
+            ),
+            tr("Voids stay voids, and slopes run on to their rims and to the border."),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import equations, gridding, styles, tr
 from .common.base import Algorithm
 from .common.form import LINES, POINTS, POLYGONS, Form
@@ -19,6 +20,7 @@ _MAX_CELLS = 4_000_000_000
 class Interpolate(Algorithm):
     ID = "interpolate"
     GROUP = "interpolation"
+    PAPER = papers.ODETLAP
 
     def displayName(self) -> str:
         return tr("DEM from contours or points")
@@ -29,8 +31,8 @@ class Interpolate(Algorithm):
             "minimum curvature,topo to raster"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        paragraphs = [
+    def about(self) -> list[str]:
+        return [
             tr(
                 "Makes a smooth DEM from contours, from points, or from both. Slopes run on across "
                 "the contours, so there are no terraces, and hilltops rise above the last one. "
@@ -42,9 +44,7 @@ class Interpolate(Algorithm):
                 "neighbours, which is how a mislabelled contour shows. Every cell gets a height: "
                 "far from the data it is a guess that levels off."
             ),
-            equations.citation(),
         ]
-        return "\n\n".join(paragraphs)
 
     def declare(self, form: Form) -> None:
         form.features(

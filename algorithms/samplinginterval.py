@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import intervals, styles, tr
 from .common.base import Algorithm
 from .common.form import LINES, Form
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 class SamplingInterval(Algorithm):
     ID = "samplinginterval"
     GROUP = "statistics"
+    PAPER = papers.SAMPLING
 
     def displayName(self) -> str:
         return tr("Sampling interval from a DEM")
@@ -23,20 +25,23 @@ class SamplingInterval(Algorithm):
         words = tr("resolution,cell size,spacing,density,survey,accuracy,profile,variogram,fritsch")
         return words.split(",")
 
-    def shortHelpString(self) -> str:
-        return (
+    def about(self) -> list[str]:
+        return [
             tr(
                 "Finds the widest spacing of samples that keeps the error of interpolation at the "
                 "figure that you accept. Use it to plan a survey from a dense pilot DEM, or to "
-                "choose a cell size.\n"
+                "choose a cell size."
+            ),
+            tr(
                 "The interval is for samples along survey lines. A grid needs the finer grid "
                 "interval, which is measured by thinning the DEM. The map shows where the ground "
-                "needs denser samples.\n"
+                "needs denser samples."
+            ),
+            tr(
                 "The DEM's cells should be well under half of the answer. If they are not, the log "
-                "says so.\n"
-            )
-            + intervals.source_note()
-        )
+                "says so."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import intervals, tr
 from .common.base import Algorithm
 from .common.form import TABLE, Form
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class SamplingIntervalProfiles(Algorithm):
     ID = "samplingintervalprofiles"
     GROUP = "statistics"
+    PAPER = papers.SAMPLING
 
     def displayName(self) -> str:
         return tr("Sampling interval from profiles")
@@ -24,19 +26,22 @@ class SamplingIntervalProfiles(Algorithm):
         words = tr("spacing,density,survey,accuracy,transect,cross-section,table,variogram,fritsch")
         return words.split(",")
 
-    def shortHelpString(self) -> str:
-        return (
+    def about(self) -> list[str]:
+        return [
             tr(
                 "Finds the widest spacing of samples that keeps the error of interpolation at the "
-                "figure that you accept, from a few densely measured profiles.\n"
+                "figure that you accept, from a few densely measured profiles."
+            ),
+            tr(
                 "Give a table of distances and heights, points along lines, or 3-D lines. Fields "
                 "with plain names are found by themselves, and the log says which. Rows may be in "
-                "any order and unevenly spaced, and a profile is split at its gaps.\n"
+                "any order and unevenly spaced, and a profile is split at its gaps."
+            ),
+            tr(
                 "The answer holds along lines. A grid needs a finer spacing, which Sampling "
-                "interval from a DEM measures.\n"
-            )
-            + intervals.source_note()
-        )
+                "interval from a DEM measures."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.features(

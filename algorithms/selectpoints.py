@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPoint, QgsWkbTypes
 
+from ..core import papers
 from .common import equations, styles, tr
 from .common.base import Algorithm
 from .common.form import POINTS, Form
@@ -34,6 +35,7 @@ def _rows(found: KeyPoints, grid: Grid) -> Rows:
 class SelectPoints(Algorithm):
     ID = "selectpoints"
     GROUP = "interpolation"
+    PAPER = papers.ODETLAP
 
     def displayName(self) -> str:
         return tr("Key points of a DEM")
@@ -43,22 +45,20 @@ class SelectPoints(Algorithm):
             "points,key points,important,thin,decimate,simplify,sample,greedy,vip,odetlap"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        paragraphs = [
+    def about(self) -> list[str]:
+        return [
             tr(
                 "Chooses the few cells from which a DEM can be rebuilt to a given accuracy. It "
                 "starts from a regular grid, and in each round adds points where the rebuilt "
                 "surface is worst: on ridges, in valleys and at breaks of slope."
             ),
             tr(
-                'The errors are those of the surface that "DEM from contours or points" makes from '
+                "The errors are those of the surface that “DEM from contours or points” makes from "
                 "these points alone, with the same settings, on the DEM's grid. For a slope "
                 "target, give it the fields dz_dx and dz_dy too. The DEM is held in memory, up to "
                 "16 million cells. To make a small file, compress the DEM instead."
             ),
-            equations.citation(),
         ]
-        return "\n\n".join(paragraphs)
 
     def declare(self, form: Form) -> None:
         form.dem()
@@ -111,7 +111,8 @@ class SelectPoints(Algorithm):
         slopes = bool(call.number("SLOPE_WEIGHT"))
         found = choose_points(dem, target, value, settings, call.runner, slopes=slopes)
         if value is None:
-            call.info(tr("VALUE is unset, so {0:g} was taken.").format(found.value))
+            label = self.parameterDefinition("TARGET").options()[call.choice("TARGET")]
+            call.info(tr("VALUE is unset, so {0:g} was taken: {1}.").format(found.value, label))
         call.info(finding(found, dem.summary.valid, dem.unit.name))
         if points:
             points(_rows(found, dem.grid))

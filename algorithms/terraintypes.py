@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingParameterNumber, QgsWkbTypes
 
+from ..core import papers
 from .common import styles, tr, trends
 from .common.base import Algorithm
 from .common.form import POLYGONS, Form
@@ -32,6 +33,7 @@ def _tiles(found: TerrainTypes, grid: Grid) -> Iterator[tuple[Any, list[Any]]]:
 class TerrainTypesAlgorithm(Algorithm):
     ID = "terraintypes"
     GROUP = "statistics"
+    PAPER = papers.TREND
 
     def displayName(self) -> str:
         return tr("Terrain types")
@@ -41,28 +43,24 @@ class TerrainTypesAlgorithm(Algorithm):
             "terrain,types,classification,cluster,landform,regions,tiles,dendrogram,taxonomy,trend"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        return "\n\n".join(
-            [
-                tr(
-                    "Cuts a DEM into square tiles, fits a trend surface to each, and groups tiles "
-                    "of like shape, whatever their height. The result is a map of terrain types, "
-                    "numbered from the gentlest."
-                ),
-                tr(
-                    "Make a tile about as wide as the landforms that you want to tell apart. "
-                    "Slopes that face different ways are different types, unless you ignore "
-                    "orientation: then types differ by relief and form alone. The report shows "
-                    "each type's mean shape, and whether the types are distinct or grade into one "
-                    "another."
-                ),
-                tr(
-                    "Tiles start at the north-west corner. Those that are under 75% valid, or "
-                    "that would reach past the border, are left out."
-                ),
-                trends.citation(),
-            ]
-        )
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Cuts a DEM into square tiles, fits a trend surface to each, and groups tiles of "
+                "like shape, whatever their height. The result is a map of terrain types, numbered "
+                "from the gentlest."
+            ),
+            tr(
+                "Make a tile about as wide as the landforms that you want to tell apart. Slopes "
+                "that face different ways are different types, unless you ignore orientation: then "
+                "types differ by relief and form alone. The report shows each type's mean shape, "
+                "and whether the types are distinct or grade into one another."
+            ),
+            tr(
+                "Tiles start at the north-west corner. Those that are under 75% valid, or that "
+                "would reach past the border, are left out."
+            ),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import styles, tr, trends
 from .common.base import Algorithm
 from .common.form import Form
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 class TrendSurface(Algorithm):
     ID = "trendsurface"
     GROUP = "statistics"
+    PAPER = papers.TREND
 
     def displayName(self) -> str:
         return tr("Trend surface of a DEM")
@@ -24,13 +26,15 @@ class TrendSurface(Algorithm):
             "trend,detrend,regional,residual,polynomial,fourier,plane,anova,regression,fit"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        purpose = tr(
-            "Splits a DEM into a smooth regional trend and local residuals by least squares, and "
-            "tests how complex a trend the data support. Voids stay voids, and the DEM may be "
-            "larger than memory."
-        )
-        return "\n\n".join([purpose, trends.how_to_choose(), trends.citation()])
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Splits a DEM into a smooth regional trend and local residuals by least squares, "
+                "and tests how complex a trend the data support. Voids stay voids, and the DEM may "
+                "be larger than memory."
+            ),
+            trends.how_to_choose(),
+        ]
 
     def declare(self, form: Form) -> None:
         form.dem(z_unit=False)

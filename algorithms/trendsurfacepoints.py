@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..core import papers
 from .common import gridding, styles, tr, trends
 from .common.base import Algorithm
 from .common.form import POINTS, Form
@@ -25,6 +26,7 @@ def _cell_size(bounds: Bounds) -> float:
 class TrendSurfacePoints(Algorithm):
     ID = "trendsurfacepoints"
     GROUP = "statistics"
+    PAPER = papers.TREND
 
     def displayName(self) -> str:
         return tr("Trend surface of points")
@@ -35,15 +37,17 @@ class TrendSurfacePoints(Algorithm):
             "wells,interpolation"
         ).split(",")
 
-    def shortHelpString(self) -> str:
-        purpose = tr(
-            "Fits a smooth regional trend to spot heights, boreholes or any measured points by "
-            "least squares, and tests how complex a trend they support. Points with no height are "
-            "skipped, and points at one place count as repeated measurements. The raster also "
-            "covers ground with no points, where a high order can swing wildly: the half-width "
-            "shows where."
-        )
-        return "\n\n".join([purpose, trends.how_to_choose(), trends.citation()])
+    def about(self) -> list[str]:
+        return [
+            tr(
+                "Fits a smooth regional trend to spot heights, boreholes or any measured points by "
+                "least squares, and tests how complex a trend they support. Points with no height "
+                "are skipped, and points at one place count as repeated measurements. The raster "
+                "also covers ground with no points, where a high order can swing wildly: the "
+                "half-width shows where."
+            ),
+            trends.how_to_choose(),
+        ]
 
     def declare(self, form: Form) -> None:
         form.features("INPUT", tr("Points"), tr("Best spread evenly over the area."), [POINTS])

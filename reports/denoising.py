@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from ..core import palettes
+from ..core import palettes, papers
 from ..core.kalman.driver import Findings
 from ..core.kalman.views import Views
 from . import plots
 from .page import Page, number
 
-_SOURCE = "After Wang, “Applying two dimensional Kalman filtering for digital terrain modelling”."
 _METHODS = {"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter"}
 _LISTED, _DRAWN = 10, 500
 
@@ -93,7 +92,7 @@ def _lead(found: Findings, views: Views, unit: str) -> str:
 
 
 def page(found: Findings, views: Views, name: str, unit: str) -> Page:
-    made = Page("Denoised DEM", name, _lead(found, views, unit), _SOURCE)
+    made = Page("Denoised DEM", name, _lead(found, views, unit), papers.KALMAN)
     row, col, rows, cols = views.detail
     part = (
         f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to {col + cols - 1:,}, "

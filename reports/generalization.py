@@ -7,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core import papers
 from ..core.spectral.diagnostics import Diagnostics
 from . import plots
 from .page import Page, number
-
-_SOURCE = (
-    "After Florinsky and Pankratov, “A universal spectral analytical method for digital terrain "
-    "modeling”."
-)
 
 
 def _hillshades(found: Diagnostics, figure: Any) -> None:
@@ -66,7 +62,7 @@ def page(found: Diagnostics, name: str, unit: str) -> Page:
         f"the surface by {number(left.sd)} {unit} (standard deviation): peaks sank by up to "
         f"{number(max(left.maximum, 0.0))} {unit}, and hollows rose by up to "
         f"{number(max(-left.minimum, 0.0))} {unit}.",
-        _SOURCE,
+        papers.SPECTRAL,
     )
     made.paragraph(f"Method: {found.description}.")
     height = plots.map_height(found.before)

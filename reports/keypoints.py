@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core import papers
 from ..core.odetlap.keypoints import COUNT, SLOPE, KeyPoints
 from ..core.odetlap.solver import Settings
 from ..core.sinks import Picture, Preview, put
@@ -81,7 +82,7 @@ def keypoints_report(
         "Key points",
         name,
         finding(found, source.summary.valid, unit),
-        "After Xie, Franklin and Tracy, “Slope Preserving Lossy Terrain Compression”.",
+        papers.ODETLAP,
     )
     page.figure(
         partial(_curves, found, unit),

@@ -65,8 +65,9 @@ def _cell(value: Any, digits: int) -> str:
 class Page:
     """Opens with `lead`, the finding in a sentence or two, about the layer named `subject`."""
 
-    def __init__(self, title: str, subject: str, lead: str, source: str = "") -> None:
-        self._title, self._subject, self._lead, self._source = title, subject, lead, source
+    def __init__(self, title: str, subject: str, lead: str, paper: str = "") -> None:
+        self._title, self._subject, self._lead = title, subject, lead
+        self._source = f"After {paper}." if paper else ""
         self._body: list[str] = []
 
     def heading(self, text: str) -> None:

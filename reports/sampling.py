@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import palettes
+from ..core import palettes, papers
 from ..core.sampling.methods import variogram_points
 from ..core.sampling.results import Evidence, SamplingResult
 from . import plots
 from .page import Page, number
 
-_SOURCE = "After Fritsch, “Some experience with the determination of the optimum sampling density”."
 _MOST_ROWS = 200
 _QUALIFIERS = {
     "measured": "",
@@ -235,7 +234,7 @@ def page(result: SamplingResult, name: str, unit: str) -> Page:
     """`unit` is that of the heights, or "" if it is not known."""
     evidence, suffix = result.evidence, f" {unit}".rstrip()
     accuracy = f"{number(evidence.options.accuracy)}{suffix}"
-    made = Page("Sampling interval", name, _lead(result, accuracy), _SOURCE)
+    made = Page("Sampling interval", name, _lead(result, accuracy), papers.SAMPLING)
     made.facts(_facts(result, suffix))
     made.heading("Error against interval")
     made.figure(

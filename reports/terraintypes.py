@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import palettes
+from ..core import palettes, papers
 from ..core.sinks import Picture
 from ..core.trend.clusters import DISTINCT
 from ..core.trend.taxonomy import TerrainType, TerrainTypes
 from .page import Page, number
 from .plots import BLUE, GREY, chart, known, map_height, plain
-from .trend import SOURCE, with_unit
+from .trend import with_unit
 
 _BRANCHES, _COLUMNS, _MOST_SHAPES = 40, 4, 24
 
@@ -140,7 +140,7 @@ def types_report(
     size = found.tile_size
     tile = Picture(found.map.astype(float), size * cell[0], size * cell[1])
     about = f"{subject}: tiles of {size}×{size} cells, {number(tile.dx)} × {number(tile.dy)} m"
-    page = Page("Terrain types", about, _lead(found, unit), SOURCE)
+    page = Page("Terrain types", about, _lead(found, unit), papers.TREND)
     page.table(
         ["Type", "Mean shape", "Tiles", "Share (%)", "Relief", "Median fit (%)"],
         [

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..core import papers
 from ..core.trend.analysis import Analysis
 from ..core.trend.anova import stars
 from ..core.trend.bases import Fourier
@@ -17,10 +18,6 @@ from .page import Page, number
 from .plots import known
 from .trendplots import Maps
 
-SOURCE = (
-    "Method: Shiba, Yamamoto and Sasaki, “Quantification of Terrain Variation in Mountainous "
-    "Regions based upon Numerical Map Analysis by means of Electronic Computer (I)”."
-)
 #: More coefficients than this are left to the TERMS and EQUATION outputs.
 _MOST_TERMS = 36
 
@@ -167,7 +164,10 @@ def trend_report(
 ) -> Page:
     """`unit` is that of the heights, or "" where it is not known."""
     page = Page(
-        "Trend surface", f"{subject}: {found.count:,} {extras.noun}s", _lead(found, unit), SOURCE
+        "Trend surface",
+        f"{subject}: {found.count:,} {extras.noun}s",
+        _lead(found, unit),
+        papers.TREND,
     )
     _anova(page, found, unit)
     if found.spread:

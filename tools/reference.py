@@ -51,7 +51,7 @@ def _section(algorithm: Any, shared: list[str]) -> str:
     rows = {each.name(): _row(each) for each in parameters}
     parts = [
         f"## {algorithm.name()}",
-        f"**{algorithm.displayName()}.** " + algorithm.shortHelpString().replace("\n", "\n\n"),
+        f"**{algorithm.displayName()}.** " + algorithm.shortHelpString(),
         _table([row for row in rows.values() if row not in shared]),
     ]
     if common := [f"`{name}`" for name, row in rows.items() if row in shared]:

@@ -41,13 +41,18 @@ def _missing_library() -> str:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass sets ID and GROUP, and defines `displayName`, `tags`, `shortHelpString`,
-    `declare` and `execute`. Its icon is icons/ID.svg.
+    """A subclass sets ID, GROUP and PAPER, and defines `displayName`, `tags`, `about`, `declare`
+    and `execute`. Its icon is icons/ID.svg.
     """
 
     ID = ""
     #: "surface", "statistics" or "interpolation".
     GROUP = ""
+    PAPER = ""
+
+    def about(self) -> list[str]:
+        """Return the paragraphs of the help: what this is for, and how to choose."""
+        raise NotImplementedError
 
     def declare(self, form: Form) -> None:
         """Add the parameters and outputs."""
@@ -59,6 +64,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def name(self) -> str:
         return self.ID
+
+    def shortHelpString(self) -> str:
+        source = [tr("After {0}.").format(self.PAPER)] if self.PAPER else []
+        return "\n\n".join([*self.about(), *source])
 
     def groupId(self) -> str:
         return self.GROUP

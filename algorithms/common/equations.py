@@ -12,10 +12,6 @@ if TYPE_CHECKING:
     from .call import Call
 
 
-def citation() -> str:
-    return tr('Source: Xie, Franklin and Tracy, "Slope Preserving Lossy Terrain Compression".')
-
-
 def declare_equations(form: Form, slopes_used: str) -> None:
     """`slopes_used` is a sentence on when there are slope equations."""
     form.choice(

@@ -20,12 +20,6 @@ if TYPE_CHECKING:
 _NUMBERS = ("linear", "fourier", "variogram", "mean", "noise", "beta")
 
 
-def source_note() -> str:
-    return tr(
-        "After Fritsch, “Some experience with the determination of the optimum sampling density”."
-    )
-
-
 def declare_accuracy(form: Form) -> None:
     form.number(
         "ACCURACY",

@@ -14,13 +14,6 @@ if TYPE_CHECKING:
     from .call import Call
 
 
-def source_note() -> str:
-    return tr(
-        "After Florinsky and Pankratov, “A universal spectral analytical method for digital "
-        "terrain modeling”."
-    )
-
-
 def declare_series(form: Form, default_cells: int, windows: Sequence[str] = ()) -> None:
     form.number(
         "SCALE",

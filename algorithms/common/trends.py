@@ -18,13 +18,6 @@ if TYPE_CHECKING:
 _KINDS = {"int": int, "float": float, "str": str}
 
 
-def citation() -> str:
-    return tr(
-        "Source: Shiba, Yamamoto and Sasaki, “Quantification of Terrain Variation in Mountainous "
-        "Regions based upon Numerical Map Analysis by means of Electronic Computer (I)”."
-    )
-
-
 def how_to_choose() -> str:
     return tr(
         "A polynomial suits a dip, a dome or a basin. A double Fourier series suits relief that "

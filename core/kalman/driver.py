@@ -164,7 +164,7 @@ def run(plan: Plan, sinks: Mapping[str, Sink], runner: Runner, tile: int | None 
     if options.noise_map is not None:
         noise = sum((tally.noise for tally in tallies), Moments()).rms
     runner.info(
-        f"{len(outliers):,} outliers were replaced, and the heights changed by "
+        f"Outliers replaced: {len(outliers):,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
     return Findings(options, plan.found, noise, roughness, removed, outliers)
