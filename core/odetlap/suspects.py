@@ -22,8 +22,9 @@ from .survey import Survey
 
 #: How far outside its neighbours' range a datum must lie, in units of the relief among them.
 _GROSS_LINE, _GROSS_POINT = 1.6, 7.0
-#: The share of a feature's samples that must do so.
-_SHARE = 0.5
+#: The share of a feature's judged samples that must do so, and of all its samples. Few are judged
+#: along the border, and those against neighbours far away.
+_SHARE, _LEAST_SHARE = 0.5, 0.1
 #: About how many samples are triangulated together, and the gaps by which those blocks overlap.
 _BLOCK, _OVERLAP = 50_000, 12
 #: The mean of the directions to a datum's neighbours must be shorter than this.
@@ -61,11 +62,11 @@ def _thinned(survey: Survey, window: Window, step: float) -> tuple[Samples, NDAr
 
 
 def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray]:
-    """Return (feature, samples judged), and a row like `Suspect` for each gross sample."""
+    """Return (feature, samples judged, all its samples), and a row like `Suspect` for each gross sample."""
     samples, owners, lined = _thinned(survey, block.grown(math.ceil(_OVERLAP * step)), step)
     count, z = len(samples), samples.z
     if count < 8 or not np.ptp(z):
-        return np.zeros((0, 2)), np.zeros((0, 5))
+        return np.zeros((0, 3)), np.zeros((0, 5))
     # A jitter parts duplicates, and points of a lattice that share a circle.
     plan = np.column_stack([samples.row - block.row, samples.col - block.col]) / step
     mesh = Delaunay(plan + np.random.default_rng(0).uniform(-1e-3, 1e-3, plan.shape))
@@ -81,7 +82,7 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     judged, first = np.unique(own, return_index=True)
     jump = abs(z[own] - z[other])
     if not jump.any():
-        return np.zeros((0, 2)), np.zeros((0, 5))
+        return np.zeros((0, 3)), np.zeros((0, 5))
     low, high = (extreme.reduceat(z[other], first) for extreme in (np.minimum, np.maximum))
     # The contour interval may change across a map, so each neighbour's least step counts too.
     least = np.zeros(count)
@@ -95,7 +96,9 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     gross = excess > limit * relief
     inside = samples[judged].inside(block) & surrounded[judged]
     table = np.column_stack([owners, samples.row, samples.col, z])[judged]
-    counts = np.column_stack(np.unique(owners[judged][inside], return_counts=True))
+    features, seen = np.unique(owners[judged][inside], return_counts=True)
+    held = np.bincount(owners[samples.inside(block)], minlength=1)[features]
+    counts = np.column_stack([features, seen, held])
     return counts, np.column_stack([table, (low + high) / 2])[gross & inside]
 
 
@@ -114,11 +117,11 @@ def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspec
     )
     gross = gross[np.argsort(gross[:, 0], kind="stable")]
     features, first, found = np.unique(gross[:, 0], return_index=True, return_counts=True)
-    features, totals = (
-        features.astype(np.int64),
-        np.bincount(counts[:, 0].astype(int), counts[:, 1]),
+    seen, held = (
+        np.bincount(counts[:, 0].astype(int), column)[features.astype(np.int64)]
+        for column in counts[:, 1:].T
     )
-    shown = gross[(first + found // 2)[found > _SHARE * totals[features]]]
+    shown = gross[(first + found // 2)[(found > _SHARE * seen) & (found > _LEAST_SHARE * held)]]
     suspects = [Suspect(int(feature), *rest) for feature, *rest in shown.tolist()]
     return sorted(suspects, key=lambda each: -abs(each.height - each.expected))
 

@@ -146,3 +146,11 @@ def test_real_contours_leave_no_terraces(run, data):
     assert_allclose(shares, 0.2, atol=0.03)
     assert result["RMS_MISFIT"] < 0.25
     assert not run.warnings
+
+
+def test_true_contours_cut_by_the_border_raise_no_alarm(run, sample_dem, tmp_path):
+    part = str(tmp_path / "part.tif")
+    gdal.Translate(part, sample_dem, srcWin=[52, 22, 299, 300]).FlushCache()
+    lines = run("gdal:contour", INPUT=part, BAND=1, INTERVAL=50, OUTPUT=".gpkg")["OUTPUT"]
+    run("interpolate", INPUT=lines, FIELD="ELEV", OUTPUT=".tif")
+    assert run.warnings == ""
