@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import palettes
+from ..core import palettes, papers
 from ..core.codec.compression import Outcome
 from ..core.codec.container import LOSSLESS
 from ..core.codec.study import Curves, Point, Study
@@ -16,7 +16,6 @@ from ..core.codec.targets import promise
 from . import plots
 from .page import Page, number
 
-_SOURCE = "After Xie, Franklin and Tracy, “Slope Preserving Lossy Terrain Compression”."
 _METHODS = ("coarse to fine", "greedy points, as published")
 
 
@@ -117,7 +116,7 @@ def _comparison(page: Page, unit: str, study: Study, curves: Curves) -> None:
 
 
 def compression_report(name: str, unit: str, made: Outcome, study: Study, curves: Curves) -> Page:
-    page, request = Page("Compression", name, finding(made, unit), _SOURCE), made.request
+    page, request = Page("Compression", name, finding(made, unit), papers.ODETLAP), made.request
     facts: list[tuple[str, Any]] = [
         ("Method", _METHODS[request.method]),
         ("Uncompressed (bytes)", made.raw_size),
