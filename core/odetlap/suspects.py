@@ -62,7 +62,7 @@ def _thinned(survey: Survey, window: Window, step: float) -> tuple[Samples, NDAr
 
 
 def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray]:
-    """Return (feature, samples judged, all its samples), and a row like `Suspect` for each gross sample."""
+    """Return (feature, samples judged, all samples), and a `Suspect` row for each gross sample."""
     samples, owners, lined = _thinned(survey, block.grown(math.ceil(_OVERLAP * step)), step)
     count, z = len(samples), samples.z
     if count < 8 or not np.ptp(z):

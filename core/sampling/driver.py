@@ -97,6 +97,11 @@ def analyse_dem(
     directions = None
     if lines is None:
         found, lines, directions = _spread_profiles(source, options, first.stage(0, 0.6))
+        if not found.pool.errors.weight:
+            raise InputError(
+                f"The DEM has too few valid cells: no row or column tried has {MIN_SAMPLES} in a "
+                "run. Check the nodata value, or use a larger DEM."
+            )
     else:
         runner.info(
             "Along the lines there is a sample for each cell crossed. Between cells it is "
