@@ -22,7 +22,7 @@ from .rans import Integers
 from .terrain import Terrain
 from .tile import Shore, Tile
 
-_MAX_THREADS = 4
+_MAX_THREADS = 3
 
 
 def few_threads(runner: Runner) -> Runner:

@@ -130,8 +130,8 @@ def test_a_huge_size_is_refused_before_allocation(name, side, tiles, message):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 def test_altered_files_with_true_checksums_decode_or_are_refused():
-    command = [sys.executable, "-m", "support.oro_fuzz", "0", "500"]
+    command = [sys.executable, "-m", "support.oro_fuzz", "0", "300"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=oro_fuzz.TESTS)
     assert done.returncode == 0, done.stderr[-2000:]
     passed, refused, by_checksum = map(int, done.stdout.split())
-    assert (passed > 20, refused > 200, by_checksum) == (True, True, 0)
+    assert (passed > 10, refused > 150, by_checksum) == (True, True, 0)

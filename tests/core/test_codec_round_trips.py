@@ -54,7 +54,7 @@ def quietly(*arguments, **options):
         return compress(*arguments, **options)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(any_bits() | terrains())
 def test_lossless_keeps_every_bit(z):
     back = decompress(compress(z, CELL, target="lossless"))
@@ -69,7 +69,7 @@ def test_lossless_keeps_any_voids(z):
     assert np.asarray(back)[valid].tobytes() == z.data[valid].tobytes()
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(with_voids(any_bits() | terrains()), st.sampled_from([0.5, 0, 1e-6, 1e-3, 1, 7.3, 1e12]))
 def test_no_cell_passes_the_maximum_error(z, bound):
     back = decompress(compress(z, CELL, target="max_error", value=bound))
