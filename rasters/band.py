@@ -124,9 +124,10 @@ class Band:
     def _reader(self) -> _Reader:
         key = 0 if self._shared else threading.get_ident()
         with self._opening:
+            # A new thread may get an old one's number, so the others' caches are dropped each time.
+            alive = {0, *(thread.ident for thread in threading.enumerate())}
+            self._readers = {k: v for k, v in self._readers.items() if k in alive}
             if key not in self._readers:
-                alive = {0, *(thread.ident for thread in threading.enumerate())}
-                self._readers = {k: v for k, v in self._readers.items() if k in alive}
                 self._readers[key] = _Reader(self)
             return self._readers[key]
 
