@@ -22,12 +22,13 @@ from .rans import Integers
 from .terrain import Terrain
 from .tile import Shore, Tile
 
-_MAX_THREADS = 3
+#: Tuning a tile takes twice the memory of any other job.
+MAX_THREADS, MAX_TUNING_THREADS = 4, 2
 
 
-def few_threads(runner: Runner) -> Runner:
+def few_threads(runner: Runner, most: int = MAX_THREADS) -> Runner:
     """Each job holds a large tile many times over, and so the threads bound the memory."""
-    return replace(runner, threads=min(runner.threads, _MAX_THREADS))
+    return replace(runner, threads=min(runner.threads, most))
 
 
 @dataclass(frozen=True, eq=False)

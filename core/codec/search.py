@@ -18,7 +18,7 @@ from ..runner import Runner
 from ..window import Window
 from . import encoder, forecast
 from .container import RATIO, Entry
-from .job import Coded, Plan
+from .job import MAX_TUNING_THREADS, Coded, Plan, few_threads
 from .spool import Spool
 
 #: The share of the tiles that is coded after each batch.
@@ -83,7 +83,8 @@ class Search:
         before = self._work
         # How often the tiles will be coded is not known, so the bar only ever nears its end.
         self._work += len(tiles) / len(self._open) / (0.8 if many else 2.5)
-        stage = self._runner.stage(math.tanh(before), math.tanh(self._work))
+        runner = few_threads(self._runner, MAX_TUNING_THREADS)
+        stage = runner.stage(math.tanh(before), math.tanh(self._work))
         items = [(self._windows[tile], math.exp(level)) for tile in tiles]
         for index, coded in enumerate(stage.map(partial(encoder.lossy, self._plan), items)):
             self._made[tiles[index]] = self._kept(coded, level)
