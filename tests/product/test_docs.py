@@ -25,13 +25,18 @@ def named(pages):
 @named([page for page in PAGES if blocks(page, "python")])
 def test_python_examples_run(page, provider, sample_dem, tmp_path, monkeypatch):
     import processing
+    from qgis.core import QgsProject
 
     monkeypatch.chdir(tmp_path)
     shutil.copy(sample_dem, "dem.tif")
     names = {"heights": read_raster(sample_dem), "spacing": (74.5, 92.5), "processing": processing}
     given = set(names)
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
+    try:
+        for block in blocks(page, "python"):
+            exec(compile(block, page.name, "exec"), names)
+    finally:
+        # A layer saves its statistics as it closes, and these have paths relative to this folder.
+        QgsProject.instance().clear()
     assert set(names) - given - {"__builtins__"} or len(os.listdir()) > 1
 
 
