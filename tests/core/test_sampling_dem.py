@@ -165,7 +165,7 @@ def test_small_windows_on_other_workers_give_the_same(monkeypatch, lines):
         (np.zeros((5, 6)), {}, "too small"),
         (np.zeros((30, 30)), {"lines": [[(90, 0), (90, 50)]]}, "outside the DEM"),
         (np.zeros((30, 30)), {"lines": [[1, 2, 3]]}, r"\(row, column\) pairs"),
-        (np.where(np.indices((30, 30)).sum(0) % 2, 1, np.nan), {}, "Too short"),
+        (np.where(np.indices((30, 30)).sum(0) % 2, 1, np.nan), {}, "too few valid cells"),
     ],
 )
 def test_unusable_input_is_named(heights, arguments, message):
