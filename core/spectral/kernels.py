@@ -67,26 +67,54 @@ class Kernel:
 kernel = lru_cache(maxsize=64)(Kernel)
 
 
-def _blocks(values: NDArray, axis: int, count: int, length: int) -> NDArray:
-    shape = list(values.shape)
-    shape[axis] = length
-    return as_strided(values, (count, *shape), (BLOCK * values.strides[axis], *values.strides))
+def _evenly(count: int, matrix: NDArray) -> int:
+    """Return the size of the fewest equal slabs whose products stay on this thread."""
+    return -(-count // -(-count // max(SINGLE_THREADED // matrix.size, 8)))
 
 
-def sweep(values: NDArray, matrix: NDArray, axis: int) -> NDArray:
-    """Apply a kernel's matrix along an axis. It must leave a whole number of blocks."""
-    span = matrix.shape[1]
-    count = (values.shape[axis] - span) // BLOCK + 1
-    shape = list(values.shape)
-    shape[axis] = count * BLOCK
-    result = np.empty(shape, values.dtype)
-    source, target = _blocks(values, axis, count, span), _blocks(result, axis, count, BLOCK)
-    step = max(SINGLE_THREADED // matrix.size, 8)
-    across = np.ascontiguousarray(matrix.T)
-    for start in range(0, shape[1 - axis], step):
-        part = slice(start, start + step)
-        if axis == 0:
-            matmul(matrix, source[:, :, part], out=target[:, :, part])
-        else:
-            matmul(source[:, part], across, out=target[:, part])
-    return result
+class Steps:
+    """Differences between neighbours, in rows padded to whole blocks.
+
+    End to end, the rows are then one long row, which BLAS sweeps twice as fast.
+    """
+
+    def __init__(self, later: NDArray, earlier: NDArray) -> None:
+        rows, cols = later.shape
+        # The last product reads up to three rows too far.
+        self._padded = np.empty((rows + 3, cols + -cols % BLOCK), np.float32)
+        self._padded[rows:] = self._padded[:, cols:] = 0
+        self.values = self._padded[:rows, :cols]
+        np.subtract(later, earlier, out=self.values, casting="same_kind")
+
+    def along_rows(self, matrix: NDArray) -> NDArray:
+        """Apply a kernel's matrix along the rows. It must leave a whole number of blocks."""
+        (rows, cols), span = self.values.shape, matrix.shape[1]
+        result = np.empty_like(self._padded)
+        # BLAS takes no rows that overlap, so the blocks are dealt out to several lanes.
+        lanes, block = -(-span // BLOCK), BLOCK * result.itemsize
+        count = -(-result[:rows].size // (lanes * BLOCK))
+        source, target = (
+            as_strided(each, (lanes, count, width), (block, lanes * block, result.itemsize))
+            for each, width in ((self._padded, span), (result, BLOCK))
+        )
+        step, across = _evenly(count, matrix), np.ascontiguousarray(matrix.T)
+        slabs = count // step
+        whole = slabs * step
+        stacked = [
+            each[:, :whole].reshape(lanes, slabs, step, -1).swapaxes(0, 1)
+            for each in (source, target)
+        ]
+        matmul(stacked[0], across, out=stacked[1])
+        matmul(source[:, whole:], across, out=target[:, whole:])
+        return result[:rows, : cols - span + BLOCK]
+
+
+def down_columns(values: NDArray, matrix: NDArray) -> NDArray:
+    """Apply a kernel's matrix down the columns. It must leave a whole number of blocks."""
+    (rows, cols), span = values.shape, matrix.shape[1]
+    count = (rows - span) // BLOCK + 1
+    source = as_strided(values, (count, span, cols), (BLOCK * values.strides[0], *values.strides))
+    result, step = np.empty((count, BLOCK, cols), values.dtype), _evenly(cols, matrix)
+    for start in range(0, cols, step):
+        matmul(matrix, source[:, :, start : start + step], out=result[:, :, start : start + step])
+    return result.reshape(-1, cols)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..runner import checkpoint
 from ..window import Window
 from .edges import fit_blocks
-from .kernels import BLOCK, Kernel, sweep
+from .kernels import BLOCK, Kernel, Steps, down_columns
 from .surface import Parts, terms
 
 _BATCH_VALUES = 150_000
@@ -39,17 +39,13 @@ def whole_blocks(window: Window) -> Window:
     return Window(window.row, window.col, *(side + -side % BLOCK for side in window.shape))
 
 
-def _differences(later: NDArray, earlier: NDArray) -> NDArray:
-    return np.subtract(later, earlier, out=np.empty(later.shape, np.float32), casting="same_kind")
-
-
 def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -> Parts:
-    eastward, southward = _differences(z[:, 1:], z[:, :-1]), _differences(z[1:], z[:-1])
+    eastward, southward = Steps(z[:, 1:], z[:, :-1]), Steps(z[1:], z[:-1])
     inner = slice(down.radius, -down.radius), slice(across.radius, -across.radius)
     parts = {}
     if 0 in orders:
-        change = sweep(sweep(eastward, across.on_differences[0], 1), down.on_values[0], 0)
-        change += sweep(southward[:, inner[1]], down.on_differences[0], 0)
+        change = down_columns(eastward.along_rows(across.on_differences[0]), down.on_values[0])
+        change += down_columns(southward.values[:, inner[1]], down.on_differences[0])
         parts[0, 0] = np.add(z[inner], change, dtype=np.float64)
     along_rows: dict[int, NDArray] = {}
     for i, j in terms([order for order in orders if order]):
@@ -57,8 +53,8 @@ def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -
             steps, matrix = (
                 (eastward, across.on_differences[i]) if i else (southward, across.on_values[0])
             )
-            along_rows[i] = sweep(steps, matrix, 1)
-        parts[i, j] = sweep(along_rows[i], (down.on_values if i else down.on_differences)[j], 0)
+            along_rows[i] = steps.along_rows(matrix)
+        parts[i, j] = down_columns(along_rows[i], (down.on_values if i else down.on_differences)[j])
     return parts
 
 
