@@ -9,7 +9,7 @@ from typing import Any
 
 import headless
 
-SIDE = 8192
+SIDE = 16384
 
 
 def on_workers(dem: str, folder: str) -> dict[str, float]:
@@ -21,6 +21,8 @@ def on_workers(dem: str, folder: str) -> dict[str, float]:
     sys.path.append(folder)
     processing = headless.start_qgis()
     outputs = {name: os.path.join(folder, f"{name}.vrt") for name in ("HORIZONTAL", "VERTICAL")}
+    # As the manual starts its workers.
+    os.environ.update(MALLOC_TRIM_THRESHOLD_="268435456", MALLOC_MMAP_THRESHOLD_="33554432")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=cores(), threads_per_worker=1, **loopback) as cluster:
         os.environ["OROMETRY_SCHEDULER"] = cluster.scheduler_address
@@ -37,9 +39,9 @@ def run(bench: Any) -> None:
 
     dem, tiles = bench.dem(SIDE, layout="tiled"), (SIDE // TILE) ** 2
     outputs = {name: bench.path(f"{name}.vrt") for name in ("HORIZONTAL", "VERTICAL")}
-    threads = bench.ours("curvature", INPUT=dem, **outputs)
+    threads = bench.ours("curvature", 1, INPUT=dem, **outputs)
     workers = bench.function("bench_cluster:on_workers", 1, dem=dem, folder=bench.path(""))
-    bench.row("kh and kv, 8192², to `.vrt`, on Dask workers", workers, "threads", threads)
+    bench.row(f"kh and kv, {SIDE}², to `.vrt`, on Dask workers", workers, "threads", threads)
     steering, work = workers.results["steering"], threads.seconds * cores()
     bench.row(
         "Processor time per tile in the client and scheduler",

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 import numpy as np
 
+from .batches import LARGEST, Batch, Pace, run_batch
 from .errors import Cancelled, InputWarning
 from .window import Window
 
@@ -101,15 +102,24 @@ class Runner:
             self.threads, "orometry", _adopt, (abandoned,)
         )
         ahead = 2 * (self.slots if self.executor else self.threads)
-        pending: deque[Future[Result]] = deque()
+        task = partial(run_batch, job, bool(self.executor))
+        pace, sent = Pace(LARGEST if self.executor else 1), 0
+        pending: deque[Future[Batch]] = deque()
+        ready: deque[Result] = deque()
         try:
             for done in range(len(items)):
                 self.tick(done / len(items))
-                for item in items[done + len(pending) : done + ahead]:
-                    pending.append(executor.submit(job, item))
-                while not wait([pending[0]], _POLL_SECONDS).done:
-                    self.tick(done / len(items))
-                yield pending.popleft().result()
+                if not ready:
+                    while len(pending) < ahead and sent < len(items):
+                        # Batches shrink towards the end, so that the workers finish together.
+                        count = max(min(pace.items, (len(items) - sent) // ahead), 1)
+                        pending.append(executor.submit(task, items[sent : sent + count]))
+                        sent += count
+                    while not wait([pending[0]], _POLL_SECONDS).done:
+                        self.tick(done / len(items))
+                    pace.learn(pending[0].result())
+                    ready = pending.popleft().result().results
+                yield ready.popleft()
             self.tick(1.0)
         finally:
             abandoned.set()

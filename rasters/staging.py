@@ -42,6 +42,9 @@ class Staging:
     def __exit__(self, *_: object) -> None:
         for folder in (*self._folders.values(), self._scratch):
             if folder is not None:
+                # A job that outlives a cancel must find no path by which to add a file.
+                with suppress(OSError):
+                    (folder / "new").rename(folder / "dropped")
                 shutil.rmtree(folder, ignore_errors=True)
 
     def protect(self, files: Iterable[str]) -> None:

@@ -44,5 +44,6 @@ def side_by_side(panels: Mapping[str, Any], path: str, width: int = 403) -> None
     painter.end()
     if not sheet.save(path):
         raise OSError(f"cannot write {path}")
-    # A palette makes the file a third of the size. Pillow comes with matplotlib.
-    Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
+    # A palette makes the file a third of the size. Given one, Pillow dithers, so no terraces show.
+    picture = Image.open(path).convert("RGB")
+    picture.quantize(palette=picture.quantize(256)).save(path, optimize=True)

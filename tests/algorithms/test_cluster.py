@@ -118,14 +118,24 @@ def test_with_a_mosaic_no_cell_passes_through_the_client(run, on_cluster, dem, m
     )
 
 
+def test_quick_tiles_share_a_task(run, on_cluster, client, tmp_path):
+    dem = write_raster(tmp_path / "long.tif", np.tile(hills((8, 512)), 200).astype(np.float32))
+    client.wait_for_workers(2, timeout=120)
+    before = executed(client)
+    made = on_cluster("curvature", INPUT=dem, SLOPE=".vrt")["SLOPE"]
+    assert executed(client) - before < 200 == len(list(Path(f"{made}.tiles").iterdir()))
+    expected = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
+    assert_array_equal(read_raster(made), expected)
+
+
 def test_a_worker_killed_mid_run_loses_nothing(run, on_cluster, client, dem, monkeypatch):
     expected = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
     client.wait_for_workers(2, timeout=120)
     victims, submit = list(client.run(os.getpid).values())[:1], Cluster.submit
 
-    def submit_and_kill(self, job, window):
-        future = submit(self, job, window)
-        if victims and window[:2] == (0, 1024):
+    def submit_and_kill(self, job, windows):
+        future = submit(self, job, windows)
+        if victims and windows[0][:2] == (0, 1024):
             os.kill(victims.pop(), signal.SIGKILL)
         return future
 
@@ -136,7 +146,8 @@ def test_a_worker_killed_mid_run_loses_nothing(run, on_cluster, client, dem, mon
     assert len(list(Path(f"{made}.tiles").iterdir())) == 6
 
 
-def test_cancel_stops_the_tasks(on_cluster, client, tmp_path):
+def test_cancel_stops_the_tasks(on_cluster, client, tmp_path, monkeypatch):
+    monkeypatch.setattr("orometry.core.runner.LARGEST", 1)
     dem = write_raster(tmp_path / "long.tif", np.tile(hills((8, 512)), 200).astype(np.float32))
     client.wait_for_workers(2, timeout=120)
     before = executed(client)

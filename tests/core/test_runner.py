@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import Executor, Future
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from orometry.core import Cancelled, InputError
+from orometry.core import Cancelled, InputError, batches
 from orometry.core.moments import Moments
 from orometry.core.runner import Runner, checkpoint
 from orometry.core.sinks import ArraySink
@@ -49,20 +50,43 @@ def test_moments_add_up_without_losing_digits(values, cut):
     assert total.sd == pytest.approx(values.std(), abs=1e-7)
 
 
-def test_jobs_in_flight_are_bounded():
-    class Counting(Executor):
-        submitted = 0
+class Recording(Executor):
+    """Runs each batch at once, and notes its length."""
 
-        def submit(self, job, item):
-            self.submitted += 1
-            future = Future()
-            future.set_result(job(item))
-            return future
+    def __init__(self):
+        self.lengths = []
 
-    executor = Counting()
-    for taken, result in enumerate(Runner(executor=executor, slots=3).map(abs, range(0, -99, -1))):
-        assert result == taken
-        assert executor.submitted <= taken + 6
+    def submit(self, task, items):
+        self.lengths.append(len(items))
+        future = Future()
+        future.set_result(task(items))
+        return future
+
+
+@given(st.integers(0, 3000), st.integers(1, 5))
+def test_results_keep_their_order_and_few_batches_are_in_flight(count, slots):
+    executor, results = Recording(), []
+    for result in Runner(executor=executor, slots=slots).map(abs, range(0, -count, -1)):
+        assert sum(executor.lengths[: -2 * slots]) <= len(results)
+        results.append(result)
+    assert results == list(range(count))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "cells", "largest"), [(0.001, 1, 32), (0.23, 1, 4), (3, 1, 1), (0.001, 10**6, 2)]
+)
+def test_only_quick_jobs_with_small_results_share_a_batch(monkeypatch, seconds, cells, largest):
+    ran = []
+    monkeypatch.setattr(batches, "time", SimpleNamespace(perf_counter=lambda: seconds * len(ran)))
+
+    def job(item):
+        ran.append(item)
+        return {"z": (item, SimpleNamespace(values=np.empty(cells, np.uint8)))}
+
+    executor = Recording()
+    assert sum(1 for _ in Runner(executor=executor, slots=2).map(job, range(500))) == 500
+    assert max(executor.lengths) == largest
+    assert executor.lengths[-4:] == [1] * 4
 
 
 def test_a_cancel_does_not_wait_for_a_long_job_and_ends_it():
