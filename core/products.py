@@ -91,6 +91,8 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
 def in_slabs(a: NDArray, b: NDArray) -> NDArray:
     """Return a @ b as float64, in slabs so small that BLAS stays on the job's own thread."""
     step = max(SINGLE_THREADED // b.size, 1)
+    if len(a) <= step:
+        return matmul(a, b, np.empty((len(a), b.shape[1])))
     slabs = len(a) // step
     whole = slabs * step
     result = np.empty((len(a), b.shape[1]))

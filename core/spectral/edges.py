@@ -8,7 +8,7 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..products import matmul
+from ..products import in_slabs, matmul
 from .kernels import BLOCK, Kernel
 from .surface import Parts, terms
 
@@ -20,13 +20,26 @@ _FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
 FULL = 1e-9
 
 
+def _along_rows(blocks: NDArray, matrix: NDArray) -> NDArray:
+    rows = blocks.reshape(-1, blocks.shape[2])
+    return in_slabs(rows, matrix.T.copy()).reshape(len(blocks), -1, BLOCK)
+
+
 def _moments(blocks: NDArray, across: Kernel, down: Kernel, degree: int, cells: NDArray) -> Parts:
     """Sum blocks · weights · uⁱ · vʲ about the chosen cells, for i + j up to `degree`."""
+    # All the blocks go into each product, and only their columns that hold a chosen cell go on.
+    block, row, col = np.unravel_index(cells, (len(blocks), BLOCK, BLOCK))
+    used = np.zeros((len(blocks), BLOCK), bool)
+    used[block, col] = True
+    column, (used_blocks, used_cols) = used.cumsum()[block * BLOCK + col] - 1, used.nonzero()
     found = {}
     for i in range(degree + 1):
-        along_rows = matmul(blocks, across.moments[i].T.copy())
+        columns = _along_rows(blocks, across.moments[i])[used_blocks, :, used_cols]
+        powers = down.moments[: degree + 1 - i].reshape(-1, blocks.shape[1])
+        sums = in_slabs(columns, powers.T.copy())
+        places = column * len(powers) + row
         for j in range(degree + 1 - i):
-            found[i, j] = matmul(down.moments[j], along_rows).take(cells)
+            found[i, j] = sums.take(places + j * BLOCK)
     return found
 
 
@@ -67,7 +80,7 @@ def fit_blocks(
     """
     degree = max(*orders, 1)
     lacking = (np.abs(1 - weights) >= FULL).astype(float)
-    missing = matmul(down.moments[0], matmul(lacking, across.moments[0].T.copy()))
+    missing = matmul(down.moments[0], _along_rows(lacking, across.moments[0]))
     cells = np.flatnonzero(wanted & (missing > 1e-10))
     block = cells // BLOCK**2
     level = weighted.sum(axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-3)

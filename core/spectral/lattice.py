@@ -52,11 +52,13 @@ class _Lagrange:
 
     def spread(self, values: NDArray) -> NDArray:
         """Apply the transpose."""
-        made = np.zeros((self.count, values.shape[1]))
-        for start, matrix, nodes in zip(range(0, len(values), BLOCK), self._blocks, self._reads):
-            rows, kept = values[start : start + BLOCK], nodes[-1] - nodes[0] + 1
-            made[nodes[0] : nodes[-1] + 1] += matmul(matrix[: len(rows), :kept].T, rows)
-        return made
+        if short := -len(values) % BLOCK:
+            values = np.pad(values, ((0, short), (0, 0)))
+        shares = matmul(self._blocks.swapaxes(1, 2), values.reshape(-1, BLOCK, values.shape[1]))
+        made = np.zeros((self.count + shares.shape[1], values.shape[1]))
+        for first, share in zip(self._reads[:, 0].tolist(), shares):
+            made[first : first + len(share)] += share
+        return made[: self.count]
 
 
 class Interpolation:
