@@ -72,8 +72,10 @@ def _curvature(bench: Any, dem: str) -> None:
         bench.skip("kh and kv by Whitebox Workflows", "it is not installed")
     floor = bench.function("bench_surface:copy_twice", **files)
     bench.row(task, ours, "the floor: reading and writing alone", floor)
-    broad = bench.ours("curvature", INPUT=dem, SCALE=200 * 50, **outputs)
-    bench.row("kh and kv, `SCALE` of 200 cells", broad, "the default scale", ours, 3)
+    # The lattice is at its finest, and so its dearest, at about 60 cells.
+    for cells in (60, 200):
+        broad = bench.ours("curvature", INPUT=dem, SCALE=cells * 50, **outputs)
+        bench.row(f"kh and kv, `SCALE` of {cells} cells", broad, "the default scale", ours, 3)
     ragged = bench.ours("curvature", INPUT=bench.dem(SIDE, ragged=True), **outputs)
     bench.row("kh and kv, ragged outline", ragged, "a full DEM", ours, 2)
 
