@@ -96,6 +96,7 @@ class Runner:
         """Yield `job(item)` in order, with few results in memory at once.
 
         Unless the runner is `local`, the job, its items and its results must be picklable.
+        Items are fetched one by one on the calling thread, so `items` may read them from a file.
         """
         abandoned = threading.Event()
         executor = self.executor or ThreadPoolExecutor(
@@ -113,7 +114,8 @@ class Runner:
                     while len(pending) < ahead and sent < len(items):
                         # Batches shrink towards the end, so that the workers finish together.
                         count = max(min(pace.items, (len(items) - sent) // ahead), 1)
-                        pending.append(executor.submit(task, items[sent : sent + count]))
+                        batch = [items[index] for index in range(sent, sent + count)]
+                        pending.append(executor.submit(task, batch))
                         sent += count
                     while not wait([pending[0]], _POLL_SECONDS).done:
                         self.tick(done / len(items))

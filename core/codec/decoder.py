@@ -27,8 +27,6 @@ class Tiles(Sequence):
         return len(self._places)
 
     def __getitem__(self, which: Any) -> Any:
-        if isinstance(which, slice):
-            return Tiles(self._file, self._places[which])
         window, entry = self._places[which]
         return window, entry.read(self._file)
 

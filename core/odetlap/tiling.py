@@ -130,8 +130,6 @@ class _Pieces(Sequence):
         return len(self._tiles)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
         kept = blending.kept(self._tiles[index], self._region)
         window = kept.grown(blending.HALO).overlap(Window.whole(self._problem.shape))
         return self._problem.cut(window, kept, self._edge)

@@ -1,13 +1,12 @@
 """A file uses what it is allowed, and keeps flats, shorelines and slope."""
 
 import io
-import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from support.promises import errors, few_sweeps, rms, slope_of  # noqa: F401
 from support.terrain import hills, ragged
+from support.workers import Pickling
 
 from orometry.core import Cancelled, InputError, compress, decompress
 from orometry.core.codec import compression, container, targets
@@ -95,14 +94,6 @@ def test_a_flat_needs_no_shoreline_even_across_a_seam():
     z[20:40, 740:770] = 1000
     back = decompress(compress(z, 30, target="max_error", value=20))
     assert (back[20:40, 740:770] == 1000).all()
-
-
-class Pickling(ThreadPoolExecutor):
-    """Passes jobs and results through pickle, as a cluster does."""
-
-    def submit(self, job, item):
-        job, item = pickle.loads(pickle.dumps((job, item)))
-        return super().submit(lambda: pickle.loads(pickle.dumps(job(item))))
 
 
 @pytest.mark.parametrize("target", [container.RATIO, container.MAX_ERROR])

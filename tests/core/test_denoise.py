@@ -1,8 +1,5 @@
 """What both methods of denoising promise, on surfaces whose truth is known."""
 
-import pickle
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support.noisy import best_blur, rms, wang_surface, with_noise, with_spikes
 from support.terrain import coordinates, hills, ragged
+from support.workers import Pickling
 
 from orometry.core import Cancelled, InputError, InputWarning, denoise
 from orometry.core.kalman import driver
@@ -91,19 +89,6 @@ def test_voids_stay_and_leave_no_ridge(method):
     assert 0.88 < np.mean(np.abs(errors) < 1.96 * made.uncertainty[0][shore]) <= 0.998
 
 
-class Wire(ThreadPoolExecutor):
-    """Sends jobs and results through pickle, as a cluster does."""
-
-    def submit(self, job, item):
-        sent = pickle.dumps((job, item))
-
-        def work():
-            job, item = pickle.loads(sent)
-            return pickle.loads(pickle.dumps(job(item)))
-
-        return super().submit(work)
-
-
 @both
 @pytest.mark.parametrize("kind", ["plain", "mapped", "rounded"])
 def test_tiled_equals_whole(method, kind):
@@ -117,7 +102,7 @@ def test_tiled_equals_whole(method, kind):
     options = driver.Options(method, None, noise_map if kind == "mapped" else None, 0.2)
     plan = driver.prepare(source, options, Runner())
     made = []
-    with Wire(2) as wire:
+    with Pickling(2) as wire:
         for tile, runner in ((256, Runner()), (64, Runner(executor=wire))):
             sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
             made.append((driver.run(plan, sinks, runner, tile), sinks))

@@ -1,8 +1,6 @@
 """Surfaces from points and lines, against closed forms and scipy's interpolators."""
 
-import pickle
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import griddata
 from support.contours import extent_of, rings, scattered
 from support.terrain import hills
+from support.workers import Pickling
 
 from orometry.core import InputError, InputWarning, interpolate
 from orometry.core.odetlap import multigrid
@@ -231,11 +230,6 @@ def test_it_says_when_it_has_not_converged(monkeypatch):
 def test_bad_input_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         interpolate(**{"x": [0, 10, 0], "y": [0, 0, 10], "z": [1, 2, 3], **changes})
-
-
-class Pickling(ThreadPoolExecutor):
-    def submit(self, job, item):
-        return super().submit(*pickle.loads(pickle.dumps((job, item))))
 
 
 @pytest.mark.parametrize("published", [False, True])

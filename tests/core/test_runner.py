@@ -1,6 +1,7 @@
 """Tiles, sinks and the runner."""
 
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from types import SimpleNamespace
 
@@ -87,6 +88,18 @@ def test_only_quick_jobs_with_small_results_share_a_batch(monkeypatch, seconds, 
     assert sum(1 for _ in Runner(executor=executor, slots=2).map(job, range(500))) == 500
     assert max(executor.lengths) == largest
     assert executor.lengths[-4:] == [1] * 4
+
+
+def test_lazy_items_are_fetched_on_the_calling_thread():
+    class Lazy(Sequence):
+        def __len__(self):
+            return 9
+
+        def __getitem__(self, index):
+            return range(9)[index], threading.current_thread()
+
+    found = list(Runner(threads=2).map(lambda item: item, Lazy()))
+    assert found == [(index, threading.current_thread()) for index in range(9)]
 
 
 def test_a_cancel_does_not_wait_for_a_long_job_and_ends_it():

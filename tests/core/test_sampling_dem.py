@@ -1,14 +1,12 @@
 """The sampling interval of a DEM, checked by sampling it."""
 
-import pickle
-from concurrent.futures import Executor, Future
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.resampling import grid_error, line_error, smooth_walks
 from support.terrain import coordinates, hills, ragged
+from support.workers import Pickling
 
 from orometry.core import InputError, InputWarning, sampling_interval, sampling_interval_profiles
 from orometry.core.runner import Runner
@@ -131,16 +129,6 @@ def test_a_coarse_dem_gives_its_cell_as_a_bound():
     assert "upper bound" in str([warning.message for warning in caught])
 
 
-class Pickling(Executor):
-    """Sends each job and its result through pickle, as a cluster does."""
-
-    def submit(self, job, item):
-        job, item = pickle.loads(pickle.dumps((job, item)))
-        future = Future()
-        future.set_result(pickle.loads(pickle.dumps(job(item))))
-        return future
-
-
 @quiet
 @pytest.mark.parametrize("lines", [None, [Line("a", [np.array([(3.0, 5), (80, 110)])])] * 2])
 def test_small_windows_on_other_workers_give_the_same(monkeypatch, lines):
@@ -154,7 +142,8 @@ def test_small_windows_on_other_workers_give_the_same(monkeypatch, lines):
     whole = analyse(Runner())
     for module in ("transects", "thinning"):
         monkeypatch.setattr(f"orometry.core.sampling.{module}.STRIP", (37, 70))
-    np.testing.assert_allclose(analyse(Runner(executor=Pickling())), whole, rtol=1e-6)
+    with Pickling(2) as workers:
+        np.testing.assert_allclose(analyse(Runner(executor=workers)), whole, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

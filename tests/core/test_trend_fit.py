@@ -1,8 +1,5 @@
 """Trend surfaces against plain least squares, the FFT and closed forms."""
 
-import pickle
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from support.regression import evaluate, fourier_design, least_squares, polynomial_design
 from support.terrain import hills, ragged
+from support.workers import Pickling
 
 from orometry.core import Cancelled, InputWarning, trend_surface, trend_surface_points
 from orometry.core.runner import Runner
@@ -184,16 +182,6 @@ def test_equation_of_a_rotated_grid():
     found = trend_surface(z, (10, 5), order=4, transform=transform)
     assert_allclose(evaluate(found.equation, x, y), found.trend, atol=1e-7, rtol=0)
     assert_allclose(found.trend_at(x, y), found.trend, atol=1e-7, rtol=0)
-
-
-class Pickling(ThreadPoolExecutor):
-    """Passes jobs and results as a cluster would."""
-
-    def submit(self, job, item):
-        def copy(value):
-            return pickle.loads(pickle.dumps(value))
-
-        return super().submit(lambda: copy(copy(job)(copy(item))))
 
 
 @pytest.mark.parametrize("basis", ["polynomial", "fourier"])
