@@ -56,7 +56,8 @@ def _layout(values: NDArray) -> tuple[int, int] | None:
 
 def _starts(values: NDArray, stack: tuple[int, ...]) -> list[int]:
     """List the address of each matrix, as if `values` were broadcast over `stack`."""
-    places, missing = [values.ctypes.data], len(stack) + 2 - values.ndim
+    # Not `values.ctypes`, which runs an import, and QGIS makes every import slow.
+    places, missing = [values.__array_interface__["data"][0]], len(stack) + 2 - values.ndim
     for axis, count in enumerate(stack, -missing):
         step = values.strides[axis] if axis >= 0 and values.shape[axis] > 1 else 0
         places = [place + index * step for place in places for index in range(count)]
@@ -72,7 +73,8 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     (m, k), n = a.shape[-2:], b.shape[-1]
     if m * n * k < _WORTH_A_CALL or min(m, n, k) < 2:
         return np.matmul(a, b, out=out)
-    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    stacks = a.shape[:-2], b.shape[:-2]
+    stack = np.broadcast_shapes(*stacks) if all(stacks) else max(stacks)
     c = np.empty((*stack, m, n), dtype) if out is None else out
     a, b = (x if x.dtype == dtype and _layout(x) else x.astype(dtype, order="C") for x in (a, b))
     left, right, result = _layout(a), _layout(b), _layout(c)
