@@ -67,12 +67,12 @@ def speed(bench: Bench) -> None:
         bench.row(task, cost, "`gmt surface`", bench.command(*command, repeats=1))
     per_cell = [1e6 * costs[side].seconds / side**2 for side in (1900, 600)]
     bench.row("`interpolate`, 1900², time per cell", per_cell[0], "600²", per_cell[1], 1.5, "µs")
-    filled = bench.path("filled.tif")
-    full, ragged = (
-        bench.ours("fillvoids", INPUT=bench.dem(4000, ragged=each), OUTPUT=filled)
-        for each in (False, True)
+    full, ragged, holed = (
+        bench.ours("fillvoids", INPUT=bench.dem(4000, **kind), OUTPUT=bench.path("filled.tif"))
+        for kind in ({}, {"ragged": True, "holes": False}, {"ragged": True})
     )
-    bench.row("`fillvoids`, ragged 4000² with holes", ragged, "a full DEM, only copied", full, 2)
+    bench.row("`fillvoids`, ragged 4000², no holes", ragged, "a full DEM, only copied", full, 2)
+    bench.row("`fillvoids`, ragged 4000², holes filled", holed, "a full DEM, only copied", full)
 
 
 def surfaces(bench: Bench, crops: list[NDArray]) -> None:

@@ -54,12 +54,18 @@ class Bench:
         self.skip(f"Tasks on {name}", "the file is not in OROMETRY_DATA")
         return None
 
-    def dem(self, side: int, *, ragged: bool = False, layout: str = "striped") -> str:
-        """Return a Float32 DEM of side × side cells: "striped", "tiled" or a "vrt" of tiles."""
-        path = self.folder / f"{side}-{'ragged' if ragged else 'full'}-{layout}"
+    def dem(
+        self, side: int, *, ragged: bool = False, holes: bool = True, layout: str = "striped"
+    ) -> str:
+        """Return a Float32 DEM of side × side cells: "striped", "tiled" or a "vrt" of tiles.
+
+        A ragged one also has holes, unless told not to.
+        """
+        kind = ("holed" if holes else "ragged") if ragged else "full"
+        path = self.folder / f"{side}-{kind}-{layout}"
         path = path.with_suffix(".vrt" if layout == "vrt" else ".tif")
         if not path.exists():
-            inputs.mirror(self._data / "os_terrain50_nn.tif", path, side, ragged, layout)
+            inputs.mirror(self._data / "os_terrain50_nn.tif", path, side, ragged, holes, layout)
         return str(path)
 
     def ours(self, algorithm: str, repeats: int | None = None, **parameters: Any) -> Cost:

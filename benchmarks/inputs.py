@@ -12,15 +12,15 @@ _NODATA = -9999.0
 _VRT_TILE = 2000
 
 
-def _outside(rows: np.ndarray, cols: np.ndarray, side: int) -> np.ndarray:
-    """Mark a lobed and frayed outline, with a round hole every 500 cells."""
+def _outside(rows: np.ndarray, cols: np.ndarray, side: int, holes: bool) -> np.ndarray:
+    """Mark a lobed and frayed outline, and a round hole every 500 cells if asked."""
     y, x = 2 * rows / side - 1, 2 * cols / side - 1
     turn = np.arctan2(y, x)
     edge = 0.93 + 0.12 * np.sin(7 * turn) + 0.03 * np.sin(61 * turn) + 0.005 * np.sin(433 * turn)
-    return (np.hypot(x, y) > edge) | (np.hypot(rows % 500 - 250, cols % 500 - 250) < 12)
+    return (np.hypot(x, y) > edge) | (holes & (np.hypot(rows % 500 - 250, cols % 500 - 250) < 12))
 
 
-def mirror(seed: Path, path: Path, side: int, ragged: bool, layout: str) -> None:
+def mirror(seed: Path, path: Path, side: int, ragged: bool, holes: bool, layout: str) -> None:
     """Write side × side cells of 50 m. Where `seed` is absent, the demo's DEM stands in."""
     if not seed.exists():
         seed = headless.write_sample_dem(path.with_name("sample.tif"))
@@ -39,7 +39,7 @@ def mirror(seed: Path, path: Path, side: int, ragged: bool, layout: str) -> None
         rows = np.arange(top, min(top + 512, side))
         strip = heights[np.ix_(down[rows], across)]
         if ragged:
-            strip[_outside(rows[:, None], np.arange(side), side)] = _NODATA
+            strip[_outside(rows[:, None], np.arange(side), side, holes)] = _NODATA
         band.WriteArray(strip, 0, top)
         band.FlushCache()
     del band, dataset

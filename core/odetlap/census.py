@@ -108,6 +108,8 @@ class Found(NamedTuple):
     sides: list[NDArray]
     #: The rows of the wide ones inside it.
     wide: NDArray
+    #: Whether any lie inside it.
+    encloses: bool
 
 
 def _survey(source: Source, needed: NDArray | None, tile: Window) -> Found | None:
@@ -119,7 +121,8 @@ def _survey(source: Source, needed: NDArray | None, tile: Window) -> Found | Non
     slots = np.full(len(table), -1, np.int32)
     slots[crossing] = np.arange(len(crossing))
     inside = table[(slots < 0) & (table[:, WIDE] > 0)]
-    return Found(table[crossing], [slots[side] for side in _sides(labels)], inside)
+    sides = [slots[side] for side in _sides(labels)]
+    return Found(table[crossing], sides, inside, len(crossing) < len(table) - 1)
 
 
 def _touching(first: NDArray, second: NDArray) -> NDArray:
@@ -133,6 +136,8 @@ def _touching(first: NDArray, second: NDArray) -> NDArray:
 class Census(NamedTuple):
     #: For each tile, the whole voids' rows in the order of `on_edges`; None if it has no voids.
     crossing: list[NDArray | None]
+    #: For each tile, how many cells each of those has in it; None if it has other voids, or none.
+    shares: list[NDArray | None]
     #: The rows of all voids that hold a whole block.
     wide: NDArray
 
@@ -143,11 +148,13 @@ def take_census(
     """Read the DEM once. `tiles` are in row order, with sides that are whole numbers of blocks."""
     cols = source.shape[1]
     starts: list[slice | None] = []
+    shares: list[NDArray | None] = []
     parts, wide, pairs, count = [np.zeros((0, _COLUMNS))], [], [np.zeros((2, 0), np.int64)], 0
     above, (north, south), east = np.full(cols, -1), np.full((2, cols), -1), np.zeros(0, int)
     for tile, found in zip(tiles, runner.map(partial(_survey, source, needed), tiles)):
         sides = [np.full(n, -1) for n in (tile.cols, tile.cols, tile.rows, tile.rows)]
         starts.append(found and slice(count, count + len(found.crossing)))
+        shares.append(found.crossing[:, CELLS] if found and not found.encloses else None)
         if found:
             sides = [np.where(side < 0, -1, side.astype(np.int64) + count) for side in found.sides]
             parts.append(found.crossing)
@@ -169,4 +176,4 @@ def take_census(
         else:
             _raise_to(whole[:, column], group, values)
     crossing = [None if part is None else whole[group[part]] for part in starts]
-    return Census(crossing, np.concatenate([*wide, whole[whole[:, WIDE] > 0]]))
+    return Census(crossing, shares, np.concatenate([*wide, whole[whole[:, WIDE] > 0]]))

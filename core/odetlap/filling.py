@@ -57,8 +57,9 @@ class Filled(NamedTuple):
 
 class _Task(NamedTuple):
     tile: Window
-    #: See `Census.crossing`.
+    #: See `Census`.
     crossing: NDArray | None
+    shares: NDArray | None = None
     coarse: Field | None = None
 
 
@@ -152,11 +153,24 @@ class _Job:
             z[inner] += share * np.nan_to_num(coarse[inner] - z[inner])
         return z[inner][wanted], converged
 
+    def _counted(self, table: NDArray, here: NDArray, converged: bool = True) -> Filled:
+        chosen, outside = self.chosen(table), table[:, OUTSIDE] > self.outside
+        counts = (int(here[which].sum()) for which in (chosen, outside, ~chosen & ~outside))
+        return Filled._make([*counts, converged])
+
+    def _untouched(self, task: _Task) -> Filled | None:
+        """Count a tile's voids if the census shows that none of them is to be filled."""
+        if task.crossing is None:
+            return Filled()
+        if task.shares is None or self.chosen(task.crossing).any():
+            return None
+        return self._counted(task.crossing, task.shares)
+
     def fill(self, encode: Encoder, pack: Packer, task: _Task) -> tuple[Any, Filled]:
         tile = task.tile
-        if task.crossing is None:
+        if (left := self._untouched(task)) is not None:
             values = encode(tile, self.source.read(tile), np.zeros(tile.shape, bool))
-            return pack(tile, values), Filled()
+            return pack(tile, values), left
         z = self.source.read(tile.grown(_HALO))
         labels, table, here = self._voids(task, z, _HALO)
         chosen = self.chosen(table)
@@ -166,9 +180,7 @@ class _Job:
             own = labels[wanted]
             found, converged = self._solved(task, z, wanted, _scales(table)[own])
             values[wanted] = _restrained(found, own, table)
-        outside = table[:, OUTSIDE] > self.outside
-        counts = (int(here[which].sum()) for which in (chosen, outside, ~chosen & ~outside))
-        return pack(tile, encode(tile, values, wanted)), Filled._make([*counts, converged])
+        return pack(tile, encode(tile, values, wanted)), self._counted(table, here, converged)
 
 
 def _deep(void: NDArray, unknown: NDArray) -> NDArray[np.bool_]:
@@ -238,7 +250,7 @@ def _fill(job: _Job, sink: Sink, encode: Encoder, runner: Runner, side: int) -> 
     runner = replace(runner, threads=min(runner.threads, MAX_THREADS))
     if source.summary.valid < source.whole.cells:
         found = census.take_census(source, tiles, runner.stage(0, 0.15), job.needed)
-        tasks, runner = list(map(_Task, tiles, found.crossing)), runner.stage(0.15, 1)
+        tasks, runner = list(map(_Task, tiles, found.crossing, found.shares)), runner.stage(0.15, 1)
         if job.chosen(found.wide).any():
             coarse, converged = _coarse_fill(job, tasks, runner.stage(0, 0.3), side)
             tasks, runner = list(_with_coarse(tasks, coarse)), runner.stage(0.3, 1)
