@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 import sys
 import time
 import warnings
@@ -84,7 +85,9 @@ def _advice(bench: Bench) -> None:
     for name, (cell, accuracy) in _DEMS.items():
         if path := bench.data(name):
             given = {"ACCURACY": accuracy, "SMOOTHING": 2, "OUTPUT": bench.path("intervals.gpkg")}
-            found = bench.ours("samplinginterval", 1, INPUT=str(path), **given).results
+            # A copy, since QGIS leaves its statistics beside a raster that it opens.
+            copy = shutil.copyfile(path, bench.path(name))
+            found = bench.ours("samplinginterval", 1, INPUT=copy, **given).results
             z = read_raster(path)
             lines = line_error(z, cell, found["INTERVAL"])
             bench.row(f"{name}: error at INTERVAL", lines, "σs", accuracy, 1.15, "m")
