@@ -6,6 +6,7 @@ import argparse
 import importlib
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -62,11 +63,15 @@ def main() -> int:
     demo = Demo(str(dem.resolve()), folder)
     from qgis.core import QgsProcessingException
 
+    from orometry.core import InputError, InputWarning
+
+    # Some steps open the DEM themselves, and would repeat what the algorithms say of it.
+    warnings.simplefilter("ignore", InputWarning)
     refused = 0
     for step in sorted(Path(__file__).parent.glob("step_*.py")):
         try:
             importlib.import_module(step.stem).run(demo)
-        except QgsProcessingException as error:
+        except (QgsProcessingException, InputError) as error:
             refused += 1
             print(f"  stopped: {error}", file=sys.stderr)
     headless.save_project(demo.layers.values(), folder / "demo.qgz")

@@ -35,7 +35,6 @@ def _write_spots(dem: Any, path: str) -> None:
 
 
 def run(demo: Any) -> None:
-    from orometry.core.runner import Runner
     from orometry.rasters.dem import Dem, DemSpec
 
     demo.run(
@@ -46,7 +45,7 @@ def run(demo: Any) -> None:
         ANOVA=demo.path("trend_anova.csv"),
         REPORT=demo.path("trend.html"),
     )
-    dem = Dem(DemSpec(demo.dem), Runner(warn=lambda _: None))
+    dem = Dem(DemSpec(demo.dem))
     spots = demo.folder / "trend_spots.gpkg"
     spots.unlink(missing_ok=True)
     _write_spots(dem, str(spots))
