@@ -74,6 +74,7 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     if m * n * k < _WORTH_A_CALL or min(m, n, k) < 2:
         return np.matmul(a, b, out=out)
     stacks = a.shape[:-2], b.shape[:-2]
+    # Broadcasting is slow, and where one factor is a plain matrix the other's stack is the answer.
     stack = np.broadcast_shapes(*stacks) if all(stacks) else max(stacks)
     c = np.empty((*stack, m, n), dtype) if out is None else out
     a, b = (x if x.dtype == dtype and _layout(x) else x.astype(dtype, order="C") for x in (a, b))
