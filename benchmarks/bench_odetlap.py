@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import surveys
 from harness import Bench
-from numpy.typing import NDArray
 from osgeo import gdal
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -17,6 +16,7 @@ from scipy.stats import gmean
 from surveys import rms
 
 from orometry.core import fill_voids, interpolate, select_points
+from orometry.core.arrays import NDArray
 
 #: The paper's case has 23,630 points on 600 × 600 cells.
 _DENSITY = 23_630 / 600**2

@@ -6,9 +6,10 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from osgeo import gdal, ogr
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+
+from orometry.core.arrays import NDArray
 
 #: Name, and the row and column of the corner of each crop.
 CROPS = {

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any, Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import NDArray
 from .runner import checkpoint
 
 _PLAIN = re.compile(r"[+-]?\d+(\.\d+)?")

@@ -13,7 +13,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .arrays import NDArray
 
 #: OpenBLAS keeps a product on the calling thread up to this m·n·k.
 SINGLE_THREADED = 262_144

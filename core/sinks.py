@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any, Callable, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from .arrays import NDArray
 from .spacing import Spacing
 from .window import Window
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Union
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .arrays import NDArray
 from .errors import InputError
 from .window import Window
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from osgeo import gdal, gdal_array
 
+from ..core.arrays import NDArray
 from ..core.errors import InputError
 from ..core.window import Window
 from .calls import checked, collected, file_size, file_start, open_raster

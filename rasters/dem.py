@@ -6,8 +6,8 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.arrays import NDArray
 from ..core.errors import InputError
 from ..core.runner import Runner
 from ..core.source import Source, Summary

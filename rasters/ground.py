@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from osgeo import osr
 
+from ..core.arrays import NDArray
 from ..core.errors import InputError
 from ..core.spacing import Frame, Spacing
 from .calls import collected

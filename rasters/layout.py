@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from osgeo import gdal, gdal_array
 
+from ..core.arrays import NDArray
 from ..core.window import Window
 from .calls import configured
 from .grid import Grid

@@ -10,9 +10,9 @@ from functools import partial
 from html import escape
 from pathlib import Path
 
-from numpy.typing import NDArray
 from osgeo import gdal
 
+from ..core.arrays import NDArray
 from ..core.runner import Runner
 from ..core.sinks import Packer
 from ..core.window import Window

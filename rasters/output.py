@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from osgeo import gdal
 
+from ..core.arrays import NDArray
 from ..core.errors import Cancelled, InputError
 from ..core.runner import Runner
 from ..core.sinks import Packer

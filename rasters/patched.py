@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.arrays import NDArray
 from ..core.window import Window
 from .dem import Dem
 from .layout import FLOAT_NODATA, Layout

@@ -5,9 +5,9 @@ from __future__ import annotations
 import uuid
 
 import numpy as np
-from numpy.typing import NDArray
 from osgeo import gdal, gdal_array
 
+from ..core.arrays import NDArray
 from ..core.codec.study import Trial
 from .calls import collected, configured, file_size
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from osgeo import osr
 
+from ..core.arrays import NDArray
 from ..core.errors import InputError
 from ..core.runner import checkpoint
 from ..core.source import Source, Summary

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.arrays import NDArray
 from ..core.window import Window
 from .band import Band
 from .voids import VoidRule

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.arrays import NDArray
 from ..core.runner import Runner
 from ..core.window import Window
 from .band import Band

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core import papers
+from ..core.arrays import NDArray
 from ..core.odetlap.keypoints import COUNT, SLOPE, KeyPoints
 from ..core.odetlap.solver import Settings
 from ..core.sinks import Picture, Preview, put

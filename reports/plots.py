@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core import palettes
+from ..core.arrays import NDArray
 from ..core.sinks import Picture
 
 BLUE, ORANGE, GREEN, PINK = palettes.CATEGORIES[:4]

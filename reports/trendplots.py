@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core import palettes
+from ..core.arrays import NDArray
 from ..core.sinks import Picture
 from ..core.trend.analysis import Analysis
 from ..core.trend.diagnostics import Correlogram, Diagnostics, point_correlogram

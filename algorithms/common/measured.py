@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...core.arrays import NDArray
 from ...core.errors import InputError
 from ...core.odetlap.measurements import Measurements
 from ...core.runner import Runner

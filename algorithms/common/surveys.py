@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qgis.core import QgsWkbTypes
 
+from ...core.arrays import NDArray
 from ...core.delimited import read_table
 from ...core.errors import InputError
 from ...core.runner import Runner

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
@@ -19,6 +18,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ...core.arrays import NDArray
 from ...core.errors import InputError
 from ...core.numerals import read_numbers
 from ...core.runner import Runner

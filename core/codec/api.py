@@ -7,8 +7,9 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..runner import Progress, Runner
 from ..sinks import Packer

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..moments import Moments
 from ..runner import Runner, checkpoint
 from ..sinks import Packer, Sink

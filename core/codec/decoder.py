@@ -7,8 +7,8 @@ from functools import partial
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..sinks import Packer, Sink
 from ..window import Window

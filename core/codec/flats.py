@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
+
+from ..arrays import NDArray
 
 #: A flat has at least this many squares of four equal cells: 8×8 cells have 49.
 SQUARES = 49

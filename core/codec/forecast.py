@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..window import Window
 from . import encoder, lattice
 from .job import Coded, Patch, Plan

@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
+
+from ..arrays import NDArray
 
 Shape = tuple[int, int]
 #: The parity of row and column in each plane.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from . import lattice, surface
 from .lattice import Octave, Sheet
 from .surface import BITS, Pass, Surface

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from . import entropy, lattice, wire
 from .entropy import Model, Reader, Writer
 from .lattice import Octave

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from .linear import Single
 
 #: Beside an error in steepness, the weights of one across the slope (aspect) and one in height.

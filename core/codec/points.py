@@ -6,9 +6,9 @@ import bz2
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from ..arrays import NDArray
 from ..odetlap.samples import Samples
 from ..odetlap.solver import Settings, solve
 from ..spacing import Spacing

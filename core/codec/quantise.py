@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from . import lattice, surface
 from .lattice import Octave
 from .rans import Integers

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from . import entropy, lattice, wire
 from .lattice import Octave
 from .rans import Integers

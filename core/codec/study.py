@@ -8,8 +8,8 @@ from functools import partial
 from typing import Callable, NamedTuple, Optional
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..moments import Moments
 from ..runner import Runner
 from ..sinks import Picture, Preview

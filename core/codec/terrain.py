@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any, Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..spacing import Spacing, SpacingLike
 from ..window import Window

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from . import entropy, lattice, masks, points, residuals, surface, wire
 from .levels import Levels
 from .masks import Mask, Overlay

@@ -12,8 +12,8 @@ from functools import partial
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from . import entropy, lattice, residuals, surface
 from .lattice import Sheet

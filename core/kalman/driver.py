@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..moments import Moments
 from ..runner import Runner

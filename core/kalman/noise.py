@@ -14,9 +14,9 @@ from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..source import Source
 from ..spread import gather

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import correlate1d
 
+from ..arrays import NDArray
 from ..source import Source, Tile
 from ..window import Window
 from .edges import grown

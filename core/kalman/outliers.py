@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 from scipy.special import ndtr, stdtrit
 
+from ..arrays import NDArray
 from ..products import in_slabs
 from ..runner import checkpoint
 

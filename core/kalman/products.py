@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
+from ..arrays import NDArray
 from ..moments import Moments
 from ..slope import steepness
 from ..window import Window

@@ -12,10 +12,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from ..window import Window
 from .edges import extend

@@ -11,9 +11,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..spread import gather
 from ..window import Window

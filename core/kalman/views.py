@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..sinks import Packer, Picture, Preview, Sink, Tee
 from ..source import Source

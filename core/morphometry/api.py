@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import NDArray
 from ..runner import Progress, Runner
 from ..sinks import ArraySink
 from ..source import ArraySource

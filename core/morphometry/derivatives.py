@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..spectral.surface import Parts, Surface, relative_rounding, terms
 from ..window import Window
 

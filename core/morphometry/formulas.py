@@ -9,8 +9,8 @@ from __future__ import annotations
 from typing import Any, Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from .derivatives import LETTERS, Derivatives
 
 

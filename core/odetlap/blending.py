@@ -7,8 +7,8 @@ east. So an output tile is finished as soon as its own solution comes, in row or
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..window import Window
 from .samples import Samples
 

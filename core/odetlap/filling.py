@@ -14,9 +14,9 @@ from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..runner import Runner
 from ..sinks import ArraySink, Packer, Sink

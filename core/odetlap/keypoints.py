@@ -8,8 +8,8 @@ from functools import partial
 from typing import Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..runner import Runner
 from ..sinks import ArraySink

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..spacing import Spacing
 from .samples import Samples

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from .stencil import Stencil, transfer
 

@@ -11,9 +11,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from ..arrays import NDArray
 from ..spacing import Spacing
 from ..window import Window
 from .multigrid import Ties

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from ..spacing import Spacing
 from ..window import Window

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from ..moments import Moments
 from ..slope import gradient, steepness
 from ..spacing import Spacing

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..spacing import Spacing
 from . import natural, published

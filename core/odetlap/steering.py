@@ -14,9 +14,9 @@ from functools import partial
 from typing import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from ..spacing import Spacing
 from .coarse import Field

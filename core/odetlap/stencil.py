@@ -7,9 +7,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 from scipy import sparse
 
+from ..arrays import NDArray
 from ..window import Window
 
 #: The terms of an equation: rows down, columns across, and a coefficient that may vary by cell.

@@ -7,8 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
+from ..arrays import NDArray
 from ..moments import Moments
 from ..runner import Runner
 from ..sinks import Sink, put

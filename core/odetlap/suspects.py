@@ -12,9 +12,9 @@ from functools import partial
 from typing import Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import Delaunay
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..window import Window
 from .samples import Samples

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..arrays import NDArray
 
 #: The distances in metres at which every curve is held: 64 to the octave. With one ladder for
 #: all, profiles of different steps pool by addition, in constant memory.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..sinks import Picture, Sink
 from ..source import Source

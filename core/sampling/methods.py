@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from ..arrays import NDArray
 from .curves import Curve
 from .profiles import Run, best_line
 from .wiener import Filter

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from .profiles import MIN_SAMPLES, split_at_voids
 from .spectrum import Bands, fit_spectrum, in_bands, transform
 

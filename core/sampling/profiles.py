@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..arrays import NDArray
 
 #: The fewest samples in a run that can be analysed.
 MIN_SAMPLES = 8

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from ..arrays import NDArray
 from .profiles import best_line
 
 #: Bands are a quarter of an octave wide, and narrower near the top, where the noise shows.

@@ -15,9 +15,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..source import Source
 from ..window import Window

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
+
+from ..arrays import NDArray
 
 #: A path that doubles back at more than this share of its points is no profile.
 _ZIGZAG = 0.15

@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..products import matmul
 from ..runner import Runner

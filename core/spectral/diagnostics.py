@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..moments import Moments
 from ..morphometry.derivatives import derivatives
 from ..morphometry.formulas import Geometry

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from math import factorial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..products import in_slabs, matmul
 from .kernels import BLOCK, Kernel
 from .surface import Parts, terms

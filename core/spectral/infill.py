@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import lsqr
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from .lattice import widened
 
@@ -27,6 +27,13 @@ def _halved(z: NDArray) -> NDArray:
     diagonals = (quarters[0] + quarters[3]) / 2, (quarters[1] + quarters[2]) / 2
     means = (np.fmax(*diagonals) + np.fmin(*diagonals)) / 2
     return np.fmax.reduce(quarters) if np.isnan(means).all() else means
+
+
+def _doubled(z: NDArray) -> NDArray:
+    """Interpolate to cells of half the size. `ndimage.zoom` does so only from scipy 1.6."""
+    shape = 2 * z.shape[0], 2 * z.shape[1]
+    # With a border of its own, the result does not depend on how a version of scipy extends one.
+    return ndimage.affine_transform(np.pad(z, 1, "edge"), np.eye(2) / 2, 0.75, shape, order=1)
 
 
 def _relax(z: NDArray, free: NDArray) -> None:
@@ -52,7 +59,7 @@ def infill(z: NDArray) -> NDArray:
     void = np.isnan(z)
     if not void.any():
         return z
-    coarse = ndimage.zoom(infill(_halved(z)), 2, order=1, mode="nearest", grid_mode=True)
+    coarse = _doubled(infill(_halved(z)))
     filled = np.where(void, coarse[: z.shape[0], : z.shape[1]], z)
     _relax(filled, void & widened(~void, _BAND))
     return filled

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..products import SINGLE_THREADED, matmul
 
 #: σ of the Gaussian that halves a wave, per unit of its length.

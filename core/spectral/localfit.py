@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..runner import checkpoint
 from ..window import Window
 from .edges import fit_blocks

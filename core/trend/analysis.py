@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..runner import Runner
 from .anova import AnovaRow, Squares, multiplier
 from .bases import Basis, Polynomial

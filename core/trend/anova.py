@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import fdtrc, fdtri, stdtrit
 
+from ..arrays import NDArray
 from .bases import Basis
 from .spatial import p_spatial, reach
 

@@ -16,9 +16,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebvander
-from numpy.typing import NDArray
 from scipy import sparse
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..runner import checkpoint
 

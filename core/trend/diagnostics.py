@@ -7,9 +7,9 @@ from functools import reduce
 from operator import add
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from ..arrays import NDArray
 from ..runner import Runner
 from ..sinks import Picture
 from .analysis import Analysis, squares_of

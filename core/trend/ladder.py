@@ -14,9 +14,9 @@ from operator import add
 from typing import Callable, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack, solve_triangular
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..products import matmul
 from ..runner import Runner, checkpoint

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..arrays import NDArray
 
 COMPASS = (
     "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west",

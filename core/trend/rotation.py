@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import eval_jacobi
 
+from ..arrays import NDArray
 from .bases import Polynomial
 from .tiles import TileModel
 

@@ -12,9 +12,9 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..products import matmul
 from ..runner import Runner, checkpoint

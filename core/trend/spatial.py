@@ -12,9 +12,9 @@ variance. The tests then count fewer degrees of freedom, after Satterthwaite.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import fdtrc
 
+from ..arrays import NDArray
 from .bases import Basis, Fourier, Polynomial
 
 #: Uneven terms are also correlated, which costs more freedom than their unevenness shows.

@@ -7,8 +7,8 @@ from functools import partial
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import NDArray
 from ..errors import InputError
 from ..runner import Runner
 from ..source import Source

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
+from ..arrays import NDArray
 from ..products import matmul
 from .ladder import Ladder, cholesky
 
