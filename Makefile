@@ -12,10 +12,12 @@ BENCH_PACKAGES := grass-core gmt saga time
 
 CORE := $(abspath $(VENV))/core
 QGIS := $(abspath $(VENV))/qgis
+# Outside the checkout, so that a fresh clone finds it made.
+OLDEST ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/orometry/oldest
 
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: demo test lint test-core test-plugin test-qgis zip bench docs setup run-packages
+.PHONY: demo test lint test-core test-plugin test-oldest test-qgis zip bench docs setup run-packages
 
 demo: run-packages
 	$(PYTHON) tools/demo $(if $(DEM),--dem "$(DEM)") demo
@@ -33,10 +35,15 @@ lint: setup
 	status=$$?; rm -r $$links; exit $$status
 
 test-core: setup
-	OROMETRY_BARE=1 $(CORE)/bin/pytest tests/core $(ARGS)
+	$(CORE)/bin/pytest tests/core $(ARGS)
 
 test-plugin: setup
 	$(QGIS)/bin/pytest tests --ignore tests/core $(ARGS)
+
+test-oldest:
+	@tools/oldest.sh $(OLDEST)
+	PROJ_LIB=$(OLDEST)/share/proj GDAL_DATA=$(OLDEST)/share/gdal \
+		$(OLDEST)/bin/python -m pytest -n auto tests/core tests/rasters $(ARGS)
 
 test-qgis:
 	tools/in-suite.sh $(SUITE) $(TARGETS)

@@ -34,7 +34,7 @@ class OrometryPlugin:
         handler = DropHandler(self._iface)
         self._iface.registerCustomDropHandler(handler)
         self._undo.callback(self._iface.unregisterCustomDropHandler, handler)
-        menu = examples_menu(self._iface.mainWindow())
+        menu = examples_menu(self._iface)
         self._iface.pluginMenu().addMenu(menu)
         self._undo.callback(menu.deleteLater)
         self._undo.callback(self._iface.pluginMenu().removeAction, menu.menuAction())

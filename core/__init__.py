@@ -12,6 +12,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
+from . import libraries
+
 _HOMES = {
     "Cancelled": "errors",
     "InputError": "errors",
@@ -37,7 +39,12 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    try:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    except Exception as error:
+        if problem := libraries.problem(libraries.FOR_ARRAYS):
+            raise ImportError(problem) from error
+        raise
 
 
 def __dir__() -> list[str]:

@@ -3,11 +3,15 @@
 QGIS's programs on Linux load GSL, whose plain C loops then answer numpy's calls in place of the
 BLAS that numpy was built with. They are 5 to 50 times slower. So where that has happened, `matmul`
 calls numpy's own BLAS directly. Use it for any product that takes real time.
+
+A routine is used only if it gets a small product right. OROMETRY_DIRECT_BLAS=0 in the environment
+leaves every product to numpy.
 """
 
 from __future__ import annotations
 
 import ctypes
+import os
 import sys
 from functools import cache
 from typing import Any
@@ -20,6 +24,7 @@ from .arrays import NDArray
 SINGLE_THREADED = 262_144
 #: Below this m·n·k, a call costs more than it saves.
 _WORTH_A_CALL = 12_000
+SWITCH = "OROMETRY_DIRECT_BLAS"
 _ROW_MAJOR, _AS_IS, _TRANSPOSED = 101, 111, 112
 
 
@@ -29,7 +34,7 @@ def displaced_routines() -> dict[np.dtype, Any]:
     names = "numpy._core._multiarray_umath", "numpy.core._multiarray_umath"
     files = [getattr(sys.modules.get(name), "__file__", "") for name in names]
     extension = next((file for file in files if file.endswith(".so")), None)
-    if sys.platform != "linux" or extension is None:
+    if sys.platform != "linux" or extension is None or os.environ.get(SWITCH) == "0":
         return {}
     own, first = ctypes.CDLL(extension), ctypes.CDLL(None)
     found = {}
@@ -41,7 +46,18 @@ def displaced_routines() -> dict[np.dtype, Any]:
             routine = found[np.dtype(real)] = getattr(own, name)
             routine.argtypes = [*[ctypes.c_int] * 6, real, *matrix, *matrix, real, *matrix]
             routine.restype = None
-    return found
+    return {dtype: routine for dtype, routine in found.items() if _agrees(routine, dtype)}
+
+
+def _agrees(routine: Any, dtype: np.dtype) -> bool:
+    """Try a product of whole numbers, which is exact, with the factors in both layouts."""
+    a, b = np.arange(15, dtype=dtype).reshape(3, 5), np.arange(20, dtype=dtype).reshape(5, 4) - 7
+    pairs = (a, b), (np.asfortranarray(a), np.asfortranarray(b))
+    made = np.full((2, 3, 4), -1, dtype)
+    return all(
+        _multiply(routine, *pair, c, ()) and np.array_equal(c, a @ b)
+        for pair, c in zip(pairs, made)
+    )
 
 
 def _layout(values: NDArray) -> tuple[int, int] | None:
@@ -65,6 +81,20 @@ def _starts(values: NDArray, stack: tuple[int, ...]) -> list[int]:
     return places
 
 
+def _multiply(routine: Any, a: NDArray, b: NDArray, c: NDArray, stack: tuple[int, ...]) -> bool:
+    """Put a @ b in c. Returns False, with nothing done, if BLAS cannot take the layouts."""
+    left, right, result = _layout(a), _layout(b), _layout(c)
+    if not (left and right and result and result[0] == _AS_IS):
+        return False
+    # Converted once, the arguments cost half as much in each call.
+    head = [*map(ctypes.c_int, (_ROW_MAJOR, left[0], right[0], *c.shape[-2:], a.shape[-1]))]
+    one, zero = (routine.argtypes[6](value) for value in (1, 0))
+    lda, ldb, ldc = (ctypes.c_int(each[1]) for each in (left, right, result))
+    for x, y, z in zip(*(_starts(each, stack) for each in (a, b, c))):
+        routine(*head, one, x, lda, y, ldb, zero, z, ldc)
+    return True
+
+
 def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     """Do what `numpy.matmul` does. `out` must not overlap the factors."""
     dtype = np.result_type(a, b)
@@ -79,17 +109,8 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     stack = np.broadcast_shapes(*stacks) if all(stacks) else max(stacks)
     c = np.empty((*stack, m, n), dtype) if out is None else out
     a, b = (x if x.dtype == dtype and _layout(x) else x.astype(dtype, order="C") for x in (a, b))
-    left, right, result = _layout(a), _layout(b), _layout(c)
     fits = c.shape == (*stack, m, n) and c.dtype == dtype and c.flags.writeable
-    if not (fits and left and right and result and result[0] == _AS_IS):
-        return np.matmul(a, b, out=out)
-    # Converted once, the arguments cost half as much in each call.
-    head = [*map(ctypes.c_int, (_ROW_MAJOR, left[0], right[0], m, n, k))]
-    one, zero = (routine.argtypes[6](value) for value in (1, 0))
-    lda, ldb, ldc = (ctypes.c_int(each[1]) for each in (left, right, result))
-    for x, y, z in zip(*(_starts(each, stack) for each in (a, b, c))):
-        routine(*head, one, x, lda, y, ldb, zero, z, ldc)
-    return c
+    return c if fits and _multiply(routine, a, b, c, stack) else np.matmul(a, b, out=out)
 
 
 def in_slabs(a: NDArray, b: NDArray) -> NDArray:

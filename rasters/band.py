@@ -10,9 +10,9 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ..core.arrays import NDArray
-from ..core.errors import InputError
+from ..core.errors import Cancelled, InputError
 from ..core.window import Window
-from .calls import checked, collected, file_size, file_start, open_raster
+from .calls import checked, collected, decoded, file_size, file_start, open_raster
 from .grid import Grid
 from .textgrid import open_text_grid
 
@@ -43,9 +43,16 @@ class _Reader:
     def read(self, window: Window) -> tuple[NDArray | None, NDArray | None]:
         box = window.col, window.row, window.cols, window.rows
         with self._lock:
+            if self.dataset is None:
+                raise Cancelled
             self._make_room(window)
             values = self.band.ReadAsArray(*box)
             return values, None if self.mask is None else self.mask.ReadAsArray(*box)
+
+    def close(self) -> None:
+        """Wait for a read that is under way, and let go of the file."""
+        with self._lock:
+            self.dataset = self.band = self.mask = None
 
     def _make_room(self, window: Window) -> None:
         # Strips, in the file or behind a VRT, are cached whole and serve a whole row of tiles.
@@ -86,14 +93,14 @@ class Band:
         self.nodata: float | None = band.GetNoDataValue()
         self.scale: float = band.GetScale() or 1.0
         self.offset: float = band.GetOffset() or 0.0
-        self.unit: str = band.GetUnitType() or ""
+        self.unit: str = decoded(band.GetUnitType())
         #: Whether a mask or an alpha band marks voids too.
         self.masked = _mask(dataset, band) is not None
         self.striped = band.GetBlockSize()[0] >= band.XSize
         packed = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") or "/vsi" in path
         self._shared = driver not in _SEEKING or bool(self.striped and packed)
         self._check_length(driver, dataset.RasterCount)
-        self.close()
+        self.__setstate__({})
 
     def _check_length(self, driver: str, bands: int) -> None:
         """Refuse a short file in the formats that GDAL would silently pad with zeros."""
@@ -110,20 +117,25 @@ class Band:
             )
 
     def close(self) -> None:
-        """Let go of the file. A later read opens it again."""
-        self._opening = threading.Lock()
-        self._readers: dict[int, _Reader] = {}
+        """Let go of the file for good. A job that outlives its run, and reads on, is ended."""
+        with self._opening:
+            self._closed = True
+            for reader in self._readers.values():
+                reader.close()
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_opening", "_readers")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.close()
+        self._opening, self._closed = threading.Lock(), False
+        self._readers: dict[int, _Reader] = {}
 
     def _reader(self) -> _Reader:
         key = 0 if self._shared else threading.get_ident()
         with self._opening:
+            if self._closed:
+                raise Cancelled
             # A new thread may get an old one's number, so the others' caches are dropped each time.
             alive = {0, *(thread.ident for thread in threading.enumerate())}
             self._readers = {k: v for k, v in self._readers.items() if k in alive}
@@ -155,7 +167,7 @@ def _mask(dataset: Any, band: Any) -> Any:
 
 def _heights_band(dataset: Any, number: int) -> Any:
     if not dataset.RasterCount and dataset.GetSubDatasets():
-        names = ", ".join(name for name, _ in dataset.GetSubDatasets()[:5])
+        names = ", ".join(decoded(name) for name, _ in dataset.GetSubDatasets()[:5])
         raise InputError(f"The file holds several rasters. Open one of them: {names}.")
     if not 1 <= number <= dataset.RasterCount:
         raise InputError(
@@ -181,4 +193,4 @@ def _grid(dataset: Any) -> tuple[Grid, bool]:
     if not (np.isfinite([x, a, b, y, d, e]).all() and a * e - b * d):
         raise InputError("The raster's cells have no size. Georeference it again.")
     shape = dataset.RasterYSize, dataset.RasterXSize
-    return Grid(shape, (x, a, b, y, d, e), dataset.GetProjection() or ""), transform is not None
+    return Grid(shape, (x, a, b, y, d, e), decoded(dataset.GetProjection())), transform is not None

@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import ctypes
+import os
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import cache
+from typing import Any, Callable
 
-from osgeo import gdal
+from osgeo import _gdal, gdal
 
 from ..core.errors import InputError
+
+
+def decoded(text: str | bytes | None) -> str:
+    """Mend a text from GDAL, which hands on Windows-1252 in a form that it will not take back."""
+    raw = text if isinstance(text, bytes) else (text or "").encode("utf-8", "surrogateescape")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
 
 
 @contextmanager
@@ -38,15 +51,46 @@ def checked(problem: str) -> Iterator[None]:
         raise InputError(f"{problem} GDAL says: {failures[0]}")
 
 
+def release(error: BaseException | None) -> None:
+    """Close the datasets that only an error's traceback keeps open: Windows moves no open file."""
+    while error is not None:
+        with collected():
+            traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
+@cache
+def _thread_options() -> tuple[Callable[[str], Any], Callable[[str, Any], object]]:
+    """Return the getter and the setter of a thread's own options."""
+    if hasattr(gdal, "SetThreadLocalConfigOption"):
+        return gdal.GetThreadLocalConfigOption, gdal.SetThreadLocalConfigOption
+    # GDAL 3.3 has them, but its bindings do not.
+    major, minor = divmod(int(gdal.VersionInfo()) // 10_000, 100)
+    try:
+        library = ctypes.CDLL(f"gdal{major}{minor:02}" if os.name == "nt" else _gdal.__file__)
+        get, put = library.CPLGetThreadLocalConfigOption, library.CPLSetThreadLocalConfigOption
+    except (OSError, AttributeError):
+        return lambda _: None, lambda _, __: None
+    get.restype, put.restype = ctypes.c_char_p, None
+    return (
+        lambda key: decoded(get(key.encode(), None)) or None,
+        lambda key, value: put(key.encode(), value and value.encode()),
+    )
+
+
 @contextmanager
 def configured(key: str, value: str) -> Iterator[None]:
-    """Set a GDAL option for this thread alone."""
-    before = gdal.GetThreadLocalConfigOption(key, None)
-    gdal.SetThreadLocalConfigOption(key, value)
+    """Set a GDAL option for this thread alone, where that can be done.
+
+    So use it only for options without which the result is still right.
+    """
+    get, put = _thread_options()
+    before = get(key)
+    put(key, value)
     try:
         yield
     finally:
-        gdal.SetThreadLocalConfigOption(key, before)
+        put(key, before)
 
 
 def open_raster(path: str, options: Sequence[str] = ()) -> Any:

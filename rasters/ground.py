@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from osgeo import osr
 from ..core.arrays import NDArray
 from ..core.errors import InputError
 from ..core.spacing import Frame, Spacing
-from .calls import collected
+from .calls import collected, decoded
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
@@ -27,7 +28,7 @@ METRE, FOOT, SURVEY_FOOT = Unit("m", 1.0), Unit("ft", 0.3048), Unit("US ft", 120
 #: By the position of Z_UNIT.
 CHOSEN_UNITS = (None, METRE, FOOT, SURVEY_FOOT)
 _SPELLINGS = {
-    METRE: "m metre meter metres meters",
+    METRE: "m metre meter metres meters metro metros metri",
     FOOT: "ft foot feet internationalfoot internationalfeet footinternational",
     SURVEY_FOOT: "usft ftus footus usfoot usfeet ussurveyfoot ussurveyfeet surveyfoot surveyfeet",
     Unit("km", 1000.0): "km kilometre kilometer kilometres kilometers",
@@ -55,7 +56,8 @@ def _unit_of_length(metres: float) -> Unit:
 
 
 def _letters(text: str) -> str:
-    return "".join(filter(str.isalpha, text.lower()))
+    """Drop accents too, so that “mètre” is known."""
+    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", text.lower())))
 
 
 def _named_unit(declared: str) -> Unit | None:
@@ -86,7 +88,7 @@ def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
 def vertical_datum(crs: str) -> str:
     """Name the datum of a CRS's heights; "" if it has none."""
     system = reference(crs)
-    return (system.GetAttrValue("VERT_DATUM") or "") if system is not None else ""
+    return decoded(system.GetAttrValue("VERT_DATUM")) if system is not None else ""
 
 
 def states_unit(crs: str, declared: str) -> bool:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import threading
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from html import escape
@@ -13,17 +15,50 @@ from pathlib import Path
 from osgeo import gdal
 
 from ..core.arrays import NDArray
+from ..core.errors import Cancelled
 from ..core.runner import Runner
 from ..core.sinks import Packer
 from ..core.window import Window
-from .calls import checked
+from .calls import checked, decoded, release
 from .layout import Layout
 
 _BAND_END = "</VRTRasterBand>"
 
 
+class _Gate:
+    """Counts the tiles that this process is writing, so that their folder can wait for them."""
+
+    def __init__(self) -> None:
+        self._changed, self._inside, self._closed = threading.Condition(), 0, False
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Gate, ()
+
+    def __enter__(self) -> None:
+        with self._changed:
+            if self._closed:
+                raise Cancelled
+            self._inside += 1
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        release(error)
+        with self._changed:
+            self._inside -= 1
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.wait_for(lambda: not self._inside)
+
+
 def _write_tile(
-    folder: Path, layout: Layout, options: Mapping[str, str], window: Window, values: NDArray
+    gate: _Gate,
+    folder: Path,
+    layout: Layout,
+    options: Mapping[str, str],
+    window: Window,
+    values: NDArray,
 ) -> tuple[Window, str]:
     place, stored = layout.stored(window, values)
     grid = layout.grid.crop(layout.grid.stored_window(place))
@@ -31,7 +66,7 @@ def _write_tile(
     # A job that is run again, after its worker died, must not meet its own half-written file.
     name = f"{place.row}_{place.col}_{uuid.uuid4().hex[:8]}.tif"
     problem = f"Cannot write in {folder}. Check the free space, and that every worker can reach it."
-    with checked(problem):
+    with gate, checked(problem):
         dataset = part.create_tiff(str(folder / name), options)
         try:
             if dataset is not None:
@@ -49,15 +84,17 @@ class MosaicWriter:
         self._path, self._layout = path, layout
         self._folder = Path(f"{path}.tiles")
         self._folder.mkdir()
-        self._folder.chmod(self._folder.parents[1].stat().st_mode & 0o2777)
+        with suppress(OSError):
+            self._folder.chmod(self._folder.parents[1].stat().st_mode & 0o2777)
         self._tiles: list[tuple[Window, str]] = []
-        self.pack: Packer = partial(_write_tile, self._folder, layout, options)
+        self._gate = _Gate()
+        self.pack: Packer = partial(_write_tile, self._gate, self._folder, layout, options)
 
     def write(self, window: Window, packed: tuple[Window, str]) -> None:
         self._tiles.append(packed)
 
     def abandon(self) -> None:
-        self._tiles.clear()
+        self._gate.close()
 
     def _sources(self, band: str, kind: str) -> str:
         # With the properties given, GDAL opens a tile only when it is read.
@@ -71,7 +108,8 @@ class MosaicWriter:
         )
 
     def finish(self, runner: Runner) -> None:
-        for stray in set(os.listdir(self._folder)) - {name for _, name in self._tiles}:
+        kept = {name + end for _, name in self._tiles for end in ("", ".msk")}
+        for stray in set(os.listdir(self._folder)) - kept:
             (self._folder / stray).unlink()
         layout = self._layout
         rows, cols = layout.grid.shape
@@ -79,7 +117,7 @@ class MosaicWriter:
             driver = gdal.GetDriverByName("VRT")
             index = driver.Create("", cols, rows, len(layout.bands), layout.gdal_type)
             layout.describe(index)
-            *bands, end = index.GetMetadata("xml:VRT")[0].split(_BAND_END)
+            *bands, end = decoded(index.GetMetadata("xml:VRT")[0]).split(_BAND_END)
         kind = gdal.GetDataTypeName(layout.gdal_type)
         parts = [band + self._sources(str(n), kind) + _BAND_END for n, band in enumerate(bands, 1)]
         if layout.masked:

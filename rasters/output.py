@@ -144,10 +144,15 @@ class FileWriter:
 
 
 def create_raster(
-    target: str, layout: Layout, staging: Staging, options: str = ""
+    target: str, layout: Layout, staging: Staging, options: str = "", driver: str = ""
 ) -> FileWriter | MosaicWriter:
-    """Return a sink for `target`. Call its `finish`, and then commit the staging."""
-    driver, chosen = _driver(target), parse_options(options)
+    """Return a sink for `target`. Call its `finish`, and then commit the staging.
+
+    `driver` names a format of GDAL's, in place of the one that the extension suggests.
+    """
+    if driver and gdal.GetDriverByName(driver) is None:
+        raise InputError(f"This GDAL cannot write {target} as {driver}. Choose another format.")
+    driver, chosen = driver or _driver(target), parse_options(options)
     path = staging.stage(target)
     if driver == "VRT":
         return MosaicWriter(path, layout, chosen)

@@ -9,7 +9,7 @@ from osgeo import gdal, gdal_array
 
 from ..core.arrays import NDArray
 from ..core.codec.study import Trial
-from .calls import collected, configured, file_size
+from .calls import collected, file_size
 
 
 def _round_trip(values: NDArray, driver: str, options: list[str]) -> Trial | None:
@@ -17,13 +17,14 @@ def _round_trip(values: NDArray, driver: str, options: list[str]) -> Trial | Non
     writer, path, trial = gdal.GetDriverByName(driver), f"/vsimem/{uuid.uuid4().hex}", None
     if writer is None:
         return None
-    with configured("GDAL_PAM_ENABLED", "NO"), collected() as failures:
+    with collected() as failures:
         copy = writer.CreateCopy(path, gdal_array.OpenArray(values), options=options)
         if copy is not None:
             del copy
             trial = Trial(file_size(path), gdal.Open(path).ReadAsArray().astype(np.float64))
-    with collected():
-        gdal.Unlink(path)
+    for made in (path, f"{path}.aux.xml"):
+        with collected():
+            gdal.Unlink(made)
     return None if failures else trial
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 import tempfile
+import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +14,7 @@ from pathlib import Path
 from osgeo import gdal
 
 from ..core.errors import InputError
-from .calls import checked
+from .calls import checked, release
 
 #: What programs keep beside a file. Left over from an earlier output, it would describe that one.
 _SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
@@ -20,9 +22,39 @@ _SIBLINGS = {".shp": (".qix", ".sbn", ".sbx", ".prj"), ".asc": (".prj",), ".bil"
 
 
 def _same(first: str | Path, second: str | Path) -> bool:
+    """Tell whether two paths are one file, which need not exist yet."""
+    paths = [os.path.realpath(path) for path in (first, second)]
+    try:
+        one, other = map(os.stat, paths)
+    except OSError:
+        # Windows and macOS take names in either case for the same.
+        fold = str.casefold if sys.platform == "darwin" else os.path.normcase
+        return fold(paths[0]) == fold(paths[1])
+    if paths[0] == paths[1]:
+        return True
+    # Some network and cloud drives give all files one inode, usually 0.
+    facts = "st_dev", "st_ino", "st_size", "st_mtime_ns"
+    if any(getattr(one, fact) != getattr(other, fact) for fact in facts):
+        return False
+    return bool(one.st_ino) or paths[0].casefold() == paths[1].casefold()
+
+
+def _new_folder(parent: Path | None) -> Path:
+    """Make a hidden folder that takes its rights from `parent`, or a private, temporary one.
+
+    On Windows, `mkdtemp` retries for ever in a folder that cannot be written, and what is moved
+    out of its folder can be opened by the owner alone.
+    """
+    if parent is None:
+        folder = Path(tempfile.gettempdir(), f"orometry-{uuid.uuid4().hex[:12]}")
+        folder.mkdir(0o700)
+        return folder
+    folder = parent / f".orometry-{uuid.uuid4().hex[:12]}"
+    folder.mkdir()
+    # Cluster workers write here too, perhaps as other users. Some drives have no such modes.
     with suppress(OSError):
-        return os.path.samefile(first, second)
-    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+        folder.chmod(parent.stat().st_mode & 0o2777 | 0o700)
+    return folder
 
 
 class Staging:
@@ -39,7 +71,8 @@ class Staging:
     def __enter__(self) -> Staging:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        release(error)
         for folder in (*self._folders.values(), self._scratch):
             if folder is not None:
                 # A job that outlives a cancel must find no path by which to add a file.
@@ -63,7 +96,7 @@ class Staging:
     def scratch(self, name: str) -> str:
         """Return a path for a working file that is removed when the run ends."""
         if self._scratch is None:
-            self._scratch = Path(tempfile.mkdtemp(prefix="orometry-"))
+            self._scratch = _new_folder(None)
         return str(self._scratch / name)
 
     def stage(self, target: str) -> str:
@@ -75,15 +108,13 @@ class Staging:
             raise InputError(f"The output {target} is a folder. Give a file name.")
         parent = None if target.startswith("/vsi") else Path(os.path.realpath(target)).parent
         try:
-            folder = Path(tempfile.mkdtemp(prefix=".orometry-", dir=parent))
+            folder = _new_folder(parent)
         except OSError as error:
             raise InputError(
                 f"Cannot write in the folder {parent}: {error.strerror}. "
                 "Create it, or choose another."
             ) from error
         self._folders[target] = folder
-        # Cluster workers write here too, perhaps as other users.
-        folder.chmod(folder.parent.stat().st_mode & 0o2777 | 0o700 if parent else 0o700)
         (folder / "new").mkdir()
         return str(folder / "new" / Path(os.path.realpath(target)).name)
 

@@ -9,10 +9,10 @@ import numbers
 import threading
 from collections.abc import Iterable, Sequence
 from html import escape
-from importlib.util import find_spec
 from typing import Any, Callable
 
 from .. import __version__
+from ..core import libraries
 from ..core.runner import checkpoint
 
 _STYLE = """
@@ -115,8 +115,8 @@ class Page:
     def figure(self, draw: Callable[[Any], object], caption: str, height: float = 3.6) -> None:
         """Add what `draw` puts on a matplotlib Figure, 9 inches wide and `height` high."""
         checkpoint()
-        if find_spec("matplotlib") is None:
-            note = "A figure is left out, because matplotlib is not installed"
+        if missing := libraries.fault("matplotlib"):
+            note = f"A figure is left out, because matplotlib {escape(missing)}"
             self._body.append(f'<p class="subject">{note}: {escape(caption)}</p>')
             return
         from matplotlib.backends.backend_agg import FigureCanvasAgg

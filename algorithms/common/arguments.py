@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from pathlib import PurePath
 from typing import Any
 
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty, QgsRasterFileWriter
 
 from ...core.errors import InputError
 from . import tr
@@ -58,6 +59,20 @@ class Arguments:
     def text(self, name: str) -> str:
         """Return a string, a field's name or an input file's path; "" if unset."""
         return self.algorithm.parameterAsString(self.parameters, name, self.context) or ""
+
+    def raster_format(self, name: str, target: str) -> str:
+        """Return the format chosen for a raster output, which QGIS 4 keeps apart; else ""."""
+        if not hasattr(self.algorithm, "parameterAsOutputRasterFormat"):
+            return ""
+        value = self.parameters[name]
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            # Or QGIS would name a second temporary file, and load that too.
+            value = QgsProcessingOutputLayerDefinition(value)
+            value.destinationProject = None
+        chosen = self.algorithm.parameterAsOutputRasterFormat({name: value}, name, self.context)
+        # With no choice it answers from the last extension alone, which would undo .cog.tif.
+        guessed = QgsRasterFileWriter.driverForExtension(PurePath(target).suffix)
+        return "" if chosen == guessed else chosen or ""
 
     def extent(self, crs: Any) -> tuple[float, float, float, float] | None:
         """Return EXTENT in a QGIS CRS, as west, south, east, north."""

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
+from ...core import libraries
 from ...core.errors import Cancelled, InputError
 from . import tr
 from .form import Form
-from .layers import is_set, snapshot, unopened_file, with_virtual_files
+from .layers import is_set, snapshot, unopened_file, with_virtual_files, without_secrets
 
 if TYPE_CHECKING:
     from .call import Call
 
 _ICONS = Path(__file__).resolve().parents[2] / "icons"
-#: Module, and the Debian package that has it.
-_NEEDED = {"numpy": "python3-numpy", "scipy": "python3-scipy", "osgeo": "python3-gdal"}
 
 
 def icon_path(name: str) -> str:
@@ -31,13 +29,7 @@ def icon(name: str) -> QIcon:
 
 
 def _missing_library() -> str:
-    for module, package in _NEEDED.items():
-        if find_spec(module) is None:
-            return tr(
-                "Orometry needs {0}, which QGIS's Python lacks. Install it and restart QGIS: "
-                "{1} with the system's package manager or OSGeo4W, or with pip in a Flatpak."
-            ).format(module, package)
-    return ""
+    return libraries.problem(libraries.FOR_FILES, in_qgis=True)
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -101,7 +93,12 @@ class Algorithm(QgsProcessingAlgorithm):
         given = {name: value for name, value in parameters.items() if is_set(value)}
         checked = with_virtual_files(self, {**defaults, **given})
         valid, problem = super().checkParameterValues(checked, context)
-        return valid, problem if valid else unopened_file(self, checked, context) or problem
+        if not valid:
+            problem = unopened_file(self, checked, context) or problem
+        for value in given.values():
+            if isinstance(value, str):
+                problem = problem.replace(value, without_secrets(value))
+        return valid, problem
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         # Refusals wait for processAlgorithm: one raised here reaches a script without its text.
@@ -111,11 +108,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        if problem := _missing_library():
-            raise QgsProcessingException(problem)
-        from .call import Call
-
         try:
+            from .call import Call
+
             with Call(self, parameters, context, feedback, self._layers) as call:
                 numbers = self.execute(call)
                 return {**call.finish(), **numbers}
@@ -124,9 +119,14 @@ class Algorithm(QgsProcessingAlgorithm):
         except InputError as error:
             problem = str(error)
         except OSError as error:
-            problem = tr("A file could not be read or written: {0}").format(error)
+            problem = _missing_library() or tr("A file could not be read or written: {0}").format(
+                error
+            )
         except MemoryError:
             problem = tr("The computer ran out of memory. Use a smaller area or larger cells.")
+        except Exception:
+            if not (problem := _missing_library()):
+                raise
         finally:
             self._layers = {}
         raise QgsProcessingException(problem)

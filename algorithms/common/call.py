@@ -68,8 +68,8 @@ class Call(Arguments):
     def __enter__(self) -> Call:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+    def __exit__(self, *failure: Any) -> None:
+        self._cleanup.__exit__(*failure)
         # The runner's callbacks refer back here. Left to the garbage collector, that cycle would
         # keep QGIS's context and its layers alive, and free them later on any thread.
         self.context = self.parameters = self.algorithm = None  # type: ignore[assignment]
@@ -132,7 +132,7 @@ class Call(Arguments):
             use_file_nodata,
             self.choice("Z_UNIT") if main and self.declares("Z_UNIT") else None,
         )
-        if not layer.path or "/vsimem/" in layer.path:
+        if not layer.path or "/vsimem/" in layer.path or layer.private:
             self._stay_local(layer.name)
         if not layer.path:
             spec = replace(
@@ -170,7 +170,8 @@ class Call(Arguments):
             return None
         metadata = {**self._parameters_used(), **self.metadata, **layout.metadata}
         options = self.text("CREATION_OPTIONS")
-        writer = create_raster(target, replace(layout, metadata=metadata), self.staging, options)
+        layout, driver = replace(layout, metadata=metadata), self.raster_format(name, target)
+        writer = create_raster(target, layout, self.staging, options, driver)
         self._cleanup.callback(writer.abandon)
         self._writers.append(writer)
         self._results[name] = target

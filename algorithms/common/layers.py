@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -24,11 +25,17 @@ from ...core.errors import InputError
 from . import tr
 
 TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".xyz")
+_SECRETS = re.compile(r"\|credential:[^|]*|(?<=://)[^/@\s]*:[^/@\s]*@|\bpassword=('[^']*'|\S*)")
 _COLOUR_TYPES = (Qgis.DataType.ARGB32, Qgis.DataType.ARGB32_Premultiplied)
 
 
 def is_set(value: Any) -> bool:
     return not (value is None or value == NULL or (isinstance(value, str) and not value.strip()))
+
+
+def without_secrets(source: str) -> str:
+    """Drop from a layer's source the credentials and passwords that it may hold."""
+    return _SECRETS.sub("", source)
 
 
 def wkt(crs: QgsCoordinateReferenceSystem) -> str:
@@ -56,6 +63,8 @@ class RasterLayer:
     #: By band: whether the source's nodata holds, and the user's ranges.
     nodata: dict[int, tuple[bool, tuple[tuple[float, float], ...]]]
     file: str
+    #: Whether it opens only with credentials that this process holds.
+    private: bool
 
 
 @dataclass
@@ -74,9 +83,18 @@ def _parts(layer: Any) -> dict[str, Any]:
     return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
+def _name(name: str, layer: Any) -> str:
+    """QGIS may have cut the name from the end of a source, and so from a credential."""
+    if layer is not None and any(name in found[0] for found in _SECRETS.finditer(layer.source())):
+        return Path(_parts(layer).get("path") or "layer").stem
+    return without_secrets(name)
+
+
 def _raster(layer: QgsRasterLayer) -> RasterLayer:
     provider, parts = layer.dataProvider(), _parts(layer)
     path, options = "", tuple(parts.pop("openOptions", None) or ())
+    # QGIS has handed these to GDAL already, which cannot open a path that holds them.
+    secret = bool(parts.pop("credentialOptions", None))
     if layer.providerType() == "gdal":
         path = provider.dataSourceUri(True)
         if "|" in path:
@@ -90,7 +108,7 @@ def _raster(layer: QgsRasterLayer) -> RasterLayer:
     }
     own_crs = not path or (layer.crs().isValid() and layer.crs() != provider.crs())
     return RasterLayer(
-        name=layer.name(),
+        name=_name(layer.name(), layer),
         path=path,
         open_options=options,
         provider=None if path else provider.clone(),
@@ -98,6 +116,7 @@ def _raster(layer: QgsRasterLayer) -> RasterLayer:
         crs=wkt(layer.crs()) if own_crs else None,
         nodata=nodata,
         file=parts.get("path") or "",
+        private=secret and path.startswith("/vsi"),
     )
 
 
@@ -108,7 +127,7 @@ def with_virtual_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, 
         definition = algorithm.parameterDefinition(name)
         virtual = isinstance(value, str) and value.startswith("/vsi")
         if virtual and definition is not None and definition.type() == "raster":
-            layer = QgsRasterLayer(value, PurePosixPath(value).stem)
+            layer = QgsRasterLayer(value, PurePosixPath(without_secrets(value)).stem)
             opened[name] = layer if layer.isValid() else value
     return {**parameters, **opened}
 
@@ -133,7 +152,9 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
         or layer.isModified()
         or len(layer.fields()) != len(layer.dataProvider().fields())
     )
-    return VectorLayer(source.sourceName(), source, _parts(layer).get("path") or "", as_saved)
+    return VectorLayer(
+        _name(source.sourceName(), layer), source, _parts(layer).get("path") or "", as_saved
+    )
 
 
 def with_text_table(parameters: dict[str, Any], name: str, context: Any) -> dict[str, Any]:
@@ -190,11 +211,11 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[s
         if kind in ("raster", "source") and is_set(parameters.get(name)):
             unusable = tr(
                 "The layer for {0} cannot be opened: {1}. It may be missing, truncated or damaged."
-            ).format(name, parameters[name])
+            ).format(name, without_secrets(str(parameters[name])))
             try:
                 layers[name] = _one(algorithm, kind, name, parameters, context) or InputError(
                     unusable
                 )
             except QgsProcessingException as error:
-                layers[name] = InputError(str(error))
+                layers[name] = InputError(without_secrets(str(error)))
     return layers

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsSettings
@@ -38,6 +39,13 @@ def scheduler() -> str:
     """Return the Dask scheduler's address, or "". The environment overrides the setting."""
     saved = QgsSettings().value(f"Processing/Configuration/{SCHEDULER}", "")
     return str(os.environ.get(SCHEDULER) or saved or "").strip()
+
+
+def models_folder() -> Path:
+    """Return the first folder in which Processing looks for the user's models."""
+    saved = str(QgsSettings().value("Processing/Configuration/MODELS_FOLDER", "") or "")
+    usual = Path(QgsApplication.qgisSettingsDirPath(), "processing", "models")
+    return Path(saved.split(";")[0] or usual)
 
 
 def threads(context: Any, cores: int) -> int:

@@ -115,7 +115,9 @@ def _parts(shape: Any) -> Iterator[list[float]]:
 
 def _field_index(layer: VectorLayer, name: str) -> int:
     fields = layer.source.fields()
-    if (index := fields.lookupField(name)) < 0:
+    # QGIS reads a name in Windows-1252 as UTF-8, and so loses its accents.
+    spellings = name, name.encode("cp1252", "replace").decode("utf-8", "replace")
+    if (index := next((at for at in map(fields.lookupField, spellings) if at >= 0), -1)) < 0:
         raise InputError(
             tr("{0} has no field {1}. Its fields are: {2}.").format(
                 layer.name, name, ", ".join(fields.names())

@@ -57,3 +57,16 @@ def test_any_product_equals_the_sum_written_out(left, right, m, k, n, target):
 def test_large_products_avoid_numpys_call(monkeypatch):
     monkeypatch.setattr(np, "matmul", None)
     assert_array_equal(products.matmul(np.ones((50, 60)), np.ones((70, 60)).T), 60)
+
+
+def test_a_routine_that_gets_a_product_wrong_is_not_used(monkeypatch):
+    monkeypatch.undo()
+    assert len(products.displaced_routines.__wrapped__()) == 2
+    monkeypatch.setattr(products, "_starts", lambda values, stack: [])
+    assert products.displaced_routines.__wrapped__() == {}
+
+
+def test_the_switch_leaves_every_product_to_numpy(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setenv("OROMETRY_DIRECT_BLAS", "0")
+    assert products.displaced_routines.__wrapped__() == {}

@@ -1,7 +1,9 @@
 """Imports point one way."""
 
 import ast
+import pkgutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,11 @@ ALLOWED = {
     "algorithms": {"algorithms", "rasters", "reports", "core", "numpy", "qgis", "__version__"},
 }
 FORBIDDEN_IN_THE_STANDARD_LIBRARY = {"pickle", "multiprocessing"}
+
+
+def standard_library():
+    folders = [sysconfig.get_path("stdlib"), sysconfig.get_config_var("DESTSHARED") or "DLLs"]
+    return {each.name for each in pkgutil.iter_modules(folders)} | set(sys.builtin_module_names)
 
 
 def imported(path):
@@ -30,7 +37,7 @@ def imported(path):
 
 @pytest.mark.parametrize("folder", ALLOWED)
 def test_imports_point_one_way(folder):
-    allowed = ALLOWED[folder] | (sys.stdlib_module_names - FORBIDDEN_IN_THE_STANDARD_LIBRARY)
+    allowed = ALLOWED[folder] | (standard_library() - FORBIDDEN_IN_THE_STANDARD_LIBRARY)
     found = {(name, path) for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
     assert "numpy" in {name for name, _ in found}
     assert not {(name, path) for name, path in found if name not in allowed}

@@ -144,16 +144,23 @@ def example_menus():
 
 
 def open_examples():
-    from processing.modeler.ModelerDialog import ModelerDialog
+    def look():
+        dialog = next(
+            each
+            for each in QApplication.topLevelWidgets()
+            if each.isVisible() and hasattr(each, "algorithm")
+        )
+        photograph(dialog, f"model-{len(seen['models'])}")
+        seen["models"].append(dialog.algorithm().canExecute()[0])
+        dialog.close()
 
     seen["models"] = []
-    for number, entry in enumerate(example_menus()[0].actions()):
+    *examples, _, adopt = example_menus()[0].actions()
+    for entry in examples:
+        QTimer.singleShot(1000, look)
         entry.trigger()
-        designer = ModelerDialog.dlgs[-1]
-        designer.resize(1200, 720)
-        photograph(designer, f"model-{number}")
-        seen["models"].append(designer.model().canExecute()[0])
-        designer.close()
+    adopt.trigger()
+    seen["own models"] = len(registry.providerById("model").algorithms())
 
 
 def traces():

@@ -126,8 +126,8 @@ def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
         np.testing.assert_allclose(read_raster(path), read_raster(expected[name]), 1e-4, 1e-7)
 
 
-def test_the_example_models_open_in_the_designer(seen):
-    assert seen["models"] == [True] * 3
+def test_the_example_models_open_and_can_be_made_ones_own(seen):
+    assert (seen["models"], seen["own models"]) == ([True] * 3, 3)
 
 
 def test_disabling_leaves_nothing_and_enabling_restores_all(seen):

@@ -153,6 +153,22 @@ def test_without_scipy_the_plugin_loads_and_says_what_to_install(unzipped, tmp_p
     assert "python3-scipy" in message
 
 
+def test_a_scipy_that_will_not_load_gives_its_mend(unzipped, tmp_path, sample_dem):
+    (tmp_path / "scipy").mkdir()
+    (tmp_path / "scipy/__init__.py").write_text("raise ImportError('Library not loaded: libgcc')")
+    text = f"""
+        print(provider.algorithm("denoise").canExecute())
+        try:
+            processing.run("orometry:denoise", {{"INPUT": {sample_dem!r}, "OUTPUT": "a.tif"}})
+        except QgsProcessingException as error:
+            print(error)
+    """
+    printed = script(text, tmp_path, f"{tmp_path}:{unzipped}")
+    assert printed.startswith("(False, ")
+    assert printed.count("will not load (Library not loaded: libgcc). Install or reinstall") == 2
+    assert "Traceback" not in printed
+
+
 def test_without_matplotlib_a_report_keeps_its_tables(provider, unzipped, tmp_path, sample_dem):
     from osgeo import gdal
 

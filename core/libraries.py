@@ -1,0 +1,74 @@
+"""Which library is missing or will not load, and how to mend that. This needs none of them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from importlib import import_module
+
+#: What is imported to prove each library. To find a package does not show that it loads.
+_PARTS = {
+    "numpy": ["numpy"],
+    "scipy": [
+        f"scipy.{part}"
+        for part in (
+            *("special", "linalg", "fft", "ndimage", "sparse.linalg", "sparse.csgraph"),
+            *("spatial", "interpolate", "optimize", "cluster.hierarchy"),
+        )
+    ],
+    "GDAL": ["osgeo.gdal", "osgeo.gdal_array", "osgeo.ogr", "osgeo.osr"],
+    "matplotlib": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
+}
+FOR_ARRAYS = ("numpy", "scipy")
+FOR_FILES = (*FOR_ARRAYS, "GDAL")
+
+
+def fault(library: str) -> str:
+    """Say what is wrong with a library, such as "is not installed"; "" if it loads."""
+    for part in _PARTS[library]:
+        try:
+            import_module(part)
+        # One that was built for another numpy or another processor may raise anything.
+        except Exception as error:  # noqa: BLE001
+            absent = isinstance(error, ModuleNotFoundError)
+            if absent and part.startswith(getattr(error, "name", None) or part):
+                return "is not installed"
+            cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
+            return f"is installed but will not load ({cause[:200]})"
+    return ""
+
+
+def _mend(library: str, in_qgis: bool) -> str:
+    name = library.lower()
+    if not in_qgis:
+        if library != "GDAL":
+            return f"Install it afresh, with `pip install --force-reinstall {name}` or with conda."
+        return (
+            "Get it with `conda install gdal`, as python3-gdal from a Linux package manager or "
+            "OSGeo4W, or by using the Python that comes with QGIS. orometry.core works without it."
+        )
+    if sys.platform == "darwin":
+        return (
+            "On macOS it is part of QGIS itself, and some packages of QGIS 3.44 and 4 lack it or "
+            "have a broken one. Install the newest QGIS from qgis.org, or conda-forge's qgis."
+        )
+    if sys.platform == "win32":
+        return (
+            f"Run OSGeo4W Setup, install or reinstall python3-{name}, and restart QGIS. If pip has "
+            "put another numpy or scipy under %APPDATA%\\Python, remove that."
+        )
+    return (
+        f"Install or reinstall python3-{name} with the system's package manager, or {name} with "
+        "pip in a Flatpak, and restart QGIS. If pip has put another numpy in ~/.local, remove it."
+    )
+
+
+def problem(libraries: Iterable[str], *, in_qgis: bool = False) -> str:
+    """Name the first of the libraries that cannot be used, and the mend; "" if all load.
+
+    It imports them, which takes about half a second the first time.
+    """
+    for library in libraries:
+        if found := fault(library):
+            return f"Orometry needs {library}, which {found}. {_mend(library, in_qgis)}"
+    return ""
