@@ -1,7 +1,10 @@
-"""Writes and reads rasters with GDAL alone, as a check on our own reading and writing."""
+"""Writes and reads files with GDAL alone, as a check on our own reading and writing."""
+
+from pathlib import Path
+from urllib.parse import parse_qs
 
 import numpy as np
-from osgeo import gdal, gdal_array, osr
+from osgeo import gdal, gdal_array, ogr, osr
 
 UTM = "EPSG:32633"
 
@@ -55,3 +58,49 @@ def read_raster(path, band=1):
     z = plane.ReadAsArray().astype(np.float64) * (plane.GetScale() or 1) + (plane.GetOffset() or 0)
     z[plane.GetMaskBand().ReadAsArray() == 0] = np.nan
     return z
+
+
+_SHAPES = {"": ogr.wkbUnknown, "None": ogr.wkbNone}
+_FIELDS = {
+    "double": ogr.OFTReal,
+    "integer": ogr.OFTInteger,
+    "string": ogr.OFTString,
+    "date": ogr.OFTDate,
+    "datetime": ogr.OFTDateTime,
+}
+
+
+def write_vector(path, uri, rows, driver="GPKG"):
+    """Save rows of (WKT or None, *values) as a layer like "PointZ?crs=EPSG:4326&field=h:double"."""
+    shape, _, query = uri.partition("?")
+    options, system = parse_qs(query), None
+    if "crs" in options:
+        system = osr.SpatialReference(wkt(options["crs"][0]))
+        system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    kind = _SHAPES[shape] if shape in _SHAPES else getattr(ogr, f"wkb{shape.rstrip('Z')}")
+    dataset = ogr.GetDriverByName(driver).CreateDataSource(str(path))
+    layer = dataset.CreateLayer(
+        Path(path).stem, system, ogr.GT_SetZ(kind) if shape.endswith("Z") else kind
+    )
+    for name, type_name in (field.split(":") for field in options.get("field", [])):
+        layer.CreateField(ogr.FieldDefn(name, _FIELDS[type_name]))
+    layer.StartTransaction()
+    for text, *values in rows:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        if text:
+            feature.SetGeometry(ogr.CreateGeometryFromWkt(text.replace("Z(", " Z (")))
+        for index, value in enumerate(values):
+            if value is not None:
+                feature.SetField(index, value)
+        assert layer.CreateFeature(feature) == 0
+    layer.CommitTransaction()
+    return str(path)
+
+
+def records(path):
+    """Return a vector file's features as dicts, with the geometry or None under "geometry"."""
+    dataset = ogr.Open(str(path))
+    return [
+        {"geometry": each.GetGeometryRef() and each.GetGeometryRef().Clone(), **each.items()}
+        for each in dataset.GetLayer(0)
+    ]

@@ -4,7 +4,6 @@ Run it from tests/, as `python -m support.oro_fuzz SEED COUNT`. Each file must d
 """
 
 import random
-import resource
 import signal
 import sys
 import warnings
@@ -85,6 +84,8 @@ def main(seed, count):
     for data in files:
         decompress(data)
     warnings.simplefilter("error")
+    import resource  # Windows has none.
+
     held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (held + MEMORY, held + MEMORY))
     outcomes = Counter()
