@@ -4,6 +4,8 @@ VENV ?= .venv
 SUITE ?= trixie
 TARGETS ?= test
 VERSION := $(shell sed -n 's/^version=//p' metadata.txt)
+PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
+MODULES := $(filter-out __init__ setup,$(basename $(wildcard *.py)))
 
 RUN_PACKAGES := qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-matplotlib \
 	libopenblas0-pthread
@@ -29,13 +31,12 @@ lint: setup
 	$(CORE)/bin/ruff check .
 	$(CORE)/bin/ruff format --check .
 	links=$$(mktemp -d) && ln -s "$(CURDIR)" $$links/orometry && \
-	MYPYPATH=$$links $(CORE)/bin/mypy -m orometry -m orometry.provider -m orometry.plugin \
-		-m orometry.desktop \
-		$(foreach part,core rasters reports algorithms,-p orometry.$(part)); \
+	MYPYPATH=$$links $(CORE)/bin/mypy -m orometry $(MODULES:%=-m orometry.%) \
+		$(PACKAGES:%=-p orometry.%); \
 	status=$$?; rm -r $$links; exit $$status
 
 test-core: setup
-	$(CORE)/bin/pytest tests/core $(ARGS)
+	$(CORE)/bin/pytest -n auto tests/core $(ARGS)
 
 test-plugin: setup
 	$(QGIS)/bin/pytest tests --ignore tests/core $(ARGS)
@@ -43,7 +44,7 @@ test-plugin: setup
 test-oldest:
 	@tools/oldest.sh $(OLDEST)
 	PROJ_LIB=$(OLDEST)/share/proj GDAL_DATA=$(OLDEST)/share/gdal \
-		$(OLDEST)/bin/python -m pytest -n auto tests/core tests/rasters $(ARGS)
+		$(OLDEST)/bin/python -m pytest -n auto tests --ignore tests/algorithms --ignore tests/product $(ARGS)
 
 test-qgis:
 	tools/in-suite.sh $(SUITE) $(TARGETS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Disabling or upgrading the plugin makes QGIS forget only those modules that it saw imported.
 # The others would mix their old classes with the new ones.

@@ -9,16 +9,16 @@ from .common.base import Algorithm
 from .common.form import Form
 
 if TYPE_CHECKING:
-    from ..rasters.dem import Dem
-    from ..rasters.resample import Resampled
+    from ..files.rasters.dem import Dem
+    from ..files.rasters.resample import Resampled
     from .common.call import Call
 
 
 def _on_the_grid(call: Call, dem: Dem, reference: Dem) -> Resampled:
     """Return the reference on the DEM's grid, and in its unit."""
-    from ..core.comparison import closer_if_scaled
-    from ..rasters.ground import states_unit, vertical_datum
-    from ..rasters.resample import Resampled
+    from ..core.comparison.measuring import closer_if_scaled
+    from ..files.rasters.ground import states_unit, vertical_datum
+    from ..files.rasters.resample import Resampled
 
     truth = Resampled(reference, dem)
     call.info(truth.description or tr("The two DEMs share their cells, so nothing is resampled."))
@@ -106,9 +106,9 @@ class Compare(Algorithm):
         form.result("SLOPE_RMSE", tr("Root mean square difference of slope (degrees)"))
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.comparison import measure
+        from ..core.comparison.measuring import measure
         from ..core.errors import InputError
-        from ..core.sinks import Preview, Tee
+        from ..core.tiles.sinks import Preview, Tee
 
         # A reference with no CRS has the DEM's, even in degrees.
         dem, reference = call.dem(), call.dem("REFERENCE", strict=False)
@@ -132,7 +132,7 @@ class Compare(Algorithm):
             )
         )
         if report and preview:
-            from ..reports.comparison import page
+            from ..files.reports.comparison import page
 
             report(
                 lambda: page(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -97,25 +97,25 @@ class CompressAlgorithm(Algorithm):
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.codec.compression import compress
         from ..core.codec.container import LOSSLESS
-        from ..core.codec.study import Study
-        from ..core.codec.targets import Request
+        from ..core.codec.rate_curves import ReportSample
+        from ..core.codec.targets import Goal
         from ..core.errors import InputError
-        from ..rasters import peers
-        from ..rasters.oro import terrain_of
-        from ..reports.compression import compression_report, finding
+        from ..files.rasters import peers
+        from ..files.rasters.oro import terrain_of
+        from ..files.reports.compression import compression_report, finding
 
         path, report = call.file("OUTPUT"), call.report()
         if path is None:
             raise InputError(tr("Give OUTPUT the path of a .oro file."))
         dem = call.dem(strict=False)
-        request = Request(
+        request = Goal(
             call.choice("TARGET"),
             call.number("VALUE"),
             call.choice("METHOD"),
             call.number("SHORELINE"),
         )
         terrain, runner = terrain_of(dem, request.target == LOSSLESS), call.runner
-        study = Study(terrain, dem.grid.flipped) if report else None
+        study = ReportSample(terrain, dem.grid.flipped) if report else None
         share = study.share if study else 0.0
         with open(path, "w+b") as file, open(call.staging.scratch("tiles"), "w+b") as scratch:
             stage = runner.stage(0, 1 - share)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
 from ..core.morphometry.table import SCHEMES, VARIABLES
+from ..declarations import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -13,8 +13,8 @@ from .common.series import declare_series, warn_of_round_earth
 
 if TYPE_CHECKING:
     from ..core.morphometry.mapping import Request
-    from ..rasters.grid import Grid
-    from ..rasters.layout import Layout
+    from ..files.rasters.grid import Grid
+    from ..files.rasters.layout import Layout
     from .common.call import Call
 
 _USUAL = ("horizontal", "vertical")
@@ -136,7 +136,7 @@ def _declare_variable(form: Form, name: str) -> None:
 def _output(name: str, request: Request, grid: Grid) -> tuple[Layout, styles.Style]:
     from ..core.morphometry.derivatives import LETTERS
     from ..core.morphometry.landforms import VOID
-    from ..rasters.layout import Layout
+    from ..files.rasters.layout import Layout
 
     if name == "landforms":
         scheme = SCHEMES[request.scheme]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFile
 
-from ..core import papers
 from ..core.errors import InputError
+from ..declarations import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -53,9 +53,9 @@ class DecompressAlgorithm(Algorithm):
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.codec.decoder import Archive
-        from ..core.codec.job import few_threads
+        from ..core.codec.promises import few_threads
         from ..core.codec.targets import promise
-        from ..rasters import oro
+        from ..files.rasters import oro
 
         path = call.text("INPUT")
         if not os.path.isfile(path):

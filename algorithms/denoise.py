@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
 
-from ..core import papers
+from ..declarations import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import POINTS, Form
@@ -14,15 +14,15 @@ from .common.layers import qgis_crs
 from .common.tables import Rows
 
 if TYPE_CHECKING:
-    from ..core.source import Source
-    from ..rasters.dem import Dem
+    from ..core.tiles.source import Source
+    from ..files.rasters.dem import Dem
     from .common.call import Call
 
 
 def _noise_map(call: Call, dem: Dem) -> Source | None:
     from ..core.errors import InputError
-    from ..rasters.ground import states_unit
-    from ..rasters.resample import Resampled
+    from ..files.rasters.ground import states_unit
+    from ..files.rasters.resample import Resampled
 
     if not call.given("NOISE_MAP"):
         return None
@@ -43,7 +43,7 @@ def _noise_map(call: Call, dem: Dem) -> Source | None:
 
 def _rasters(call: Call, dem: Dem) -> dict[str, Any]:
     """Return the sinks by the names of `products.BANDS`, with None for those skipped."""
-    from ..rasters.layout import Layout
+    from ..files.rasters.layout import Layout
 
     unit = dem.declared_unit
     rise = f"{unit}/m" if unit else ""
@@ -181,10 +181,10 @@ class Denoise(Algorithm):
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.kalman import driver
         from ..core.kalman.views import Views
-        from ..core.sinks import Tee
+        from ..core.tiles.sinks import Tee
 
         dem = call.dem()
-        options = driver.Options(
+        options = driver.DenoiseOptions(
             driver.METHODS[call.choice("METHOD")],
             call.number("NOISE"),
             _noise_map(call, dem),
@@ -205,7 +205,7 @@ class Denoise(Algorithm):
         if points:
             points(_points(found.outliers, dem))
         if report and views:
-            from ..reports.denoising import page
+            from ..files.reports.denoising import page
 
             report(lambda: page(found, views, dem.name, dem.unit.name))
         return {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -59,8 +59,8 @@ class FillVoids(Algorithm):
         form.result("FILLED_COUNT", tr("Number of cells filled"))
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.odetlap.filling import fill
-        from ..rasters.patched import Patched
+        from ..core.odetlap.voids.filling import fill
+        from ..files.rasters.patched import Patched
 
         # Only the shape of the cells matters here, so even degrees with no CRS will do.
         dem = call.dem(strict=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import styles, tr
 from .common.base import Algorithm
 from .common.form import Form
@@ -65,10 +65,10 @@ class Generalize(Algorithm):
         form.result("RESIDUAL_SD", tr("Standard deviation of the residual"))
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.sinks import Preview, Tee
         from ..core.spectral import generalization
         from ..core.spectral.methods import SERIES, expand
-        from ..rasters.layout import Layout
+        from ..core.tiles.sinks import Preview, Tee
+        from ..files.rasters.layout import Layout
 
         dem, cell_size = call.dem(), call.number("CELL_SIZE")
         grid = dem.grid if cell_size is None else dem.grid.with_cell_size(cell_size)
@@ -103,7 +103,7 @@ class Generalize(Algorithm):
             generalization.paint_resampled(series, grid.shape, ratios, output, runner.stage(0.6, 1))
         if report:
             from ..core.spectral.diagnostics import diagnose
-            from ..reports.generalization import page
+            from ..files.reports.generalization import page
 
             after, removed = (preview.picture for preview in previews)
             found = diagnose(series, left, after, removed, call.runner.stage(0.6, 1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import equations, gridding, styles, tr
 from .common.base import Algorithm
 from .common.form import LINES, POINTS, POLYGONS, Form
@@ -75,9 +75,9 @@ class Interpolate(Algorithm):
         form.result("RMS_MISFIT", tr("RMS difference between the surface and the data"))
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.odetlap.interpolation import make_dem
-        from ..rasters.ground import ground_spacing
-        from ..rasters.layout import Layout
+        from ..core.odetlap.gridding.interpolation import make_dem
+        from ..files.rasters.ground import ground_spacing
+        from ..files.rasters.layout import Layout
         from .common.measured import Measured
 
         runner = call.runner

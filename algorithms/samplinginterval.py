@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import intervals, styles, tr
 from .common.base import Algorithm
 from .common.form import LINES, Form
@@ -72,7 +72,7 @@ class SamplingInterval(Algorithm):
 
         from ..core.sampling.driver import analyse_dem
         from ..core.sampling.transects import Line
-        from ..rasters.layout import Layout
+        from ..files.rasters.layout import Layout
         from .common.layers import qgis_crs
         from .common.surveys import named_lines
 
@@ -102,7 +102,7 @@ class SamplingInterval(Algorithm):
             paths = [[np.column_stack(grid.xy(*p.T)) for p in line.paths] for line in profiled]
             table(intervals.rows(call, result, paths, crs))
         if report:
-            from ..reports.sampling import page
+            from ..files.reports.sampling import page
 
             report(lambda: page(result, dem.name, dem.unit.name))
         return {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import intervals, tr
 from .common.base import Algorithm
 from .common.form import TABLE, Form
@@ -83,8 +83,8 @@ class SamplingIntervalProfiles(Algorithm):
         return super().prepareAlgorithm(opened, context, feedback)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.sampling.fields import Fields
         from ..core.sampling.pooling import analyse_all, recommend
+        from ..files.vectors.fields import Fields
         from .common.surveys import read_survey
 
         options, layer = intervals.options(call), call.vector("INPUT")
@@ -98,7 +98,7 @@ class SamplingIntervalProfiles(Algorithm):
         if table:
             table(intervals.rows(call, result, survey.paths, layer.source.sourceCrs()))
         if report:
-            from ..reports.sampling import page
+            from ..files.reports.sampling import page
 
             report(lambda: page(result, layer.name, survey.unit))
         return intervals.numbers(result)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPoint, QgsWkbTypes
 
-from ..core import papers
+from ..declarations import papers
 from .common import equations, styles, tr
 from .common.base import Algorithm
 from .common.form import POINTS, Form
 
 if TYPE_CHECKING:
-    from ..core.odetlap.keypoints import KeyPoints
-    from ..rasters.grid import Grid
+    from ..core.odetlap.keypoints.rounds import KeyPoints
+    from ..files.rasters.grid import Grid
     from .common.call import Call
     from .common.tables import Rows
 
@@ -100,9 +100,9 @@ class SelectPoints(Algorithm):
         form.result("SLOPE_RMSE", tr("RMS slope error (degrees)"))
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.odetlap.keypoints import TARGETS, choose_points
-        from ..core.sinks import put
-        from ..reports.keypoints import finding, keypoints_report
+        from ..core.odetlap.keypoints.rounds import TARGETS, choose_points
+        from ..core.tiles.sinks import put
+        from ..files.reports.keypoints import finding, keypoints_report
 
         settings, dem = equations.read_equations(call), call.dem()
         points, report = call.table("OUTPUT"), call.report()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingParameterNumber, QgsWkbTypes
 
-from ..core import papers
+from ..declarations import papers
 from .common import styles, tr, trends
 from .common.base import Algorithm
 from .common.form import POLYGONS, Form
@@ -16,7 +16,7 @@ from .common.tables import Rows
 
 if TYPE_CHECKING:
     from ..core.trend.taxonomy import TerrainTypes
-    from ..rasters.grid import Grid
+    from ..files.rasters.grid import Grid
     from .common.call import Call
 
 
@@ -103,7 +103,7 @@ class TerrainTypesAlgorithm(Algorithm):
 
     def execute(self, call: Call) -> dict[str, Any]:
         from ..core.trend.taxonomy import classify
-        from ..reports.terraintypes import type_label, types_report
+        from ..files.reports.terraintypes import type_label, types_report
 
         dem = call.dem()
         output, report = call.table("OUTPUT"), call.report()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import styles, tr, trends
 from .common.base import Algorithm
 from .common.form import Form
@@ -49,7 +49,7 @@ class TrendSurface(Algorithm):
         trends.declare_results(form)
 
     def execute(self, call: Call) -> dict[str, Any]:
-        from ..core.sinks import Preview, Tee
+        from ..core.tiles.sinks import Preview, Tee
         from ..core.trend.analysis import analyse
         from ..core.trend.diagnostics import diagnose, grid_correlogram
         from ..core.trend.painting import paint_cells
@@ -77,8 +77,8 @@ class TrendSurface(Algorithm):
             paint_cells(found, cells, sinks, main.stage(0.5, 1))
             return tables.fill(found)
 
-        from ..reports.trend import trend_report
-        from ..reports.trendplots import Maps
+        from ..files.reports.trend import trend_report
+        from ..files.reports.trendplots import Maps
 
         trend, residual = Preview(cells.bounds, dem.spacing), Preview(cells.bounds, dem.spacing)
         sinks["trend"] = Tee(asked["trend"], trend)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import papers
+from ..declarations import papers
 from .common import gridding, styles, tr, trends
 from .common.base import Algorithm
 from .common.form import POINTS, Form
 from .common.residuals import residual_rows, residual_style
 
 if TYPE_CHECKING:
-    from ..rasters.grid import Bounds
+    from ..files.rasters.grid import Bounds
     from .common.call import Call
 
 #: A trend is smooth, so this many cells along the longer side show all of it.
@@ -76,10 +76,10 @@ class TrendSurfacePoints(Algorithm):
         from ..core.trend.diagnostics import diagnose
         from ..core.trend.painting import paint_grid
         from ..core.trend.samples import Points
-        from ..rasters.ground import ground_spacing
-        from ..rasters.layout import Layout
-        from ..reports.trend import trend_report
-        from ..reports.trendplots import point_maps
+        from ..files.rasters.ground import ground_spacing
+        from ..files.rasters.layout import Layout
+        from ..files.reports.trend import trend_report
+        from ..files.reports.trendplots import point_maps
         from .common.vectors import read_shapes
 
         options, layer, field = trends.read_options(call), call.vector("INPUT"), call.text("FIELD")

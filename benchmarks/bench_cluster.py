@@ -15,7 +15,7 @@ SIDE = 16384
 def on_workers(dem: str, folder: str) -> dict[str, float]:
     from distributed import LocalCluster
 
-    from orometry.core.runner import cores
+    from orometry.core.tiles.runner import cores
 
     os.symlink(headless.ROOT, os.path.join(folder, "orometry"))
     sys.path.append(folder)
@@ -34,8 +34,8 @@ def on_workers(dem: str, folder: str) -> dict[str, float]:
 
 
 def run(bench: Any) -> None:
-    from orometry.core.runner import cores
-    from orometry.core.window import TILE
+    from orometry.core.tiles.runner import cores
+    from orometry.core.tiles.window import TILE
 
     dem, tiles = bench.dem(SIDE, layout="tiled"), (SIDE // TILE) ** 2
     outputs = {name: bench.path(f"{name}.vrt") for name in ("HORIZONTAL", "VERTICAL")}

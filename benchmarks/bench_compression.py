@@ -67,7 +67,7 @@ def _slope_error(heights: np.ndarray, crop: Crop) -> float:
 
 def _jpeg2000(crop: Crop, size: int) -> float:
     """Return the least slope error of any depth of wavelets, in no fewer bytes than ours."""
-    from orometry.rasters import peers
+    from orometry.files.rasters import peers
 
     found = []
     for resolutions in range(3, 8):
@@ -105,7 +105,7 @@ def sizes(path: str, step: float) -> dict[str, Any]:
 
 
 def _bounds(bench: Bench, crops: list[Crop]) -> None:
-    from orometry.rasters import peers
+    from orometry.files.rasters import peers
 
     pairs = []
     for crop in crops:
@@ -152,15 +152,15 @@ def _speed(bench: Bench) -> None:
 def draw(crop: Crop) -> None:
     from matplotlib.figure import Figure
 
-    from orometry.core.codec.study import Study
+    from orometry.core.codec.rate_curves import ReportSample
     from orometry.core.codec.terrain import Terrain
-    from orometry.core.runner import Runner
-    from orometry.rasters import peers
-    from orometry.reports.compression import draw_curves
+    from orometry.core.tiles.runner import Runner
+    from orometry.files.rasters import peers
+    from orometry.files.reports.compression import draw_curves
 
-    study = Study(Terrain.of_array(crop.z, crop.cell, crop.step), np.asarray, side=400)
+    sample = ReportSample(Terrain.of_array(crop.z, crop.cell, crop.step), np.asarray, side=400)
     figure = Figure(figsize=(9, 3.4), constrained_layout=True)
-    draw_curves(study.curves(peers.jpeg2000, peers.lerc, Runner()), "m", figure)
+    draw_curves(sample.curves(peers.jpeg2000, peers.lerc, Runner()), "m", figure)
     figure.savefig(headless.ROOT / "docs" / "images" / "compression.png", dpi=110)
 
 

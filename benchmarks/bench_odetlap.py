@@ -16,7 +16,7 @@ from scipy.stats import gmean
 from surveys import rms
 
 from orometry.core import fill_voids, interpolate, select_points
-from orometry.core.arrays import NDArray
+from orometry.core.numerics.arrays import NDArray
 
 #: The paper's case has 23,630 points on 600 × 600 cells.
 _DENSITY = 23_630 / 600**2

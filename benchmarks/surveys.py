@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal, ogr
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 
-from orometry.core.arrays import NDArray
+from orometry.core.numerics.arrays import NDArray
 
 #: Name, and the row and column of the corner of each crop.
 CROPS = {

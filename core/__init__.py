@@ -21,7 +21,7 @@ _HOMES = {
     "generalize": "spectral.api",
     "curvature": "morphometry.api",
     "denoise": "kalman.api",
-    "compare": "comparison",
+    "compare": "comparison.measuring",
     "trend_surface": "trend.api",
     "trend_surface_points": "trend.api",
     "terrain_types": "trend.api",

@@ -6,16 +6,11 @@ import sys
 from collections.abc import Iterable
 from importlib import import_module
 
+_SCIPY = "special linalg fft ndimage sparse.linalg spatial interpolate optimize cluster"
 #: What is imported to prove each library. To find a package does not show that it loads.
 _PARTS = {
     "numpy": ["numpy"],
-    "scipy": [
-        f"scipy.{part}"
-        for part in (
-            *("special", "linalg", "fft", "ndimage", "sparse.linalg", "sparse.csgraph"),
-            *("spatial", "interpolate", "optimize", "cluster.hierarchy"),
-        )
-    ],
+    "scipy": ["scipy", *(f"scipy.{part}" for part in _SCIPY.split())],
     "GDAL": ["osgeo.gdal", "osgeo.gdal_array", "osgeo.ogr", "osgeo.osr"],
     "matplotlib": ["matplotlib.figure", "matplotlib.backends.backend_agg"],
 }
@@ -23,9 +18,9 @@ FOR_ARRAYS = ("numpy", "scipy")
 FOR_FILES = (*FOR_ARRAYS, "GDAL")
 
 
-def fault(library: str) -> str:
+def fault(library: str, *, quick: bool = False) -> str:
     """Say what is wrong with a library, such as "is not installed"; "" if it loads."""
-    for part in _PARTS[library]:
+    for part in _PARTS[library][: 1 if quick else None]:
         try:
             import_module(part)
         # One that was built for another numpy or another processor may raise anything.
@@ -63,12 +58,12 @@ def _mend(library: str, in_qgis: bool) -> str:
     )
 
 
-def problem(libraries: Iterable[str], *, in_qgis: bool = False) -> str:
+def problem(libraries: Iterable[str], *, in_qgis: bool = False, quick: bool = False) -> str:
     """Name the first of the libraries that cannot be used, and the mend; "" if all load.
 
-    It imports them, which takes about half a second the first time.
+    It imports them, which at first takes half a second. A `quick` look tries the top of each.
     """
     for library in libraries:
-        if found := fault(library):
+        if found := fault(library, quick=quick):
             return f"Orometry needs {library}, which {found}. {_mend(library, in_qgis)}"
     return ""

@@ -20,9 +20,9 @@ from support.terrain import hills, ragged  # noqa: E402
 
 from orometry.core.codec import compression, container, greedy, points  # noqa: E402
 from orometry.core.codec.container import LOSSLESS, MAX_ERROR, RMS_HEIGHT, RMS_SLOPE  # noqa: E402
-from orometry.core.codec.targets import Request  # noqa: E402
+from orometry.core.codec.targets import Goal  # noqa: E402
 from orometry.core.codec.terrain import Terrain  # noqa: E402
-from orometry.core.runner import Runner  # noqa: E402
+from orometry.core.tiles.runner import Runner  # noqa: E402
 
 FOLDER = headless.ROOT / "tests" / "core" / "golden"
 WKT = 'LOCAL_CS["Höhenmodell",LOCAL_DATUM["Höhenmodell",0],UNIT["metre",1],AXIS["Easting",EAST]]'
@@ -36,28 +36,28 @@ def island(shape: tuple[int, int], dtype: str) -> np.ndarray:
     return np.ma.masked_array(z.astype(dtype), ragged(shape))
 
 
-def cases() -> Iterator[tuple[str, np.ndarray, Request]]:
+def cases() -> Iterator[tuple[str, np.ndarray, Goal]]:
     for dtype in container.TYPES:
         z = island((21, 26), dtype.str)
         noise = np.random.default_rng(0).bytes(3 * dtype.itemsize)
         z[10, 3:6] = np.frombuffer(noise, dtype)
-        yield f"lossless-{dtype}", z, Request(LOSSLESS)
-        yield f"maximum-{dtype}", island((21, 26), dtype.str), Request(MAX_ERROR, 1)
+        yield f"lossless-{dtype}", z, Goal(LOSSLESS)
+        yield f"maximum-{dtype}", island((21, 26), dtype.str), Goal(MAX_ERROR, 1)
     decimals = hills((19, 23)).round(2).astype("f4")
     decimals[7, 7] = np.pi
-    yield "lossless-decimals", decimals, Request(LOSSLESS)
-    yield "lossless-cell", np.full((1, 1), -7, "i2"), Request(LOSSLESS)
-    yield "lossless-row", hills((1, 37)).astype("i2"), Request(LOSSLESS)
-    yield "lossless-column", hills((37, 1)).astype("i2"), Request(LOSSLESS)
-    yield "lossless-void", np.full((3, 5), np.nan, "f4"), Request(LOSSLESS)
+    yield "lossless-decimals", decimals, Goal(LOSSLESS)
+    yield "lossless-cell", np.full((1, 1), -7, "i2"), Goal(LOSSLESS)
+    yield "lossless-row", hills((1, 37)).astype("i2"), Goal(LOSSLESS)
+    yield "lossless-column", hills((37, 1)).astype("i2"), Goal(LOSSLESS)
+    yield "lossless-void", np.full((3, 5), np.nan, "f4"), Goal(LOSSLESS)
     noise = np.random.default_rng(1).integers(0, 5, (110, 130), np.uint8)
-    yield "lossless-noise", noise, Request(LOSSLESS)
-    yield "slope-float32", hills((72, 80), slope=-2.5).astype("f4"), Request(RMS_SLOPE, 4)
-    yield "height-float64", island((33, 40), "f8"), Request(RMS_HEIGHT, 1, shoreline=20.5)
-    yield "tiles", island((40, 45), "i2"), Request(RMS_HEIGHT, 0.1)
-    yield "greedy-float32", island((33, 40), "f4"), Request(RMS_HEIGHT, 1.5, 1, 20.5)
-    yield "greedy-float64", hills((30, 41), slope=-4.5), Request(RMS_SLOPE, 2, 1)
-    yield "greedy-pairs", hills((24, 31), slope=-4.5).astype("f4"), Request(RMS_SLOPE, 2, 1)
+    yield "lossless-noise", noise, Goal(LOSSLESS)
+    yield "slope-float32", hills((72, 80), slope=-2.5).astype("f4"), Goal(RMS_SLOPE, 4)
+    yield "height-float64", island((33, 40), "f8"), Goal(RMS_HEIGHT, 1, shoreline=20.5)
+    yield "tiles", island((40, 45), "i2"), Goal(RMS_HEIGHT, 0.1)
+    yield "greedy-float32", island((33, 40), "f4"), Goal(RMS_HEIGHT, 1.5, 1, 20.5)
+    yield "greedy-float64", hills((30, 41), slope=-4.5), Goal(RMS_SLOPE, 2, 1)
+    yield "greedy-pairs", hills((24, 31), slope=-4.5).astype("f4"), Goal(RMS_SLOPE, 2, 1)
 
 
 def steering(name: str) -> AbstractContextManager:

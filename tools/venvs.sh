@@ -9,7 +9,7 @@ if cmp -s "$0" "$qgis/.made-by"; then
 fi
 
 "$PYTHON" -m venv "$core"
-"$core/bin/pip" install --quiet numpy scipy pytest hypothesis 'ruff==0.14.*' 'mypy==1.18.*'
+"$core/bin/pip" install --quiet numpy scipy pytest pytest-xdist hypothesis 'ruff==0.14.*' 'mypy==1.18.*'
 
 "$PYTHON" -m venv --system-site-packages "$qgis"
 # QGIS and GDAL are built against the system's numpy, so pip must leave it in place.
@@ -19,7 +19,8 @@ if "$PYTHON" -c 'from qgis.core import Qgis; raise SystemExit(Qgis.QGIS_VERSION_
 else
     plugin=('pytest-qgis>=4.1.1')
 fi
-"$qgis/bin/pip" install --quiet "numpy==$numpy" "${plugin[@]}" hypothesis bandit distributed build
+"$qgis/bin/pip" install --quiet "numpy==$numpy" "${plugin[@]}" pytest-xdist hypothesis \
+    bandit distributed build
 # A system pytest satisfies pip without giving this environment the command.
 [ -x "$qgis/bin/pytest" ] || "$qgis/bin/pip" install --quiet --ignore-installed --no-deps pytest
 cp "$0" "$qgis/.made-by"

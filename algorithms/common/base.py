@@ -108,6 +108,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        if problem := libraries.problem(libraries.FOR_FILES, in_qgis=True, quick=True):
+            raise QgsProcessingException(problem)
         try:
             from .call import Call
 

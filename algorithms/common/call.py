@@ -12,14 +12,14 @@ from qgis.core import QgsProcessingFeedback
 
 from ... import __version__
 from ...core.errors import Cancelled, InputError
-from ...core.runner import Runner, cores
-from ...core.sinks import Sink
-from ...rasters.band import PICTURE
-from ...rasters.dem import Dem, DemSpec
-from ...rasters.layout import Layout
-from ...rasters.output import create_raster
-from ...rasters.sample import sample_values
-from ...rasters.staging import Staging
+from ...core.tiles.runner import Runner, cores
+from ...core.tiles.sinks import Sink
+from ...files.rasters.band import PICTURE
+from ...files.rasters.dem import Dem, DemSpec
+from ...files.rasters.layout import Layout
+from ...files.rasters.output import create_raster
+from ...files.rasters.sample import sample_values
+from ...files.staging import Staging
 from . import settings, tr
 from .arguments import Arguments
 from .layers import RasterLayer, VectorLayer
@@ -92,7 +92,7 @@ class Call(Arguments):
 
     def _connected(self) -> Runner:
         if self._cluster:
-            from ...rasters.cluster import Cluster
+            from ...files.cluster import Cluster
 
             address, self._cluster = self._cluster, ""
             cluster = self._cleanup.enter_context(Cluster(address, self._whole))

@@ -8,7 +8,7 @@ from . import tr
 from .form import Form
 
 if TYPE_CHECKING:
-    from ...core.odetlap.solver import Settings
+    from ...core.odetlap.solver.equations import Settings
     from .call import Call
 
 
@@ -48,7 +48,7 @@ def declare_equations(form: Form, slopes_used: str) -> None:
 
 
 def read_equations(call: Call, *, lines: bool = False) -> Settings:
-    from ...core.odetlap.solver import Settings
+    from ...core.odetlap.solver.equations import Settings
 
     weights = call.number("SMOOTHNESS"), call.number("SLOPE_WEIGHT")
     settings = Settings.of(call.choice("METHOD") == 1, *weights, lines=lines)

@@ -11,7 +11,7 @@ from .form import Form
 from .layers import wkt
 
 if TYPE_CHECKING:
-    from ...rasters.grid import Bounds, Grid
+    from ...files.rasters.grid import Bounds, Grid
     from .call import Call
 
 _ROUND = (1.0, 2.0, 2.5, 5.0)
@@ -69,7 +69,7 @@ def output_grid(
     Where CELL_SIZE is unset, `default` gets the bounds to be covered and returns a cell size,
     which is used as it is: see `round_down`. A grid of over `limit` cells is refused.
     """
-    from ...rasters.grid import MAX_CELLS, Grid
+    from ...files.rasters.grid import MAX_CELLS, Grid
 
     extent = call.extent(crs)
     if extent is not None and (

@@ -12,7 +12,7 @@ from . import styles, tr
 from .form import Form
 
 if TYPE_CHECKING:
-    from ...core.sampling.options import Options
+    from ...core.sampling.options import SamplingOptions
     from ...core.sampling.results import SamplingResult
     from .call import Call
     from .tables import Rows
@@ -79,10 +79,10 @@ def declare_outputs(form: Form, kind: Any) -> None:
     form.result("INTERVAL_VARIOGRAM", tr("Interval by the variogram (metres)"))
 
 
-def options(call: Call) -> Options:
-    from ...core.sampling.options import CENTRINGS, SMOOTHINGS, Options
+def options(call: Call) -> SamplingOptions:
+    from ...core.sampling.options import CENTRINGS, SMOOTHINGS, SamplingOptions
 
-    return Options(
+    return SamplingOptions(
         call.number("ACCURACY"),
         SMOOTHINGS[call.choice("SMOOTHING")],
         call.number("NOISE"),

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.arrays import NDArray
 from ...core.errors import InputError
-from ...core.odetlap.measurements import Measurements
-from ...core.runner import Runner
+from ...core.numerics.arrays import NDArray
+from ...core.odetlap.gridding.measurements import Measurements
+from ...core.tiles.runner import Runner
 from . import tr
 from .vectors import Shapes, read_shapes
 
 if TYPE_CHECKING:
-    from ...core.odetlap.suspects import Suspect
-    from ...rasters.grid import Grid
+    from ...core.odetlap.gridding.suspects import Suspect
+    from ...files.rasters.grid import Grid
     from .call import Call
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from qgis.core import Qgis, QgsRectangle
 
 from ...core.errors import InputError
-from ...core.runner import Runner
-from ...core.sinks import put
-from ...core.window import Window
-from ...rasters.grid import Grid
-from ...rasters.layout import Layout
-from ...rasters.output import FileWriter
+from ...core.tiles.runner import Runner
+from ...core.tiles.sinks import put
+from ...core.tiles.window import Window
+from ...files.rasters.grid import Grid
+from ...files.rasters.layout import Layout
+from ...files.rasters.output import FileWriter
 from . import tr
 
 _TYPES = ("Byte", "Int8", "UInt16", "Int16", "UInt32", "Int32", "Float32", "Float64")

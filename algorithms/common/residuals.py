@@ -16,7 +16,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core import palettes
+from ...files import palettes
 from .layers import VectorLayer
 from .styles import Style
 from .tables import Rows

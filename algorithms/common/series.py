@@ -10,7 +10,7 @@ from . import tr
 from .form import Form
 
 if TYPE_CHECKING:
-    from ...rasters.dem import Dem
+    from ...files.rasters.dem import Dem
     from .call import Call
 
 
@@ -50,7 +50,7 @@ def declare_series(form: Form, default_cells: int, windows: Sequence[str] = ()) 
 
 
 def warn_of_round_earth(call: Call, dem: Dem) -> None:
-    from ...rasters.ground import radius
+    from ...files.rasters.ground import radius
 
     dx, dy = dem.spacing.typical
     diagonal = math.hypot(dem.shape[1] * dx, dem.shape[0] * dy)

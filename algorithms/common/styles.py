@@ -30,7 +30,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core import palettes
+from ...files import palettes
 
 Dresser = Callable[[Any], None]
 Style = Callable[[Any], Dresser]

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ...core.arrays import NDArray
-from ...core.delimited import read_table
 from ...core.errors import InputError
-from ...core.runner import Runner
-from ...core.sampling import survey
-from ...core.sampling.fields import Fields, candidates, choose_fields, find, stated_unit
+from ...core.numerics.arrays import NDArray
+from ...core.sampling import grouping
 from ...core.sampling.profiles import Profile, from_samples, joined
 from ...core.sampling.tracks import walked
-from ...rasters.ground import ground_points
-from ...rasters.voids import HUGE, MARKERS
+from ...core.tiles.runner import Runner
+from ...files.rasters.ground import ground_points
+from ...files.rasters.voids import HUGE, MARKERS
+from ...files.vectors.delimited import read_table
+from ...files.vectors.fields import Fields, candidates, choose_fields, find, stated_unit
+from ...files.vectors.numerals import read_numbers
 from . import tr
 from .layers import TEXT_TABLES, VectorLayer, is_set, wkt
 from .vectors import Shapes, features, has_geometry, read_shapes
@@ -30,6 +31,31 @@ class Survey(NamedTuple):
     paths: list[list[NDArray]] | None
     #: The unit of the heights, where a field's name states it.
     unit: str = ""
+
+
+def numbers_in(
+    columns: grouping.Columns, field: str, role: str, runner: Runner
+) -> NDArray[np.float64]:
+    """Read a field that must hold numbers."""
+    values = runner.call(lambda: read_numbers(columns[field], runner.warn))
+    if np.isnan(values).all():
+        example = next(filter(None, map(grouping.label, columns[field])), "")
+        raise InputError(
+            f"The field “{field}” holds no number that can be read"
+            + (f": its first value is “{example:.40}”." if example else ": it is empty.")
+            + f" Choose another field for the {role}."
+        )
+    return values
+
+
+def lengths_in(
+    columns: grouping.Columns, field: str, role: str, runner: Runner
+) -> NDArray[np.float64]:
+    """Read a field of lengths as metres, by the unit that its name states."""
+    word, metres = stated_unit(field) or ("m", 1.0)
+    if metres != 1:
+        runner.info(f"By its name, “{field}” is in {word}. It is converted to metres.")
+    return metres * numbers_in(columns, field, role, runner)
 
 
 def _nullable(column: Sequence[Any]) -> list[Any]:
@@ -91,14 +117,14 @@ def _from_table(layer: VectorLayer, given: Fields, context: Any, runner: Runner)
         columns = {name: _nullable(column) for name, column in read.items()}
     runner = runner.stage(0.6, 1)
     fields = choose_fields(list(columns), given, False, False, runner.info)
-    heights = _without_markers(survey.numbers_in(columns, fields.height, "height", runner), runner)
+    heights = _without_markers(numbers_in(columns, fields.height, "height", runner), runner)
     distances = places = None
     if fields.distance:
-        distances = survey.lengths_in(columns, fields.distance, "distance", runner)
+        distances = lengths_in(columns, fields.distance, "distance", runner)
     else:
-        xy = np.column_stack([survey.lengths_in(columns, f, "place", runner) for f in fields[3:5]])
+        xy = np.column_stack([lengths_in(columns, f, "place", runner) for f in fields[3:5]])
         places = _on_ground("EPSG:4326" if fields.degrees else "", xy, heights, runner)
-    found = survey.gather(columns, fields.profile, heights, distances, places, runner)
+    found = grouping.gather(columns, fields.profile, heights, distances, places, runner)
     return Survey([profile for profile, _ in found], None, _unit(fields.height))
 
 
@@ -147,19 +173,19 @@ def _from_points(layer: VectorLayer, given: Fields, context: Any, runner: Runner
     has_z = levels > 1 or (levels == 1 and not candidates("height", names))
     fields = choose_fields(names, given, True, has_z, runner.info)
     if fields.height:
-        heights = survey.numbers_in(columns, fields.height, "height", runner)
+        heights = numbers_in(columns, fields.height, "height", runner)
     else:
         runner.info(tr("The heights are the points' Z values."))
         heights = xyz[:, 2]
     heights, crs = _without_markers(heights, runner), wkt(layer.source.sourceCrs())
     distances = places = None
     if fields.distance:
-        distances = survey.lengths_in(columns, fields.distance, "distance", runner)
+        distances = lengths_in(columns, fields.distance, "distance", runner)
     if distances is None or (crs and _on_the_map(fields.distance, distances, xy, crs, runner)):
         cause = "" if distances is None else tr("“{0}” is in CRS units. ").format(fields.distance)
         runner.info(cause + tr("Distances are measured on the ground, from point to point."))
         places = _on_ground(crs, xy, heights, runner)
-    found = survey.gather(columns, fields.profile, heights, distances, places, runner)
+    found = grouping.gather(columns, fields.profile, heights, distances, places, runner)
     paths = [[xy[rows[np.isfinite(xy[rows, 0])]]] for _, rows in found]
     return Survey([profile for profile, _ in found], paths, _unit(fields.height))
 
@@ -177,7 +203,7 @@ def named_lines(
         runner.info(tr("The profiles are named after the field “{0}”.").format(named))
     shapes = read_shapes(layer, [named], context, runner, crs)
     values = _nullable(shapes.columns[named]) if named else [None] * len(shapes.ids)
-    labels = [survey.label(value) for value in values]
+    labels = [grouping.label(value) for value in values]
     keys = [name if field and name else index for index, name in enumerate(labels)]
     lines: dict[Any, tuple[str, list[slice]]] = {}
     for key, name, number in zip(keys, labels, shapes.ids):

@@ -22,8 +22,8 @@ from qgis.core import (
 from qgis.PyQt import QtCore
 
 from ...core.errors import InputError
-from ...core.runner import Runner
-from ...rasters.staging import Staging
+from ...core.tiles.runner import Runner
+from ...files.staging import Staging
 from . import tr
 from .arguments import Arguments
 

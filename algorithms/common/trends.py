@@ -11,8 +11,8 @@ from .tables import Rows
 
 if TYPE_CHECKING:
     from ...core.trend.analysis import Analysis
-    from ...core.trend.options import Options
-    from ...rasters.dem import Dem
+    from ...core.trend.options import TrendOptions
+    from ...files.rasters.dem import Dem
     from .call import Call
 
 _KINDS = {"int": int, "float": float, "str": str}
@@ -133,10 +133,10 @@ def read_basis(call: Call) -> str:
     return NAMES[call.choice("BASIS")]
 
 
-def read_options(call: Call) -> Options:
-    from ...core.trend.options import Options
+def read_options(call: Call) -> TrendOptions:
+    from ...core.trend.options import TrendOptions
 
-    return Options(
+    return TrendOptions(
         read_basis(call),
         call.integer("ORDER"),
         call.integer("MAX_ORDER"),

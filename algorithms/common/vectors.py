@@ -18,10 +18,10 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.arrays import NDArray
 from ...core.errors import InputError
-from ...core.numerals import read_numbers
-from ...core.runner import Runner
+from ...core.numerics.arrays import NDArray
+from ...core.tiles.runner import Runner
+from ...files.vectors.numerals import read_numbers
 from . import tr
 from .layers import VectorLayer, wkt
 

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Progress, Runner
-from ..sinks import Packer
-from ..spacing import SpacingLike
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import Packer
+from ..tiles.window import Window
 from . import compression
 from .decoder import Archive
-from .job import few_threads
-from .targets import Request
+from .promises import few_threads
+from .targets import Goal
 from .terrain import Terrain
 
 _TARGETS = ("rmse", "slope_rmse", "ratio", "max_error", "lossless")
@@ -99,7 +99,7 @@ def compress(
         Gets the fraction done, and may raise to cancel.
     """
     how = _position("method", method, _METHODS)
-    request = Request(_position("target", target, _TARGETS), value, how, shoreline)
+    request = Goal(_position("target", target, _TARGETS), value, how, shoreline)
     terrain, file = Terrain.of_array(heights, spacing, z_factor), io.BytesIO()
     made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
     errors = made.rmse, made.max_error, made.slope_rmse

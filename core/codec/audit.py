@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..moments import Moments
-from ..runner import Runner, checkpoint
-from ..sinks import Packer, Sink
-from ..slope import slope_error
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.moments import Moments
+from ..numerics.slope import slope_error
+from ..tiles.runner import Runner, checkpoint
+from ..tiles.sinks import Packer, Sink
+from ..tiles.window import Window
 from .container import LOSSLESS, Header
 from .decoder import Archive, decode
-from .job import Plan, distance, same_bits
+from .promises import Promise, distance, same_bits
 from .terrain import Terrain
 
 #: Rows of a tile whose slopes are taken at once, so that they stay in the processor's cache.
@@ -53,7 +53,7 @@ def _slopes(terrain: Terrain, pair: NDArray, row: int, col: int) -> Audit:
 
 
 def _tile(
-    plan: Plan, header: Header, packers: Mapping[str, Packer], item: tuple[Window, bytes]
+    plan: Promise, header: Header, packers: Mapping[str, Packer], item: tuple[Window, bytes]
 ) -> tuple[Window, Audit, list[NDArray], dict[str, Any]]:
     window, terrain = item[0], plan.terrain
     values, decoded_void = decode(header, *item)
@@ -78,7 +78,7 @@ def _tile(
     return window, found + _slopes(terrain, pair, window.row, window.col), rims, packed
 
 
-def audit(plan: Plan, archive: Archive, runner: Runner, sinks: Mapping[str, Sink]) -> Audit:
+def audit(plan: Promise, archive: Archive, runner: Runner, sinks: Mapping[str, Sink]) -> Audit:
     """Measure every cell. Sinks named "before", "after" and "error" get those maps."""
     header, terrain = archive.header, plan.terrain
     job = partial(_tile, plan, header, {name: sink.pack for name, sink in sinks.items()})

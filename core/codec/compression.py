@@ -9,16 +9,16 @@ from functools import partial
 from typing import IO
 
 from ..errors import InputError
-from ..runner import Runner
-from ..sinks import Sink
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
 from . import container, encoder, greedy, targets, wire
 from .audit import Audit, audit
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
 from .decoder import Archive
-from .job import Plan, few_threads
+from .promises import Promise, few_threads
 from .search import Search
 from .spool import Spool
-from .targets import Request
+from .targets import Goal
 from .terrain import Terrain
 from .tile import GREEDY_POINTS
 
@@ -29,10 +29,10 @@ _MARGIN = 1 - 1e-6
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Compression:
     """What was promised, and what the decoded file measured. Errors are in height units."""
 
-    request: Request
+    request: Goal
     size: int
     raw_size: int
     rmse: float
@@ -50,14 +50,14 @@ def tile_side(side: int) -> int:
     return max(side, container.MIN_TILE) if count == 1 else -(-side // count // _BLOCK) * _BLOCK
 
 
-def _outcome(plan: Plan, request: Request, size: int, found: Audit) -> Outcome:
+def _outcome(plan: Promise, request: Goal, size: int, found: Audit) -> Compression:
     scale = abs(plan.terrain.description.scale)
     errors = found.height.rms * scale, found.height.largest * scale
     slope = found.slope.rms if found.slope.count else math.nan
-    return Outcome(request, size, plan.terrain.raw_bytes, *errors, slope)
+    return Compression(request, size, plan.terrain.raw_bytes, *errors, slope)
 
 
-def _excess(outcome: Outcome, value: float) -> float:
+def _excess(outcome: Compression, value: float) -> float:
     """Return what was measured over what was promised, or 0 if the promise is kept."""
     measured, most = {
         RMS_HEIGHT: (outcome.rmse, value),
@@ -78,12 +78,12 @@ def _room(header: Header, raw_size: int) -> int:
 
 def compress(
     terrain: Terrain,
-    request: Request,
+    request: Goal,
     file: IO[bytes],
     scratch: IO[bytes],
     runner: Runner,
     sinks: Mapping[str, Sink] | None = None,
-) -> Outcome:
+) -> Compression:
     """Write a .oro file. Both files are open to read and write; `sinks` are those of `audit`."""
     runner, target = few_threads(runner), request.target
     value = targets.value_of(terrain, request, runner.stage(0, 0.02))
@@ -95,7 +95,7 @@ def compress(
         terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description
     )
 
-    def checked(entries: list[container.Entry], stage: Runner) -> Outcome:
+    def checked(entries: list[container.Entry], stage: Runner) -> Compression:
         size = spool.write(file, header, entries, stage)
         if target == RATIO and terrain.raw_bytes / size < value:
             # A ratio that is not round takes more of the header.

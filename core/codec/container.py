@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..window import Window
+from ..tiles.window import Window
 from . import points, wire
 from .tile import GREEDY_POINTS
 
@@ -103,13 +103,13 @@ def _read_texts(data: bytes, deflated: bool) -> tuple[str, str]:
             data = inflater.decompress(data, _MAX_TEXT)
             if not inflater.eof or inflater.unused_data:
                 raise wire.damaged("its CRS has the wrong length")
-        texts = wire.Fields(data)
+        texts = wire.FieldReader(data)
         return texts.block().decode(), texts.rest().decode()
     except (zlib.error, UnicodeDecodeError) as error:
         raise wire.damaged("its CRS or unit cannot be read") from error
 
 
-def _read_description(fields: wire.Fields) -> Description:
+def _read_description(fields: wire.FieldReader) -> Description:
     flags = fields.unsigned(2 * _DEFLATED - 1)
     transform = tuple(fields.real() for _ in range(6)) if flags & _PLACED else None
     nodata = None
@@ -126,7 +126,7 @@ def _read_description(fields: wire.Fields) -> Description:
     return Description(transform, crs, nodata, scale, offset, unit, bool(flags & _MASKED))
 
 
-def _read_header(fields: wire.Fields) -> Header:
+def _read_header(fields: wire.FieldReader) -> Header:
     rows, cols = fields.unsigned(MAX_SIDE, 1), fields.unsigned(MAX_SIDE, 1)
     dtype, method = TYPES[fields.unsigned(len(TYPES) - 1)], fields.unsigned(GREEDY_POINTS)
     if method == GREEDY_POINTS:
@@ -206,7 +206,7 @@ def read_front(file: IO[bytes]) -> tuple[Header, Sequence[Entry]]:
     def section(most: int) -> bytes:
         nonlocal data
         file.seek(len(data))
-        start = wire.Fields(file.read(10).ljust(10, b"\0"))
+        start = wire.FieldReader(file.read(10).ljust(10, b"\0"))
         length = start.unsigned(most)
         if (needed := len(data) + start.position + length + 4) > size:
             raise _truncated(size, needed)
@@ -214,7 +214,10 @@ def read_front(file: IO[bytes]) -> tuple[Header, Sequence[Entry]]:
         data += file.read(start.position + length)
         return data[len(data) - length :]
 
-    fields, index = wire.Fields(section(2 * _MAX_TEXT)), wire.Fields(raw_index := section(1 << 30))
+    fields, index = (
+        wire.FieldReader(section(2 * _MAX_TEXT)),
+        wire.FieldReader(raw_index := section(1 << 30)),
+    )
     if file.read(4) != _checksum(data) or not data[len(MAGIC)]:
         raise wire.damaged("its header does not match its checksum")
     header = _read_header(fields)

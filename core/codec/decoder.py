@@ -8,10 +8,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Packer, Sink
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.sinks import Packer, Sink
+from ..tiles.window import Window
 from . import container, tile
 from .container import Entry, Header
 from .masks import Mask

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..window import Window
+from ..tiles.window import Window
 from . import lattice, levels, metric, tuning
 from .container import MAX_ERROR, RMS_HEIGHT
-from .job import Coded, Patch, Plan
 from .levels import MAX_LEVEL, MIN_UNIT, Levels
 from .metric import Slopes
+from .promises import Coded, Promise, TilePatch
 from .quantise import quantise
-from .surface import Surface
+from .surface import LevelSurface
 
 #: Levels in the step of the finest pass.
 STEP = 128
@@ -26,7 +26,7 @@ _MAX_STEP = 12
 _MAX_HEIGHT = 1e100
 
 
-def _closed_loop(patch: Patch, scale: Levels, step: int) -> Coded:
+def _closed_loop(patch: TilePatch, scale: Levels, step: int) -> Coded:
     ground, found = quantise(
         patch.wanted(scale), patch.hidden, lambda *_: step, patch.seams * (step > 1)
     )
@@ -34,13 +34,13 @@ def _closed_loop(patch: Patch, scale: Levels, step: int) -> Coded:
     return patch.finish(made, found, exact=step == 1)
 
 
-def _exact(patch: Patch) -> Coded:
+def _exact(patch: TilePatch) -> Coded:
     return _closed_loop(patch, levels.exact(patch.known), 1)
 
 
-def bounded(plan: Plan, window: Window) -> Coded:
+def bounded(plan: Promise, window: Window) -> Coded:
     """Code a tile to the plan's tolerance, or exactly if its target is not a maximum error."""
-    patch = Patch(plan, window)
+    patch = TilePatch(plan, window)
     if not len(patch.known):
         return patch.finish(patch.bare, None)
     if plan.target != MAX_ERROR:
@@ -59,7 +59,7 @@ def bounded(plan: Plan, window: Window) -> Coded:
     return _closed_loop(patch, own, 2 * int(min(max(room // own.unit, 0), 2**44)) + 1)
 
 
-def slopes_of(patch: Patch) -> Slopes | None:
+def slopes_of(patch: TilePatch) -> Slopes | None:
     terrain = patch.plan.terrain
     if patch.plan.target == RMS_HEIGHT or terrain.spacing is None:
         return None
@@ -67,7 +67,7 @@ def slopes_of(patch: Patch) -> Slopes | None:
     return Slopes(patch.z, spacing.dx / terrain.metres, spacing.dy / terrain.metres)
 
 
-def stretch(plan: Plan, slopes: Slopes | None) -> float:
+def stretch(plan: Promise, slopes: Slopes | None) -> float:
     """Return a tile's step for a coarseness of 1, so that all tiles err alike in slope."""
     if slopes is None or plan.terrain.spacing is None:
         return 1.0
@@ -79,21 +79,21 @@ def share(for_slope: bool, octave: int, plane: int) -> float:
     return max(factor ** (octave + (plane == 1) / 2), floor)
 
 
-def finest_levels(patch: Patch) -> Levels:
+def finest_levels(patch: TilePatch) -> Levels:
     return Levels.spaced(max(patch.largest / MAX_LEVEL * 2, MIN_UNIT))
 
 
-def _relief(patch: Patch) -> float:
+def _relief(patch: TilePatch) -> float:
     low, high = map(float, patch.range)
     return high - low
 
 
-def _too_fine(patch: Patch, step: float) -> bool:
+def _too_fine(patch: TilePatch, step: float) -> bool:
     """Tell whether levels cannot hold such a step, or the squares of its errors would overflow."""
     return step / STEP <= finest_levels(patch).unit or patch.largest > _MAX_HEIGHT
 
 
-def smallest(patch: Patch) -> Coded:
+def smallest(patch: TilePatch) -> Coded:
     """Code a tile as its voids, its flats, and level ground at its mean height."""
     if not len(patch.known):
         return patch.finish(patch.bare, None)
@@ -101,12 +101,12 @@ def smallest(patch: Patch) -> Coded:
         return _exact(patch)
     scale, shape = patch.bounded(Levels.spaced(_relief(patch) / STEP)), patch.window.shape
     mean = round(float(patch.known.mean(dtype=np.float64)) / scale.unit)
-    ground = Surface(mean, np.zeros(shape, np.int64), dict.fromkeys(lattice.passes(shape), 1))
+    ground = LevelSurface(mean, np.zeros(shape, np.int64), dict.fromkeys(lattice.passes(shape), 1))
     made = replace(patch.bare, ground=ground, levels=scale)
     return patch.finish(made, np.full(shape, mean, np.int64))
 
 
-def _tuned(patch: Patch, slopes: Slopes | None, step: float) -> Coded:
+def _tuned(patch: TilePatch, slopes: Slopes | None, step: float) -> Coded:
     scale, shape = patch.bounded(Levels.spaced(step / STEP)), patch.window.shape
     wanted = patch.wanted(scale)
     ground, found = quantise(
@@ -126,10 +126,10 @@ def _tuned(patch: Patch, slopes: Slopes | None, step: float) -> Coded:
     return patch.finish(replace(patch.bare, ground=ground, levels=scale), found)
 
 
-def lossy(plan: Plan, item: tuple[Window, float]) -> Coded:
+def lossy(plan: Promise, item: tuple[Window, float]) -> Coded:
     """Code a tile at a coarseness: about the finest pass's step, in stored units."""
     window, coarseness = item
-    patch = Patch(plan, window)
+    patch = TilePatch(plan, window)
     slopes = slopes_of(patch)
     step = coarseness * stretch(plan, slopes)
     if step > _MAX_STEP * _relief(patch):

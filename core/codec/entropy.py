@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import rans, wire
 from .rans import Integers
 
@@ -145,7 +145,7 @@ class Writer:
 
 
 class Reader:
-    def __init__(self, fields: wire.Fields) -> None:
+    def __init__(self, fields: wire.FieldReader) -> None:
         self._decoder = rans.Decoder(fields)
         self._bits = rans.Bits(fields.rest())
 
@@ -179,7 +179,7 @@ def write_list(writer: Writer, values: rans.Words) -> bytes:
     return wire.unsigned(len(values), size)
 
 
-def read_list(fields: wire.Fields, reader: Reader, most: int) -> rans.Words:
+def read_list(fields: wire.FieldReader, reader: Reader, most: int) -> rans.Words:
     count = fields.unsigned(most)
     size = fields.unsigned(_MAX_LIST_BITS) if count else 0
     return reader.numbers(Model.for_numbers(), np.full(count, ONE << size, np.int64))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 
 #: A flat has at least this many squares of four equal cells: 8×8 cells have 49.
 SQUARES = 49

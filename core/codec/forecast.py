@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.window import Window
 from . import encoder, lattice
-from .job import Coded, Patch, Plan
+from .promises import Coded, Promise, TilePatch
 from .quantise import quantise
 
 #: Residuals are counted by size, in two classes for each doubling.
@@ -37,9 +37,9 @@ class Forecast:
         return float((self.weights * errors**2).sum())
 
 
-def survey(plan: Plan, window: Window) -> tuple[Forecast, Coded]:
+def survey(plan: Promise, window: Window) -> tuple[Forecast, Coded]:
     """Return a tile's forecast, and its smallest form."""
-    patch = Patch(plan, window)
+    patch = TilePatch(plan, window)
     slopes, least = encoder.slopes_of(patch), encoder.smallest(patch)
     counts, weights, unit = np.zeros(_CLASSES), np.zeros(_CLASSES), 1.0
     if not least.exact:

@@ -9,16 +9,16 @@ from typing import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..odetlap.selection import Round, Selector
-from ..runner import Runner
-from ..slope import slope
-from ..window import Window
+from ..numerics.slope import slope
+from ..odetlap.keypoints.selection import Round, Selector
+from ..tiles.runner import Runner
+from ..tiles.window import Window
 from . import points, tile
 from .container import RATIO, RMS_HEIGHT, RMS_SLOPE, Entry
-from .job import Coded, Patch, Plan
 from .levels import MAX_LEVEL, MIN_UNIT, Levels
-from .points import Points
-from .tile import Tile
+from .points import StoredPoints
+from .promises import Coded, Promise, TilePatch
+from .tile import StoredTile
 
 #: The step of the stored heights, in RMS height errors. Finer ones cost more than they gain.
 _STEP = 1.4
@@ -36,7 +36,7 @@ def _footprint(data: bytes) -> int:
 class _Choice:
     """One greedy sequence of points, of which any beginning makes a file."""
 
-    def __init__(self, patch: Patch, pairs: bool, runner: Runner) -> None:
+    def __init__(self, patch: TilePatch, pairs: bool, runner: Runner) -> None:
         terrain = patch.plan.terrain
         self._patch, self._runner, self._by_size = patch, runner, patch.plan.target == RATIO
         dx, dy = terrain.spacing.typical if terrain.spacing else (1.0, 1.0)
@@ -59,7 +59,7 @@ class _Choice:
             z_factor=min(self._relief * terrain.metres / dx, 1e30),
         )
 
-    def _tile(self, made: Round, count: int, step: float) -> Tile:
+    def _tile(self, made: Round, count: int, step: float) -> StoredTile:
         scale = self._patch.bounded(Levels.spaced(max(step, self._finest) / points.STEP))
         step, samples = scale.unit * points.STEP, made.samples[:count]
         shape = self._patch.window.shape
@@ -69,7 +69,7 @@ class _Choice:
         rises = np.full((2, count), np.nan) if samples.rises is None else samples.rises[:, order]
         paired = np.flatnonzero(~np.isnan(rises[0]))
         steps = np.rint(rises[:, paired] * (self._relief / step)).astype(np.int64)
-        ground = Points(shape, self._aspect, cells[order], heights, paired, steps)
+        ground = StoredPoints(shape, self._aspect, cells[order], heights, paired, steps)
         return replace(self._patch.bare, ground=ground, levels=scale)
 
     def _cost(self, coded: Coded) -> float:
@@ -136,9 +136,9 @@ class _Choice:
         return tried[good]
 
 
-def _code(plan: Plan, limit: Callable[[int], float], runner: Runner) -> Coded:
+def _code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
     terrain = plan.terrain
-    patch = Patch(plan, Window.whole(terrain.shape))
+    patch = TilePatch(plan, Window.whole(terrain.shape))
     if not len(patch.known):
         return patch.finish(patch.bare, None)
     sloping = 0
@@ -166,7 +166,7 @@ def _code(plan: Plan, limit: Callable[[int], float], runner: Runner) -> Coded:
     return min(made, key=rank)
 
 
-def code(plan: Plan, limit: Callable[[int], float], runner: Runner) -> Coded:
+def code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
     """Code the whole terrain as one tile, with slope pairs if they give the better file.
 
     `limit` turns the number of cells that have a slope into the bytes or squared errors allowed.

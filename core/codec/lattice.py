@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 
 Shape = tuple[int, int]
 #: The parity of row and column in each plane.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import wire
 from .rans import Integers
 
@@ -82,7 +82,7 @@ class Levels:
         return b"".join([kind if self.scaled else wire.unsigned(0), *parts])
 
     @classmethod
-    def read(cls, fields: wire.Fields, dtype: np.dtype) -> Levels:
+    def read(cls, fields: wire.FieldReader, dtype: np.dtype) -> Levels:
         kind = fields.unsigned(1 + _MAX_DECIMALS if dtype.kind == "f" else 0)
         exponent = fields.signed(1022) if kind else 0
         gain, low = fields.unsigned(2**63 - 1, 1), fields.signed()

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import lattice, surface
 from .lattice import Octave, Sheet
-from .surface import BITS, Pass, Surface
+from .surface import BITS, LevelSurface, Pass
 
 Single = np.float32
 
@@ -31,7 +31,7 @@ def _spread(pairs: Sequence[tuple], weights: Sequence[Single], flat: NDArray) ->
 class Linear:
     """How a change to the residuals of one pass moves a surface of `shape`."""
 
-    def __init__(self, made: Surface, shape: lattice.Shape) -> None:
+    def __init__(self, made: LevelSurface, shape: lattice.Shape) -> None:
         self._made, self._shape = made, shape
         self._filter = _shares(made.smoothing)
         self._centre = Single(1 - 2 * sum(self._filter))

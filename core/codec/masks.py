@@ -7,7 +7,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import entropy, lattice, wire
 from .entropy import Model, Reader, Writer
 from .lattice import Octave
@@ -63,7 +63,7 @@ def write_mask(writer: Writer, mask: Mask | None) -> bytes:
     return b"".join(parts)
 
 
-def read_mask(fields: wire.Fields, reader: Reader, shape: lattice.Shape) -> Mask:
+def read_mask(fields: wire.FieldReader, reader: Reader, shape: lattice.Shape) -> Mask:
     how = fields.unsigned(_FIRST_SET)
     if how in (_NONE, _ALL):
         return np.full(shape, how == _ALL)
@@ -120,7 +120,7 @@ def write_overlay(writer: Writer, overlay: Overlay) -> bytes:
 
 
 def read_overlay(
-    fields: wire.Fields, reader: Reader, shape: lattice.Shape, dtype: np.dtype
+    fields: wire.FieldReader, reader: Reader, shape: lattice.Shape, dtype: np.dtype
 ) -> Overlay:
     mask = read_mask(fields, reader, shape)
     count = int(np.count_nonzero(mask))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .linear import Single
 
 #: Beside an error in steepness, the weights of one across the slope (aspect) and one in height.

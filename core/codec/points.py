@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import NDArray
-from ..odetlap.samples import Samples
-from ..odetlap.solver import Settings, solve
-from ..spacing import Spacing
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import Spacing
+from ..odetlap.solver.equations import Settings, solve
+from ..odetlap.solver.samples import Samples
 from . import entropy, lattice, wire
 from .levels import MAX_LEVEL
 from .rans import Integers
@@ -32,7 +32,7 @@ _MAX_TREE_SIDE = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class StoredPoints:
     """Cells in rising order, with their heights in steps.
 
     `paired` lists the points that have `rises`: east − west and north − south, also in steps.
@@ -50,7 +50,7 @@ def spacing(aspect: int, rows: int) -> Spacing:
     return Spacing.of((1.0, aspect / ASPECT_UNIT), rows)
 
 
-def rebuild(points: Points) -> Integers:
+def rebuild(points: StoredPoints) -> Integers:
     rises = np.full((2, len(points.cells)), np.nan)
     rises[:, points.paired] = points.rises
     # The origin keeps the solver's numbers small, whatever the heights are.
@@ -104,12 +104,14 @@ def _packed(numbers: NDArray) -> bytes:
     return min(wire.block(b"\0" + bare), wire.block(b"\1" + bz2.compress(bare, 9)[4:]), key=len)
 
 
-def _unpacked(fields: wire.Fields, count: int) -> NDArray[np.uint64]:
-    numbers = wire.Fields(fields.block())
+def _unpacked(fields: wire.FieldReader, count: int) -> NDArray[np.uint64]:
+    numbers = wire.FieldReader(fields.block())
     if numbers.unsigned(1):
         unpacker = bz2.BZ2Decompressor()
         try:
-            numbers = wire.Fields(unpacker.decompress(b"BZh9" + numbers.rest(), 10 * count + 1))
+            numbers = wire.FieldReader(
+                unpacker.decompress(b"BZh9" + numbers.rest(), 10 * count + 1)
+            )
         except OSError as error:
             raise wire.damaged("its bzip2 data cannot be read") from error
         if not unpacker.eof or unpacker.unused_data:
@@ -130,7 +132,7 @@ def _write_values(cells: Integers, shape: lattice.Shape, series: NDArray) -> byt
 
 
 def _read_values(
-    fields: wire.Fields, cells: Integers, shape: lattice.Shape, series: int
+    fields: wire.FieldReader, cells: Integers, shape: lattice.Shape, series: int
 ) -> Integers:
     parents = _parents(fields.unsigned(_last_way(shape)), cells, shape[1])
     sums = entropy.unfold(np.array([_unpacked(fields, len(cells)) for _ in range(series)]))
@@ -144,7 +146,7 @@ def _read_values(
     return values
 
 
-def write(points: Points) -> bytes:
+def write(points: StoredPoints) -> bytes:
     cells, shape = points.cells, points.shape
     parts = [
         wire.unsigned(points.aspect, len(cells), len(points.paired)),
@@ -157,7 +159,7 @@ def write(points: Points) -> bytes:
     return b"".join(parts)
 
 
-def read(fields: wire.Fields, shape: lattice.Shape) -> Points:
+def read(fields: wire.FieldReader, shape: lattice.Shape) -> StoredPoints:
     rows, cols = shape
     aspect = fields.unsigned(ASPECT_UNIT * MAX_ASPECT, ASPECT_UNIT // MAX_ASPECT)
     count = fields.unsigned(rows * cols, 1)
@@ -168,4 +170,4 @@ def read(fields: wire.Fields, shape: lattice.Shape) -> Points:
     if pairs:
         paired = entropy.places(_unpacked(fields, pairs), count)
         rises = _read_values(fields, cells[paired], shape, 2)
-    return Points(shape, aspect, cells, heights, paired, rises)
+    return StoredPoints(shape, aspect, cells, heights, paired, rises)

@@ -7,11 +7,11 @@ from typing import Callable
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import lattice, surface
 from .lattice import Octave
 from .rans import Integers
-from .surface import BITS, CUBIC, Surface, Weights
+from .surface import BITS, CUBIC, LevelSurface, Weights
 
 Mask = NDArray[np.bool_]
 #: A pass with fewer cells cannot pay for a stencil of its own. One with more is sampled.
@@ -80,12 +80,12 @@ def quantise(
     step_of: Callable[[int, int], int],
     seams: int = 0,
     rounding: float = 0.5,
-) -> tuple[Surface, Integers]:
+) -> tuple[LevelSurface, Integers]:
     """Return the surface, and the values that it rebuilds to.
 
     `rounding` below a half widens the zero bin. Hidden cells are followed only near shown ones.
     """
-    made = Surface(int(values[0, 0]), np.zeros(values.shape, np.int64), seams=seams)
+    made = LevelSurface(int(values[0, 0]), np.zeros(values.shape, np.int64), seams=seams)
     rim = _RIM * _rise_error(values, step_of) if seams else 0.0
     needed = None if hidden is None else _needed(~hidden)
 

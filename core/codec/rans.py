@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
 from . import wire
 
 #: Frequencies add up to 2 ** PRECISION.
@@ -50,7 +50,7 @@ def encode(batches: Sequence[tuple[NDArray, NDArray]], lanes: int) -> bytes:
 
 
 class Decoder:
-    def __init__(self, fields: wire.Fields) -> None:
+    def __init__(self, fields: wire.FieldReader) -> None:
         lanes, count = fields.unsigned(MAX_LANES, 1), fields.unsigned()
         heads = np.frombuffer(fields.take(lanes * _STATE_BYTES), np.uint8).reshape(lanes, -1)
         self._states = (heads.astype(np.int64) << 8 * np.arange(_STATE_BYTES)).sum(axis=1)

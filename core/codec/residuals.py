@@ -6,7 +6,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import entropy, lattice, wire
 from .lattice import Octave
 from .rans import Integers
@@ -135,7 +135,7 @@ def write(writer: entropy.Writer, residuals: Integers, hidden: NDArray[np.bool_]
 
 
 def read(
-    fields: wire.Fields,
+    fields: wire.FieldReader,
     reader: entropy.Reader,
     residuals: Integers,
     hidden: NDArray[np.bool_] | None,

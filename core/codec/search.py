@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runner import Runner
-from ..window import Window
+from ..tiles.runner import Runner
+from ..tiles.window import Window
 from . import encoder, forecast
 from .container import RATIO, Entry
-from .job import MAX_TUNING_THREADS, Coded, Plan, few_threads
+from .promises import MAX_TUNING_THREADS, Coded, Promise, few_threads
 from .spool import Spool
 
 #: The share of the tiles that is coded after each batch.
@@ -48,7 +48,9 @@ class _Trial(NamedTuple):
 
 
 class Search:
-    def __init__(self, plan: Plan, windows: Sequence[Window], spool: Spool, runner: Runner) -> None:
+    def __init__(
+        self, plan: Promise, windows: Sequence[Window], spool: Spool, runner: Runner
+    ) -> None:
         self._plan, self._windows, self._spool = plan, windows, spool
         self._by_size = plan.target == RATIO
         self._slack, self._widest = _SIZE_SLACK if self._by_size else _SQUARES_SLACK

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Sequence
 from typing import IO
 
-from ..runner import Runner
+from ..tiles.runner import Runner
 from . import container
 from .container import Entry, Header
 

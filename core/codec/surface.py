@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..runner import checkpoint
+from ..tiles.runner import checkpoint
 from . import lattice, wire
 from .lattice import Octave, Sheet
 from .rans import Integers
@@ -30,7 +30,7 @@ Weights = tuple[int, ...]
 
 
 @dataclass
-class Surface:
+class LevelSurface:
     """The first cell's value, and for every other a residual: the steps to add to a prediction."""
 
     first: int
@@ -101,7 +101,7 @@ def smooth(values: Integers, weights: Weights) -> Integers:
     return sheet.crop(_blend(sheet.shifted(0, 0), filter_pairs(sheet), weights), values.shape)
 
 
-def rebuild(surface: Surface) -> Integers:
+def rebuild(surface: LevelSurface) -> Integers:
     def settle(grid: Octave, octave: int, plane: int) -> Integers:
         values = lattice.cells(surface.residuals, octave, plane) * surface.step(octave, plane)
         values += predict(grid, plane, surface.stencil(octave, plane))
@@ -111,7 +111,7 @@ def rebuild(surface: Surface) -> Integers:
     return smooth(refine(surface.first, (rows, cols), settle), surface.smoothing)
 
 
-def write_recipe(surface: Surface) -> bytes:
+def write_recipe(surface: LevelSurface) -> bytes:
     """Write all of a surface but its residuals."""
     parts, previous = [wire.signed(surface.first), wire.unsigned(surface.seams)], 1
     for key in lattice.passes(surface.residuals.shape):
@@ -127,8 +127,8 @@ def write_recipe(surface: Surface) -> bytes:
     )
 
 
-def read_recipe(fields: wire.Fields, shape: lattice.Shape) -> Surface:
-    surface, step = Surface(fields.signed(), np.zeros(shape, np.int64)), 1
+def read_recipe(fields: wire.FieldReader, shape: lattice.Shape) -> LevelSurface:
+    surface, step = LevelSurface(fields.signed(), np.zeros(shape, np.int64)), 1
     surface.seams = fields.unsigned(15)
     for key in lattice.passes(shape):
         change, own = divmod(fields.signed(1 << 48), 2)

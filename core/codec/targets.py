@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError
-from ..moments import Moments
-from ..runner import Runner
-from ..window import Window
+from ..numerics.moments import Moments
+from ..tiles.runner import Runner
+from ..tiles.window import Window
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE
-from .job import Plan
+from .promises import Promise
 from .terrain import Terrain
 from .tile import COARSE_TO_FINE, GREEDY_POINTS
 
@@ -25,7 +25,7 @@ SWEEPS = ((600_000, 12), (2_000_000, 6), (6_000_000, 3), (math.inf, 2))
 
 
 @dataclass(frozen=True)
-class Request:
+class Goal:
     """`value` is in height units, degrees or a ratio, by `target`; None takes its default."""
 
     target: int = RATIO
@@ -50,7 +50,7 @@ def roughness(terrain: Terrain, runner: Runner) -> float:
     return bends.rms * abs(terrain.description.scale)
 
 
-def _check(terrain: Terrain, request: Request) -> None:
+def _check(terrain: Terrain, request: Goal) -> None:
     target, value = request.target, request.value
     if request.method == GREEDY_POINTS and target in (MAX_ERROR, LOSSLESS):
         raise InputError(
@@ -72,7 +72,7 @@ def _check(terrain: Terrain, request: Request) -> None:
         raise InputError(f"An error must be 0 or more, not {value:g}. Set VALUE to such a number.")
 
 
-def value_of(terrain: Terrain, request: Request, runner: Runner) -> float:
+def value_of(terrain: Terrain, request: Goal, runner: Runner) -> float:
     """Check a request, and return its value or the default."""
     _check(terrain, request)
     if request.target == LOSSLESS:
@@ -96,7 +96,7 @@ def _decoded_type(terrain: Terrain, target: int) -> np.dtype:
     return np.dtype(np.float32 if held and max(map(abs, terrain.limits)) <= 2**24 else np.float64)
 
 
-def plan_for(terrain: Terrain, request: Request, value: float) -> Plan:
+def plan_for(terrain: Terrain, request: Goal, value: float) -> Promise:
     about, cells = terrain.description, math.prod(terrain.shape)
     shoreline = None
     if request.shoreline is not None and request.target != LOSSLESS:
@@ -106,7 +106,7 @@ def plan_for(terrain: Terrain, request: Request, value: float) -> Plan:
         # Whoever applies the scale and the offset rounds twice more.
         reach = max(map(abs, terrain.limits)) + abs(about.offset / about.scale)
         tolerance = max(tolerance - 2.0**-50 * (reach + tolerance), 0.0)
-    return Plan(
+    return Promise(
         terrain,
         request.target,
         _decoded_type(terrain, request.target),

@@ -10,10 +10,10 @@ from typing import Any, Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..spacing import Spacing, SpacingLike
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import Spacing, SpacingLike
+from ..tiles.window import Window
 from .container import Description
 from .masks import Mask
 

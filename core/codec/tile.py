@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from . import entropy, lattice, masks, points, residuals, surface, wire
 from .levels import Levels
 from .masks import Mask, Overlay
-from .points import Points
+from .points import StoredPoints
 from .rans import Integers
-from .surface import Surface
+from .surface import LevelSurface
 
 COARSE_TO_FINE, GREEDY_POINTS = 0, 1
 
@@ -27,12 +27,12 @@ class Shore(NamedTuple):
 
 
 @dataclass
-class Tile:
+class StoredTile:
     """What a tile holds. It needs no `ground` if voids and flats cover it."""
 
     voids: Overlay
     flats: Overlay
-    ground: Surface | Points | None = None
+    ground: LevelSurface | StoredPoints | None = None
     levels: Levels = Levels()  # noqa: RUF009 - it is frozen
     shore: Shore | None = None
     repairs: Overlay | None = None
@@ -60,17 +60,17 @@ class Tile:
         return values
 
     def rebuild(self) -> Integers:
-        if isinstance(self.ground, Surface):
+        if isinstance(self.ground, LevelSurface):
             return surface.rebuild(self.ground)
         return points.rebuild(self.ground)  # type: ignore[arg-type]
 
 
-def write(tile: Tile) -> bytes:
+def write(tile: StoredTile) -> bytes:
     writer = entropy.Writer()
     parts = [masks.write_overlay(writer, tile.voids), masks.write_overlay(writer, tile.flats)]
     if tile.ground is not None:
         parts.append(tile.levels.write())
-        if isinstance(tile.ground, Surface):
+        if isinstance(tile.ground, LevelSurface):
             parts.append(surface.write_recipe(tile.ground))
             parts.append(residuals.write(writer, tile.ground.residuals, tile.hidden))
         else:
@@ -83,12 +83,12 @@ def write(tile: Tile) -> bytes:
     return wire.block(b"".join(parts)) + writer.finish()
 
 
-def read(data: bytes, shape: lattice.Shape, dtype: np.dtype, method: int) -> Tile:
-    whole = wire.Fields(data)
-    fields = wire.Fields(whole.block())
+def read(data: bytes, shape: lattice.Shape, dtype: np.dtype, method: int) -> StoredTile:
+    whole = wire.FieldReader(data)
+    fields = wire.FieldReader(whole.block())
     reader = entropy.Reader(whole)
     voids = masks.read_overlay(fields, reader, shape, dtype)
-    tile = Tile(voids, masks.read_overlay(fields, reader, shape, dtype))
+    tile = StoredTile(voids, masks.read_overlay(fields, reader, shape, dtype))
     hidden = tile.hidden
     if hidden is None or not hidden.all():
         tile.levels = Levels.read(fields, dtype)

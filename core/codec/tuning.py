@@ -13,15 +13,15 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
 from . import entropy, lattice, residuals, surface
 from .lattice import Sheet
 from .linear import Linear, Single
 from .metric import Metric, rises
 from .quantise import Mask
 from .rans import Integers
-from .surface import BITS, Pass, Surface, Weights
+from .surface import BITS, LevelSurface, Pass, Weights
 
 #: A tile needs this many rows and columns to be tuned.
 MIN_SIDE = 16
@@ -61,7 +61,7 @@ def fit_filter(values: Integers, wanted: Integers, metric: Metric) -> Weights:
     return tuple(np.rint(weights * (1 << BITS)).astype(int).tolist())
 
 
-def _stiffness(made: Surface, metric: Metric, keys: list[Pass]) -> dict[Pass, NDArray]:
+def _stiffness(made: LevelSurface, metric: Metric, keys: list[Pass]) -> dict[Pass, NDArray]:
     """Estimate the cost of moving each residual alone by one level, from where it tells most."""
     side = 16 << max(octave for octave, _ in keys)
     linear, found = Linear(made, (side, side)), {}
@@ -133,14 +133,14 @@ def _finest_busy(values: Integers) -> int:
 
 
 def tune(
-    made: Surface,
+    made: LevelSurface,
     found: Integers,
     wanted: Integers,
     metric: Metric,
     hidden: Mask | None,
     step: float,
     sweeps: int,
-) -> tuple[Surface, Integers]:
+) -> tuple[LevelSurface, Integers]:
     """Improve a surface that rebuilds to `found`. Returns the new one, and its values."""
     start = replace(made, smoothing=fit_filter(found, wanted, metric))
     made = replace(start, residuals=start.residuals.copy())

@@ -35,7 +35,7 @@ def real(*values: float) -> bytes:
     return b"".join(block(struct.pack(">d", value).rstrip(b"\0")) for value in values)
 
 
-class Fields:
+class FieldReader:
     """Reads what the functions above wrote, and refuses whatever is out of range."""
 
     def __init__(self, data: bytes) -> None:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Progress, Runner
-from ..sinks import ArraySink
-from ..source import ArraySource
-from ..spacing import SpacingLike
-from .driver import Options, prepare, run
-from .products import BANDS
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import ArraySink
+from ..tiles.source import ArraySource
+from .driver import DenoiseOptions, prepare, run
+from .outputs import BANDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def denoise(
                 f"The noise must be a number, or an array of the heights' shape, {source.shape}."
             )
         level = float(np.asarray(noise))
-    options = Options(method, level, noise_map, roughness, outlier_risk)
+    options = DenoiseOptions(method, level, noise_map, roughness, outlier_risk)
     sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
     runner = Runner(progress)
     findings = run(prepare(source, options, runner.stage(0, 0.1)), sinks, runner.stage(0.1, 1))

@@ -10,15 +10,15 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..moments import Moments
-from ..runner import Runner
-from ..sinks import Sink
-from ..source import Source
-from ..window import TILE
+from ..numerics.arrays import NDArray
+from ..numerics.moments import Moments
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.source import Source
+from ..tiles.window import TILE
 from .noise import Noise, estimate_noise, find_resolution
-from .observations import Survey
+from .observations import NoisyDem
 from .smoother import smooth_tile
 from .tuning import Tuning, tune
 from .twopass import SIDE, filter_twice
@@ -28,7 +28,7 @@ METHODS = ("adaptive", "two-pass")
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class DenoiseOptions:
     """What the user chose. Noise and roughness are in the unit of the heights."""
 
     method: str = METHODS[0]
@@ -66,10 +66,10 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class Denoising:
     """The numbers of a run."""
 
-    options: Options
+    options: DenoiseOptions
     #: What the DEM itself shows, whether or not the noise was given.
     found: Noise
     #: The root mean square of the noise that was assumed.
@@ -77,11 +77,11 @@ class Findings:
     #: None unless the two-pass filter ran.
     roughness: float | None
     removed: Moments
-    #: Records of `products.OUTLIER`, row by row.
+    #: Records of `outputs.OUTLIER`, row by row.
     outliers: NDArray
 
 
-def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
+def _choose_noise(options: DenoiseOptions, found: Noise, runner: Runner) -> float:
     noise = found.sd if options.noise is None else options.noise
     if options.noise_map is not None:
         runner.info(f"The noise comes from NOISE_MAP, and is {noise:.4g} where that has no value.")
@@ -119,17 +119,17 @@ def _choose_noise(options: Options, found: Noise, runner: Runner) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Estimated:
     """The options, and what was estimated for those left unset."""
 
-    options: Options
+    options: DenoiseOptions
     found: Noise
-    survey: Survey
+    survey: NoisyDem
     #: None unless the two-pass filter is to run.
     tuning: Tuning | None
 
 
-def prepare(source: Source, options: Options, runner: Runner) -> Plan:
+def prepare(source: Source, options: DenoiseOptions, runner: Runner) -> Estimated:
     """Settle the noise and the roughness on samples of the DEM."""
     source.require(3)
     two_pass = options.method == METHODS[1]
@@ -139,18 +139,20 @@ def prepare(source: Source, options: Options, runner: Runner) -> Plan:
     found = estimate_noise(source, resolution, runner.stage(0.1, 0.5))
     noise = _choose_noise(options, found, runner)
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
-    survey = Survey(source, noise, options.noise_map, critical, resolution)
+    survey = NoisyDem(source, noise, options.noise_map, critical, resolution)
     tuning = None
     # With no noise to filter, the methods agree: they mend the outliers.
     if two_pass and (noise or options.noise_map is not None):
         tuning = tune(survey, options.roughness, runner.stage(0.5, 1))
         if options.roughness is None:
             runner.info(f"The roughness is estimated at {tuning.roughness:.4g}.")
-    return Plan(options, found, survey, tuning)
+    return Estimated(options, found, survey, tuning)
 
 
-def run(plan: Plan, sinks: Mapping[str, Sink], runner: Runner, tile: int | None = None) -> Findings:
-    """Denoise a DEM into the sinks, which have names from `products.BANDS`."""
+def run(
+    plan: Estimated, sinks: Mapping[str, Sink], runner: Runner, tile: int | None = None
+) -> Denoising:
+    """Denoise a DEM into the sinks, which have names from `outputs.BANDS`."""
     options, survey, noise, roughness = plan.options, plan.survey, plan.survey.noise, None
     if plan.tuning is None:
         job = partial(smooth_tile, survey, frozenset(sinks))
@@ -167,4 +169,4 @@ def run(plan: Plan, sinks: Mapping[str, Sink], runner: Runner, tile: int | None 
         f"Outliers replaced: {len(outliers):,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
-    return Findings(options, plan.found, noise, roughness, removed, outliers)
+    return Denoising(options, plan.found, noise, roughness, removed, outliers)

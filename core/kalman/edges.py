@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import NDArray
-from ..products import in_slabs
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs
+from ..tiles.runner import checkpoint
 
 #: How far the planes look.
 RADIUS = 5

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..source import Source
-from ..spread import gather
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.scouting import gather
+from ..tiles.source import Source
+from ..tiles.window import Window
 
 #: By the side of a patch, the ranges of total degree that judge the terrain, check the noise for
 #: correlation, and measure it. Smaller patches serve where voids leave too few large ones.

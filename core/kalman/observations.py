@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import correlate1d
 
-from ..arrays import NDArray
-from ..source import Source, Tile
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.source import Source, Tile
+from ..tiles.window import Window
 from .edges import grown
 from .outliers import Outliers, find_outliers
 
@@ -33,7 +33,7 @@ class Observations:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class NoisyDem:
     """A DEM and the errors to expect in it."""
 
     source: Source

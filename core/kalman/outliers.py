@@ -19,9 +19,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter
 from scipy.special import ndtr, stdtrit
 
-from ..arrays import NDArray
-from ..products import in_slabs
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs
+from ..tiles.runner import checkpoint
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
 REACH = 7

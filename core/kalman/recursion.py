@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
 from .edges import extend
 from .observations import Observations
 
@@ -52,14 +52,14 @@ class Block(NamedTuple):
         return Block(*means, self.variance[turn], self.void[turn], self.suspect[turn])
 
 
-class Entry(NamedTuple):
+class Inflow(NamedTuple):
     """The states just above a block and just left of it; None where there are none."""
 
     above: NDArray[np.float64] | None = None
     left: NDArray[np.float64] | None = None
 
 
-def _starts(block: Block, process: float, entry: Entry) -> NDArray[np.float64]:
+def _starts(block: Block, process: float, entry: Inflow) -> NDArray[np.float64]:
     """Return the states with those of the voids and of the entry filled in."""
     states = np.zeros((*block.heights.shape, 9))
     variance = block.variance[block.void]
@@ -81,7 +81,7 @@ def _diagonals(marked: NDArray[np.bool_]) -> set[int]:
 
 
 def sweep(
-    block: Block, roughness: float, critical: float, entry: Entry
+    block: Block, roughness: float, critical: float, entry: Inflow
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Filter from the first row and column. Returns (rows, cols, 9) states, and the cells rejected.
 

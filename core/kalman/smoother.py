@@ -15,12 +15,12 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter
 
-from ..arrays import NDArray
-from ..runner import checkpoint
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
+from ..tiles.window import Window
 from .edges import extend
-from .observations import Observations, Survey, even_out
-from .products import Estimate, blank, finish
+from .observations import NoisyDem, Observations, even_out
+from .outputs import TileEstimate, blank, finish
 
 #: Each smoother's ℓ, and the side of the box over which it is compared with the one before, in
 #: cells. Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
@@ -148,7 +148,7 @@ def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: N
     return shares * np.broadcast_to(noise, valid.shape)[HALO:-HALO, HALO:-HALO] ** 2
 
 
-def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Estimate:
+def _estimate(survey: NoisyDem, seen: Observations, wanted: Collection[str]) -> TileEstimate:
     z, noise = seen.mended, seen.noise
     valid = ~np.isnan(z)
     if survey.noise_map is not None:
@@ -166,10 +166,10 @@ def _estimate(survey: Survey, seen: Observations, wanted: Collection[str]) -> Es
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
     heights = z[rim] - removed
     variances = _variances(weights, bank, noise, valid) if "uncertainty" in wanted else None
-    return Estimate(heights, variances, replaced[rim])
+    return TileEstimate(heights, variances, replaced[rim])
 
 
-def smooth_tile(survey: Survey, wanted: Collection[str], window: Window) -> dict[str, Any]:
+def smooth_tile(survey: NoisyDem, wanted: Collection[str], window: Window) -> dict[str, Any]:
     """Return the outputs of one tile."""
     seen = survey.observe(window, HALO)
     if seen is None:

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..spread import gather
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.scouting import gather
+from ..tiles.window import Window
 from .edges import RADIUS, extend
-from .observations import Survey
+from .observations import NoisyDem
 from .outliers import REACH
-from .recursion import Block, Entry, fuse, sweep
+from .recursion import Block, Inflow, fuse, sweep
 
 _SIDE, _SAMPLES, _MARGIN = 64, 16, 6
 #: The range of roughness ÷ noise that is searched, as powers of ten.
@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     factors: tuple[float, float, float]
 
 
-def _sample(survey: Survey, window: Window) -> NDArray:
+def _sample(survey: NoisyDem, window: Window) -> NDArray:
     """Return four planes: the mended heights, their noise, the cells that count, those that lie
     well inside. All have a rim of voids, so that samples can be laid side by side.
     """
@@ -66,7 +66,7 @@ def _mosaic(samples: list[NDArray]) -> NDArray:
     return planes[:, rows.min() - 1 : rows.max() + 2, cols.min() - 1 : cols.max() + 1 + RADIUS]
 
 
-class _Trial:
+class _Candidate:
     """Runs the filter on a mosaic of samples, as they are and nudged."""
 
     def __init__(self, planes: NDArray) -> None:
@@ -89,7 +89,7 @@ class _Trial:
         They are means over the cells, `relative` to the variance that the filter claims for H.
         """
         ways = self._block, self._block.turned()
-        fused = fuse(*(sweep(way, roughness, math.inf, Entry())[0] for way in ways))
+        fused = fuse(*(sweep(way, roughness, math.inf, Inflow())[0] for way in ways))
         plain, nudged = np.split(np.pad(fused, ((0, 0), (1, 1), (1, 1))), 2, axis=2)
         change, probe = _differences(plain[0] - self._z), _differences(self._probe)
         answer = _differences(nudged[0] - plain[0]) / _NUDGE
@@ -108,7 +108,7 @@ def _differences(z: NDArray) -> NDArray:
     )
 
 
-def tune(survey: Survey, roughness: float | None, runner: Runner) -> Tuning:
+def tune(survey: NoisyDem, roughness: float | None, runner: Runner) -> Tuning:
     """Find the roughness of least estimated error, unless it is given, and the factors for it."""
     windows = survey.source.windows(_SIDE)
     found = gather(partial(_sample, survey), windows, _enough, runner.stage(0, 0.3), _SAMPLES)
@@ -117,7 +117,7 @@ def tune(survey: Survey, roughness: float | None, runner: Runner) -> Tuning:
         return Tuning(roughness or survey.noise or 1.0, (1.0, 1.0, 1.0))
 
     def search() -> Tuning:
-        trial, chosen = _Trial(_mosaic(samples[:_SAMPLES])), roughness
+        trial, chosen = _Candidate(_mosaic(samples[:_SAMPLES])), roughness
         if chosen is None:
             best = minimize_scalar(
                 lambda power: trial.errors(trial.noise * 10**power)[0, 0],

@@ -17,15 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Sink
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.window import Window
 from .edges import RADIUS
-from .observations import Survey
+from .observations import NoisyDem
 from .outliers import REACH
-from .products import Estimate, Tally, blank, finish
-from .recursion import Block, Entry, fuse, sweep
+from .outputs import Tally, TileEstimate, blank, finish
+from .recursion import Block, Inflow, fuse, sweep
 from .tuning import Tuning
 
 #: Long diagonals spread numpy's cost per call over more cells.
@@ -35,28 +35,30 @@ _HALO = 2 + RADIUS + REACH
 #: A second thread reads and writes meanwhile, and more would just hold memory.
 _SWEEPING, _THREADS = threading.Lock(), 2
 
-Entries = dict[Window, Entry]
+Entries = dict[Window, Inflow]
 
 
-def _sweep(survey: Survey, tuning: Tuning, block: Block, entry: Entry) -> tuple[NDArray, NDArray]:
+def _sweep(
+    survey: NoisyDem, tuning: Tuning, block: Block, entry: Inflow
+) -> tuple[NDArray, NDArray]:
     with _SWEEPING:
         return sweep(block, tuning.roughness, survey.critical, entry)
 
 
-def _onward(states: NDArray) -> Entry:
+def _onward(states: NDArray) -> Inflow:
     """Return where the next tiles' blocks begin. They overlap this one by two cells."""
-    return Entry(states[-3].copy(), states[:, -3].copy())
+    return Inflow(states[-3].copy(), states[:, -3].copy())
 
 
-def _backward_tile(survey: Survey, tuning: Tuning, entries: Entries, window: Window) -> Entry:
+def _backward_tile(survey: NoisyDem, tuning: Tuning, entries: Entries, window: Window) -> Inflow:
     seen = survey.observe(window, _HALO)
     if seen is None:
-        return Entry()
+        return Inflow()
     return _onward(_sweep(survey, tuning, Block.of(seen).turned(), entries[window])[0])
 
 
 def _fused_tile(
-    survey: Survey,
+    survey: NoisyDem,
     tuning: Tuning,
     wanted: Collection[str],
     entries: tuple[Entries, Entries],
@@ -65,7 +67,7 @@ def _fused_tile(
     seen = survey.observe(window, _HALO)
     if seen is None:
         made = blank(window, wanted)
-        return {**made, "summary": (made["summary"], Entry())}
+        return {**made, "summary": (made["summary"], Inflow())}
     block = Block.of(seen)
     states, rejected = _sweep(survey, tuning, block, entries[0][window])
     turned, also = _sweep(survey, tuning, block.turned(), entries[1][window])
@@ -74,7 +76,7 @@ def _fused_tile(
     variances = None
     if "uncertainty" in wanted:
         variances = np.multiply.outer(tuning.factors, variance[1:-1, 1:-1])
-    estimate = Estimate(heights, variances, rejected & also[::-1, ::-1])
+    estimate = TileEstimate(heights, variances, rejected & also[::-1, ::-1])
     made = finish(seen, estimate, wanted, survey.source.z_factor)
     return {**made, "summary": (made["summary"], onward)}
 
@@ -87,12 +89,12 @@ class _Edges:
         self._above: dict[tuple[int, int], NDArray | None] = {}
         self._left: dict[tuple[int, int], NDArray | None] = {}
 
-    def leave(self, window: Window, onward: Entry) -> None:
+    def leave(self, window: Window, onward: Inflow) -> None:
         self._above[window.row + self._move, window.col] = onward.above
         self._left[window.row, window.col + self._move] = onward.left
 
     def enter(self, windows: list[Window]) -> Entries:
-        return {w: Entry(self._above.get(w[:2]), self._left.get(w[:2])) for w in windows}
+        return {w: Inflow(self._above.get(w[:2]), self._left.get(w[:2])) for w in windows}
 
 
 def _fronts(windows: list[Window], runner: Runner) -> Iterator[tuple[list[Window], Runner]]:
@@ -105,7 +107,7 @@ def _fronts(windows: list[Window], runner: Runner) -> Iterator[tuple[list[Window
 
 
 def filter_twice(
-    survey: Survey, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
+    survey: NoisyDem, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
 ) -> list[Tally]:
     """Filter forward and backward, and send the fused estimate to the sinks."""
     windows = sorted(survey.source.windows(side), key=lambda window: window.row + window.col)

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Packer, Picture, Preview, Sink, Tee
-from ..source import Source
-from ..spread import gather
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.scouting import gather
+from ..tiles.sinks import Packer, Picture, Preview, Sink, Tee
+from ..tiles.source import Source
+from ..tiles.window import Window
 
 #: Noise is lost in a thinned map, so a part of this side is shown cell for cell.
 _DETAIL = 400

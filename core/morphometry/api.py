@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
-from ..runner import Progress, Runner
-from ..sinks import ArraySink
-from ..source import ArraySource
-from ..spacing import SpacingLike
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import ArraySink
+from ..tiles.source import ArraySource
 from .mapping import Request, paint
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from ..spectral.surface import Parts, Surface, relative_rounding, terms
-from ..window import Window
+from ..tiles.window import Window
 
 #: The usual letters, by (times along x, times along y).
 LETTERS = {

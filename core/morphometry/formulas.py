@@ -10,7 +10,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .derivatives import LETTERS, Derivatives
 
 

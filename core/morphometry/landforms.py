@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .formulas import Geometry
 from .table import Scheme
 

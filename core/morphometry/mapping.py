@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Runner
-from ..sinks import Sink
-from ..source import Source
+from ..numerics.arrays import NDArray
 from ..spectral.methods import SERIES, expand
 from ..spectral.surface import Surface
-from ..window import Window
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .derivatives import LETTERS, derivatives
 from .formulas import Geometry
 from .landforms import classify
-from .stencils import STENCILS, Stencil
+from .stencils import STENCILS, MovingWindow
 from .table import SCHEMES, VARIABLES
 
 DEFAULT_CELLS = 6
@@ -74,7 +74,7 @@ class Request:
         if self.method in SERIES:
             source.require(3)
             return expand(source, self.method, scale, coefficients, DEFAULT_CELLS, runner)
-        stencil = Stencil(source, self.method)
+        stencil = MovingWindow(source, self.method)
         source.require(stencil.side)
         for name, value in (("SCALE", scale), ("COEFFICIENTS", coefficients)):
             if value is not None:
@@ -84,7 +84,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Mapper:
     surface: Surface
     request: Request
 
@@ -107,4 +107,4 @@ class _Job:
 
 def paint(surface: Surface, request: Request, sinks: Mapping[str, Sink], runner: Runner) -> None:
     windows = surface.windows(surface.source.whole)
-    surface.runner(runner).paint(_Job(surface, request), windows, sinks)
+    surface.runner(runner).paint(_Mapper(surface, request), windows, sinks)

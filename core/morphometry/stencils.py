@@ -7,11 +7,11 @@ from math import factorial
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..products import matmul
-from ..source import Source
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
 from ..spectral.surface import Parts, Surface, terms
-from ..window import Window
+from ..tiles.source import Source
+from ..tiles.window import Window
 
 #: Name: title, radius, and the polynomial's terms.
 STENCILS = {
@@ -21,7 +21,7 @@ STENCILS = {
 }
 
 
-class Stencil(Surface):
+class MovingWindow(Surface):
     """A cell has derivatives only if its whole window has heights."""
 
     def __init__(self, source: Source, name: str) -> None:

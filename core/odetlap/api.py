@@ -9,18 +9,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Progress, Runner
-from ..sinks import ArraySink
-from ..source import ArraySource
-from ..spacing import Spacing, SpacingLike
-from ..window import Window
-from .filling import fill
-from .interpolation import make_dem
-from .keypoints import KeyPoints, choose_points
-from .measurements import Measurements
-from .solver import Settings
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import Spacing, SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import ArraySink
+from ..tiles.source import ArraySource
+from ..tiles.window import Window
+from .gridding.interpolation import make_dem
+from .gridding.measurements import Measurements
+from .keypoints.rounds import KeyPoints, choose_points
+from .solver.equations import Settings
+from .voids.filling import fill
 
 _METHODS = "natural", "published"
 #: The result is an array in memory.

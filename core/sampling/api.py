@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Progress, Runner
-from ..sinks import ArraySink
-from ..source import ArraySource
-from ..spacing import SpacingLike
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import ArraySink
+from ..tiles.source import ArraySource
 from .driver import analyse_dem
-from .options import Options
+from .options import SamplingOptions
 from .pooling import analyse_all, recommend
 from .profiles import from_samples
 from .results import SamplingResult
@@ -86,7 +86,7 @@ def sampling_interval(
     ----------
     D. Fritsch, "Some experience with the determination of the optimum sampling density".
     """
-    options = Options(accuracy, smoothing, noise, centring)
+    options = SamplingOptions(accuracy, smoothing, noise, centring)
     source = ArraySource(heights, spacing)
     paths = None if lines is None else [_line(*named) for named in _named(lines)]
     sink = ArraySink(source.whole, np.float32) if interval_map else None
@@ -117,7 +117,7 @@ def sampling_interval_profiles(
     SamplingResult
         With no `grid_interval` or `interval_map`.
     """
-    options = Options(accuracy, smoothing, noise, centring)
+    options = SamplingOptions(accuracy, smoothing, noise, centring)
     prepared = []
     for name, pair in _named(profiles):
         problem = f"Profile {name} must be a pair of equally long arrays: (distances, heights)."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 
 #: The distances in metres at which every curve is held: 64 to the octave. With one ladder for
 #: all, profiles of different steps pool by addition, in constant memory.

@@ -9,12 +9,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..runner import Runner
-from ..sinks import Preview, Sink, Tee
-from ..source import Source
+from ..tiles.runner import Runner
+from ..tiles.sinks import Preview, Sink, Tee
+from ..tiles.source import Source
 from .estimates import estimate, metres
 from .localmap import local_intervals, paint_map
-from .options import Options
+from .options import SamplingOptions
 from .pooling import Findings, analyse_all, recommend
 from .profiles import MIN_SAMPLES
 from .results import GridSpacing, SamplingResult
@@ -34,7 +34,7 @@ class DemAnalysis(NamedTuple):
 
 
 def _spread_profiles(
-    source: Source, options: Options, runner: Runner
+    source: Source, options: SamplingOptions, runner: Runner
 ) -> tuple[Findings, list[Line], tuple[float, float] | None]:
     directions = rows_and_columns(source, runner.stage(0, 0.3))
     rows, cols = (
@@ -77,7 +77,7 @@ def _tell_grid(grid: GridSpacing, runner: Runner) -> None:
 
 def analyse_dem(
     source: Source,
-    options: Options,
+    options: SamplingOptions,
     runner: Runner,
     *,
     lines: Sequence[Line] | None = None,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curves import first_crossing
-from .methods import Errors, PowerLaw, growing_fit, variogram_points
+from .methods import ErrorCurves, PowerLaw, growing_fit, variogram_points
 
 #: Above this, the variogram's formula divides by nearly nothing.
 UNSTABLE_BETA = 1.9
@@ -35,7 +35,7 @@ class Estimate:
     law: PowerLaw | None = None
 
 
-def _by_variogram(errors: Errors, accuracy: float) -> tuple[float, PowerLaw | None, list[str]]:
+def _by_variogram(errors: ErrorCurves, accuracy: float) -> tuple[float, PowerLaw | None, list[str]]:
     lags, values = variogram_points(errors)
     if values.min() < 1e-12 * accuracy**2:
         return math.nan, None, []
@@ -53,7 +53,7 @@ def _by_variogram(errors: Errors, accuracy: float) -> tuple[float, PowerLaw | No
     return math.nan, law, [f"{note}: none is given."]
 
 
-def estimate(errors: Errors, accuracy: float) -> Estimate:
+def estimate(errors: ErrorCurves, accuracy: float) -> Estimate:
     """Find the interval at which each method's error reaches `accuracy`."""
     step, reach = errors.step, errors.reach
     distances, squares = errors.linear.points()

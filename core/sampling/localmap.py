@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Picture, Sink
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.sinks import Picture, Sink
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .thinning import MOST_PROBES, Probes, crossing, spacing_limits
 
 #: The spacings tried, as multiples of the whole DEM's. Flat ground gets the last.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .curves import Curve
 from .profiles import Run, best_line
 from .wiener import Filter
@@ -77,8 +77,8 @@ def _continued(at: NDArray, values: NDArray, first: int, powers: tuple[float, fl
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
-    """The three methods' curves for some runs. Add them with `sum(parts, Errors())`."""
+class ErrorCurves:
+    """The three methods' curves for some runs. Add them with `sum(parts, ErrorCurves())`."""
 
     #: Mean square error against the interval.
     linear: Curve = field(default_factory=Curve)
@@ -90,8 +90,8 @@ class Errors:
     #: The length of the longest run, in metres.
     reach: float = 0.0
 
-    def __add__(self, other: Errors) -> Errors:
-        return Errors(
+    def __add__(self, other: ErrorCurves) -> ErrorCurves:
+        return ErrorCurves(
             self.linear + other.linear,
             self.fourier + other.fourier,
             self.variogram + other.variogram,
@@ -106,7 +106,7 @@ class Errors:
         return float(f"{math.exp(self.log_steps / self.weight):.13g}")
 
 
-def measure(run: Run, smoother: Filter, keep_tilt: bool, weight: float = 1.0) -> Errors:
+def measure(run: Run, smoother: Filter, keep_tilt: bool, weight: float = 1.0) -> ErrorCurves:
     """Find the curves of a run that `smoother` has been applied to."""
     count, line = len(run.heights), best_line(run.heights)
     level = run.heights - line
@@ -137,7 +137,7 @@ def measure(run: Run, smoother: Filter, keep_tilt: bool, weight: float = 1.0) ->
     by_lag = np.exp(logs)
     by_lag[at < 1] = _continued(at[at < 1], variogram, 1, (0.0, 2.0))
     share = weight * run.step * count
-    return Errors(
+    return ErrorCurves(
         Curve.of(first, by_chord, weights),
         Curve.of(first, np.interp(count / at, np.arange(count + 1), tail), share),
         Curve.of(first, by_lag, weights),
@@ -185,7 +185,7 @@ def growing_fit(lags: NDArray, values: NDArray) -> PowerLaw:
     return PowerLaw(float(10 ** levels[best] / lags[0] ** beta), beta, float(lags[best + 2]))
 
 
-def variogram_points(errors: Errors) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def variogram_points(errors: ErrorCurves) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the lags in metres, up to half the longest run, and the variogram there."""
     lags = errors.step * _LAGS
     lags = lags[: max(int(np.searchsorted(lags, errors.reach * (0.5 + 1e-9))), 3)]

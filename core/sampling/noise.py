@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .profiles import MIN_SAMPLES, split_at_voids
 from .spectrum import Bands, fit_spectrum, in_bands, transform
 

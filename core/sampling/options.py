@@ -12,7 +12,7 @@ CENTRINGS = ("line", "mean")
 
 
 @dataclass(frozen=True)
-class Options:
+class SamplingOptions:
     """`accuracy` is σs, and `noise` a standard deviation, both in the unit of the heights."""
 
     accuracy: float = 1.0

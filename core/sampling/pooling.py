@@ -10,13 +10,13 @@ from typing import Any, Callable
 import numpy as np
 
 from ..errors import InputError
-from ..runner import Runner
+from ..tiles.runner import Runner
 from .estimates import estimate, metres
 from .noise import survey_noise
-from .options import Options
+from .one_profile import analyse_profile, below_noise, usable_heights
+from .options import SamplingOptions
 from .profiles import Profile
 from .results import Evidence, Pool, ProfileResult, SamplingResult, Trace
-from .single import analyse_profile, below_noise, usable_heights
 
 _BATCH = 8
 _TRACES = 4
@@ -54,7 +54,7 @@ def _survey_noise(load: Callable[[Any], Profile], items: Sequence[Any]) -> float
 
 
 def _batch(
-    options: Options,
+    options: SamplingOptions,
     load: Callable[[Any], Profile],
     survey: float | None,
     items: Sequence[tuple[Any, bool]],
@@ -72,7 +72,7 @@ def _spread(count: int, wanted: int) -> set[int]:
 
 def analyse_all(
     items: Sequence[Any],
-    options: Options,
+    options: SamplingOptions,
     runner: Runner,
     load: Callable[[Any], Profile] = _as_given,
 ) -> Findings:
@@ -88,7 +88,7 @@ def analyse_all(
     return sum(runner.map(partial(_batch, options, load, survey), batches), Findings())
 
 
-def recommend(found: Findings, options: Options, runner: Runner) -> SamplingResult:
+def recommend(found: Findings, options: SamplingOptions, runner: Runner) -> SamplingResult:
     """Pool the profiles, log the answer, and warn where it needs a caveat."""
     errors, noise = found.pool.errors, found.pool.noise
     if not errors.weight:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 
 #: The fewest samples in a run that can be analysed.
 MIN_SAMPLES = 8

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..sinks import Picture
+from ..numerics.arrays import NDArray
+from ..tiles.sinks import Picture
 from .curves import Curve
 from .estimates import Estimate
-from .methods import Errors
-from .options import Options
+from .methods import ErrorCurves
+from .options import SamplingOptions
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Trace(NamedTuple):
 class Pool:
     """What adds up over profiles."""
 
-    errors: Errors = field(default_factory=Errors)
+    errors: ErrorCurves = field(default_factory=ErrorCurves)
     #: Against wavelength: the power per cycle a metre, the filter's model of it, and its gain.
     power: Curve = field(default_factory=Curve)
     model: Curve = field(default_factory=Curve)
@@ -80,7 +80,7 @@ class GridSpacing(NamedTuple):
 class Evidence:
     """What a report shows. No part of the public interface."""
 
-    options: Options
+    options: SamplingOptions
     pool: Pool
     estimate: Estimate
     traces: tuple[Trace, ...]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .profiles import best_line
 
 #: Bands are a quarter of an octave wide, and narrower near the top, where the noise shows.

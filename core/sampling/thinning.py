@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .results import GridSpacing
 from .transects import STRIP
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 
 #: A path that doubles back at more than this share of its points is no profile.
 _ZIGZAG = 0.15

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner, checkpoint
-from ..source import Source
-from ..spacing import Spacing
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import Spacing
+from ..tiles.runner import Runner, checkpoint
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .profiles import Profile, joined, split_at_voids
 
 #: Profiles in each direction on a full DEM. One with much void gets up to four times as many.

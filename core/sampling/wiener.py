@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .spectrum import Spectrum
 
 #: The kernel grows until its response is this close to the ideal (the paper's equation 20).

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..products import matmul
-from ..runner import Runner
-from ..source import Source
-from ..window import TILE, Window
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import Runner
+from ..tiles.source import Source
+from ..tiles.window import TILE, Window
 from .infill import infill
 from .surface import Parts, Series, terms
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..moments import Moments
 from ..morphometry.derivatives import derivatives
 from ..morphometry.formulas import Geometry
-from ..morphometry.stencils import Stencil
-from ..runner import Runner
-from ..sinks import Picture
-from ..source import ArraySource, Source
-from ..window import Window
+from ..morphometry.stencils import MovingWindow
+from ..numerics.arrays import NDArray
+from ..numerics.moments import Moments
+from ..tiles.runner import Runner
+from ..tiles.sinks import Picture
+from ..tiles.source import ArraySource, Source
+from ..tiles.window import Window
 from .chebyshev import Chebyshev, level
 from .generalization import paint
 from .surface import Series, Surface
@@ -76,7 +76,10 @@ def diagnose(
     source, sample = series.source, _sample(series.source, before)
 
     def distributions() -> dict[str, tuple[NDArray, NDArray]]:
-        raw, smooth = _curvatures(Stencil(source, "evans"), sample), _curvatures(series, sample)
+        raw, smooth = (
+            _curvatures(MovingWindow(source, "evans"), sample),
+            _curvatures(series, sample),
+        )
         return {"height": (before.values, after.values), **{k: (raw[k], smooth[k]) for k in raw}}
 
     found = runner.stage(0, 0.1).call(distributions)

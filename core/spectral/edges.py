@@ -7,8 +7,8 @@ from math import factorial
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..products import in_slabs, matmul
+from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs, matmul
 from .kernels import BLOCK, Kernel
 from .surface import Parts, terms
 

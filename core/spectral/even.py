@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .kernels import BLOCK, SIGMA_PER_SCALE, Kernel, kernel, sigma_for
-from .lattice import NODES_PER_SIGMA, Interpolation, Lattice, widened
+from .lattice import NODES_PER_SIGMA, Lattice, Upsampling, widened
 from .localfit import Patch, fit
 from .surface import Parts, Series, relative_rounding
 
@@ -121,7 +121,7 @@ class EvenScale(Series):
         return self.source.read(window), per_cell
 
     def heights_at(self, rows: NDArray, cols: NDArray) -> NDArray:
-        onto = Interpolation(rows / self._steps[0], cols / self._steps[1], _TAPS)
+        onto = Upsampling(rows / self._steps[0], cols / self._steps[1], _TAPS)
         return onto(self._fit(onto.nodes, [0], _TAPS // 2)[1][0, 0])
 
     def bandwidth(self, window: Window) -> float:

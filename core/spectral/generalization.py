@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..moments import Moments
-from ..runner import Runner
-from ..sinks import Sink
-from ..window import TILE, Window
+from ..numerics.arrays import NDArray
+from ..numerics.moments import Moments
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.window import TILE, Window
 from .surface import Series
 
 DEFAULT_CELLS = 12

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import lsqr
 
-from ..arrays import NDArray
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
 from .lattice import widened
 
 #: How far from the data, in cells of each level, the surface is bent to join them.

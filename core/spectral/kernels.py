@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..arrays import NDArray
-from ..products import SINGLE_THREADED, matmul
+from ..numerics.arrays import NDArray
+from ..numerics.blas import SINGLE_THREADED, matmul
 
 #: σ of the Gaussian that halves a wave, per unit of its length.
 SIGMA_PER_SCALE = math.sqrt(math.log(2) / 2) / math.pi

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..products import matmul
-from ..runner import Runner, checkpoint
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import Runner, checkpoint
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .edges import FULL
 from .kernels import BLOCK
 from .localfit import Patch
@@ -61,7 +61,7 @@ class _Lagrange:
         return made[: self.count]
 
 
-class Interpolation:
+class Upsampling:
     """Polynomial interpolation from the window `nodes` to a grid of rising, fractional indices."""
 
     def __init__(self, rows: NDArray, cols: NDArray, taps: int = 8) -> None:
@@ -89,9 +89,9 @@ class Lattice:
     #: The window of all nodes, and (2, rows, cols) of their weights and weighted heights.
     kept: tuple[Window, NDArray] | None = None
 
-    def interpolation(self, cells: Window) -> Interpolation:
+    def interpolation(self, cells: Window) -> Upsampling:
         rows, cols = (np.arange(s.start, s.stop) / n for s, n in zip(cells.slices, self.steps))
-        return Interpolation(rows, cols)
+        return Upsampling(rows, cols)
 
     def _spread(self, cells: Window) -> tuple[Window, NDArray]:
         z = self.source.read(cells).astype(np.float64)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import NDArray
-from ..runner import checkpoint
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
+from ..tiles.window import Window
 from .edges import fit_blocks
 from .kernels import BLOCK, Kernel, Steps, down_columns
 from .surface import Parts, terms

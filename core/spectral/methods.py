@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..errors import InputError
-from ..runner import Runner
-from ..source import Source
+from ..tiles.runner import Runner
+from ..tiles.source import Source
 from .even import EvenScale
 from .surface import Series
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..source import Source
-from ..window import TILE, Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.source import Source
+from ..tiles.window import TILE, Window
 
 #: Derivatives in height units per cell. The key is (times along the row, times down the column).
 Parts = dict[tuple[int, int], NDArray]

@@ -8,22 +8,22 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
 from .anova import AnovaRow, Squares, multiplier
 from .bases import Basis, Polynomial
 from .equation import Term, expression, list_terms, variables
 from .ladder import Ladder, fit_orders
-from .options import Options, table_length
-from .samples import Placement, Samples, on_a_line
+from .options import TrendOptions, table_length
+from .samples import Observed, Placement, on_a_line
 from .spatial import concentration, reach
-from .surface import Field, Series, variance
+from .surface import Field, SeparableSum, variance
 from .validation import choose_order, held_out_errors
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    options: Options
+    options: TrendOptions
     #: Up to the order used.
     basis: Basis
     placement: Placement
@@ -45,12 +45,12 @@ class Analysis:
     equation: str = field(repr=False)
     #: The same in u and v, and those two in x and y.
     short_equation: tuple[str, str, str] = field(repr=False)
-    trend: Series = field(repr=False)
+    trend: SeparableSum = field(repr=False)
     #: The square of the confidence interval's half-width; None if that was not wanted.
     margin: Field | None = field(repr=False)
 
 
-def squares_of(ladder: Ladder, samples: Samples) -> Squares:
+def squares_of(ladder: Ladder, samples: Observed) -> Squares:
     """Restate a ladder's sums in the heights' own unit."""
     unit = samples.scale**2
     return Squares(
@@ -75,7 +75,7 @@ def _table(
     return rows, exact[0] if exact else choose_order(errors, [row.p_gain_spatial for row in rows])
 
 
-def _caveats(samples: Samples, basis: Basis, squares: Squares, runner: Runner) -> None:
+def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) -> None:
     order, noun = basis.order, samples.NOUN
     if samples.constant:
         runner.warn(
@@ -97,7 +97,12 @@ def _caveats(samples: Samples, basis: Basis, squares: Squares, runner: Runner) -
 
 
 def analyse(
-    samples: Samples, options: Options, runner: Runner, *, table: bool = True, margin: bool = True
+    samples: Observed,
+    options: TrendOptions,
+    runner: Runner,
+    *,
+    table: bool = True,
+    margin: bool = True,
 ) -> Analysis:
     """Fit and test. With an order given and no `table`, only that order is computed."""
     top, warning = table_length(options, samples)
@@ -158,7 +163,7 @@ def analyse(
         terms=terms,
         equation=expression(basis, shown, terms, u, v),
         short_equation=(expression(basis, shown, terms, "u", "v"), u, v),
-        trend=Series(basis.values, basis.square(coefficients, columns)),
+        trend=SeparableSum(basis.values, basis.square(coefficients, columns)),
         margin=runner.stage(0.95, 1).call(partial(variance, basis, columns, root))
         if margin
         else None,

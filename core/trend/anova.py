@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc, fdtri, stdtrit
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .bases import Basis
 from .spatial import p_spatial, reach
 

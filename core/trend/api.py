@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Progress, Runner
-from ..sinks import ArraySink
-from ..source import ArraySource
-from ..spacing import SpacingLike
+from ..numerics.arrays import NDArray
+from ..numerics.spacing import SpacingLike
+from ..tiles.runner import Progress, Runner
+from ..tiles.sinks import ArraySink
+from ..tiles.source import ArraySource
 from .analysis import Analysis, analyse
 from .anova import AnovaRow
 from .equation import Term
-from .options import Options
+from .options import TrendOptions
 from .painting import paint_cells
 from .samples import Cells, Points
 from .surface import Field
@@ -121,7 +121,7 @@ def trend_surface(
     Shiba, Yamamoto and Sasaki, "Quantification of Terrain Variation in Mountainous Regions based
     upon Numerical Map Analysis by means of Electronic Computer (I)".
     """
-    options = Options(basis, order, max_order, confidence, simultaneous, level, buffer)
+    options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
     source, runner = ArraySource(heights, spacing), Runner(progress)
     source.require()
     dx, dy = source.spacing.typical
@@ -166,7 +166,7 @@ def trend_surface_points(
     TrendSurface
         With values at the points. `trend_at` evaluates it on a grid or anywhere else.
     """
-    options = Options(basis, order, max_order, confidence, simultaneous, level, buffer)
+    options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
     try:
         table = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
     except (TypeError, ValueError) as error:

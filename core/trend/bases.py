@@ -18,9 +18,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebvander
 from scipy import sparse
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..tiles.runner import checkpoint
 
 #: With up to this many functions of an axis, all products of four are few enough to hold.
 _AT_ONCE = 20

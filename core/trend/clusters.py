@@ -8,9 +8,9 @@ import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from ..arrays import NDArray
-from ..products import matmul
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import checkpoint
 
 #: The tree needs every distance between its leaves. Further tiles go with the nearest leaf.
 MAX_LEAVES = 4000

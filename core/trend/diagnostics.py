@@ -9,14 +9,14 @@ from operator import add
 import numpy as np
 from scipy import fft
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Picture
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.sinks import Picture
 from .analysis import Analysis, squares_of
 from .bases import NAMES, Fourier
 from .ladder import fit_orders
 from .options import highest_order
-from .samples import Samples
+from .samples import Observed
 
 #: The paper's spectra go this far.
 _HARMONICS = 30
@@ -26,7 +26,7 @@ _POINT_GRID = 256
 
 
 def fit_curves(
-    samples: Samples, analysis: Analysis, runner: Runner
+    samples: Observed, analysis: Analysis, runner: Runner
 ) -> dict[str, list[tuple[int, int, float]]]:
     """Return (order, terms, percent fit) for each basis, over about the same numbers of terms."""
     own = analysis.options.basis
@@ -44,7 +44,7 @@ def fit_curves(
     return curves
 
 
-def amplitude_spectrum(samples: Samples, runner: Runner) -> NDArray:
+def amplitude_spectrum(samples: Observed, runner: Runner) -> NDArray:
     """Return √(cc² + cs² + sc² + ss²) of the levelled data, by harmonic [north, east].
 
     Each coefficient is a projection, which on a full grid is the least-squares value, and which
@@ -67,17 +67,17 @@ def amplitude_spectrum(samples: Samples, runner: Runner) -> NDArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnostics:
+class TrendChecks:
     #: What one observation is called.
     noun: str
     curves: dict[str, list[tuple[int, int, float]]]
     spectrum: NDArray
 
 
-def diagnose(samples: Samples, analysis: Analysis, runner: Runner) -> Diagnostics:
+def diagnose(samples: Observed, analysis: Analysis, runner: Runner) -> TrendChecks:
     """Make two more passes over the data."""
     curves = fit_curves(samples, analysis, runner.stage(0, 0.4))
-    return Diagnostics(samples.NOUN, curves, amplitude_spectrum(samples, runner.stage(0.4, 1)))
+    return TrendChecks(samples.NOUN, curves, amplitude_spectrum(samples, runner.stage(0.4, 1)))
 
 
 @dataclass(frozen=True, eq=False)

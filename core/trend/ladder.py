@@ -16,12 +16,12 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..products import matmul
-from ..runner import Runner, checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import Runner, checkpoint
 from .bases import Basis, Fourier, Polynomial
-from .samples import BLOCKS, Block, Samples
+from .samples import BLOCKS, Block, Observed
 from .sums import Sums, triangle
 
 #: Ridges per observation: for a QR decomposition, and for normal equations.
@@ -155,7 +155,7 @@ def cholesky(make: Callable[[], NDArray], ridge: float) -> tuple[NDArray, float]
     raise InputError("The data are too sparse for so many terms. Choose a lower order.")
 
 
-def _by_sums(basis: Fourier, blocks: dict[Block, Sums], samples: Samples) -> Ladder:
+def _by_sums(basis: Fourier, blocks: dict[Block, Sums], samples: Observed) -> Ladder:
     whole, count = reduce(add, blocks.values()), samples.count
     columns = basis.unaliased(samples.lattice)
     gram = partial(basis.gram, whole.moments, columns, columns)
@@ -183,7 +183,7 @@ def _by_sums(basis: Fourier, blocks: dict[Block, Sums], samples: Samples) -> Lad
     )
 
 
-def fit_orders(samples: Samples, basis: Basis, runner: Runner) -> Ladder:
+def fit_orders(samples: Observed, basis: Basis, runner: Runner) -> Ladder:
     """Fit every order up to the basis's own, from one pass over the data."""
     reading, solving = runner.stage(0, 0.85), runner.stage(0.85, 1)
     if isinstance(basis, Fourier):

@@ -8,7 +8,7 @@ from numbers import Integral
 
 from ..errors import InputError
 from .bases import Basis, Fourier, make_basis
-from .samples import Samples
+from .samples import Observed
 
 #: Longer periods than this make all waves alike.
 MAX_BUFFER = 1000
@@ -23,7 +23,7 @@ def check_order(name: str, order: int | None, basis: Basis) -> None:
 
 
 @dataclass(frozen=True)
-class Options:
+class TrendOptions:
     basis: str = "polynomial"
     order: int | None = None
     max_order: int | None = None
@@ -48,7 +48,7 @@ class Options:
         return make_basis(self.basis, order, self.level, self.buffer)
 
 
-def term_counts(basis: Basis, samples: Samples) -> list[int]:
+def term_counts(basis: Basis, samples: Observed) -> list[int]:
     """Count the terms to be fitted, with the constant, by order from 0."""
     orders = basis.terms[0]
     if isinstance(basis, Fourier):
@@ -56,13 +56,13 @@ def term_counts(basis: Basis, samples: Samples) -> list[int]:
     return [int((orders <= order).sum()) for order in range(basis.order + 1)]
 
 
-def highest_order(basis: Basis, samples: Samples, share: float = 1.0) -> int:
+def highest_order(basis: Basis, samples: Observed, share: float = 1.0) -> int:
     """Find the highest order whose terms leave a residual, and take at most a share of the data."""
     most = min(samples.distinct * share, samples.count - 1)
     return max(sum(terms <= most for terms in term_counts(basis, samples)) - 1, 0)
 
 
-def table_length(options: Options, samples: Samples) -> tuple[int, str]:
+def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     """Return the order at which the table ends, and a warning or "". Refuses an impossible one."""
     widest = options.family(options.family(1).LIMIT)
     possible, wanted = highest_order(widest, samples), options.order or 1

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..runner import Runner
-from ..sinks import Sink
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .analysis import Analysis
 from .samples import Cells, Ruler, Transform
-from .surface import Field, Series
+from .surface import Field, SeparableSum
 
 #: Wide tiles spread the half-width's cost for each row, and that of reading a file in strips.
 _TILE, _WIDE_TILE = (512, 512), (256, 2048)
@@ -23,7 +23,7 @@ _TILE, _WIDE_TILE = (512, 512), (256, 2048)
 @dataclass(frozen=True, eq=False)
 class _Painter:
     rulers: tuple[Ruler, Ruler]
-    trend: Series
+    trend: SeparableSum
     margin: Field | None
     #: Read for its voids, or for the residuals.
     source: Source | None

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import eval_jacobi
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .bases import Polynomial
 from .tiles import TileModel
 

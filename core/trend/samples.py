@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..products import matmul
-from ..runner import Runner, checkpoint
-from ..source import Source
-from ..window import Window
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import Runner, checkpoint
+from ..tiles.source import Source
+from ..tiles.window import Window
 from .bases import Basis, Fourier, Polynomial
 from .sums import Axis, Sums, triangle
 
@@ -85,7 +85,7 @@ class Placement:
         )
 
 
-class Samples(ABC):
+class Observed(ABC):
     #: What one observation is called.
     NOUN: str
     count: int
@@ -148,7 +148,7 @@ def _root(basis: Polynomial, sums: Sums) -> NDArray:
     return np.triu(factor[:rank])[:, np.argsort(pivots)]
 
 
-class Cells(Samples):
+class Cells(Observed):
     """The valid cells of a raster. A polynomial spans their bounds, a Fourier series the raster."""
 
     NOUN = "cell"
@@ -247,7 +247,7 @@ def on_a_line(noun: str) -> InputError:
     )
 
 
-class Points(Samples):
+class Points(Observed):
     """Scattered points with finite coordinates and heights. Blocks hold about as many each."""
 
     NOUN = "point"

@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import fdtrc
 
-from ..arrays import NDArray
+from ..numerics.arrays import NDArray
 from .bases import Basis, Fourier, Polynomial
 
 #: Uneven terms are also correlated, which costs more freedom than their unevenness shows.

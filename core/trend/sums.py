@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..products import in_slabs, matmul
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs, matmul
+from ..tiles.runner import checkpoint
 from .bases import Basis
 
 

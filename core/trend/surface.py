@@ -7,9 +7,9 @@ from typing import Callable, Union
 
 import numpy as np
 
-from ..arrays import NDArray
-from ..products import in_slabs, matmul
-from ..runner import checkpoint
+from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs, matmul
+from ..tiles.runner import checkpoint
 from .bases import Basis, Polynomial
 from .sums import triangle
 
@@ -26,7 +26,7 @@ def _in_chunks(evaluate: Callable[[NDArray, NDArray], NDArray], u: NDArray, v: N
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class SeparableSum:
     """The sum of coefficients[a, b] times function a of u times function b of v."""
 
     functions: Callable[[NDArray], NDArray]
@@ -77,11 +77,11 @@ class SumOfSquares:
         return _in_chunks(evaluate, u, v)
 
 
-Field = Union[Series, SumOfSquares]
+Field = Union[SeparableSum, SumOfSquares]
 
 
 def variance(basis: Basis, columns: NDArray, root: NDArray) -> Field:
     """Return the variance of a surface whose coefficients have the covariance root @ root.T."""
     if isinstance(basis, Polynomial):
         return SumOfSquares(basis.values, basis.square(root, columns))
-    return Series(basis.wide, basis.collapse(matmul(root, root.T), columns))
+    return SeparableSum(basis.wide, basis.collapse(matmul(root, root.T), columns))

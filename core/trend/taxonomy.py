@@ -8,10 +8,10 @@ from numbers import Integral
 
 import numpy as np
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..runner import Runner
-from ..source import Source
+from ..numerics.arrays import NDArray
+from ..tiles.runner import Runner
+from ..tiles.source import Source
 from .bases import Basis, Polynomial, make_basis
 from .clusters import MAX_LEAVES, group
 from .naming import describe

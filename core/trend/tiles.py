@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import NDArray
 from ..errors import InputError
-from ..products import matmul
-from ..runner import Runner, checkpoint
-from ..source import Source
-from ..window import TILE, Window
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
+from ..tiles.runner import Runner, checkpoint
+from ..tiles.source import Source
+from ..tiles.window import TILE, Window
 from .bases import Basis
 from .samples import Ruler
 from .sums import Axis, Sums, triangle

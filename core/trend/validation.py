@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..arrays import NDArray
-from ..products import matmul
+from ..numerics.arrays import NDArray
+from ..numerics.blas import matmul
 from .ladder import Ladder, cholesky
 
 #: Keeps the fit finite where the remaining blocks cannot determine it.

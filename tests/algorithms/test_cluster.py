@@ -15,8 +15,8 @@ from qgis.core import QgsProcessingException, QgsSettings
 from support.files import read_raster, write_raster
 from support.terrain import hills, ragged
 
-from orometry.core.runner import Runner
-from orometry.rasters.cluster import Cluster
+from orometry.core.tiles.runner import Runner
+from orometry.files.cluster import Cluster
 
 ROOT = Path(__file__).resolve().parents[2]
 QUIET = {
@@ -111,8 +111,8 @@ def test_compression_and_comparison_equal_the_threaded_ones(run, on_cluster, dem
 
 def test_with_a_mosaic_no_cell_passes_through_the_client(run, on_cluster, dem, monkeypatch):
     expected = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
-    monkeypatch.setattr("orometry.rasters.band.Band.read", None)
-    monkeypatch.setattr("orometry.rasters.layout.Layout.write", None)
+    monkeypatch.setattr("orometry.files.rasters.band.Band.read", None)
+    monkeypatch.setattr("orometry.files.rasters.layout.Layout.write", None)
     assert_array_equal(
         read_raster(on_cluster("curvature", INPUT=dem, SLOPE=".vrt")["SLOPE"]), expected
     )
@@ -147,7 +147,7 @@ def test_a_worker_killed_mid_run_loses_nothing(run, on_cluster, client, dem, mon
 
 
 def test_cancel_stops_the_tasks(on_cluster, client, tmp_path, monkeypatch):
-    monkeypatch.setattr("orometry.core.runner.LARGEST", 1)
+    monkeypatch.setattr("orometry.core.tiles.runner.LARGEST", 1)
     dem = write_raster(tmp_path / "long.tif", np.tile(hills((8, 512)), 200).astype(np.float32))
     client.wait_for_workers(2, timeout=120)
     before = executed(client)

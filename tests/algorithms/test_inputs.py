@@ -327,7 +327,8 @@ def test_a_mosaic_with_a_missing_tile_is_refused(slope_of, tmp_path):
 
 def test_every_real_raster_runs_or_is_refused_for_its_reason(run, data):
     others = (".csv", ".md", ".gpkg", ".prj", ".hdr", ".xml", ".stx")
-    paths = [path for path in sorted(data.rglob("*.*")) if path.suffix not in others]
+    found = (path for folder in (".", "formats", "pairs") for path in (data / folder).glob("*.*"))
+    paths = [path for path in sorted(found) if path.suffix not in others]
     assert len(paths) > 15
     for path in paths:
         if path.name == "HI_topo_02.nc":

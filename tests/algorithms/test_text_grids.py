@@ -6,7 +6,7 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from orometry.core import InputError
-from orometry.rasters.dem import Dem, DemSpec
+from orometry.files.rasters.dem import Dem, DemSpec
 
 CELLS = [(x, y, f"{x - 2 * y}.5") for y in range(20, 0, -1) for x in range(1, 21)]
 XYZ = "x y z\n" + "".join(f"{1000 + x} {1000 + y} {z}\n" for x, y, z in CELLS)

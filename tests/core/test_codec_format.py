@@ -14,7 +14,7 @@ from support.terrain import hills
 
 from orometry.core import InputError, compress, decompress
 from orometry.core.codec import container, decoder
-from orometry.core.window import Window
+from orometry.core.tiles.window import Window
 
 FOLDER = Path(__file__).with_name("golden")
 GOLDEN = sorted(path.stem for path in FOLDER.glob("*.oro"))

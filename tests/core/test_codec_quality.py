@@ -11,7 +11,7 @@ from support.workers import Pickling
 from orometry.core import Cancelled, InputError, compress, decompress
 from orometry.core.codec import compression, container, targets
 from orometry.core.codec.terrain import Terrain
-from orometry.core.runner import Runner
+from orometry.core.tiles.runner import Runner
 
 Z = hills((70, 90), relief=40).astype(np.float32)
 #: Two tiles, which meet before column 768.
@@ -101,13 +101,13 @@ def test_workers_write_the_file_that_one_thread_does(target):
     files, terrain = (io.BytesIO(), io.BytesIO()), Terrain.of_array(WIDE[:20], 30)
     with Pickling(2) as pool:
         for file, runner in zip(files, (Runner(threads=1), Runner(executor=pool, slots=2))):
-            compression.compress(terrain, targets.Request(target), file, io.BytesIO(), runner)
+            compression.compress(terrain, targets.Goal(target), file, io.BytesIO(), runner)
     assert files[0].getvalue() == files[1].getvalue()
 
 
 def test_a_file_that_breaks_its_promise_is_not_reported_as_a_success(monkeypatch):
     honest = compression.encoder.bounded
-    wrong = targets.plan_for(Terrain.of_array(Z + 3, 30), targets.Request(container.MAX_ERROR), 1)
+    wrong = targets.plan_for(Terrain.of_array(Z + 3, 30), targets.Goal(container.MAX_ERROR), 1)
     monkeypatch.setattr(compression.encoder, "bounded", lambda _, window: honest(wrong, window))
     with pytest.raises(InputError, match="cannot be met"):
         compress(Z, 30, target="max_error", value=1)

@@ -9,15 +9,16 @@ from scipy.stats import median_abs_deviation
 from support.noisy import rms
 from support.terrain import coordinates, hills, ragged
 
-from orometry.core import InputError, InputWarning, compare, comparison
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
+from orometry.core import InputError, InputWarning, compare
+from orometry.core.comparison import measuring
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
 
 
 def explained(z, truth, spacing):
     dem, reference = ArraySource(z, spacing), ArraySource(truth, spacing)
-    return comparison.measure(dem, reference, ArraySink(dem.whole), Runner(), explain=True)
+    return measuring.measure(dem, reference, ArraySink(dem.whole), Runner(), explain=True)
 
 
 @given(rows=st.integers(20, 300), cols=st.integers(20, 300), seed=st.integers(0, 99))
@@ -50,7 +51,7 @@ def test_error_by_slope():
     x, _ = coordinates((30, 600), 1, 1)
     truth = np.where(x < 0, np.tan(np.radians(3)), np.tan(np.radians(35))) * x
     found = explained(truth + np.where(x < 0, 0.5, -2), truth, 1)
-    classes = dict(zip(comparison.SLOPES, found.by_slope))
+    classes = dict(zip(measuring.SLOPES, found.by_slope))
     assert (classes[2].mean, classes[30].mean) == pytest.approx((0.5, -2))
     assert sum(each.count for each in found.by_slope) == 28 * 598
 
@@ -67,7 +68,7 @@ def test_a_horizontal_shift_is_found():
 
 
 def test_the_nmad_of_a_huge_dem_comes_from_a_sample(monkeypatch):
-    monkeypatch.setattr(comparison, "MOST_KEPT", 20_000)
+    monkeypatch.setattr(measuring, "MOST_KEPT", 20_000)
     truth = hills((300, 400))
     errors = np.random.default_rng(0).normal(size=truth.shape) * np.linspace(0.1, 3, 400)
     made = compare(truth + errors, truth, 10)

@@ -11,10 +11,10 @@ from support.workers import Pickling
 
 from orometry.core import Cancelled, InputError, InputWarning, denoise
 from orometry.core.kalman import driver
-from orometry.core.kalman.products import BANDS
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
+from orometry.core.kalman.outputs import BANDS
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
 
 pytestmark = pytest.mark.filterwarnings("ignore::orometry.core.errors.InputWarning")
 both = pytest.mark.parametrize("method", driver.METHODS)
@@ -99,7 +99,7 @@ def test_tiled_equals_whole(method, kind):
         z = np.rint(z / 3)
     source = ArraySource(z, (np.linspace(9, 11, 129), 12))
     noise_map = ArraySource(0.2 + 0.2 * (hills(z.shape, 3) > 1000), 1)
-    options = driver.Options(method, None, noise_map if kind == "mapped" else None, 0.2)
+    options = driver.DenoiseOptions(method, None, noise_map if kind == "mapped" else None, 0.2)
     plan = driver.prepare(source, options, Runner())
     made = []
     with Pickling(2) as wire:

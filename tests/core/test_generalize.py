@@ -11,13 +11,13 @@ from support import closedform
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import Cancelled, InputError, InputWarning, curvature, generalize
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
 from orometry.core.spectral import chebyshev, lattice
 from orometry.core.spectral.generalization import paint_resampled
 from orometry.core.spectral.methods import expand
-from orometry.core.window import Window
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
+from orometry.core.tiles.window import Window
 
 
 def kept(wave, result, part):

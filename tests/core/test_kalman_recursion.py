@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.linalg import inv
 from numpy.testing import assert_allclose, assert_array_equal
 
-from orometry.core.kalman.recursion import HEIGHT_SHARE, Block, Entry, fuse, sweep
+from orometry.core.kalman.recursion import HEIGHT_SHARE, Block, Inflow, fuse, sweep
 
 B = np.array([[0.5, 0.5, 0], [0, 1, 0], [0, 0, 0]])
 C = np.array([[0.5, 0, 0.5], [0, 0, 0], [0, 0, 1]])
@@ -52,7 +52,7 @@ def test_equations_5_to_13(rows, cols, roughness, seed):
         np.pad(suspect, 1),
     )
     start = np.array([0, 0, 0, 1, 0, 0, 1, 1, 0.0])
-    entry = Entry(np.tile(start, (cols, 1)), np.tile(start, (rows, 1)))
+    entry = Inflow(np.tile(start, (cols, 1)), np.tile(start, (rows, 1)))
     (ours, rejected), (turned, _) = (
         sweep(way, roughness, CRITICAL, entry) for way in (block, block.turned())
     )

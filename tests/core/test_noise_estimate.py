@@ -10,8 +10,8 @@ from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputWarning, denoise
 from orometry.core.kalman.driver import Options, prepare
-from orometry.core.runner import Runner
-from orometry.core.source import ArraySource
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.source import ArraySource
 
 SHAPE = (140, 170)
 TRUTH = hills(SHAPE, relief=30, slope=-4.5)

@@ -9,10 +9,10 @@ from scipy import ndimage
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputError, fill_voids
-from orometry.core.odetlap import filling, patching
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
+from orometry.core.odetlap.voids import filling, patching
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
 
 
 def by_tiles(z, side, **options):

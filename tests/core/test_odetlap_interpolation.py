@@ -13,15 +13,15 @@ from support.terrain import hills
 from support.workers import Pickling
 
 from orometry.core import InputError, InputWarning, interpolate
-from orometry.core.odetlap import multigrid
-from orometry.core.odetlap.samples import Samples
-from orometry.core.odetlap.solver import Settings
-from orometry.core.odetlap.surface import build_surface
-from orometry.core.odetlap.survey import Survey
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink
-from orometry.core.spacing import Spacing
-from orometry.core.window import Window
+from orometry.core.numerics.spacing import Spacing
+from orometry.core.odetlap.gridding.surface import build_surface
+from orometry.core.odetlap.gridding.survey import Survey
+from orometry.core.odetlap.solver import multigrid
+from orometry.core.odetlap.solver.equations import Settings
+from orometry.core.odetlap.solver.samples import Samples
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.window import Window
 
 pytestmark = pytest.mark.filterwarnings("error::orometry.core.errors.InputWarning")
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.terrain import hills
 
-from orometry.core.odetlap.samples import Samples
-from orometry.core.odetlap.selection import Selector
-from orometry.core.odetlap.solver import Settings, solve
-from orometry.core.spacing import Spacing
+from orometry.core.numerics.spacing import Spacing
+from orometry.core.odetlap.keypoints.selection import Selector
+from orometry.core.odetlap.solver.equations import Settings, solve
+from orometry.core.odetlap.solver.samples import Samples
 
 
 def least_squares(shape, equations):

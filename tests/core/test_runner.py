@@ -11,13 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from orometry.core import Cancelled, InputError, batches
-from orometry.core.moments import Moments
-from orometry.core.runner import Runner, checkpoint
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
-from orometry.core.spacing import Spacing
-from orometry.core.window import Window
+from orometry.core import Cancelled, InputError
+from orometry.core.numerics.moments import Moments
+from orometry.core.numerics.spacing import Spacing
+from orometry.core.tiles import batches
+from orometry.core.tiles.runner import Runner, checkpoint
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
+from orometry.core.tiles.window import Window
 
 sides = st.integers(1, 40)
 

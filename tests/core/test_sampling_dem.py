@@ -9,12 +9,12 @@ from support.terrain import coordinates, hills, ragged
 from support.workers import Pickling
 
 from orometry.core import InputError, InputWarning, sampling_interval, sampling_interval_profiles
-from orometry.core.runner import Runner
 from orometry.core.sampling.driver import analyse_dem
-from orometry.core.sampling.options import Options
+from orometry.core.sampling.options import SamplingOptions
 from orometry.core.sampling.transects import Line
-from orometry.core.sinks import ArraySink
-from orometry.core.source import ArraySource
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink
+from orometry.core.tiles.source import ArraySource
 
 quiet = pytest.mark.filterwarnings("ignore::orometry.core.errors.InputWarning")
 
@@ -136,7 +136,7 @@ def test_small_windows_on_other_workers_give_the_same(monkeypatch, lines):
 
     def analyse(runner):
         sink = ArraySink(source.whole)
-        found = analyse_dem(source, Options(12), runner, lines=lines, sink=sink).result
+        found = analyse_dem(source, SamplingOptions(12), runner, lines=lines, sink=sink).result
         return np.append(sink.values, [found.interval, found.grid_interval])
 
     whole = analyse(Runner())

@@ -12,12 +12,12 @@ from support.regression import fourier_design, least_squares, polynomial_design
 from support.terrain import coordinates, hills
 
 from orometry.core import InputError, InputWarning, trend_surface, trend_surface_points
-from orometry.core.runner import Runner
-from orometry.core.source import ArraySource
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.source import ArraySource
 from orometry.core.trend.analysis import analyse
 from orometry.core.trend.anova import Squares, stars
 from orometry.core.trend.bases import Polynomial
-from orometry.core.trend.options import Options
+from orometry.core.trend.options import TrendOptions
 from orometry.core.trend.samples import Cells
 from orometry.core.trend.spatial import concentration
 from orometry.core.trend.validation import choose_order
@@ -30,7 +30,7 @@ CUBIC = U**3 - 1.5 * U * V**2 + 0.8 * V**3 + 0.4 * U * V
 def table_of(z, **options):
     runner = Runner(threads=1)
     cells = Cells(ArraySource(z, 1), (0, 1, 0, 0, 0, -1))
-    return analyse(cells, Options(**options), runner, margin=False)
+    return analyse(cells, TrendOptions(**options), runner, margin=False)
 
 
 def finite(found):

@@ -11,12 +11,12 @@ from support.terrain import hills, ragged
 from support.workers import Pickling
 
 from orometry.core import Cancelled, InputWarning, trend_surface, trend_surface_points
-from orometry.core.runner import Runner
-from orometry.core.sinks import ArraySink, Picture
-from orometry.core.source import ArraySource
+from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.sinks import ArraySink, Picture
+from orometry.core.tiles.source import ArraySource
 from orometry.core.trend.analysis import analyse
 from orometry.core.trend.diagnostics import amplitude_spectrum, grid_correlogram, point_correlogram
-from orometry.core.trend.options import Options
+from orometry.core.trend.options import TrendOptions
 from orometry.core.trend.painting import paint_cells
 from orometry.core.trend.samples import Cells
 
@@ -76,7 +76,7 @@ def test_a_cubic_alone_on_a_narrow_diagonal_road():
     z[abs(np.subtract(*np.indices(z.shape))) > 2] = np.nan
     cells = Cells(ArraySource(z, 1), UNIT)
     trend = ArraySink(cells.source.whole)
-    found = analyse(cells, Options(order=3), Runner(), table=False)
+    found = analyse(cells, TrendOptions(order=3), Runner(), table=False)
     paint_cells(found, cells, {"trend": trend}, Runner())
     x, y, known = cells_of(z)
     fitted, _, _ = least_squares(polynomial_design(x + y, x - y, 3), known)
@@ -110,7 +110,7 @@ def truncated(z, harmonics):
 def test_30_harmonics_are_a_truncated_fft():
     z = hills((64, 75))
     cells = Cells(ArraySource(z, 1), UNIT)
-    options = Options("fourier", 30, level=False)
+    options = TrendOptions("fourier", 30, level=False)
     found = analyse(cells, options, Runner(), table=False, margin=False)
     trend = ArraySink(cells.source.whole)
     paint_cells(found, cells, {"trend": trend}, Runner())
@@ -194,7 +194,7 @@ def test_many_tiles_through_pickle(basis):
     with Pickling(2) as executor:
         runner = Runner(executor=executor, slots=2)
         cells = Cells(ArraySource(z, 1), UNIT)
-        found = analyse(cells, Options(basis, 1 + (basis != "fourier")), runner, table=False)
+        found = analyse(cells, TrendOptions(basis, 1 + (basis != "fourier")), runner, table=False)
         sinks = {name: ArraySink(cells.source.whole) for name in ("residual", "half_width")}
         paint_cells(found, cells, sinks, runner)
     fitted, left, leverage = least_squares(design, known)

@@ -15,7 +15,7 @@ def _write_spots(dem: Any, path: str) -> None:
     """Save cells drawn at random from the DEM, less any voids, as points with a field z."""
     from osgeo import ogr, osr
 
-    from orometry.core.window import Window
+    from orometry.core.tiles.window import Window
 
     package = ogr.GetDriverByName("GPKG").CreateDataSource(path)
     crs = osr.SpatialReference(dem.grid.crs) if dem.grid.crs else None
@@ -35,7 +35,7 @@ def _write_spots(dem: Any, path: str) -> None:
 
 
 def run(demo: Any) -> None:
-    from orometry.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem, DemSpec
 
     demo.run(
         "trendsurface",

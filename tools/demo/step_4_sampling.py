@@ -13,8 +13,8 @@ _CELLS = 6
 
 
 def run(demo: Any) -> None:
-    from orometry.core.window import Window
-    from orometry.rasters.dem import Dem, DemSpec
+    from orometry.core.tiles.window import Window
+    from orometry.files.rasters.dem import Dem, DemSpec
 
     dem = Dem(DemSpec(demo.dem))
     rows = ((np.arange(_PROFILES) + 0.5) * dem.shape[0] / _PROFILES).astype(int).tolist()

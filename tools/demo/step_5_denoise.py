@@ -12,7 +12,7 @@ _LARGEST = 2000
 
 def _spoil(dem: str, path: str) -> None:
     """Write the middle of the DEM with noise as large as its bends, and a few spikes."""
-    from orometry.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem, DemSpec
 
     source = Dem(DemSpec(dem))
     window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))

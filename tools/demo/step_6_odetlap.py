@@ -35,7 +35,7 @@ def _contour(dataset: Any, path: str, interval: float) -> None:
 
 def run(demo: Any) -> None:
     from orometry.algorithms.common.gridding import round_down
-    from orometry.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem, DemSpec
 
     source = Dem(DemSpec(demo.dem))
     window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))

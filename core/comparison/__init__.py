@@ -1,0 +1,1 @@
+"""The errors of a DEM against a reference."""

@@ -1,0 +1,1 @@
+"""Small pieces of arithmetic that the methods share."""

@@ -1,0 +1,1 @@
+"""A DEM of any size from points and lines."""

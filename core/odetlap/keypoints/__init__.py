@@ -1,0 +1,1 @@
+"""The few cells from which a DEM can be rebuilt."""

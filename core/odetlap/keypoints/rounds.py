@@ -1,0 +1,232 @@
+"""Chooses points until the surface that is rebuilt from them alone meets a target."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...numerics.arrays import NDArray
+from ...numerics.slope import gradient
+from ...tiles.runner import Runner
+from ...tiles.sinks import ArraySink
+from ...tiles.source import Source
+from ..gridding.surface import NOT_CONVERGED, build_surface
+from ..gridding.survey import Survey
+from ..solver.equations import TOLERANCE, Settings
+from ..solver.multigrid import Solution
+from ..solver.samples import Samples
+from .selection import GROWTH, Round, Selector
+
+TARGETS = HEIGHT, SLOPE, COUNT, SHARE = "height", "slope", "count", "share"
+MAX_CELLS = 4096**2
+#: Defaults: degrees, the share of the valid cells, and the share of the first round's error.
+_DEFAULTS = {SLOPE: 1.0, COUNT: 0.05, SHARE: 0.1}
+#: Points that have been through a file, and a surface in single precision, must still meet it.
+_MARGIN = 0.999
+_FEWEST = 4
+
+
+class Step(NamedTuple):
+    """One round's points in all, and its RMS errors in height units and in degrees."""
+
+    points: int
+    rmse: float
+    slope_rmse: float
+
+
+@dataclass(frozen=True, eq=False)
+class KeyPoints:
+    """The points in the order chosen, and the surface that `interpolate` makes of them."""
+
+    row: NDArray[np.int64]
+    col: NDArray[np.int64]
+    z: NDArray[np.float64]
+    #: Height units per metre, east and north; NaN where the cell lacks one of its four neighbours.
+    dz_dx: NDArray[np.float64]
+    dz_dy: NDArray[np.float64]
+    #: The round in which each was chosen; 0 is the regular grid.
+    round: NDArray[np.int32]
+    #: NaN in the DEM's voids.
+    surface: NDArray[np.float64]
+    rmse: float
+    #: Degrees; NaN if no cell has a slope.
+    slope_rmse: float
+    max_error: float
+    history: tuple[Step, ...]
+    target: str
+    value: float
+    #: The target as an error, in height units or degrees; NaN for a number of points.
+    limit: float
+    #: Whether the surface needs the gradients too.
+    uses_slopes: bool
+
+
+def _step(made: Round) -> Step:
+    slope = made.slope_error.rms if made.slope_error.count else math.nan
+    return Step(len(made.samples), made.height_error.rms, slope)
+
+
+def _default(target: str, z: NDArray, source: Source) -> float:
+    if target == COUNT:
+        return max(round(_DEFAULTS[COUNT] * source.summary.valid), min(9, source.summary.valid))
+    if target != HEIGHT:
+        return _DEFAULTS[target]
+    # The error of guessing a cell from two neighbours: detail that a DEM barely resolves itself.
+    bends = np.concatenate([np.diff(z, 2, axis).ravel() / 2 for axis in (0, 1)])
+    bends = bends[~np.isnan(bends)]
+    rough = math.sqrt(np.mean(bends**2)) if len(bends) else 0.0
+    return float(f"{max(rough, 1e-3 * (source.summary.maximum - source.summary.minimum)) or 1:.2g}")
+
+
+def _check(target: str, value: float) -> None:
+    if target == COUNT and not (_FEWEST <= value < math.inf and value == int(value)):
+        problem = f"the number of points, a whole number from {_FEWEST} up"
+    elif target == SHARE and not 0 < value <= 1:
+        problem = "a share of the first round's error, above 0 and at most 1, such as 0.1"
+    elif not 0 < value < math.inf:
+        problem = "an RMS error, above 0"
+    else:
+        return
+    raise InputError(f"With this TARGET, VALUE is {problem}, and cannot be {value:g}.")
+
+
+def _rebuild(
+    source: Source, settings: Settings, runner: Runner, samples: Samples, start: NDArray | None
+) -> Solution:
+    sink = ArraySink(source.whole)
+    vertices = Samples(
+        samples.row.astype(float), samples.col.astype(float), samples.z, samples.rises
+    )
+    survey = Survey.of(vertices)
+    # A warm start serves only to choose the next points. The last surface is solved afresh.
+    tolerance = None
+    if start is not None:
+        worst = abs(start[samples.row, samples.col] - samples.z).max() / (samples.z.std() or 1)
+        tolerance = float(np.clip(worst / 100, TOLERANCE / 1000, 20 * TOLERANCE))
+    grid = source.shape, source.spacing
+    made = build_surface(survey, *grid, settings, runner, sink, start=start, tolerance=tolerance)
+    return Solution(sink.values, 0, made.converged)
+
+
+def _to_count(selector: Selector, count: int, note: Callable[[Round, float], object]) -> Round:
+    made = selector.first(at_most=max(count // 4, min(count, 9)))
+    first = len(made.samples)
+    while (have := len(made.samples)) < count:
+        note(made, math.log(have / first) / math.log(count / first))
+        made = selector.after(made, min(max(math.ceil(GROWTH * have), 4), count - have)) or made
+    return selector.afresh(made)
+
+
+def _to_error(
+    selector: Selector, target: str, value: float, note: Callable[[Round, float], object]
+) -> tuple[Round, float]:
+    def error(made: Round) -> float:
+        return (made.slope_error if target == SLOPE else made.height_error).rms
+
+    made = selector.first()
+    first = error(made)
+    limit = value * first if target == SHARE else value
+    if target == SHARE and value == 1:
+        return made, limit
+    # What is left on a plane is rounding, which no number of points would lower.
+    aim = max(_MARGIN * limit, 0 if target != SHARE else 1e-9 * abs(made.samples.z).max())
+    if first > aim:
+        best = error(selector.everything())
+        if best > aim:
+            unit = "°" if target == SLOPE else ""
+            raise InputError(
+                f"The target of {limit:.3g}{unit} cannot be met: with every cell as a point, the "
+                f"RMS error is still {best:.3g}{unit}. Raise VALUE, or lower SMOOTHNESS."
+            )
+    while error(made) > aim:
+        note(made, math.log(first / error(made)) / math.log(first / aim))
+        # The error falls about as the points grow, so the last round need not overshoot.
+        share = min(max(0.85 * (error(made) / aim - 1), 0.02), GROWTH)
+        after = selector.after(made, max(math.ceil(share * len(made.samples)), 4))
+        if after is None:
+            return selector.afresh(made), limit
+        made = selector.afresh(after) if error(after) <= aim else after
+    return made, limit
+
+
+def choose_points(
+    source: Source,
+    target: str,
+    value: float | None,
+    settings: Settings,
+    runner: Runner,
+    *,
+    slopes: bool = False,
+) -> KeyPoints:
+    """Run the greedy rounds. A slope target, or `slopes`, adds slope equations at every point."""
+    if target not in TARGETS:
+        raise InputError(f"The target must be one of {', '.join(TARGETS)}, not {target!r}.")
+    if value is not None:
+        _check(target, value)
+    source.require(3)
+    source.require_at_most(
+        MAX_CELLS,
+        "The choice of points",
+        "Clip or resample it, or use compress, which takes any size.",
+    )
+    done, history = [0.0], []
+
+    def note(made: Round, fraction: float) -> None:
+        history.append(_step(made))
+        done[0] = max(done[0], fraction)
+
+    def work() -> KeyPoints:
+        z = source.read().astype(np.float64)
+        wanted = _default(target, z, source) if value is None else value
+        sloped = (slopes or target == SLOPE) and settings.slope_weight > 0
+        east, north = gradient(z, source.spacing)
+        if target == SLOPE and np.isnan(east).all():
+            raise InputError(
+                "No cell has the four neighbours that a slope needs. Choose another TARGET."
+            )
+        selector = Selector(
+            z,
+            source.spacing,
+            settings,
+            by_slope=target == SLOPE,
+            slopes=sloped,
+            z_factor=source.z_factor,
+            rebuild=partial(_rebuild, source, settings, Runner(threads=runner.threads)),
+        )
+        if target == COUNT:
+            made, limit = _to_count(selector, min(int(wanted), selector.available), note), math.nan
+        else:
+            made, limit = _to_error(selector, target, wanted, note)
+        note(made, 1.0)
+        at, last = (made.samples.row, made.samples.col), history[-1]
+        converged.append(made.solution.converged)
+        return KeyPoints(
+            row=at[0],
+            col=at[1],
+            z=z[at],
+            dz_dx=east[at],
+            dz_dy=north[at],
+            round=made.rounds,
+            surface=np.where(np.isnan(z), np.nan, made.solution.surface),
+            rmse=last.rmse,
+            slope_rmse=last.slope_rmse,
+            max_error=made.height_error.largest,
+            history=tuple(history),
+            target=target,
+            value=wanted,
+            limit=limit,
+            uses_slopes=sloped,
+        )
+
+    converged: list[bool] = []
+    found = Runner(lambda _: runner.tick(done[0])).call(work)
+    if target == COUNT and len(found.z) < found.value:
+        runner.warn(f"The DEM has only {len(found.z):,} valid cells, so all of them were chosen.")
+    if not all(converged):
+        runner.warn(NOT_CONVERGED)
+    return found

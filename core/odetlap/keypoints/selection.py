@@ -1,0 +1,169 @@
+"""Greedy choice of the cells from which the solver best rebuilds a DEM, a round at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from ...numerics.arrays import NDArray
+from ...numerics.moments import Moments
+from ...numerics.slope import gradient, steepness
+from ...numerics.spacing import Spacing
+from ..solver.equations import Settings, solve
+from ..solver.multigrid import Solution
+from ..solver.samples import Samples
+
+#: The share by which a round adds to the points.
+GROWTH = 0.2
+#: Cells between the points of the first round's grid.
+STRIDE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The points so far, in the order chosen, and how far their surface is from the DEM."""
+
+    #: 0 for the regular grid.
+    number: int
+    #: Their rows and columns are integers.
+    samples: Samples
+    #: The round in which each sample was chosen.
+    rounds: NDArray[np.int32]
+    #: Its surface covers the voids too.
+    solution: Solution
+    #: Surface − DEM, in height units, and the same of their slopes, in degrees.
+    height_error: Moments
+    slope_error: Moments
+
+
+class Selector:
+    """Chooses cells of `z`, in which NaN marks voids.
+
+    A `Round` never changes, so a caller can go back to one and try `after` with another count:
+
+        selector = Selector(z, spacing, Settings.of(published=True))
+        for made in selector.rounds():
+            if made.height_error.rms <= target:
+                break
+
+    With `by_slope`, cells are ranked by their error in gradient, else by their error in height.
+    With `slopes`, which is on if `by_slope` is, samples carry `rises`; they are NaN at a cell
+    that lacks any of its four neighbours. `quantise` gets each batch of new samples, and returns
+    them with `z` and `rises` as they will be stored. Surfaces are built from what it returns.
+    `tick` is called often, and cancels by raising. `rebuild` takes the place of `solve`: it gets
+    the samples, and the last surface or None.
+    """
+
+    def __init__(
+        self,
+        z: NDArray,
+        spacing: Spacing,
+        settings: Settings,
+        *,
+        by_slope: bool = False,
+        slopes: bool = False,
+        z_factor: float = 1.0,
+        quantise: Callable[[Samples], Samples] = lambda samples: samples,
+        tick: Callable[[], object] = lambda: None,
+        rebuild: Callable[[Samples, NDArray | None], Solution] | None = None,
+    ) -> None:
+        self._z = np.asarray(z, np.float64)
+        self._shape = self._z.shape[0], self._z.shape[1]
+        self._spacing, self._settings, self._z_factor = spacing, settings, z_factor
+        self._by_slope, self._slopes = by_slope, slopes or by_slope
+        self._quantise, self._tick = quantise, tick
+        self._rebuild = rebuild or self._solve
+        self._valid = ~np.isnan(self._z)
+        self._gradient = gradient(self._z, spacing)
+        self._slope = steepness(*self._gradient, z_factor)
+        #: The number of cells that can be chosen.
+        self.available = int(self._valid.sum())
+
+    def first(self, stride: int = STRIDE, at_most: float = math.inf) -> Round:
+        """Start from a regular grid that reaches the borders, with no more than `at_most` points.
+
+        Where voids leave too few of its points, the start is spread evenly over the valid cells.
+        """
+        counts = [min(max(math.ceil((side - 1) / stride) + 1, 3), side) for side in self._shape]
+        while counts[0] * counts[1] > at_most and max(counts) > 1:
+            counts[int(counts[1] > counts[0])] -= 1
+        row, col = (np.linspace(0, side - 1, n).round() for side, n in zip(self._shape, counts))
+        cells = (row[:, None] * self._shape[1] + col).astype(np.int64).ravel()
+        wanted = min(len(cells), 9, self.available)
+        cells = cells[self._valid.flat[cells]]
+        if len(cells) < wanted:
+            picks = np.linspace(0, self.available - 1, wanted).astype(np.int64)
+            cells = np.flatnonzero(self._valid)[picks]
+        return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
+
+    def after(self, last: Round, count: int | None = None) -> Round | None:
+        """Add up to `count` cells, by default GROWTH of those so far. None if all are chosen."""
+        count = max(math.ceil(GROWTH * len(last.samples)), 4) if count is None else count
+        cells = self._worst(last, count)
+        if not len(cells):
+            return None
+        number = last.number + 1
+        samples = Samples.joined([last.samples, self._samples(cells)])
+        rounds = np.concatenate([last.rounds, np.full(len(cells), number, np.int32)])
+        return self._solved(number, samples, rounds, last.solution)
+
+    def rounds(self, stride: int = STRIDE) -> Iterator[Round]:
+        """Yield the first round and each one after, until every valid cell is chosen."""
+        made: Round | None = self.first(stride)
+        while made is not None:
+            yield made
+            made = self.after(made)
+
+    def afresh(self, made: Round) -> Round:
+        """Solve a round again with no warm start, as one who has only its points will."""
+        return self._solved(made.number, made.samples, made.rounds, None)
+
+    def everything(self) -> Round:
+        """Take every valid cell, which leaves the least error that these settings allow."""
+        cells = np.flatnonzero(self._valid)
+        return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
+
+    def _samples(self, cells: NDArray) -> Samples:
+        z, (rows, cols) = self._z, self._shape
+        row, col = np.divmod(cells, cols)
+        rises = None
+        if self._slopes:
+            east = z[row, np.minimum(col + 1, cols - 1)] - z[row, col - 1]
+            north = z[row - 1, col] - z[np.minimum(row + 1, rows - 1), col]
+            rises = np.where(np.isnan(self._slope[row, col]), np.nan, [east, north])
+        return self._quantise(Samples(row, col, z[row, col], rises))
+
+    def _solve(self, samples: Samples, start: NDArray | None) -> Solution:
+        grid = self._shape, self._spacing
+        return solve(samples, *grid, self._settings, start=start, tick=lambda _: self._tick())
+
+    def _solved(
+        self, number: int, samples: Samples, rounds: NDArray, start: Solution | None
+    ) -> Round:
+        solution = self._rebuild(samples, None if start is None else start.surface)
+        slope = steepness(*gradient(solution.surface, self._spacing), self._z_factor)
+        errors = Moments.of(solution.surface - self._z), Moments.of(slope - self._slope)
+        return Round(number, samples, rounds, solution, *errors)
+
+    def _worst(self, last: Round, count: int) -> NDArray[np.int64]:
+        """Take only peaks of the error, since one point mends the whole clump around it."""
+        surface = last.solution.surface
+        if self._by_slope:
+            east, north = gradient(surface, self._spacing)
+            error = np.hypot(east - self._gradient[0], north - self._gradient[1])
+            # The slope's angle changes less for the same error in gradient where it is steep.
+            error *= np.cos(np.radians(self._slope)) ** 2
+        else:
+            error = np.abs(surface - self._z)
+        error = np.where(self._valid, np.nan_to_num(error), -1.0)
+        error[last.samples.row, last.samples.col] = -1.0
+        reach = max(round(0.3 * math.sqrt(self.available / len(last.samples))), 1)
+        peaks = np.flatnonzero(
+            (error == ndimage.maximum_filter(error, 2 * reach + 1)) & (error >= 0)
+        )
+        return peaks[np.argsort(-error.flat[peaks], kind="stable")[:count]]

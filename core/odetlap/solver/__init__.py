@@ -1,0 +1,1 @@
+"""The least-squares equations of one grid in memory, and their multigrid solver."""

@@ -1,0 +1,112 @@
+"""One surface through samples, on a grid that fits in memory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Callable
+
+import numpy as np
+
+from ...errors import InputError
+from ...numerics.arrays import NDArray
+from ...numerics.spacing import Spacing
+from . import natural, published
+from .multigrid import Solution, minimise
+from .samples import Samples
+
+#: The error at which the iteration stops, as a share of the heights' spread.
+TOLERANCE = 1e-4
+#: R for the natural and the published equations. Neither gains accuracy from a smaller one.
+NATURAL_SMOOTHNESS, PUBLISHED_SMOOTHNESS = 0.3, 0.01
+#: R for the published equations on lines, which it takes to hide their staircase of cells.
+PUBLISHED_LINE_SMOOTHNESS = 2.0
+SLOPE_WEIGHT = 0.5
+#: Beyond these, one kind of equation is lost in the rounding of the other.
+_SMOOTHNESS_RANGE, _SLOPE_WEIGHT_RANGE = (1e-4, 1e4), (0.0, 1e2)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Which equations to solve, with the paper's weights R (`smoothness`) and RS."""
+
+    published: bool
+    smoothness: float
+    #: Applies to the samples that have `rises`.
+    slope_weight: float
+
+    @classmethod
+    def of(
+        cls,
+        published: bool = False,
+        smoothness: float | None = None,
+        slope_weight: float | None = None,
+        *,
+        lines: bool = False,
+    ) -> Settings:
+        """Check the weights, and give those that are None their defaults for points or `lines`."""
+        if smoothness is None:
+            snapped = PUBLISHED_LINE_SMOOTHNESS if lines else PUBLISHED_SMOOTHNESS
+            smoothness = snapped if published else NATURAL_SMOOTHNESS
+        slope_weight = SLOPE_WEIGHT if slope_weight is None else slope_weight
+        for name, value, (low, high) in (
+            ("SMOOTHNESS", smoothness, _SMOOTHNESS_RANGE),
+            ("SLOPE_WEIGHT", slope_weight, _SLOPE_WEIGHT_RANGE),
+        ):
+            if not low <= value <= high:
+                raise InputError(
+                    f"{name} must be from {low:g} to {high:g}, not {value:g}. "
+                    "Leave it unset for the default."
+                )
+        return cls(published, smoothness, slope_weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What a solve needs to know when it is one step of a larger one."""
+
+    #: See `natural.smoothness`. The published equations have neither.
+    tension: Any = 0.0
+    metric: NDArray | None = None
+    #: The spread of all the heights, to which the tolerance refers, if not that of these.
+    spread: float | None = None
+    #: On a coarse grid, even the published equations tie samples where they lie.
+    coarse: bool = False
+
+
+def solve(
+    samples: Samples,
+    shape: tuple[int, int],
+    spacing: Spacing,
+    settings: Settings,
+    *,
+    start: NDArray | None = None,
+    tolerance: float = TOLERANCE,
+    part: Part | None = None,
+    tick: Callable[[float], object] = lambda _: None,
+) -> Solution:
+    """Return the least-squares surface, on a grid of at least 2×2 cells.
+
+    Samples in one cell are averaged, and their order does not matter. `start` is a surface near
+    the answer, which saves iterations. `tick` gets the fraction done, and cancels by raising.
+    The result is accurate to about `tolerance` × the spread of the heights, and is not the same
+    to the last bit on every machine. The caller reports a result that has not `converged`.
+    """
+    part, samples = part or Part(), samples.per_cell(shape)
+    level = float(samples.z.mean())
+    samples = replace(samples, z=samples.z - level)
+    snapped = settings.published and not part.coarse
+    ties = (published if snapped else natural).ties(samples, shape, settings.slope_weight)
+    if samples.weights is not None:
+        ties.weights[: len(samples)] = samples.weights
+    if not ties.targets.any():
+        return Solution(np.full(shape, level), 0, True)
+    spread = part.spread or math.sqrt(np.mean(ties.targets**2))
+    if settings.published:
+        stencil = published.smoothness(shape, spacing, settings.smoothness)
+    else:
+        stencil = natural.smoothness(shape, spacing, settings.smoothness, part.tension, part.metric)
+    first = np.zeros(shape) if start is None else (start - level) / spread
+    ties = ties._replace(targets=ties.targets / spread)
+    found = minimise(stencil, ties, spacing.typical[::-1], first, tolerance, tick)
+    return replace(found, surface=found.surface * spread + level)

@@ -1,0 +1,254 @@
+"""Conjugate gradients on the normal equations, preconditioned by a multigrid V-cycle.
+
+The matrix is S + BᵀWB: a smoothness stencil, and data equations B with weights W. The data are
+far stiffer than the smoothness, which stalls an ordinary multigrid. So the finest level solves
+for them exactly in its smoother, and each coarser level sees them softened by what the finer ones
+can absorb with a local bump.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Callable, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...numerics.arrays import NDArray
+from ...tiles.runner import checkpoint
+from .stencil import Stencil, transfer
+
+MAX_ITERATIONS = 300
+_COARSEST_CELLS = 100
+#: Richardson steps. The step of 1 leaves no error in a stiff equation for the next level to see.
+_STEPS = (3.1, 1.0)
+_COARSE_STEPS = (4.5, 1.6, 1.0)
+#: The compliance of a level to a point load, in units of 1 / its diagonal bound.
+_COMPLIANCE = 0.15
+#: Past this ratio of data to smoothness, a sparse factorisation costs less than it saves.
+_STIFF = 60.0
+
+
+class Ties(NamedTuple):
+    """Data equations, `matrix @ z = targets`, each within 3×3 cells."""
+
+    matrix: Any
+    targets: NDArray[np.float64]
+    #: The squares of the equations' multipliers.
+    weights: NDArray[np.float64]
+    #: 0 for a height, 1 and 2 for the two slopes.
+    kinds: NDArray[np.int8]
+
+    @classmethod
+    def stacked(cls, parts: Sequence[tuple[Any, NDArray]], slope_weight: float) -> Ties:
+        """Join (matrix, targets) of the heights and then, if there are any, of the two slopes."""
+        matrices, targets = zip(*parts)
+        kinds = np.repeat(np.arange(len(parts), dtype=np.int8), [len(each) for each in targets])
+        weights = np.where(kinds > 0, slope_weight**2, 1.0)
+        return cls(sparse.vstack(matrices, "csr"), np.concatenate(targets), weights, kinds)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A surface, and whether the iteration reached its tolerance."""
+
+    surface: NDArray[np.float64]
+    iterations: int
+    converged: bool
+
+
+def factorised(matrix: Any) -> Any:
+    """Return SuperLU's factors of a sparse matrix that is symmetric and positive definite."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
+
+
+def _normal(matrix: Any, weights: NDArray) -> Any:
+    weighted = matrix.copy()
+    weighted.data *= np.repeat(weights, np.diff(matrix.indptr))
+    return matrix.T.tocsr() @ weighted
+
+
+def _dot(first: NDArray, second: NDArray) -> float:
+    # Not BLAS, which would start threads of its own inside each job.
+    return float(np.einsum("i,i", first, second))
+
+
+class _Level:
+    """A grid's matrix, and a smoother that divides by its absolute row sums."""
+
+    def __init__(self, stencil: Stencil, bound: NDArray, data: Any, finest: bool) -> None:
+        self.steps = _STEPS if finest else _COARSE_STEPS
+        stencil.add_sparse(data)
+        self._matrix = stencil.matrix(np.float32)
+        total = bound + np.asarray(abs(data).sum(axis=1)).ravel()
+        self._inverse = np.divide(1, total, np.zeros_like(total), where=total > 0).astype("f")
+
+    def residual(self, load: NDArray, z: NDArray) -> NDArray:
+        product = self._matrix @ z
+        return np.subtract(load, product, out=product)
+
+    def relax(self, residual: NDArray, step: float) -> NDArray:
+        change = residual * self._inverse
+        if step != 1:
+            change *= step
+        return change
+
+
+class _StiffLevel(_Level):
+    """A finest level whose smoother solves exactly for the cells that stiff data couple.
+
+    It works in double precision, where the smoothness is not lost beside the data.
+    """
+
+    def __init__(self, stencil: Stencil, bound: NDArray, data: Any, finest: bool) -> None:
+        super().__init__(stencil, bound, data, finest)
+        self._matrix = stencil.matrix()
+        self._coupled = coupled = np.flatnonzero(np.diff(data.indptr) > 1)
+        self._factors = factorised(data[coupled][:, coupled] + sparse.diags(bound[coupled]))
+
+    def relax(self, residual: NDArray, step: float) -> NDArray:
+        change = super().relax(residual.astype(np.float64), step)
+        change[self._coupled] = step * self._factors.solve(residual[self._coupled].astype(float))
+        return change
+
+
+def _is_stiff(bound: NDArray, data: Any) -> bool:
+    coupled = np.diff(data.indptr) > 1
+    return bool(np.any(data.diagonal()[coupled] > _STIFF * bound[coupled]))
+
+
+class _Link:
+    """Carries values between a level and the next, which lies transposed."""
+
+    def __init__(self, shape: tuple[int, int], halve: tuple[bool, bool]) -> None:
+        self._shape = shape
+        self._down, self._across = (transfer(*axis)[0].astype("f") for axis in zip(shape, halve))
+        self._up, self._back = self._down.T.tocsr(), self._across.T.tocsr()
+
+    def restrict(self, values: NDArray) -> NDArray:
+        grid = values.astype("f", copy=False).reshape(self._shape)
+        return (self._back @ (self._up @ grid).T).ravel()
+
+    def prolong(self, values: NDArray) -> NDArray:
+        return (self._down @ (self._across @ values.reshape(self._back.shape[0], -1)).T).ravel()
+
+    def equations(self, matrix: Any) -> Any:
+        """Return equations on the fine cells as equations on the coarse ones."""
+        cols = self._shape[1]
+        used, slots = np.unique(matrix.indices, return_inverse=True)
+        down, across = self._down[used // cols], self._across[used % cols]
+        parents = [part.indices.reshape(len(used), -1) for part in (down, across)]
+        shares = [part.data.reshape(len(used), -1) for part in (down, across)]
+        places = parents[0][:, None, :] + self._up.shape[0] * parents[1][:, :, None]
+        weights = shares[0][:, None, :] * shares[1][:, :, None]
+        starts = np.arange(len(used) + 1) * places[0].size
+        cells = self._up.shape[0] * self._back.shape[0]
+        refine = sparse.csr_matrix((weights.ravel(), places.ravel(), starts), (len(used), cells))
+        packed = sparse.csr_matrix(
+            (matrix.data, slots, matrix.indptr), (matrix.shape[0], len(used))
+        )
+        return packed @ refine
+
+
+def _softened(ties: Ties, bound: NDArray) -> Ties:
+    size = abs(ties.matrix)
+    give = size @ (np.asarray(size.sum(axis=0)).ravel() / np.maximum(bound, 1e-300))
+    return ties._replace(weights=ties.weights / (1 + _COMPLIANCE * ties.weights * give))
+
+
+def _merged(ties: Ties, rows: int, cols: int) -> Ties:
+    """Average like equations that start at one cell, so that their number falls with the cells."""
+    matrix = ties.matrix
+    if matrix.shape[0] < max(rows * cols // 2, 2000):
+        return ties
+    row, col = (np.minimum.reduceat(at, matrix.indptr[:-1]) for at in divmod(matrix.indices, cols))
+    keys, group = np.unique(3 * (row * cols + col) + ties.kinds, return_inverse=True)
+    weights: NDArray = np.bincount(group, ties.weights)
+    mean = sparse.csr_matrix((ties.weights / weights[group], (group, np.arange(len(group)))))
+    return Ties(mean @ matrix, ties.targets, weights, (keys % 3).astype(np.int8))
+
+
+class _Cycle:
+    """An approximate inverse, in single precision. The levels are derived in double.
+
+    Making it adds the data to `stencil`.
+    """
+
+    def __init__(self, stencil: Stencil, ties: Ties, cell: tuple[float, float]) -> None:
+        self._levels: list[_Level] = []
+        self._links: list[_Link] = []
+        while True:
+            checkpoint()
+            bound, data = stencil.bound(), _normal(ties.matrix, ties.weights)
+            if len(bound) <= _COARSEST_CELLS:
+                break
+            # Oblong cells are halved along their short side alone, until they are about square.
+            sides = [side if count > 4 else np.inf for side, count in zip(cell, stencil.shape)]
+            halve = sides[0] < 1.5 * min(sides), sides[1] < 1.5 * min(sides)
+            coarse, link, finest = (
+                stencil.coarsened(halve),
+                _Link(stencil.shape, halve),
+                not self._links,
+            )
+            kind = _StiffLevel if finest and _is_stiff(bound, data) else _Level
+            self._levels.append(kind(stencil, bound, data, finest))
+            self._links.append(link)
+            ties = _softened(ties, bound)
+            ties = _merged(ties._replace(matrix=link.equations(ties.matrix)), *coarse.shape)
+            stencil, cell = coarse, (cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0]))
+        stencil.add_sparse(data)
+        dense = stencil.matrix().toarray()
+        self._inverse = np.linalg.inv(dense + np.diag(1e-13 * dense.diagonal() + 1e-300))
+
+    def __call__(self, load: NDArray, depth: int = 0) -> NDArray:
+        if depth == len(self._links):
+            return np.einsum("ij,j", self._inverse, load).astype("f")
+        level, link = self._levels[depth], self._links[depth]
+        z = level.relax(load, level.steps[0])
+        for step in level.steps[1:]:
+            z += level.relax(level.residual(load, z), step)
+        z += link.prolong(self(link.restrict(level.residual(load, z)), depth + 1))
+        for step in reversed(level.steps):
+            z += level.relax(level.residual(load, z), step)
+        return z
+
+
+def minimise(
+    stencil: Stencil,
+    ties: Ties,
+    cell: tuple[float, float],
+    start: NDArray,
+    tolerance: float,
+    tick: Callable[[float], object],
+) -> Solution:
+    """Minimise zᵀSz + Σ weight·(Bz − target)², on cells of this height and width.
+
+    It stops when the estimated error of every cell is under `tolerance`, in height units.
+    """
+    cycle = _Cycle(stencil, ties, cell)
+    matrix, z = stencil.matrix(last=True), np.array(start, np.float64).ravel()
+    residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
+    direction = product = z
+    curvature = first = 0.0
+    for iteration in range(MAX_ITERATIONS):
+        guess = cycle(residual.astype("f")).astype(np.float64)
+        error = max(guess.max(), -guess.min())
+        if error <= tolerance:
+            return Solution(z.reshape(stencil.shape), iteration, True)
+        first = max(first, error)
+        tick(np.log(first / error) / np.log(first / tolerance))
+        if iteration:
+            # The flexible form, since rounding leaves the preconditioner slightly unsymmetric.
+            direction *= -_dot(guess, product) / curvature
+            guess += direction
+        direction, product = guess, matrix @ guess
+        curvature = _dot(direction, product)
+        if not curvature > 0:
+            break
+        step = _dot(direction, residual) / curvature
+        z += step * direction
+        residual -= step * product
+    return Solution(z.reshape(stencil.shape), iteration + 1, False)

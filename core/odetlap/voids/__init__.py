@@ -1,0 +1,1 @@
+"""Filling the voids of a DEM of any size."""

@@ -1,0 +1,218 @@
+"""The analysis of one profile: smooth it, then estimate its interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ..tiles.runner import checkpoint
+from .curves import LADDER, Curve
+from .estimates import Estimate, averaged, estimate
+from .methods import ErrorCurves, measure
+from .noise import MIN_FOR_NOISE, profile_noise
+from .options import SamplingOptions
+from .profiles import MIN_SAMPLES, Profile, Run, best_line
+from .results import Pool, ProfileResult, Trace
+from .spectrum import Spectrum, fit_spectrum, in_bands
+from .wiener import Filter, FittedFilter, MarkovFilter
+
+#: A section has at least this many samples, and this many intervals.
+SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
+#: Pieces of this many samples stay in the cache. They stand for a run whose interval is short.
+_PIECE_SAMPLES = 2**15
+_TRACE_SAMPLES = 160
+#: This many equal heights in a row are level ground.
+_LEVEL_SAMPLES = 32
+
+
+def below_noise(noise: float) -> str:
+    """Explain σs below the noise. Interpolating keeps two thirds of the samples' variance."""
+    return (
+        f"σs is below the noise of {noise:.3g}: a survey as noisy errs by at least "
+        f"{noise * math.sqrt(2 / 3):.3g} at any interval."
+    )
+
+
+def _smooth(
+    runs: Sequence[Run], options: SamplingOptions, survey: float | None
+) -> tuple[list[Run], Filter, Spectrum | None]:
+    heights = [run.heights for run in runs]
+    if options.noise is None and survey is None and sum(map(len, heights)) < MIN_FOR_NOISE:
+        return list(runs), Filter(), None
+    lines = [best_line(z) for z in heights]
+    levelled = [z - line for z, line in zip(heights, lines)]
+    transforms = [fft.dct(level, norm="ortho") for level in levelled]
+    bands = in_bands(transforms)
+    noise = profile_noise(heights, bands, survey) if options.noise is None else options.noise**2
+    spectrum = fit_spectrum(bands, noise)
+    if options.smoothing == "none" or spectrum.noise < 1e-12 * options.accuracy**2:
+        return list(runs), Filter(), spectrum
+    smoother: Filter = FittedFilter(spectrum)
+    if options.smoothing == "markov":
+        about_mean = [run.heights - run.heights.mean() for run in runs]
+        centred = about_mean if options.centring == "mean" else levelled
+        smoother = MarkovFilter.fit(centred, spectrum.noise)
+    smoothed = [
+        run._replace(heights=line + smoother.apply(transform))
+        for run, line, transform in zip(runs, lines, transforms)
+    ]
+    return smoothed, smoother, spectrum
+
+
+def _cut(runs: Sequence[Run], size: int) -> list[Run]:
+    """Cut each long run into equal pieces of `size` samples or more."""
+    return [
+        run._replace(heights=heights)
+        for run in runs
+        for heights in np.array_split(run.heights, max(len(run.heights) // size, 1))
+    ]
+
+
+def _sections(runs: Sequence[Run], size: int) -> list[list[Run]]:
+    """Cut long runs and gather short ones, into sections of `size` samples or more."""
+    sections: list[list[Run]] = [[]]
+    filled = 0
+    for run in _cut(runs, size):
+        sections[-1].append(run)
+        filled += len(run.heights)
+        if filled >= size:
+            sections.append([])
+            filled = 0
+    rest = sections.pop()
+    return [*sections[:-1], sections[-1] + rest] if sections else [rest]
+
+
+def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: ErrorCurves) -> Pool:
+    bands = spectrum.bands
+    wavelengths = 2 * np.pi * errors.step / bands.frequency
+    first, distances = Curve.rungs(wavelengths[-1], wavelengths[0])
+    frequency = 2 * np.pi * errors.step / distances
+
+    def density(power: np.ndarray) -> Curve:
+        logs = np.interp(np.log(frequency), np.log(bands.frequency), np.log(power + 1e-200))
+        return Curve.of(first, 2 * errors.step * np.exp(logs), errors.weight)
+
+    model = smoother.model(spectrum)
+    unfitted = np.isnan(model)
+    return Pool(
+        errors,
+        power=density(bands.power),
+        model=density(np.where(unfitted, bands.power, model)),
+        unfitted=density(bands.power * unfitted),
+        gain=Curve.of(first, smoother.gain(frequency), errors.weight),
+        noise_sum=spectrum.noise * errors.weight,
+        noise_weight=errors.weight,
+    )
+
+
+def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:
+    """Take all of a short profile, or a stretch from the middle of a long one."""
+    pieces = [
+        np.pad(
+            [run.start + run.step * np.arange(len(run.heights)), run.heights, smooth.heights],
+            ((0, 0), (0, 1)),
+            constant_values=np.nan,
+        )
+        for run, smooth in zip(raw, smoothed)
+    ]
+    whole = np.concatenate(pieces, axis=1)
+    # The middle of the ground that is not level, which passes over a sea.
+    (sloping,) = np.nonzero(np.abs(np.diff(whole[1])) > 0)
+    middle = sloping[len(sloping) // 2] if sloping.size else 0
+    first = max(min(middle - _TRACE_SAMPLES // 2, whole.shape[1] - _TRACE_SAMPLES), 0)
+    return Trace(name, *whole[:, first : first + _TRACE_SAMPLES].copy())
+
+
+def _level_share(runs: Sequence[Run]) -> float:
+    level = 0
+    for run in runs:
+        lengths = np.diff(np.flatnonzero(np.diff(run.heights, prepend=np.nan, append=np.nan)))
+        level += lengths[lengths >= _LEVEL_SAMPLES].sum()
+    return level / sum(len(run.heights) for run in runs)
+
+
+def _row(profile: Profile, found: Estimate, noise: float, step: float) -> ProfileResult:
+    three = (found.linear, found.fourier, found.variogram)
+    given = [value for value in three if not math.isnan(value)]
+    mean = sum(given) / len(given) if given else math.nan
+    note = " ".join((*found.notes, *profile.notes))
+    return ProfileResult(profile.name, *three, mean, noise, found.beta, note, step)
+
+
+def _problem(profile: Profile, runs: Sequence[Run]) -> str:
+    """Say why a profile cannot be analysed, given those of its runs that are long enough."""
+    if not runs:
+        longest = max((len(run.heights) for run in profile.runs), default=0)
+        short = f"Too short: it needs {MIN_SAMPLES} samples without a gap, and has {longest}."
+        return profile.problem or short
+    for run in runs:
+        if not (16 * LADDER[0] < run.step and run.length < LADDER[-1]):
+            return f"Its samples are {run.step:g} m apart, which cannot be right: give metres."
+        if np.abs(run.heights).max() > 1e30:
+            return "It has heights beyond 1e30. If they mark voids, remove them."
+    return ""
+
+
+def _long_runs(profile: Profile) -> list[Run]:
+    return [
+        run._replace(heights=np.asarray(run.heights, np.float64))
+        for run in profile.runs
+        if len(run.heights) >= MIN_SAMPLES
+    ]
+
+
+def usable_heights(profile: Profile) -> list[np.ndarray]:
+    """Return the heights of the runs that the analysis would take."""
+    runs = _long_runs(profile)
+    return [] if _problem(profile, runs) else [run.heights for run in runs]
+
+
+def analyse_profile(
+    profile: Profile, options: SamplingOptions, survey: float | None, traced: bool
+) -> tuple[ProfileResult, Pool, Trace | None]:
+    """Return a profile's row of the table, its share of the pool and, if asked, its trace.
+
+    `survey` is the variance of the noise over all profiles, where that was estimated.
+    """
+    raw = _long_runs(profile)
+    if problem := _problem(profile, raw):
+        return _row(profile, Estimate(notes=(problem,)), math.nan, math.nan), Pool(), None
+    runs, smoother, spectrum = _smooth(raw, options, survey)
+
+    def errors_of(some: Sequence[Run]) -> ErrorCurves:
+        total = ErrorCurves()
+        for run in some:
+            checkpoint()
+            total += measure(run, smoother, options.centring == "mean", profile.weight)
+        return total
+
+    pieces = _cut(runs, _PIECE_SAMPLES)
+    errors = errors_of(pieces)
+    found = estimate(errors, options.accuracy)
+    if len(pieces) > len(runs) and SECTION_INTERVALS * found.linear > errors.reach:
+        errors = errors_of(runs)
+        found = estimate(errors, options.accuracy)
+    size = max(SECTION_SAMPLES, math.ceil(SECTION_INTERVALS * found.linear / errors.step))
+    if len(sections := _sections(runs, size)) > 1:
+        parts = map(errors_of, sections)
+        found = averaged([(estimate(part, options.accuracy), part.weight) for part in parts], found)
+
+    noise = math.nan if spectrum is None else math.sqrt(spectrum.noise)
+    notes = [below_noise(noise)] if noise > options.accuracy else []
+    notes += found.notes
+    if spectrum is None and options.smoothing != "none":
+        notes.append("Too few samples to estimate the noise, so not smoothed.")
+    if len(profile.runs) > 1:
+        dropped = len(profile.runs) - len(raw)
+        rest = f", of which {dropped} too short to use" if dropped else ""
+        notes.append(f"Split at {profile.breaks} into {len(profile.runs)} pieces{rest}.")
+    pool = Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors)
+    return (
+        _row(profile, replace(found, notes=tuple(notes)), noise, errors.step),
+        replace(pool, level_weight=errors.weight * _level_share(raw)),
+        _trace(profile.name, raw, runs) if traced else None,
+    )

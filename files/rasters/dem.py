@@ -1,0 +1,158 @@
+"""A DEM in a file, with all that makes DEMs awkward settled."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.numerics.arrays import NDArray
+from ...core.tiles.runner import Runner
+from ...core.tiles.source import Source, Summary
+from ...core.tiles.window import Window
+from . import ground
+from .band import Band
+from .grid import Grid
+from .textgrid import check_numbers
+from .voids import VoidRule, survey
+
+_SURVEY_WINDOW = (512, 2048)
+
+
+@dataclass(frozen=True)
+class DemSpec:
+    """Which band to open, and what the user knows better than the file."""
+
+    path: str
+    band: int = 1
+    name: str = ""
+    open_options: tuple[str, ...] = ()
+    #: WKT that overrides the file's.
+    crs: str | None = None
+    #: One more value that is a void: as stored, or after the band's scale and offset.
+    nodata: float | None = None
+    #: Closed ranges of heights that are voids.
+    nodata_ranges: tuple[tuple[float, float], ...] = ()
+    use_file_nodata: bool = True
+    #: A position in `ground.CHOSEN_UNITS`, or None where slope plays no part.
+    z_unit: int | None = 0
+
+
+def _declared_voids(spec: DemSpec, band: Band) -> VoidRule:
+    values = [band.nodata] if spec.use_file_nodata else []
+    values.append(spec.nodata)
+    ranges = list(spec.nodata_ranges)
+    if (band.scale, band.offset) != (1, 0):
+        ranges += [] if spec.nodata is None else [(spec.nodata, spec.nodata)]
+        slack = 0.01 if band.dtype.kind in "iu" else 0.0
+        stored = (sorted((end - band.offset) / band.scale for end in ends) for ends in ranges)
+        ranges = [(low - slack, high + slack) for low, high in stored]
+    return VoidRule(tuple(v for v in values if v is not None and v == v), tuple(ranges))
+
+
+class Dem(Source):
+    """Heights with the band's scale and offset applied, north-up, and NaN in every void.
+
+    Opening reads the band once, which finds its range, its undeclared voids and any damage.
+    With `strict` off, a DEM is accepted even if it is tiny, all void, or seemingly in degrees
+    with no CRS. In the last case `measurable` is False, and the spacing means nothing.
+    """
+
+    def __init__(self, spec: DemSpec, runner: Runner | None = None, *, strict: bool = True) -> None:
+        runner = runner or Runner()
+        self.band = band = Band(spec.path, spec.band, spec.open_options)
+        if band.driver in ("AAIGrid", "XYZ") and band.files:
+            check_numbers(band.files[0], runner, table=band.driver == "XYZ")
+        self.name = spec.name or spec.path.replace("\\", "/").rsplit("/", 1)[-1]
+        self.grid: Grid = band.grid if spec.crs is None else replace(band.grid, crs=spec.crs)
+        self.shape = self.grid.shape
+        self.spacing = ground.ground_spacing(self.grid, runner.info)
+        self._scaled = (band.scale, band.offset) != (1, 0)
+        self.dtype = np.promote_types(band.dtype, np.float64 if self._scaled else np.float32)
+        self._north_up = True
+
+        chosen = ground.CHOSEN_UNITS[spec.z_unit or 0]
+        warn = runner.warn if spec.z_unit is not None else lambda _: None
+        self.unit = chosen or ground.height_unit(self.grid.crs, band.unit, warn)
+        self.z_factor = self.unit.metres
+        #: The unit to write on a raster of heights. A guess is not passed on as a fact.
+        self.declared_unit = chosen.name if chosen else band.unit
+
+        windows = self.whole.split(*_SURVEY_WINDOW)
+        self.declared_voids = _declared_voids(spec, band)
+        found, self.voids = survey(band, self.declared_voids, windows, runner)
+        ends = (end * band.scale + band.offset for end in (found.minimum, found.maximum))
+        self.summary = Summary(found.valid, *(sorted(ends) if found.valid else (0.0, 0.0)))
+        self._occupied = found.occupied
+        self.step = abs(band.scale) if found.whole_numbers else 0.0
+        if strict:
+            self.require()
+        self.measurable = self._check_units(runner, strict)
+        dx, dy = self.spacing.typical
+        runner.info(
+            f"{self.name}: {self.shape[0]:,} rows × {self.shape[1]:,} columns, cells of "
+            f"{dx:.4g} × {dy:.4g} m, heights {self.summary.minimum:g} to "
+            f"{self.summary.maximum:g} {self.unit.name}, "
+            f"{self.whole.cells - found.valid:,} voids."
+        )
+
+    def _check_units(self, runner: Runner, strict: bool) -> bool:
+        if not self.band.placed:
+            runner.warn("The DEM has no georeferencing, so its cells are taken to be 1 unit wide.")
+        if self.grid.crs:
+            return True
+        relief = (self.summary.maximum - self.summary.minimum) * self.z_factor
+        if not ground.looks_like_degrees(self.grid, relief):
+            runner.warn("The DEM has no CRS, so its coordinates are taken to be in metres.")
+            return True
+        if strict:
+            raise InputError(
+                "The DEM has no CRS, and its extent and cell size look like degrees. "
+                "Assign a CRS to the layer, such as EPSG:4326, and run again."
+            )
+        return False
+
+    @property
+    def occupied(self) -> Window:
+        return self.grid.stored_window(self._occupied) if self._north_up else self._occupied
+
+    @property
+    def height_type(self) -> np.dtype:
+        """The type in which to write heights made from these."""
+        return np.dtype(np.float64 if self.band.dtype == np.float64 else np.float32)
+
+    def as_stored(self) -> Dem:
+        """Return a view whose windows run as the file's do, even if that is not north-up."""
+        view = copy(self)
+        if self._north_up and self.grid.flips[0]:
+            view.spacing = replace(self.spacing, dx=self.spacing.dx[::-1], dy=self.spacing.dy[::-1])
+        view._north_up = False
+        return view
+
+    def read_raw(self, window: Window) -> tuple[NDArray, NDArray[np.bool_]]:
+        """Return the stored values of a window inside the grid, untouched, and its voids."""
+        stored, void = self._read(window)
+        return stored, np.zeros(window.shape, bool) if void is None else void
+
+    def _read(self, window: Window) -> tuple[NDArray, NDArray | None]:
+        if self._north_up:
+            stored, hidden = self.band.read(self.grid.stored_window(window))
+            stored = np.ascontiguousarray(self.grid.flipped(stored))
+            hidden = None if hidden is None else self.grid.flipped(hidden)
+        else:
+            stored, hidden = self.band.read(window)
+        if self.summary.valid == self.whole.cells:
+            return stored, None
+        return stored, self.voids.find(stored, hidden)
+
+    def read_inside(self, window: Window) -> NDArray[np.floating]:
+        stored, void = self._read(window)
+        z = stored.astype(self.dtype, copy=False)
+        if void is not None:
+            np.putmask(z, void, np.nan)
+        if self._scaled:
+            z *= self.band.scale
+            z += self.band.offset
+        return z

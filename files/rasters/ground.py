@@ -1,0 +1,239 @@
+"""Ground distances and height units, from a grid and its CRS."""
+
+from __future__ import annotations
+
+import unicodedata
+from typing import Any, Callable, NamedTuple
+
+import numpy as np
+from osgeo import osr
+
+from ...core.errors import InputError
+from ...core.numerics.arrays import NDArray
+from ...core.numerics.spacing import Frame, Spacing
+from ..gdal_calls import collected, decoded
+from .grid import Grid
+
+#: Map distances stand for ground distances while the projection's scale is this close to 1.
+SCALE_TOLERANCE = 0.01
+_LATTICE = (257, 33)
+
+
+class Unit(NamedTuple):
+    name: str
+    metres: float
+
+
+METRE, FOOT, SURVEY_FOOT = Unit("m", 1.0), Unit("ft", 0.3048), Unit("US ft", 1200 / 3937)
+#: By the position of Z_UNIT.
+CHOSEN_UNITS = (None, METRE, FOOT, SURVEY_FOOT)
+_SPELLINGS = {
+    METRE: "m metre meter metres meters metro metros metri",
+    FOOT: "ft foot feet internationalfoot internationalfeet footinternational",
+    SURVEY_FOOT: "usft ftus footus usfoot usfeet ussurveyfoot ussurveyfeet surveyfoot surveyfeet",
+    Unit("km", 1000.0): "km kilometre kilometer kilometres kilometers",
+    Unit("dm", 0.1): "dm decimetre decimeter decimetres decimeters",
+    Unit("cm", 0.01): "cm centimetre centimeter centimetres centimeters",
+    Unit("mm", 0.001): "mm millimetre millimeter millimetres millimeters",
+}
+
+
+def reference(crs: str) -> Any:
+    """Make an OSR reference with x before y, or None if there is no CRS."""
+    if not crs:
+        return None
+    made = osr.SpatialReference()
+    with collected():
+        if made.SetFromUserInput(crs) == 0:
+            made.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+            return made
+    raise InputError("The layer's CRS cannot be read. Assign it a known CRS.")
+
+
+def _unit_of_length(metres: float) -> Unit:
+    known = (unit for unit in _SPELLINGS if abs(unit.metres / metres - 1) < 1e-7)
+    return next(known, Unit(f"× {metres:g} m", metres))
+
+
+def _letters(text: str) -> str:
+    """Drop accents too, so that “mètre” is known."""
+    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", text.lower())))
+
+
+def _named_unit(declared: str) -> Unit | None:
+    named = (unit for unit, words in _SPELLINGS.items() if _letters(declared) in words.split())
+    return next(named, None)
+
+
+def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
+    """Take the band's unit, else the vertical CRS's, else the CRS's with a warning."""
+    if named := _named_unit(declared):
+        return named
+    letters = _letters(declared)
+    system = reference(crs)
+    if system is not None and system.IsVertical():
+        return _unit_of_length(system.GetTargetLinearUnits("VERT_CS"))
+    flat = system is not None and not system.IsGeographic()
+    unit = _unit_of_length(system.GetLinearUnits()) if flat else METRE
+    if unit != METRE or letters not in ("", "unknown", "none", "unspecified"):
+        said = f"its unit '{declared}' is not known" if letters else "it does not give their unit"
+        whence = ", like its CRS" if flat else ""
+        warn(
+            f"The DEM's heights are taken to be in {unit.name}{whence}, because {said}. "
+            "If that is wrong, set Z_UNIT."
+        )
+    return unit
+
+
+def vertical_datum(crs: str) -> str:
+    """Name the datum of a CRS's heights; "" if it has none."""
+    system = reference(crs)
+    return decoded(system.GetAttrValue("VERT_DATUM")) if system is not None else ""
+
+
+def states_unit(crs: str, declared: str) -> bool:
+    """Tell whether `height_unit` would find the unit stated, and need not guess."""
+    return _named_unit(declared) is not None or bool(vertical_datum(crs))
+
+
+def looks_like_degrees(grid: Grid, relief: float = 0.0) -> bool:
+    """Judge a grid that has no CRS. A small lidar plot near the origin must not count."""
+    west, south, east, north = grid.bounds
+    cell = max(grid.cell_size)
+    on_globe = west >= -180 - cell and east <= 360 + cell and max(-south, north) <= 90 + cell
+    return on_globe and cell < 1 and (cell < 0.02 or relief > max(east - west, north - south))
+
+
+def radius(crs: str) -> float:
+    """Return the radius of the CRS's planet in metres; the Earth's if it has none."""
+    system = reference(crs)
+    placed = system is not None and (system.IsGeographic() or system.IsProjected())
+    return system.GetSemiMajor() if placed else 6_378_137.0
+
+
+def _radii(system: Any, latitude: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the ellipsoid's radii of curvature across and along the meridian."""
+    major = system.GetSemiMajor()
+    flattened = (system.GetSemiMinor() / major) ** 2
+    squeeze = 1 - (1 - flattened) * np.sin(latitude) ** 2
+    return major / np.sqrt(squeeze), major * flattened / squeeze**1.5
+
+
+def _geographic(grid: Grid, system: Any) -> Spacing:
+    radians = system.GetAngularUnits()
+    width, height = (side * radians for side in grid.cell_size)
+    latitude = grid.xy(np.arange(grid.shape[0])[:, None], 0)[1] * radians
+    across, along = _radii(system, latitude)
+    # A row on the pole itself would have no width.
+    parallel = across * np.maximum(np.cos(latitude), height / 4)
+    return Spacing(parallel * width, along * height)
+
+
+def _in_space(system: Any, x: NDArray, y: NDArray) -> NDArray:
+    """Place map points on the ellipsoid, as (3, …) metres; NaN where the projection fails."""
+    angles = np.full((*x.shape, 2), np.nan)
+    globe = system.CloneGeogCS()
+    globe.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    with collected():
+        points = np.column_stack([x.ravel(), y.ravel()]).tolist()
+        found = osr.CoordinateTransformation(system, globe).TransformPoints(points)
+        angles = np.array(found)[:, :2].reshape(angles.shape) * globe.GetAngularUnits()
+    longitude, latitude = np.moveaxis(np.where(np.isfinite(angles), angles, np.nan), -1, 0)
+    across, _ = _radii(system, latitude)
+    polar = across * (system.GetSemiMinor() / system.GetSemiMajor()) ** 2
+    ring = across * np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), polar * np.sin(latitude)])
+
+
+def _ground_per_unit(grid: Grid, system: Any, lattice: tuple[int, int]) -> NDArray | None:
+    """Return (n, m, 2, 2): ground metres east and north for a map unit of x and of y."""
+    rows, cols = (np.linspace(0, side - 1, n) for side, n in zip(grid.shape, lattice))
+    x, y = grid.xy(rows[:, None], cols)
+    step = 1e-5 if system.IsGeographic() else 10 / system.GetLinearUnits()
+    along_x, along_y = (
+        (_in_space(system, x + dx, y + dy) - _in_space(system, x - dx, y - dy)) / (2 * step)
+        for dx, dy in ((step, 0), (0, step))
+    )
+    north = np.linalg.norm(along_y, axis=0)
+    known = (north > 0) & np.isfinite(along_x[0])
+    if not known.any():
+        return None
+    north[~known] = 1.0
+    lean = (along_x * along_y).sum(axis=0) / north
+    east = np.linalg.norm(along_x - lean * along_y / north, axis=0)
+    matrices = np.stack([east, 0 * east, lean, north], axis=-1).reshape(*x.shape, 2, 2)
+    known &= east > 0
+    matrices[~known] = np.median(matrices[known], axis=0)
+    return matrices
+
+
+def _from_lattice(grid: Grid, per_unit: NDArray) -> Spacing:
+    _, a, b, _, d, e = grid.transform
+    per_cell = per_unit @ np.array([[a, -b], [d, -e]])
+    sides = np.linalg.norm(per_cell, axis=-2).mean(axis=1)
+    rows = grid.shape[0]
+    nodes = np.linspace(0, rows - 1, len(sides))
+    dx, dy = (np.interp(np.arange(rows), nodes, side)[:, None] for side in sides.T)
+    turn = np.linalg.inv(per_cell).swapaxes(-1, -2) * sides[:, None, None, :]
+    if np.abs(turn - np.eye(2)).max() < 1e-5:
+        return Spacing(dx, dy)
+    return Spacing(dx, dy, Frame(np.moveaxis(turn, (2, 3), (0, 1)), grid.shape))
+
+
+def ground_spacing(grid: Grid, info: Callable[[str], object] = lambda _: None) -> Spacing:
+    """Measure the cells on the ground. With no CRS, the map's unit is taken for a metre."""
+    system = reference(grid.crs)
+    if system is not None and system.IsGeographic():
+        _, south, _, north = grid.bounds
+        if (max(-south, north) - grid.cell_size[1]) * system.GetAngularUnits() > np.pi / 2 + 1e-9:
+            raise InputError(
+                f"The layer's CRS is in degrees, but its y runs from {south:g} to {north:g}, "
+                "which are not latitudes. Assign the CRS that the coordinates are really in."
+            )
+        info("The CRS is in degrees, so cells are measured on its ellipsoid, row by row.")
+        if not grid.rotated:
+            return _geographic(grid, system)
+    metres = 1.0 if system is None or system.IsGeographic() else system.GetLinearUnits()
+    if system is not None and (system.IsGeographic() or system.IsProjected()):
+        glance = _ground_per_unit(grid, system, (5, 5))
+        scales = np.ones(1) if glance is None else metres / np.linalg.svd(glance, compute_uv=False)
+        if np.abs(scales - 1).max() > SCALE_TOLERANCE:
+            if system.IsProjected():
+                info(
+                    f"The projection's scale here is {scales.min():.3f} to {scales.max():.3f}, "
+                    "so ground distances are used in place of map distances."
+                )
+            lattice = min(grid.shape[0], _LATTICE[0]), min(grid.shape[1], _LATTICE[1])
+            per_unit = _ground_per_unit(grid, system, lattice)
+            if per_unit is not None:
+                return _from_lattice(grid, per_unit)
+    return _from_lattice(grid, metres * np.eye(2)[None, None])
+
+
+def ground_points(crs: str, x: NDArray, y: NDArray) -> NDArray[np.float64]:
+    """Return (n, 2) or (n, 3) coordinates whose distances are ground metres, for close points."""
+    system, places = reference(crs), np.column_stack([x, y])
+    if system is None:
+        return places
+    if not system.IsGeographic():
+        metres = system.GetLinearUnits()
+        west, south, east, north = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
+        box = Grid((5, 5), (west, (east - west) / 5, 0.0, north, 0.0, (south - north) / 5), crs)
+        glance = _ground_per_unit(box, system, box.shape) if system.IsProjected() else None
+        scales = 1.0 if glance is None else metres / np.linalg.svd(glance, compute_uv=False)
+        if np.max(np.abs(scales - 1)) <= SCALE_TOLERANCE:
+            return metres * places
+    elif np.nanmax(np.abs(y)) * system.GetAngularUnits() > np.pi / 2 + 1e-9:
+        raise InputError(
+            f"The layer's CRS is in degrees, but its y runs from {np.nanmin(y):g} to "
+            f"{np.nanmax(y):g}, which are not latitudes. Assign the CRS that the coordinates are "
+            "really in."
+        )
+    return _in_space(system, x, y).T
+
+
+def same_crs(first: str, second: str) -> bool:
+    """Tell whether coordinates need no transforming. A missing CRS matches any."""
+    if not first or not second or first == second:
+        return True
+    return bool(reference(first).IsSame(reference(second)))

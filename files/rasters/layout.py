@@ -1,0 +1,109 @@
+"""What an output raster holds, and the GeoTIFF that every output starts as."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from osgeo import gdal, gdal_array
+
+from ...core.numerics.arrays import NDArray
+from ...core.tiles.window import Window
+from ..gdal_calls import configured
+from .grid import Grid
+
+#: Not NaN, which several formats and programs cannot take, nor −9999, which may be a height.
+#: It has few digits, so that it survives the short text in the headers of some formats.
+FLOAT_NODATA = float(np.float32(-3.4e38))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The grid, type and bands of an output. Each band is (name, unit)."""
+
+    grid: Grid
+    bands: Sequence[tuple[str, str]]
+    dtype: DTypeLike = np.float32
+    nodata: float | None = FLOAT_NODATA
+    #: Written on every band: the parameters that made it.
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    #: Names of the classes, by value from 0.
+    categories: Sequence[str] = ()
+    scale: float = 1.0
+    offset: float = 0.0
+    #: Tiles come as the file stores them: not flipped, and with NaN left as it is.
+    raw: bool = False
+    #: Tiles have a last plane more, which is 0 in voids and becomes the file's mask.
+    masked: bool = False
+
+    @property
+    def gdal_type(self) -> int:
+        signed_byte = np.dtype(self.dtype) == np.int8 and not hasattr(gdal, "GDT_Int8")
+        kind = np.uint8 if signed_byte else np.dtype(self.dtype).type
+        return gdal_array.NumericTypeCodeToGDALTypeCode(kind)
+
+    def stored(self, window: Window, values: NDArray) -> tuple[Window, NDArray]:
+        """Return a tile as the file takes it: its place, and (bands, rows, cols) of its type."""
+        values = values.reshape(-1, *window.shape)
+        if not self.raw:
+            window, values = self.grid.stored_window(window), self.grid.flipped(values)
+            if values.dtype.kind == "f" and self.nodata is not None and np.isnan(values.min()):
+                floating = np.dtype(self.dtype).kind == "f"
+                values = np.array(values, self.dtype if floating else None, order="C")
+                np.putmask(values, np.isnan(values), self.nodata)
+        return window, np.ascontiguousarray(values, self.dtype)
+
+    def describe(self, dataset: Any) -> None:
+        """Write the georeferencing and the bands' descriptions."""
+        dataset.SetGeoTransform(self.grid.stored_transform)
+        if self.grid.crs:
+            dataset.SetProjection(self.grid.crs)
+        for number, (name, unit) in enumerate(self.bands, 1):
+            band = dataset.GetRasterBand(number)
+            band.SetDescription(name)
+            band.SetUnitType(unit)
+            classes = {f"CLASS_{value}": label for value, label in enumerate(self.categories)}
+            band.SetMetadata({**self.metadata, **classes})
+            if self.categories:
+                band.SetCategoryNames(list(self.categories))
+            if self.nodata is not None:
+                wide = band.DataType in (getattr(gdal, f"GDT_{n}", -1) for n in ("Int64", "UInt64"))
+                band.SetNoDataValue(int(self.nodata) if wide else float(self.nodata))
+            if (self.scale, self.offset) != (1, 0):
+                band.SetScale(self.scale)
+                band.SetOffset(self.offset)
+
+    def create_tiff(self, path: str, options: Mapping[str, str]) -> Any:
+        """Create a tiled GeoTIFF, which is a BigTIFF if it may pass 4 GB; None on failure."""
+        chosen = {"TILED": "YES", "INTERLEAVE": "BAND", "BIGTIFF": "IF_SAFER", **options}
+        if np.dtype(self.dtype) == np.int8 and self.gdal_type == gdal.GDT_Byte:
+            chosen["PIXELTYPE"] = "SIGNEDBYTE"
+        rows, cols = self.grid.shape
+        dataset = gdal.GetDriverByName("GTiff").Create(
+            path, cols, rows, len(self.bands), self.gdal_type, as_list(chosen)
+        )
+        if dataset is not None:
+            self.describe(dataset)
+            if self.masked:
+                with configured("GDAL_TIFF_INTERNAL_MASK", "YES"):
+                    dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
+        return dataset
+
+    def write(self, dataset: Any, window: Window, values: NDArray) -> None:
+        """Write what `stored` returned, and drop it from GDAL's cache."""
+        for number, plane in enumerate(values, 1):
+            if number > len(self.bands):
+                band = dataset.GetRasterBand(1).GetMaskBand()
+                plane = np.where(plane != 0, np.uint8(255), np.uint8(0))
+            else:
+                band = dataset.GetRasterBand(number)
+            as_bytes = band.DataType == gdal.GDT_Byte
+            band.WriteArray(plane.view(np.uint8) if as_bytes else plane, window.col, window.row)
+            band.FlushCache()
+
+
+def as_list(options: Mapping[str, str]) -> list[str]:
+    return [f"{key}={value}" for key, value in options.items()]

@@ -1,0 +1,128 @@
+"""The report of `compare`."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.comparison.measuring import SLOPES, Errors
+from ...core.numerics.moments import Moments
+from ...core.tiles.sinks import Picture
+from . import plots
+from .page import Page, number
+
+#: A class of slope with fewer cells is too uncertain to draw.
+_FEWEST = 10
+
+
+def _classes(found: Errors) -> list[tuple[str, Moments]]:
+    names = (f"{low}–{high}" for low, high in zip(SLOPES, (*SLOPES[1:], 90)))
+    return [(name, errors) for name, errors in zip(names, found.by_slope) if errors.count]
+
+
+def _map(difference: Picture, unit: str, figure: Any) -> None:
+    plots.value_map(figure.subplots(), difference, "", f"DEM − reference ({unit})")
+
+
+def _distribution(found: Errors, unit: str, figure: Any) -> None:
+    left, right = figure.subplots(1, 2)
+    plots.histogram(left, found.sample, f"difference ({unit})", "Histogram")
+    plots.normal_qq(right, [("", found.sample)], f"difference ({unit})", "Q–Q plot")
+
+
+def _by_slope(found: Errors, unit: str, figure: Any) -> None:
+    axes = figure.subplots()
+    shown = [(name, errors) for name, errors in _classes(found) if errors.count >= _FEWEST]
+    names = [name for name, _ in shown]
+    axes.bar(names, [errors.rms for _, errors in shown], 0.6, color=plots.BLUE, label="RMSE")
+    axes.plot(names, [errors.mean for _, errors in shown], "o-", color=plots.ORANGE, label="bias")
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    plots.chart(axes, "slope of the reference (°)", f"difference ({unit})")
+
+
+def _lead(found: Errors, unit: str) -> str:
+    errors = found.heights
+    if not errors.largest:
+        return f"The DEM equals the reference in all {errors.count:,} cells that both have."
+    side = "above" if errors.mean > 0 else "below"
+    lead = (
+        f"The DEM differs from the reference by {number(errors.rms)} {unit} (RMSE), and lies "
+        f"{number(abs(errors.mean))} {unit} {side} it on average."
+    )
+    if not found.nmad and not found.median:
+        lead += " Most cells are equal."
+    elif errors.sd > 1.5 * found.nmad and errors.sd > 0.01 * errors.rms:
+        lead += (
+            " A minority of large errors inflates that: the typical spread is "
+            f"{number(found.nmad)} {unit} (NMAD)."
+        )
+    if found.shift is not None and found.shift.share > 0.25:
+        east, north, share = found.shift
+        lead += (
+            f" The DEM seems to lie {number(abs(east), 2)} m {'east' if east > 0 else 'west'} and "
+            f"{number(abs(north), 2)} m {'north' if north > 0 else 'south'} of the reference, "
+            f"which explains {share:.0%} of the variance: check the georeferencing."
+        )
+    return lead
+
+
+def page(
+    found: Errors, difference: Picture, name: str, unit: str, valid: int, resampling: str
+) -> Page:
+    """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them."""
+    errors = found.heights
+    made = Page("Comparison of two DEMs", name, _lead(found, unit))
+
+    def height(value: float) -> str:
+        return f"{number(value)} {unit}"
+
+    made.facts(
+        [
+            ("Cells compared", f"{errors.count:,} of the DEM's {valid:,}"),
+            ("Bias (mean)", height(errors.mean)),
+            ("Median", height(found.median)),
+            ("RMSE", height(errors.rms)),
+            ("Standard deviation", height(errors.sd)),
+            ("NMAD", height(found.nmad)),
+            ("95% of cells are within", height(float(np.quantile(np.abs(found.sample), 0.95)))),
+            ("Range", f"{number(errors.minimum)} to {height(errors.maximum)}"),
+            ("Slope RMSE", f"{number(found.slope_rmse)}°"),
+        ]
+    )
+    if resampling:
+        made.paragraph(resampling)
+    made.heading("Where they differ")
+    made.figure(
+        partial(_map, difference, unit),
+        "The DEM is higher where red, and lower where blue. Green cells were not compared.",
+        plots.map_height(difference, 1),
+    )
+    made.heading("How the differences are distributed")
+    made.figure(
+        partial(_distribution, found, unit),
+        "Normal errors follow the line of the Q–Q plot. Where the ends bend away from it, the "
+        "tails are heavy, and NMAD describes the bulk better than RMSE does.",
+    )
+    if classes := _classes(found):
+        made.heading("Error by slope")
+        if any(each.count >= _FEWEST for _, each in classes):
+            made.figure(
+                partial(_by_slope, found, unit),
+                "Error that grows with slope points to a horizontal shift, or to a difference in "
+                "resolution.",
+                3.0,
+            )
+        # One resolution for all, so that a bias of nearly nothing reads as 0.
+        places = 3 - math.floor(math.log10(errors.rms or 1))
+        made.table(
+            ["Slope (°)", "Cells", *(f"{word} ({unit})" for word in ("Bias", "RMSE", "Largest"))],
+            [
+                [name, each.count, *np.round([each.mean, each.rms, each.largest], places)]
+                for name, each in classes
+            ],
+            digits=3,
+        )
+    return made

@@ -1,0 +1,155 @@
+"""The report of `denoise`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from ...core.kalman.driver import Denoising
+from ...core.kalman.views import Views
+from ...declarations import papers
+from .. import palettes
+from . import plots
+from .page import Page, number
+
+_METHODS = {"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter"}
+_LISTED, _DRAWN = 10, 500
+
+
+def _hillshades(views: Views, figure: Any) -> None:
+    left, right = figure.subplots(1, 2)
+    plots.hillshade(left, views.before, "Before")
+    plots.hillshade(right, views.after, "After", like=views.before)
+
+
+def _curvatures(views: Views, unit: str, figure: Any) -> None:
+    maps = []
+    for heights in (views.before, views.after):
+        bends = (
+            correlate1d(heights.values, [-1, 2, -1], axis, mode="constant", cval=np.nan) / side**2
+            for axis, side in enumerate((heights.dy, heights.dx))
+        )
+        maps.append(replace(heights, values=sum(bends)))
+    sizes = np.abs(plots.known(maps[1].values))
+    limit = float(np.quantile(sizes[sizes > 0], 0.98)) if sizes.any() else 1.0
+    for axes, picture, title in zip(figure.subplots(1, 2), maps, ("Before", "After")):
+        plots.value_map(axes, picture, title, f"convexity ({unit}/m²)", limits=(-limit, limit))
+
+
+def _removed(views: Views, unit: str, figure: Any) -> None:
+    left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
+    plots.value_map(left, views.removed, "", f"input − output ({unit})")
+    values = plots.known(views.removed.values)
+    values = values[values != 0]
+    if values.size:
+        # A few outliers would squeeze the noise into one bar.
+        values = values[np.abs(values) <= 2 * np.quantile(np.abs(values), 0.98)]
+    plots.histogram(right, values, f"input − output ({unit})")
+    right.locator_params(axis="x", nbins=4)
+
+
+def _uncertainty(views: Views, largest: Any, unit: str, figure: Any) -> None:
+    axes = figure.subplots()
+    label = f"standard deviation of the height ({unit})"
+    doubts = plots.known(views.uncertainty.values)
+    limits = 0, 1.3 * float(np.quantile(doubts, 0.99)) if doubts.any() else 1
+    image = plots.value_map(axes, views.uncertainty, "", label, palettes.SEQUENTIAL, limits)
+    _, width, _, height = image.get_extent()
+    rows, cols = views.shape
+    x, y = (largest["col"] + 0.5) / cols * width, (1 - (largest["row"] + 0.5) / rows) * height
+    axes.plot(x, y, "o", color=plots.BLUE, fillstyle="none", scalex=False, scaley=False)
+
+
+def _lead(found: Denoising, views: Views, unit: str) -> str:
+    options, count = found.options, len(found.outliers)
+    noise = f"{number(found.noise)} {unit}"
+    if options.noise_map is not None:
+        first = f"The noise map gives {noise} (root mean square)."
+    elif options.noise is not None:
+        first = f"The noise was given as {noise} (standard deviation)."
+    elif found.found.correlated and not found.found.resampled:
+        first = f"Only {noise} of this DEM's detail is clearly noise (standard deviation)."
+    elif found.noise:
+        first = f"The DEM has {noise} of noise (standard deviation)."
+    else:
+        first = "No noise was found."
+    replaced = {0: "No outlier was found", 1: "One outlier was replaced"}.get(
+        count, f"{count:,} outliers were replaced"
+    )
+    if not options.outlier_risk:
+        replaced = "Outliers were not sought"
+    lead = f"{first} {replaced}, and heights changed by {number(found.removed.rms)} {unit} (RMS)."
+    doubts = plots.known(views.uncertainty.values)
+    if found.found.correlated:
+        return f"{lead} Any error that spans several cells remains."
+    if found.noise and doubts.size:
+        left = float(np.sqrt(np.mean(doubts**2)))
+        return f"{lead} The random error left is about {number(left, 2)} {unit}."
+    return lead
+
+
+def page(found: Denoising, views: Views, name: str, unit: str) -> Page:
+    made = Page("Denoised DEM", name, _lead(found, views, unit), papers.KALMAN)
+    row, col, rows, cols = views.detail
+    part = (
+        f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to {col + cols - 1:,}, "
+        "cell for cell."
+    )
+    caption = "Both are lit alike, from the north-west." + part * ((rows, cols) != views.shape)
+    made.figure(partial(_hillshades, views), caption, plots.map_height(views.after))
+
+    made.figure(
+        partial(_curvatures, views, unit),
+        "Curvature, where noise shows most: minus the Laplacian. Ridges are red, and valleys blue.",
+        0.85 * plots.map_height(views.after),
+    )
+
+    made.heading("What was removed")
+    made.figure(
+        partial(_removed, views, unit),
+        "Red was cut down, and blue was filled. Noise looks like even static, and ridges or "
+        "valleys that show here were smoothed with it. The histogram is of the cells that "
+        "changed, without the few largest changes.",
+        plots.map_height(views.removed) + 0.6,
+    )
+    shown, count = found.found, len(found.outliers)
+    facts = [
+        ("Method", _METHODS[found.options.method]),
+        ("Noise used", f"{number(found.noise)} {unit}"),
+        ("Noise that the DEM shows", f"{number(shown.sd)} {unit}"),
+    ]
+    if shown.rounding:
+        facts.append(("Noise of rounding alone", f"{number(shown.rounding)} {unit}"))
+    if not np.isnan(shown.growth):
+        growth = f"{number(shown.growth, 2)} (1 for independent noise)"
+        facts.append(("Detail at four cells ÷ at two", growth))
+    if found.roughness is not None:
+        facts.append(("Roughness", f"{number(found.roughness)} {unit}"))
+    change = found.removed
+    facts.append(("Cells replaced", f"{count:,} of {views.valid:,}"))
+    facts.append(("Change", f"{number(change.minimum)} to {number(change.maximum)} {unit}"))
+    made.facts(facts)
+
+    made.heading("How sure the result is")
+    largest = found.outliers[np.argsort(-found.outliers["score"])[:_DRAWN]]
+    rings = f"the {_DRAWN} clearest outliers" if count > _DRAWN else "the outliers"
+    made.figure(
+        partial(_uncertainty, views, largest, unit),
+        "The true height should lie within 1.96 times this of the result in 95% of cells, as far "
+        "as the noise is independent from cell to cell." + f" Rings mark {rings}." * bool(count),
+        plots.map_height(views.uncertainty, 1),
+    )
+    if count:
+        made.heading("The clearest outliers")
+        made.table(
+            ["Row", "Column", f"Observed ({unit})", f"Estimated ({unit})", "Score"],
+            [[*cell[:4], round(cell[4], 1)] for cell in largest[:_LISTED].tolist()],
+            "Rows and columns count from 0 in the north-west. The score is the change in units of "
+            "the scatter around the cell.",
+            digits=6,
+        )
+    return made

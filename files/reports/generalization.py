@@ -1,0 +1,111 @@
+"""The report of `generalize`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.spectral.diagnostics import Diagnostics
+from ...declarations import papers
+from . import plots
+from .page import Page, number
+
+
+def _hillshades(found: Diagnostics, figure: Any) -> None:
+    left, right = figure.subplots(1, 2)
+    plots.hillshade(left, found.before, "Before")
+    plots.hillshade(right, found.after, "After", like=found.before)
+
+
+def _residual(found: Diagnostics, unit: str, figure: Any) -> None:
+    left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
+    plots.value_map(left, found.removed, "Residual", f"input − output ({unit})")
+    plots.histogram(right, found.removed.values, f"residual ({unit})")
+
+
+def _quantiles(found: Diagnostics, unit: str, figure: Any) -> None:
+    titles = f"Height ({unit})", "Horizontal curvature (1/m)", "Vertical curvature (1/m)"
+    shares = np.linspace(0.005, 0.995, 100)
+    for axes, title, pair in zip(figure.subplots(1, 3), titles, found.distributions.values()):
+        before, after = (plots.known(values) for values in pair)
+        if before.size and after.size:
+            before, after = np.quantile(before, shares), np.quantile(after, shares)
+            axes.plot(before[[0, -1]], before[[0, -1]], color=plots.GREY, linewidth=0.8)
+            axes.plot(before, after, ".", color=plots.BLUE, markersize=4)
+        axes.ticklabel_format(scilimits=(-2, 5))
+        plots.chart(axes, "before", "after", title)
+
+
+def _convergence(found: Diagnostics, unit: str, figure: Any) -> None:
+    axes = figure.subplots()
+    counts, damped, plain = zip(*found.convergence)
+    for label, series, colour in (("with", damped, plots.BLUE), ("without", plain, plots.ORANGE)):
+        spreads = [each.sd for each in series]
+        axes.plot(counts, spreads, "o-", color=colour, label=f"{label} Fejér summation")
+    axes.set_xscale("log")
+    if min(each.sd for each in (*damped, *plain)) > 0:
+        axes.set_yscale("log")
+    axes.legend(frameon=False)
+    plots.chart(
+        axes, "coefficients on each axis, l", f"standard deviation of the residual ({unit})"
+    )
+
+
+def page(found: Diagnostics, name: str, unit: str) -> Page:
+    left = found.residual
+    made = Page(
+        "Generalized DEM",
+        name,
+        f"Landforms with a wavelength under about {number(found.scale)} m have faded. That moved "
+        f"the surface by {number(left.sd)} {unit} (standard deviation): peaks sank by up to "
+        f"{number(max(left.maximum, 0.0))} {unit}, and hollows rose by up to "
+        f"{number(max(-left.minimum, 0.0))} {unit}.",
+        papers.SPECTRAL,
+    )
+    made.paragraph(f"Method: {found.description}.")
+    height = plots.map_height(found.before)
+    made.figure(partial(_hillshades, found), "Both are lit alike, from the north-west.", height)
+    made.heading("What was removed")
+    made.figure(
+        partial(_residual, found, unit), "Red was cut down, and blue was filled.", height + 0.4
+    )
+    made.table(
+        [
+            "Cells",
+            *(f"{word} ({unit})" for word in ("Lowest", "Highest", "Mean", "Standard deviation")),
+        ],
+        [[left.count, left.minimum, left.maximum, left.mean, left.sd]],
+    )
+    sample = f"a sample of {found.sample.rows} × {found.sample.cols} cells"
+    made.heading("What was kept")
+    made.figure(
+        partial(_quantiles, found, unit),
+        "Q–Q plots: on the grey line a distribution is unchanged. Heights should stay on it, and "
+        f"curvatures shrink. Curvatures are from {sample}, and before by Evans–Young.",
+        3.2,
+    )
+    if found.convergence:
+        made.heading("Convergence of the Chebyshev series")
+        made.figure(
+            partial(_convergence, found, unit),
+            f"On {sample}. Without Fejér summation the series converges faster, but it rings.",
+        )
+        made.table(
+            [
+                "l",
+                *(
+                    f"{word}, {kind} ({unit})"
+                    for kind in ("Fejér", "plain")
+                    for word in ("Lowest", "Highest", "SD")
+                ),
+            ],
+            [
+                [count, *(x for each in pair for x in (each.minimum, each.maximum, each.sd))]
+                for count, *pair in found.convergence
+            ],
+            "The residual, by the length of the series.",
+            digits=3,
+        )
+    return made

@@ -1,0 +1,120 @@
+"""The report on the key points of a DEM."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.numerics.arrays import NDArray
+from ...core.odetlap.keypoints.rounds import COUNT, SLOPE, KeyPoints
+from ...core.odetlap.solver.equations import Settings
+from ...core.tiles.sinks import Picture, Preview, put
+from ...core.tiles.source import Source
+from ...declarations import papers
+from . import plots
+from .page import Page, number
+
+_MOST_DOTS = 30_000
+
+
+def finding(found: KeyPoints, cells: int, unit: str) -> str:
+    count = len(found.z)
+    errors = f"{number(found.rmse)} {unit} in height"
+    if not math.isnan(found.slope_rmse):
+        errors += f" and {number(found.slope_rmse)}° in slope"
+    return (
+        f"{count:,} points{' with their gradients' * found.uses_slopes}, "
+        f"{number(100 * count / cells, 2)}% of the cells, "
+        f"rebuild the DEM with an RMS error of {errors}."
+    )
+
+
+def _curves(found: KeyPoints, unit: str, figure: Any) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    points, *errors = np.array(found.history).T
+    labels = f"RMS height error ({unit})", "RMS slope error (°)"
+    for axes, error, label, slope in zip(figure.subplots(1, 2), errors, labels, (False, True)):
+        axes.plot(points, error, "o-", color=plots.BLUE, markersize=3.5)
+        if found.target != COUNT and slope == (found.target == SLOPE):
+            axes.axhline(found.limit, color=plots.ORANGE, linestyle="--", label="target")
+            axes.legend(frameon=False)
+        for values, scale, axis in (
+            (points, axes.set_xscale, axes.xaxis),
+            (error, axes.set_yscale, axes.yaxis),
+        ):
+            if values.min() > 0 and values.max() > 5 * values.min():
+                scale("log")
+                few = values.max() < 200 * values.min()
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if few else (1,)))
+                axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+                axis.set_minor_formatter(NullFormatter())
+        plots.chart(axes, "points", label)
+
+
+def _picture(source: Source, values: NDArray) -> Picture:
+    preview = Preview(source.whole, source.spacing)
+    put(preview, source.whole, values)
+    return preview.picture
+
+
+def _maps(found: KeyPoints, unit: str, heights: Picture, error: Picture, figure: Any) -> None:
+    left, right = figure.subplots(1, 2)
+    shown = min(len(found.z), _MOST_DOTS)
+    plots.hillshade(
+        left, heights, "Points" if shown == len(found.z) else f"The first {shown:,} points"
+    )
+    left.images[0].set_alpha(0.6)
+    _, width, _, height = left.images[0].get_extent()
+    rows, cols = found.surface.shape
+    x, y = (found.col[:shown] + 0.5) / cols * width, (1 - (found.row[:shown] + 0.5) / rows) * height
+    left.scatter(x, y, min(6000 / shown, 12), color="#9c1f27", linewidths=0)
+    plots.value_map(right, error, "Rebuilt − DEM", unit)
+
+
+def keypoints_report(
+    name: str, unit: str, source: Source, found: KeyPoints, settings: Settings
+) -> Page:
+    page = Page(
+        "Key points",
+        name,
+        finding(found, source.summary.valid, unit),
+        papers.ODETLAP,
+    )
+    page.figure(
+        partial(_curves, found, unit),
+        "Error against points, with a dot for each round. To use fewer points, keep those up to "
+        "an earlier round.",
+    )
+    z = source.read()
+    heights, error = _picture(source, z), _picture(source, found.surface - z)
+    page.figure(
+        partial(_maps, found, unit, heights, error),
+        f"The points, and the error left. The largest is {number(found.max_error)} {unit}.",
+        plots.map_height(heights),
+    )
+    page.heading("To rebuild the DEM")
+    page.paragraph("Run “DEM from contours or points” on the DEM's grid, with these settings.")
+    slopes = [
+        ("Gradient fields", "dz_dx, dz_dy"),
+        ("Weight of known slopes (RS)", f"{settings.slope_weight:g}"),
+    ]
+    page.facts(
+        [
+            ("Method", "As published" if settings.published else "Natural edges"),
+            ("Smoothness (R)", f"{settings.smoothness:g}"),
+            *(slopes if found.uses_slopes else [("Gradient fields", "none")]),
+        ]
+    )
+    page.heading("Rounds")
+    page.table(
+        ["Round", "Points so far", f"RMS height error ({unit})", "RMS slope error (°)"],
+        [(index, *step) for index, step in enumerate(found.history)],
+        "Round 0 is a regular grid.",
+        marked=len(found.history) - 1,
+        digits=3,
+    )
+    return page

@@ -1,0 +1,208 @@
+"""The report on a trend surface: its words and tables."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...core.trend.analysis import Analysis
+from ...core.trend.anova import stars
+from ...core.trend.bases import Fourier
+from ...core.trend.diagnostics import Correlogram, TrendChecks
+from ...core.trend.naming import COMPASS
+from ...declarations import papers
+from . import trendplots
+from .page import Page, number
+from .plots import known
+from .trendplots import Maps
+
+#: More coefficients than this are left to the TERMS and EQUATION outputs.
+_MOST_TERMS = 36
+
+
+def with_unit(value: float, unit: str) -> str:
+    return f"{number(value)} {unit}".strip()
+
+
+def _p(p: float) -> str:
+    return ("< 0.001" if p < 0.001 else f"{p:.3f}") + f" {stars(p)}".rstrip()
+
+
+def _percent(value: float) -> str:
+    """Round, but never up to a perfect fit."""
+    return f"{value:.0f}%" if 1 <= value < 99 or value == 100 else f"{min(value, 99.99):.2f}%"
+
+
+def _verdict(found: Analysis) -> str:
+    """End the first sentence with how far to trust the surface."""
+    order = found.basis.order
+    best = min(found.anova[:order], key=lambda row: (row.p_gain_spatial, -row.order))
+    p = best.p_gain_spatial
+    evidence = f"order {best.order}, " * (order > 1) + (
+        "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    )
+    # The table tests the waves of a levelled series, and not its plane.
+    subject = "its waves are" if found.level_percent else "it is"
+    # Of several orders, one passes at 5% by luck quite often.
+    if p * order < 0.05:
+        how = "very likely" if p * order < 0.01 else "probably"
+        return f"and {subject} {how} a real trend, not chance ({evidence})."
+    if p < 0.05:
+        return f"but the evidence that {subject} a real trend is weak ({evidence})."
+    return (
+        f"but {subject} no more than smooth relief could give by chance: use the surface to "
+        "describe or level this area, not as evidence of a regional structure."
+    )
+
+
+def _advice(found: Analysis) -> str:
+    order, supported = found.basis.order, found.supported or 0
+    if order > supported:
+        return f"Order {supported} is enough: the higher terms follow local relief."
+    if order < supported:
+        return f"The data support order {supported}, so try that too."
+    if order == len(found.anova):
+        return "No higher order was tested."
+    return "No higher order does clearly better."
+
+
+def _lead(found: Analysis, unit: str) -> str:
+    order, name = found.basis.order, found.basis.label(found.basis.order)
+    if not found.spread:
+        return "The surface is constant, so it has no trend and no residuals. Check the input."
+    if not found.residual_sd:
+        return (
+            f"A {name} explains 100% of the variation: the fit is exact, and leaves no residuals."
+        )
+    error, level = found.anova[order - 1].cv_rmse, found.level_percent
+    sentences = [
+        f"A {name} explains {_percent(found.fit_percent)} of the variation, {_verdict(found)}",
+        f"Its levelling plane alone explains {_percent(level)}." if level else "",
+        _advice(found),
+        f"The residuals are about ±{with_unit(found.residual_sd, unit)}. Across a wide gap in the "
+        f"data, expect to miss by about {with_unit(error, unit)}"
+        + (", which is no better than using the mean." if error >= found.spread else "."),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _dip(found: Analysis, maps: Maps, unit: str) -> str:
+    """Say how a plane lies; "" for any other surface."""
+    if isinstance(found.basis, Fourier) or found.basis.order > 1 or found.fit_percent < 0.01:
+        return ""
+    z = maps.trend
+    steps = known(np.diff(z.values, axis=1)) / z.dx, -known(np.diff(z.values, axis=0)) / z.dy
+    if not all(step.size for step in steps):
+        return ""
+    rises = np.array([step.mean() for step in steps])
+    axes = np.array([found.placement.along_u, found.placement.along_v])
+    east, north = np.linalg.solve(axes / np.linalg.norm(axes, axis=1, keepdims=True), -rises)
+    azimuth = round(math.degrees(math.atan2(east, north))) % 360
+    return (
+        f"The plane falls to the {COMPASS[round(azimuth / 45) % 8]} (azimuth {azimuth}°), by "
+        f"{with_unit(1000 * math.hypot(east, north), unit)} per km. "
+    )
+
+
+def _anova(page: Page, found: Analysis, unit: str) -> None:
+    within = f" ({unit})" if unit else ""
+    page.heading("Analysis of variance")
+    page.table(
+        [
+            *("Order", "Terms", "Fit (%)", f"Interval ±{within}", "F", "", "F of the gain", ""),
+            *("Its degrees of freedom", "Spatial p of the gain", f"Error in gaps{within}"),
+        ],
+        [
+            [
+                *(row.order, row.terms, row.fit_percent, row.interval, row.f, stars(row.p)),
+                *(row.f_gain, stars(row.p_gain), f"{added:,} / {row.df_residual:,}"),
+                *(_p(row.p_gain_spatial), row.cv_rmse),
+            ]
+            for row, added in zip(found.anova, found.df_gain)
+        ],
+        "* significant at 95%, ** at 99%. The gain is over the order below"
+        + ", which for order 1 is the levelling plane" * bool(found.level_percent)
+        + ". F, and the "
+        f"{100 * found.options.confidence:g}% interval of the mean level, take neighbours to be "
+        "independent, which flatters any terrain. Go by the last two columns: the spatial p "
+        "allows for correlation, and the error in gaps is the RMS error in blocks of the map "
+        "that were left out of the fit.",
+        marked=found.basis.order - 1,
+    )
+
+
+def _equation(page: Page, found: Analysis, unit: str) -> None:
+    page.heading("Coefficients")
+    equation, u, v = found.short_equation
+    centring = f"u = {u[1:-1]}\nv = {v[1:-1]}"
+    if len(found.terms) > _MOST_TERMS:
+        page.paragraph(
+            f"The {len(found.terms):,} coefficients are in the outputs TERMS and EQUATION. "
+            "They apply to these coordinates:"
+        )
+        page.code(centring)
+        return
+    names = (
+        "cs_2_1 is the cosine of harmonic 2 in u times the sine of harmonic 1 in v"
+        if isinstance(found.basis, Fourier)
+        else "u2_v1 is u²v"
+    )
+    page.table(
+        ["Term", "Order", f"Coefficient ({unit})" if unit else "Coefficient", "Standard error"],
+        [[term.term, term.order, term.coefficient, term.std_error] for term in found.terms],
+        f"u and v run from −1 to 1 across the map, and {names}. The standard errors are the "
+        "classical ones, too small where residuals are correlated.",
+        digits=5,
+    )
+    page.code(f"{centring}\nz = {equation}")
+
+
+def trend_report(
+    subject: str, unit: str, found: Analysis, extras: TrendChecks, maps: Maps, gram: Correlogram
+) -> Page:
+    """`unit` is that of the heights, or "" where it is not known."""
+    page = Page(
+        "Trend surface",
+        f"{subject}: {found.count:,} {extras.noun}s",
+        _lead(found, unit),
+        papers.TREND,
+    )
+    _anova(page, found, unit)
+    if found.spread:
+        page.heading("How much each order adds")
+        page.figure(
+            partial(trendplots.orders, found, extras, unit),
+            "Left: fit against the number of terms, for both bases; the numbers are orders. A fit "
+            "always rises with more terms. Right: the error in gaps, which stops falling once "
+            "further terms follow only local relief.",
+        )
+        page.heading("Trend and residuals")
+        page.figure(
+            partial(trendplots.contour_maps, maps, unit),
+            _dip(found, maps, unit)
+            + "Residuals are observed minus trend: red stands above it, and blue lies below.",
+            maps.height,
+        )
+        page.heading("What is left, and at what scale")
+        if not found.residual_sd or not gram.distances.size:
+            reach = "There are too few residuals for a correlogram."
+        elif math.isnan(gram.reach):
+            reach = "The residuals stay correlated across half of the map."
+        elif gram.reach == gram.distances[0]:
+            reach = "Even the closest residuals shown are hardly correlated."
+        else:
+            reach = (
+                f"Residuals are alike out to about {number(float(f'{gram.reach:.2g}'))} m, which "
+                "the classical tests do not allow for."
+            )
+        page.figure(
+            partial(trendplots.scales, gram if found.residual_sd else None, extras, unit),
+            f"Left: {reach} Right: the square root of the power spectrum of the levelled data. "
+            "Harmonic n has n waves across the map; a spot apart from the rest is relief that "
+            "repeats.",
+            3.9,
+        )
+    _equation(page, found, unit)
+    return page

@@ -1,0 +1,151 @@
+"""Which of a table's fields are the profile, the distance and the height, by their names."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Callable, NamedTuple
+
+from ...core.errors import InputError
+
+#: For each role, groups of names from the plainest to the least plain.
+_NAMES = {
+    "profile": (
+        "profile profil perfil profilo profiel transect transekt transecto",
+        "line section crosssection xs track tr traverse linie ligne linea",
+        "name",
+    ),
+    "distance": (
+        "distance dist distanz distancia distanza afstand abstand entfernung chainage",
+        "station stationing sta offset along cds measure position",
+        "d s",
+    ),
+    "height": (
+        "z height elevation elev altitude hohe hoehe hoogte cota quota altura elevacion",
+        "h alt level rl el depth",
+        "dem dtm dsm sample",
+    ),
+    "east": ("x easting east e",),
+    "north": ("y northing north n",),
+    "longitude": ("longitude lon long lng",),
+    "latitude": ("latitude lat",),
+}
+#: Words that do not change what a field holds.
+_FILLER = {"id", "no", "nr", "num", "number", "name", "value", "coord", "in", "ground", "point"}
+#: Metres in a unit that a name may end with.
+_UNITS = {
+    word: metres
+    for words, metres in (
+        ("m metres meters metre meter", 1.0),
+        ("km kilometres kilometers", 1000.0),
+        ("cm", 0.01),
+        ("mm", 0.001),
+        ("ft feet foot", 0.3048),
+        ("usft ftus", 1200 / 3937),
+        ("mi miles", 1609.344),
+    )
+    for word in words.split()
+}
+
+
+def _words(name: str) -> list[str]:
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", letters).lower())
+
+
+def stated_unit(name: str) -> tuple[str, float] | None:
+    """Return the unit that a field's name ends with, as in "Distance (ft)", and its metres."""
+    words = _words(name)
+    return (words[-1], _UNITS[words[-1]]) if len(words) > 1 and words[-1] in _UNITS else None
+
+
+def candidates(role: str, names: Iterable[str]) -> list[str]:
+    """Return the fields whose names suit a role best. More than one means that it is not plain."""
+    cores = {}
+    for name in names:
+        words = _words(name)[: -1 if stated_unit(name) else None]
+        cores[name] = [word for word in words if word not in _FILLER] or words
+    groups = [set(group.split()) for group in _NAMES[role]]
+    for group in groups:
+        spellings = group | {word + filler for word in group for filler in ("id", "no", "nr")}
+        if found := [name for name, words in cores.items() if "".join(words) in spellings]:
+            return found
+    if role not in ("distance", "height"):
+        return []
+    # As in "Distance along the profile". A single letter says too little inside a longer name.
+    telling = {word for word in groups[0] if len(word) > 1}
+    return [name for name, words in cores.items() if telling & set(words)]
+
+
+class Fields(NamedTuple):
+    """The field that plays each part; "" where none does."""
+
+    profile: str = ""
+    distance: str = ""
+    height: str = ""
+    #: The coordinates, in a table that has no distances.
+    x: str = ""
+    y: str = ""
+    degrees: bool = False
+
+
+def _listed(names: Sequence[str]) -> str:
+    return "The fields are: " + (", ".join(f"“{name:.40}”" for name in names[:20]) or "none") + "."
+
+
+def find(given: str, names: Sequence[str]) -> str:
+    """Return the field that the user means, whatever the case or the padding."""
+    alike = [name for name in names if name.strip().casefold() == given.strip().casefold()]
+    if given and not alike:
+        raise InputError(f"There is no field “{given}”. {_listed(names)}")
+    return given if given in names or not given else alike[0]
+
+
+def choose_fields(
+    names: Sequence[str], given: Fields, placed: bool, has_z: bool, info: Callable[[str], object]
+) -> Fields:
+    """Fill in what was not given. `placed` is for a layer of points, which `has_z` or not."""
+    chosen = {role: find(name, names) for role, name in zip(Fields._fields, given[:3]) if name}
+    if len(set(chosen.values())) < len(chosen):
+        raise InputError("One field is chosen for two purposes. Choose a different one for each.")
+
+    def free(role: str) -> list[str]:
+        return candidates(role, [name for name in names if name not in chosen.values()])
+
+    for role in ("profile", "distance") if has_z else ("profile", "distance", "height"):
+        found = [] if role in chosen else free(role)
+        if len(found) > 1 and not (placed and role == "distance"):
+            raise InputError(
+                f"The {role} could be in “{found[0]}” or “{found[1]}”. Set {role.upper()}_FIELD."
+            )
+        if len(found) == 1:
+            chosen[role] = found[0]
+    place: tuple[str, str, bool] = "", "", False
+    if not placed and "distance" not in chosen:
+        axes = [*free("east"), *free("north")]
+        # x and y are a plot's axes, unless there are more columns, of which one may be the height.
+        plotted = [_words(name)[0] for name in axes] == ["x", "y"] and len(names) == len(chosen) + 2
+        if plotted and "height" not in chosen:
+            chosen["distance"], chosen["height"] = axes
+        elif free("east") and free("north"):
+            place = free("east")[0], free("north")[0], False
+        elif free("longitude") and free("latitude"):
+            place = free("longitude")[0], free("latitude")[0], True
+        elif len(free("east")) == 1:
+            chosen["distance"] = free("east")[0]
+    missing = ["distance"] * (not (placed or place[0] or "distance" in chosen))
+    missing += ["height"] * (not (has_z or "height" in chosen))
+    if missing:
+        raise InputError(
+            f"No field's name shows that it holds the {' or the '.join(missing)}. Set "
+            f"{' and '.join(f'{role.upper()}_FIELD' for role in missing)}. {_listed(names)}"
+        )
+    profile, distance, height = (chosen.get(role, "") for role in Fields._fields[:3])
+    fields = Fields(profile, distance, height, *place)
+    for role, asked, name in zip(Fields._fields, given[:3], fields):
+        if name and not asked:
+            info(f"{role.upper()}_FIELD is not set, so the field “{name}” is taken for it.")
+    if fields.x:
+        info(f"Distances are measured between the places in “{fields.x}” and “{fields.y}”.")
+    return fields
