@@ -97,6 +97,10 @@ def _multiply(routine: Any, a: NDArray, b: NDArray, c: NDArray, stack: tuple[int
 
 def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
     """Do what `numpy.matmul` does. `out` must not overlap the factors."""
+    if out is not None and min(out.strides) < 0:
+        # numpy 1.24 writes outside such an array.
+        out[...] = matmul(a, b)
+        return out
     dtype = np.result_type(a, b)
     routine = displaced_routines().get(dtype)
     if routine is None or min(a.ndim, b.ndim) < 2 or a.shape[-1] != b.shape[-2]:

@@ -168,7 +168,7 @@ def trend_surface_points(
     """
     options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
     try:
-        table = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
+        table: NDArray = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
     except (TypeError, ValueError) as error:
         raise InputError("x, y and z must be arrays of numbers, all of one shape.") from error
     usable = np.isfinite(table).all(axis=0)
