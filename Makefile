@@ -19,12 +19,12 @@ OLDEST ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/orometry/oldest
 
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: demo test lint test-core test-plugin test-oldest test-qgis zip bench docs setup run-packages
+.PHONY: demo test lint test-core test-files test-plugin test-oldest test-qgis zip bench docs setup run-packages
 
 demo: run-packages
 	$(PYTHON) tools/demo $(if $(DEM),--dem "$(DEM)") demo
 
-test: lint test-core test-plugin
+test: lint test-core test-files test-plugin
 
 # mypy names a package after its folder, so it is shown the checkout through a link.
 lint: setup
@@ -38,8 +38,11 @@ lint: setup
 test-core: setup
 	$(CORE)/bin/pytest -n auto tests/core $(ARGS)
 
+test-files: setup
+	$(QGIS)/bin/pytest -n auto -p no:pytest_qgis tests/files tests/cli $(ARGS)
+
 test-plugin: setup
-	$(QGIS)/bin/pytest tests --ignore tests/core $(ARGS)
+	$(QGIS)/bin/pytest tests/algorithms tests/product $(ARGS)
 
 test-oldest:
 	@tools/oldest.sh $(OLDEST)

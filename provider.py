@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import pkgutil
 from importlib import import_module
 from typing import Any
 
 from qgis.core import QgsProcessingProvider
 
-from . import __version__, algorithms
+from . import __version__, algorithms, declarations
 from .algorithms.common import settings
 from .algorithms.common.base import Algorithm, icon, icon_path
 
 
 class OrometryProvider(QgsProcessingProvider):
-    """Offers every `Algorithm` that a module of `algorithms` defines and names."""
+    """Offers the `Algorithm` of each declaration."""
 
     def id(self) -> str:
         return "orometry"
@@ -40,9 +39,7 @@ class OrometryProvider(QgsProcessingProvider):
         settings.unregister()
 
     def loadAlgorithms(self) -> None:
-        for found in pkgutil.iter_modules(algorithms.__path__):
-            module = import_module(f"{algorithms.__name__}.{found.name}")
-            for member in vars(module).values():
-                own = isinstance(member, type) and member.__module__ == module.__name__
-                if own and issubclass(member, Algorithm) and member.ID:
+        for id in declarations.IDS:
+            for member in vars(import_module(f"{algorithms.__name__}.{id}")).values():
+                if isinstance(member, type) and Algorithm in member.__bases__:
                     self.addAlgorithm(member())

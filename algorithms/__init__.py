@@ -1,1 +1,1 @@
-"""One thin wrapper per algorithm. They import numpy, scipy and GDAL only when they run."""
+"""A wrapper for each algorithm. numpy, scipy and GDAL are imported only when one runs."""

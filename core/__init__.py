@@ -1,50 +1,62 @@
-"""Terrain analysis on numpy arrays, with no QGIS, GDAL or files.
+"""Terrain analysis on numpy arrays, with no QGIS, GDAL or files. The functions share these:
 
-Heights are a 2-D array whose first row is the northernmost, with NaN for missing cells. Spacing
-is in ground metres: one number, or (east, north), each a number or one value per row.
+heights
+    A 2-D array whose first row is the northernmost. NaN, infinity and masked cells are voids, and
+    so, with an `InputWarning`, is an undeclared marker such as −9999. An xarray DataArray may lie
+    any way round: its coordinates decide, and results lie as it does.
+spacing
+    The cell size in ground metres: one number, or (east, north), each a number or one value per
+    row. For a grid in degrees, see `geographic_spacing`.
+z_factor
+    The metres in one unit of height.
+progress
+    Gets the fraction done, and may raise to cancel.
 
-The names in `__all__` are the public interface. They load on first use, so that QGIS starts
-quickly, and starts at all where scipy is missing.
+The names load on first use, so that QGIS starts quickly, and starts at all where scipy is missing.
 """
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import libraries
+from .errors import Cancelled, InputError, InputWarning
+
+if TYPE_CHECKING:
+    from .codec.api import compress, decompress
+    from .comparison.api import compare
+    from .kalman.api import denoise
+    from .morphometry.api import curvature
+    from .numerics.spacing import geographic_spacing
+    from .odetlap.api import fill_voids, interpolate, select_points
+    from .sampling.api import sampling_interval, sampling_interval_profiles
+    from .spectral.api import generalize
+    from .trend.api import terrain_types, trend_surface, trend_surface_points
 
 _HOMES = {
-    "Cancelled": "errors",
-    "InputError": "errors",
-    "InputWarning": "errors",
-    "generalize": "spectral.api",
-    "curvature": "morphometry.api",
-    "denoise": "kalman.api",
-    "compare": "comparison.measuring",
-    "trend_surface": "trend.api",
-    "trend_surface_points": "trend.api",
-    "terrain_types": "trend.api",
-    "sampling_interval": "sampling.api",
-    "sampling_interval_profiles": "sampling.api",
-    "interpolate": "odetlap.api",
-    "fill_voids": "odetlap.api",
-    "select_points": "odetlap.api",
-    "compress": "codec.api",
-    "decompress": "codec.api",
+    "codec.api": ("compress", "decompress"),
+    "comparison.api": ("compare",),
+    "kalman.api": ("denoise",),
+    "morphometry.api": ("curvature",),
+    "numerics.spacing": ("geographic_spacing",),
+    "odetlap.api": ("fill_voids", "interpolate", "select_points"),
+    "sampling.api": ("sampling_interval", "sampling_interval_profiles"),
+    "spectral.api": ("generalize",),
+    "trend.api": ("terrain_types", "trend_surface", "trend_surface_points"),
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "Cancelled", "InputError", "InputWarning", "compare", "compress", "curvature", "decompress",
+    "denoise", "fill_voids", "generalize", "geographic_spacing", "interpolate", "sampling_interval",
+    "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
+    "trend_surface_points",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    try:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    except Exception as error:
-        if problem := libraries.problem(libraries.FOR_ARRAYS):
-            raise ImportError(problem) from error
-        raise
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(libraries.load(f"{__name__}.{home}", libraries.FOR_ARRAYS), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from types import ModuleType
+
+from .errors import InputError
 
 _SCIPY = "special linalg fft ndimage sparse.linalg spatial interpolate optimize cluster"
 #: What is imported to prove each library. To find a package does not show that it loads.
@@ -67,3 +70,22 @@ def problem(libraries: Iterable[str], *, in_qgis: bool = False, quick: bool = Fa
         if found := fault(library, quick=quick):
             return f"Orometry needs {library}, which {found}. {_mend(library, in_qgis)}"
     return ""
+
+
+def load(module: str, libraries: Iterable[str]) -> ModuleType:
+    """Import a module of ours. If one of the libraries is to blame for a failure, say so."""
+    try:
+        return import_module(module)
+    except Exception as error:
+        if found := problem(libraries):
+            raise ImportError(found) from error
+        raise
+
+
+def explained(error: Exception, *, in_qgis: bool = False) -> str:
+    """Put the failure of a run into words for its user; "" if it is a fault of ours."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Use a smaller area or larger cells."
+    return problem(FOR_FILES, in_qgis=in_qgis)

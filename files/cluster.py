@@ -14,7 +14,7 @@ from ..core.tiles.runner import Runner
 
 CONNECT_SECONDS = 4
 _PACKAGE = __name__.split(".")[0]
-_WAYS_OUT = "or clear OROMETRY_SCHEDULER and the provider's setting to run on this computer"
+_WAYS_OUT = "or name none, in the settings or in OROMETRY_SCHEDULER, to run on this computer"
 
 
 class _Box:
@@ -41,7 +41,7 @@ class Cluster(Executor):
         except ImportError as error:
             raise InputError(
                 f"A Dask scheduler is set ({address}), but dask.distributed is not installed. "
-                f"Install it in QGIS's Python, {_WAYS_OUT}."
+                f"Install it in this Python, {_WAYS_OUT}."
             ) from error
         try:
             self._client = runner.stage(0, 0).call(

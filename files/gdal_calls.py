@@ -5,9 +5,10 @@ from __future__ import annotations
 import ctypes
 import os
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import PurePath
 from typing import Any, Callable
 
 from osgeo import _gdal, gdal
@@ -25,27 +26,33 @@ def decoded(text: str | bytes | None) -> str:
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Keep GDAL quiet on this thread, and gather its failures, raised or not, in a list."""
+def collected(*, listen: bool = True) -> Iterator[list[str]]:
+    """Keep GDAL quiet on this thread, and gather its failures, raised or not, in a list.
+
+    The bindings fail the very call whose message is not UTF-8, even a warning's. So where results
+    show success by themselves, and the text is a stranger's, do not `listen`.
+    """
     failures: list[str] = []
 
     def note(level: int, _number: int, message: str) -> None:
         if level >= gdal.CE_Failure:
             failures.append(message)
 
-    gdal.PushErrorHandler(note)
+    gdal.PushErrorHandler(note if listen else "CPLQuietErrorHandler")
     try:
         yield failures
     except RuntimeError as error:
         failures.append(str(error))
+    except (SystemError, UnicodeDecodeError):
+        failures.append(decoded(gdal.GetLastErrorMsg()))
     finally:
         gdal.PopErrorHandler()
 
 
 @contextmanager
-def checked(problem: str) -> Iterator[None]:
+def checked(problem: str, *, listen: bool = True) -> Iterator[None]:
     """Raise `problem`, with GDAL's own words, if any GDAL call in the block fails."""
-    with collected() as failures:
+    with collected(listen=listen) as failures:
         yield
     if failures:
         raise InputError(f"{problem} GDAL says: {failures[0]}")
@@ -93,18 +100,33 @@ def configured(key: str, value: str) -> Iterator[None]:
         put(key, before)
 
 
+def driver_for(target: str, capability: str, preferred: Mapping[str, str]) -> str:
+    """Name a driver that writes a file's extension: the `preferred` one, or the first; else ""."""
+    extension = PurePath(target).suffix.lower().lstrip(".")
+    if extension in preferred and gdal.GetDriverByName(preferred[extension]):
+        return preferred[extension]
+    for driver in map(gdal.GetDriver, range(gdal.GetDriverCount())):
+        facts = driver.GetMetadata() or {}
+        writes = capability in facts and ("DCAP_CREATE" in facts or "DCAP_CREATECOPY" in facts)
+        if writes and extension in facts.get("DMD_EXTENSIONS", "").split():
+            return driver.ShortName
+    return ""
+
+
 def open_raster(path: str, options: Sequence[str] = ()) -> Any:
-    """Open a dataset for reading."""
-    dataset = None
-    with collected() as failures:
-        dataset = gdal.OpenEx(
-            path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=list(options)
-        )
-    if dataset is None:
-        raise InputError(
-            f"{path} cannot be opened as a raster: it may be missing, truncated or damaged. "
-            f"Check the path, or fetch the file again. GDAL says: {' '.join(failures[:1])}"
-        )
+    return open_dataset(path, gdal.OF_RASTER, options)
+
+
+def open_dataset(path: str, kind: int, options: Sequence[str] = ()) -> Any:
+    """Open a raster or a vector file for reading."""
+    problem = (
+        f"{path} cannot be opened as a {'raster' if kind == gdal.OF_RASTER else 'vector layer'}: "
+        "it may be missing, truncated or damaged. Check the path, or fetch the file again."
+    )
+    with checked(problem, listen=False):
+        dataset = gdal.OpenEx(path, kind | gdal.OF_VERBOSE_ERROR, open_options=list(options))
+        if dataset is None:
+            raise RuntimeError(decoded(gdal.GetLastErrorMsg()))
     return dataset
 
 

@@ -21,3 +21,33 @@ CATEGORIES = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00",
     "#f0e442", "#555555", "#003f63", "#f5d08a", "#8fd6bf", "#7a3a5e",
 )  # fmt: skip
+#: By scheme, the label and colour of each class from 0. Warm colours are convex, cool concave.
+_LEVEL = ("Level or unclassified", "#d9d9d9")
+LANDFORMS = {
+    "gaussian": (
+        _LEVEL, ("Dome", "#b2182b"), ("Basin", "#2166ac"), ("Convex saddle", "#f4b183"),
+        ("Concave saddle", "#9ecae1"), ("Ridge", "#e66101"), ("Valley", "#5e3c99"),
+        ("Symmetric saddle", "#f0e442"), ("Plane", "#f7f7f5"),
+    ),
+    "efremov-krcho": (
+        _LEVEL, ("Divergent, accelerating (dissipation)", "#b2182b"),
+        ("Divergent, decelerating (transit)", "#f4b183"),
+        ("Convergent, accelerating (transit)", "#9ecae1"),
+        ("Convergent, decelerating (accumulation)", "#2166ac"),
+        ("Divergent, straight profile", "#e66101"), ("Convergent, straight profile", "#5e3c99"),
+        ("Parallel, accelerating", "#f0e442"), ("Parallel, decelerating", "#009e73"),
+        ("Parallel, straight profile", "#f7f7f5"),
+    ),
+    "shary": (
+        _LEVEL, ("Dome, kv > kh", "#7f0f20"), ("Dome, kh > kv", "#c1272d"),
+        ("Basin, kv > kh", "#0b3775"), ("Basin, kh > kv", "#2166ac"),
+        ("Convex saddle, dissipation, kv > kh", "#e66101"),
+        ("Convex saddle, dissipation, kh > kv", "#f59f4b"),
+        ("Convex saddle, convergent, accelerating", "#f0e442"),
+        ("Convex saddle, divergent, decelerating", "#fbd9bd"),
+        ("Concave saddle, accumulation, kv > kh", "#4f9bcb"),
+        ("Concave saddle, accumulation, kh > kv", "#8073ac"),
+        ("Concave saddle, convergent, accelerating", "#a9d8e8"),
+        ("Concave saddle, divergent, decelerating", "#d5cfe8"),
+    ),
+}  # fmt: skip

@@ -70,7 +70,7 @@ def provider(qgis_app, qgis_processing):
 
 @pytest.fixture
 def run(provider, tmp_path):
-    """Run an algorithm in QGIS: see `support.running.Run`."""
-    from support.running import Run
+    """Run an algorithm in QGIS: see `support.ways.Run`."""
+    from support.in_qgis import QgisRun
 
-    return Run(tmp_path)
+    return QgisRun(tmp_path)

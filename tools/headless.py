@@ -113,19 +113,8 @@ def leave(status: int = 0) -> None:
 
 def write_sample_dem(path: Path) -> Path:
     """Save the USGS DEM of the Jacksboro fault, Tennessee, that matplotlib ships."""
-    import numpy as np
-    from matplotlib import cbook
-    from osgeo import gdal, osr
+    from osgeo import gdal
 
-    with np.load(cbook.get_sample_data("jacksboro_fault_dem.npz", asfileobj=False)) as sample:
-        heights = sample["elevation"]
-        # The file calls its north edge ymin.
-        west, north, cell = (float(sample[key]) for key in ("xmin", "ymin", "dx"))
-    rows, cols = heights.shape
-    dataset = gdal.GetDriverByName("GTiff").Create(str(path), cols, rows, 1, gdal.GDT_Int16)
-    dataset.SetGeoTransform((west, cell, 0, north, 0, -cell))
-    dataset.SetProjection(osr.SRS_WKT_WGS84_LAT_LONG)
-    dataset.GetRasterBand(1).SetUnitType("m")
-    dataset.GetRasterBand(1).WriteArray(heights)
-    dataset.FlushCache()
+    register_package()
+    gdal.Translate(str(path), sys.modules["orometry"].files.sample_dem()).FlushCache()
     return path

@@ -16,5 +16,5 @@ rm -rf "$prefix"
 micromamba create --yes --quiet --prefix "$prefix" --channel conda-forge \
     python=3.9 gdal=3.3.2 numpy=1.20 pip
 "$prefix/bin/python" -m pip install --quiet numpy==1.20.1 scipy==1.5.4 matplotlib==3.3.3 \
-    pytest pytest-xdist hypothesis
+    pytest pytest-xdist hypothesis 'xarray==0.20.*' 'pandas==1.3.*'
 cp "$0" "$prefix/.made-by"

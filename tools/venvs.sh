@@ -9,7 +9,8 @@ if cmp -s "$0" "$qgis/.made-by"; then
 fi
 
 "$PYTHON" -m venv "$core"
-"$core/bin/pip" install --quiet numpy scipy pytest pytest-xdist hypothesis 'ruff==0.14.*' 'mypy==1.18.*'
+"$core/bin/pip" install --quiet numpy scipy pytest pytest-xdist hypothesis xarray \
+    'ruff==0.14.*' 'mypy==1.18.*'
 
 "$PYTHON" -m venv --system-site-packages "$qgis"
 # QGIS and GDAL are built against the system's numpy, so pip must leave it in place.

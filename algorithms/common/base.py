@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingFeedback
 from qgis.PyQt.QtGui import QIcon
 
 from ...core import libraries
-from ...core.errors import Cancelled, InputError
+from ...core.errors import Cancelled
+from ...declarations.common.kinds import GROUPS, Declaration
 from . import tr
-from .form import Form
-from .layers import is_set, snapshot, unopened_file, with_virtual_files, without_secrets
-
-if TYPE_CHECKING:
-    from .call import Call
+from .form import build_form
 
 _ICONS = Path(__file__).resolve().parents[2] / "icons"
 
@@ -28,79 +25,61 @@ def icon(name: str) -> QIcon:
     return QIcon(icon_path(name))
 
 
-def _missing_library() -> str:
-    return libraries.problem(libraries.FOR_FILES, in_qgis=True)
-
-
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass sets ID, GROUP and PAPER, and defines `displayName`, `tags`, `about`, `declare`
-    and `execute`. Its icon is icons/ID.svg.
-    """
+    """A subclass names its declaration. What only a run needs is imported then, not at loading."""
 
-    ID = ""
-    #: "surface", "statistics" or "interpolation".
-    GROUP = ""
-    PAPER = ""
-
-    def about(self) -> list[str]:
-        """Return the paragraphs of the help: what this is for, and how to choose."""
-        raise NotImplementedError
-
-    def declare(self, form: Form) -> None:
-        """Add the parameters and outputs."""
-        raise NotImplementedError
-
-    def execute(self, call: Call) -> dict[str, Any]:
-        """Do the work, and return the numbers and texts. `call` adds the files and layers."""
-        raise NotImplementedError
+    DECLARED: Declaration
 
     def name(self) -> str:
-        return self.ID
+        return self.DECLARED.id
+
+    def displayName(self) -> str:
+        return tr(self.DECLARED.title)
+
+    def tags(self) -> list[str]:
+        return tr(self.DECLARED.tags).split(",")
 
     def shortHelpString(self) -> str:
-        source = [tr("After {0}.").format(self.PAPER)] if self.PAPER else []
-        return "\n\n".join([*self.about(), *source])
+        return "\n\n".join(map(tr, self.DECLARED.help))
 
     def groupId(self) -> str:
-        return self.GROUP
+        return self.DECLARED.group
 
     def group(self) -> str:
-        return {
-            "surface": tr("Surface"),
-            "statistics": tr("Statistics"),
-            "interpolation": tr("Interpolation and compression"),
-        }[self.GROUP]
+        return tr(GROUPS[self.DECLARED.group])
 
     def icon(self) -> QIcon:
-        return icon(self.ID)
+        return icon(self.name())
 
     def svgIconPath(self) -> str:
-        return icon_path(self.ID)
+        return icon_path(self.name())
 
     def createInstance(self) -> Algorithm:
         return type(self)()
 
     def canExecute(self) -> tuple[bool, str]:
-        problem = _missing_library()
+        problem = libraries.problem(libraries.FOR_FILES, in_qgis=True)
         return not problem, problem
 
     def initAlgorithm(self, config: Any = None) -> None:
-        self.declare(Form(self))
+        build_form(self, self.DECLARED)
+
+    def with_defaults(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return parameters
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        from . import layers
+
         # Older QGIS refuses an omitted band or choice, although it has a default.
         defaults = {each.name(): each.defaultValue() for each in self.parameterDefinitions()}
-        given = {name: value for name, value in parameters.items() if is_set(value)}
-        checked = with_virtual_files(self, {**defaults, **given})
+        given = {name: value for name, value in parameters.items() if layers.is_set(value)}
+        checked = layers.with_files_opened(self, {**defaults, **given}, context)
         valid, problem = super().checkParameterValues(checked, context)
-        if not valid:
-            problem = unopened_file(self, checked, context) or problem
-        for value in given.values():
-            if isinstance(value, str):
-                problem = problem.replace(value, without_secrets(value))
-        return valid, problem
+        return valid, problem if valid else layers.explained(problem, self, checked, context)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        from .layers import snapshot
+
         # Refusals wait for processAlgorithm: one raised here reaches a script without its text.
         self._layers = snapshot(self, parameters, context)
         return True
@@ -108,26 +87,17 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        if problem := libraries.problem(libraries.FOR_FILES, in_qgis=True, quick=True):
-            raise QgsProcessingException(problem)
+        problem = libraries.problem(libraries.FOR_FILES, in_qgis=True, quick=True)
         try:
-            from .call import Call
+            if not problem:
+                from .call import call
 
-            with Call(self, parameters, context, feedback, self._layers) as call:
-                numbers = self.execute(call)
-                return {**call.finish(), **numbers}
+                given, log = self.with_defaults(parameters), feedback or QgsProcessingFeedback()
+                return call(self, given, context, log, self._layers)
         except Cancelled:
             problem = tr("Cancelled. No output was written.")
-        except InputError as error:
-            problem = str(error)
-        except OSError as error:
-            problem = _missing_library() or tr("A file could not be read or written: {0}").format(
-                error
-            )
-        except MemoryError:
-            problem = tr("The computer ran out of memory. Use a smaller area or larger cells.")
-        except Exception:
-            if not (problem := _missing_library()):
+        except Exception as error:
+            if not (problem := libraries.explained(error, in_qgis=True)):
                 raise
         finally:
             self._layers = {}

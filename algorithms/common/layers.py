@@ -5,32 +5,27 @@ from __future__ import annotations
 import codecs
 import os
 import re
-from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    NULL,
-    Qgis,
-    QgsCoordinateReferenceSystem,
-    QgsProcessingException,
-    QgsProcessingFeatureSourceDefinition,
-    QgsProcessingUtils,
-    QgsProviderRegistry,
-    QgsRasterLayer,
-    QgsVectorLayer,
-)
+from qgis import core as qgis
 
 from ...core.errors import InputError
+from ...declarations.common.kinds import TABLE
+from ...files.protocols import PICTURE, TEXT_TABLES, RasterLayer
 from . import tr
+from .blocks import blocks_of
+from .features import LayerFeatures, wkt
 
-TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".xyz")
 _SECRETS = re.compile(r"\|credential:[^|]*|(?<=://)[^/@\s]*:[^/@\s]*@|\bpassword=('[^']*'|\S*)")
-_COLOUR_TYPES = (Qgis.DataType.ARGB32, Qgis.DataType.ARGB32_Premultiplied)
+_COLOUR_TYPES = (qgis.Qgis.DataType.ARGB32, qgis.Qgis.DataType.ARGB32_Premultiplied)
 
 
 def is_set(value: Any) -> bool:
-    return not (value is None or value == NULL or (isinstance(value, str) and not value.strip()))
+    return not (
+        value is None or value == qgis.NULL or (isinstance(value, str) and not value.strip())
+    )
 
 
 def without_secrets(source: str) -> str:
@@ -38,49 +33,10 @@ def without_secrets(source: str) -> str:
     return _SECRETS.sub("", source)
 
 
-def wkt(crs: QgsCoordinateReferenceSystem) -> str:
-    variant = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
-    text = crs.toWkt(variant) if crs.isValid() else ""
-    # A GeoPackage's stand-in for no CRS would pass for degrees.
-    return "" if "undefined geographic srs" in text.lower() else text
-
-
-def qgis_crs(text: str) -> QgsCoordinateReferenceSystem:
-    return QgsCoordinateReferenceSystem.fromWkt(text) if text else QgsCoordinateReferenceSystem()
-
-
-@dataclass
-class RasterLayer:
-    name: str
-    #: What GDAL opens; "" if another provider serves the layer.
-    path: str
-    open_options: tuple[str, ...]
-    #: A copy of that other provider.
-    provider: Any
-    picture: bool
-    #: WKT, where the layer overrides its source.
-    crs: str | None
-    #: By band: whether the source's nodata holds, and the user's ranges.
-    nodata: dict[int, tuple[bool, tuple[tuple[float, float], ...]]]
-    file: str
-    #: Whether it opens only with credentials that this process holds.
-    private: bool
-
-
-@dataclass
-class VectorLayer:
-    name: str
-    #: A QgsProcessingFeatureSource, which any one thread may read.
-    source: Any
-    file: str
-    #: Whether the features are just the file's: all of them, unedited, and with no fields added.
-    as_saved: bool = False
-
-
 def _parts(layer: Any) -> dict[str, Any]:
     if layer is None:
         return {}
-    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return qgis.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
 
 
 def _name(name: str, layer: Any) -> str:
@@ -90,15 +46,17 @@ def _name(name: str, layer: Any) -> str:
     return without_secrets(name)
 
 
-def _raster(layer: QgsRasterLayer) -> RasterLayer:
+def _raster(layer: qgis.QgsRasterLayer) -> RasterLayer:
     provider, parts = layer.dataProvider(), _parts(layer)
+    if provider.dataType(1) in _COLOUR_TYPES:
+        raise InputError(PICTURE)
     path, options = "", tuple(parts.pop("openOptions", None) or ())
     # QGIS has handed these to GDAL already, which cannot open a path that holds them.
     secret = bool(parts.pop("credentialOptions", None))
     if layer.providerType() == "gdal":
         path = provider.dataSourceUri(True)
         if "|" in path:
-            path = QgsProviderRegistry.instance().encodeUri("gdal", parts)
+            path = qgis.QgsProviderRegistry.instance().encodeUri("gdal", parts)
     nodata = {
         band: (
             provider.useSourceNoDataValue(band) or not provider.sourceHasNoDataValue(band),
@@ -107,29 +65,9 @@ def _raster(layer: QgsRasterLayer) -> RasterLayer:
         for band in range(1, layer.bandCount() + 1)
     }
     own_crs = not path or (layer.crs().isValid() and layer.crs() != provider.crs())
-    return RasterLayer(
-        name=_name(layer.name(), layer),
-        path=path,
-        open_options=options,
-        provider=None if path else provider.clone(),
-        picture=provider.dataType(1) in _COLOUR_TYPES,
-        crs=wkt(layer.crs()) if own_crs else None,
-        nodata=nodata,
-        file=parts.get("path") or "",
-        private=secret and path.startswith("/vsi"),
-    )
-
-
-def with_virtual_files(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Open the rasters named by paths such as /vsizip/…, which older Processing cannot find."""
-    opened = {}
-    for name, value in parameters.items():
-        definition = algorithm.parameterDefinition(name)
-        virtual = isinstance(value, str) and value.startswith("/vsi")
-        if virtual and definition is not None and definition.type() == "raster":
-            layer = QgsRasterLayer(value, PurePosixPath(without_secrets(value)).stem)
-            opened[name] = layer if layer.isValid() else value
-    return {**parameters, **opened}
+    crs, private = wkt(layer.crs()) if own_crs else None, secret and path.startswith("/vsi")
+    blocks = None if path else partial(blocks_of, provider.clone())
+    return RasterLayer(path, _name(layer.name(), layer), options, crs, nodata, blocks, private)
 
 
 def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], context: Any) -> Any:
@@ -152,36 +90,43 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
         or layer.isModified()
         or len(layer.fields()) != len(layer.dataProvider().fields())
     )
-    return VectorLayer(
-        _name(source.sourceName(), layer), source, _parts(layer).get("path") or "", as_saved
-    )
+    name, file = _name(source.sourceName(), layer), _parts(layer).get("path") or ""
+    return LayerFeatures(source, name, file, as_saved, context.transformContext())
 
 
-def with_text_table(parameters: dict[str, Any], name: str, context: Any) -> dict[str, Any]:
-    """Open a text file that QGIS would report as not found, such as one in UTF-16, or a .txt.
+def with_files_opened(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
+    """Open the files that Processing would report as not found.
 
-    The layer only stands for the file: it has a row for each line, and one field.
+    Those are rasters such as /vsizip/…, and tables in UTF-16 or named .txt. The layer of such a
+    table only stands for its file: it has a row for each line, and one field.
     """
-    given = parameters.get(name)
-    if isinstance(given, QgsProcessingFeatureSourceDefinition):
-        given = given.source.staticValue()
-    path = Path(given if isinstance(given, str) else "")
-    if path.suffix.lower() not in TEXT_TABLES or not os.path.isfile(path):
-        return parameters
-    if isinstance(QgsProcessingUtils.mapLayerFromString(given, context), QgsVectorLayer):
-        return parameters
-    uri = f"{path.resolve().as_uri()}?type=csv&delimiter=%01&useHeader=no&geomType=none"
-    layer = QgsVectorLayer(uri, path.stem, "delimitedtext")
-    context.temporaryLayerStore().addMapLayer(layer)
-    return {**parameters, name: layer}
+    opened = {}
+    for each in algorithm.DECLARED.parameters:
+        given = parameters.get(each.name)
+        if isinstance(given, qgis.QgsProcessingFeatureSourceDefinition):
+            given = given.source.staticValue()
+        path = Path(without_secrets(given) if isinstance(given, str) else "")
+        if each.kind == "raster" and isinstance(given, str) and given.startswith("/vsi"):
+            layer = qgis.QgsRasterLayer(given, path.stem)
+            opened[each.name] = layer if layer.isValid() else given
+        elif (
+            each.kind == "features" and TABLE in each.shapes and path.suffix.lower() in TEXT_TABLES
+        ):
+            found = qgis.QgsProcessingUtils.mapLayerFromString(given, context)
+            if os.path.isfile(path) and not isinstance(found, qgis.QgsVectorLayer):
+                uri = f"{path.resolve().as_uri()}?type=csv&delimiter=%01&useHeader=no&geomType=none"
+                opened[each.name] = qgis.QgsVectorLayer(uri, path.stem, "delimitedtext")
+                context.temporaryLayerStore().addMapLayer(opened[each.name])
+    return {**parameters, **opened}
 
 
-def unopened_file(algorithm: Any, parameters: dict[str, Any], context: Any) -> str:
-    """Say why an input file cannot be opened, which QGIS would report as not found; else ""."""
+def explained(problem: str, algorithm: Any, parameters: dict[str, Any], context: Any) -> str:
+    """Say why an input file cannot be opened, which QGIS's `problem` reports as not found."""
     for definition in algorithm.parameterDefinitions():
         path = parameters.get(definition.name())
         if definition.type() not in ("raster", "source") or not isinstance(path, str):
             continue
+        problem = problem.replace(path, without_secrets(path))
         if not os.path.isfile(path) or definition.checkValueIsAcceptable(path, context):
             continue
         try:
@@ -199,13 +144,13 @@ def unopened_file(algorithm: Any, parameters: dict[str, Any], context: Any) -> s
                 "only a header line and rows of plain values."
             )
         return tr("{0} cannot be opened for {1}: {2}").format(path, definition.name(), cause)
-    return ""
+    return problem
 
 
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
-    """Map each layer parameter that is set to its RasterLayer, VectorLayer or InputError."""
+    """Map each layer parameter that is set to its RasterLayer, LayerFeatures or InputError."""
     layers: dict[str, Any] = {}
-    parameters = with_virtual_files(algorithm, parameters)
+    parameters = with_files_opened(algorithm, parameters, context)
     for definition in algorithm.parameterDefinitions():
         kind, name = definition.type(), definition.name()
         if kind in ("raster", "source") and is_set(parameters.get(name)):
@@ -213,9 +158,8 @@ def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[s
                 "The layer for {0} cannot be opened: {1}. It may be missing, truncated or damaged."
             ).format(name, without_secrets(str(parameters[name])))
             try:
-                layers[name] = _one(algorithm, kind, name, parameters, context) or InputError(
-                    unusable
-                )
-            except QgsProcessingException as error:
+                found = _one(algorithm, kind, name, parameters, context)
+                layers[name] = found or InputError(unusable)
+            except (qgis.QgsProcessingException, InputError) as error:
                 layers[name] = InputError(without_secrets(str(error)))
     return layers

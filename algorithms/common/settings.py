@@ -48,10 +48,10 @@ def models_folder() -> Path:
     return Path(saved.split(";")[0] or usual)
 
 
-def threads(context: Any, cores: int) -> int:
-    """Return the fewest threads that QGIS, Processing or this run allows."""
+def threads(context: Any) -> int | None:
+    """Return the fewest threads that QGIS, Processing or this run allows, if any sets a limit."""
     saved = str(QgsSettings().value("Processing/Configuration/MAX_THREADS", ""))
-    limits = [cores, QgsApplication.maxThreads(), int(saved) if saved.isdigit() else 0]
+    limits = [QgsApplication.maxThreads(), int(saved) if saved.isdigit() else 0]
     if hasattr(context, "maximumThreads"):
         limits.append(context.maximumThreads())
-    return min(limit for limit in limits if limit > 0)
+    return min((limit for limit in limits if limit > 0), default=None)

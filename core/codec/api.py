@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.runner import Progress, Runner
+from ..tiles.given import as_masked, warn_of_degrees
+from ..tiles.markers import without_markers
+from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import Packer
 from ..tiles.window import Window
 from . import compression
@@ -21,8 +23,6 @@ from .promises import few_threads
 from .targets import Goal
 from .terrain import Terrain
 
-_TARGETS = ("rmse", "slope_rmse", "ratio", "max_error", "lossless")
-_METHODS = ("coarse_to_fine", "greedy")
 #: The most cells that `decompress` returns as one array.
 MAX_CELLS = 1_000_000_000
 
@@ -60,12 +60,6 @@ class _Gathered:
         self.values[window.slices], self.void[window.slices] = packed[0], packed[1] == 0
 
 
-def _position(name: str, given: str, choices: tuple[str, ...]) -> int:
-    if given not in choices:
-        raise InputError(f"There is no {name} {given!r}. Choose one of: {', '.join(choices)}.")
-    return choices.index(given)
-
-
 def compress(
     heights: ArrayLike,
     spacing: SpacingLike,
@@ -79,12 +73,13 @@ def compress(
 ) -> Compressed:
     """Make the smallest .oro file that keeps a promise, or the best one of a given size.
 
+    Heights are predicted from coarse to fine, and what the prediction misses is quantised so as to
+    keep slope best. After Xie, Franklin and Tracy, "Slope Preserving Lossy Terrain Compression".
+    Returns `Compressed`, whose errors are measured on the decoded file. `orometry.core` has the
+    shared arguments, but here an undeclared marker is kept, and the cells are stored as they lie.
+
     Parameters
     ----------
-    heights : 2D array
-        Integers or floats, first row northernmost. NaN, infinity and masked cells are voids.
-    spacing : float or (east, north)
-        Cell size in metres. Each of the pair may have one value per row.
     target : "rmse", "slope_rmse", "ratio", "max_error" or "lossless"
     value : float, optional
         The error allowed, in height units or degrees, or the ratio: 10 for 1:10. The defaults are
@@ -93,14 +88,17 @@ def compress(
         The second is that of Xie, Franklin and Tracy. It takes the first three targets.
     shoreline : float, optional
         A height that no cell may cross.
-    z_factor : float
-        Metres in one unit of height.
-    progress : callable, optional
-        Gets the fraction done, and may raise to cancel.
+
+    >>> made = compress(np.outer(np.arange(50), np.arange(50)), 10, target="max_error", value=2)
+    >>> made.max_error <= 2, made.ratio > 10
+    (True, True)
     """
-    how = _position("method", method, _METHODS)
-    request = Goal(_position("target", target, _TARGETS), value, how, shoreline)
-    terrain, file = Terrain.of_array(heights, spacing, z_factor), io.BytesIO()
+    request = Goal.named(target, value, method, shoreline)
+    terrain, file = Terrain.of_array(as_masked(heights), spacing, z_factor), io.BytesIO()
+    if terrain.spacing is not None:
+        z, (low, high) = terrain.around(Window.whole(terrain.shape), 0)[2], terrain.limits
+        without_markers(z, log_warning, "are kept as heights. Mask them if they are voids")
+        warn_of_degrees(terrain.spacing, terrain.shape, z_factor * (high - low))
     made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
     errors = made.rmse, made.max_error, made.slope_rmse
     return Compressed(file.getvalue(), made.request.value or 0.0, made.ratio, *errors)
@@ -114,16 +112,12 @@ def decompress(
 ) -> NDArray:
     """Return the heights in a .oro file, with its band's scale and offset applied.
 
-    Floating-point heights have NaN in voids. Integers with voids come as a masked array. Rows and
-    columns run as they did in what was compressed.
+    `data` is the file's bytes, or what `compress` returned, which also names the source. `window`
+    is (first row, first column, rows, columns), to decode a part. Heights are in their own unit,
+    and lie as they did. Floats have NaN in voids, and integers with voids come as a masked array.
 
-    Parameters
-    ----------
-    data : bytes or Compressed
-    window : (first row, first column, rows, columns), optional
-        Decode only this part.
-    progress : callable, optional
-        Gets the fraction done, and may raise to cancel.
+    >>> decompress(compress([[1, 2], [3, 4]], 10, target="lossless")).tolist()
+    [[1, 2], [3, 4]]
     """
     data = data.data if isinstance(data, Compressed) else data
     if not isinstance(data, (bytes, bytearray, memoryview)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from . import container, encoder, greedy, targets, wire
@@ -141,6 +141,6 @@ def compress(
 
 def _unkept(why: str) -> InputError:
     return InputError(
-        f"The target cannot be met: {why}. Raise VALUE, or choose lossless with the method "
+        f"The target cannot be met: {why}. Raise {arg.VALUE}, or choose lossless with the method "
         "coarse to fine."
     )

@@ -15,6 +15,14 @@ from .quantise import quantise
 
 #: Residuals are counted by size, in two classes for each doubling.
 _CLASSES = 128
+# The rest need only be about right, since the search corrects a forecast by what it has coded.
+#: A residual costs a bit for each doubling past this fraction of a step: its sign and size too.
+_BITS_FROM = 1 / 4
+#: The RMS error of a large residual, in steps: rounding's 0.29, and more for favouring zeros.
+_ERROR = 0.35
+#: A coarse residual moves many cells but tilts them less: its slope error grows by this factor an
+#: octave, up to a limit.
+_TILT_GROWTH, _MOST_TILT = 1.4, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +37,11 @@ class Forecast:
     weights: NDArray[np.float64]
 
     def bytes(self, coarseness: float) -> float:
-        bits = np.log2(np.hypot(1, 4 * self.sizes / coarseness))
+        bits = np.log2(np.hypot(1, self.sizes / _BITS_FROM / coarseness))
         return self.fixed + float((self.counts * bits).sum()) / 8
 
     def squares(self, coarseness: float) -> float:
-        errors = self.sizes / np.hypot(self.sizes / (0.35 * coarseness), 1)
+        errors = self.sizes / np.hypot(self.sizes / (_ERROR * coarseness), 1)
         return float((self.weights * errors**2).sum())
 
 
@@ -52,10 +60,11 @@ def survey(plan: Promise, window: Window) -> tuple[Forecast, Coded]:
             sizes = np.abs(lattice.cells(residuals, octave, plane)).astype(np.float32)
             classes = (2 * np.log2(sizes[sizes > 0] / np.float32(share))).astype(np.intp)
             seen = np.bincount(np.minimum(classes, _CLASSES - 1), minlength=_CLASSES)
-            # A coarse residual moves many cells, but tilts them ever less.
             reach = 2.0**octave
             if slopes:
-                reach = math.degrees(slopes.gain / slopes.run) * min(1.4**octave, 4)
+                reach = math.degrees(slopes.gain / slopes.run) * min(
+                    _TILT_GROWTH**octave, _MOST_TILT
+                )
             counts += seen
             weights += seen * (share * stretch * reach) ** 2
     (used,) = counts.nonzero()

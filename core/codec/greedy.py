@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.slope import slope
 from ..odetlap.keypoints.selection import Round, Selector
 from ..tiles.runner import Runner
@@ -147,7 +147,7 @@ def _code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded
             sloping = int(np.isfinite(slope(patch.z[1:-1, 1:-1], terrain.spacing)).sum())
     if plan.target == RMS_SLOPE and not sloping:
         raise InputError(
-            "No cell has the four neighbours that a slope needs. Choose another TARGET."
+            f"No cell has the four neighbours that a slope needs. Choose another {arg.TARGET}."
         )
     most = limit(sloping) * (1 if plan.target == RATIO else _MARGIN)
     by_size = plan.target == RATIO

@@ -29,6 +29,24 @@ _UNEVEN = 0.12
 #: level to level, so it asks for the first at the start, and relents towards the second.
 _SIZE_SLACK, _SQUARES_SLACK = (0.008, 0.035), (0.025, 0.08)
 _RELENT = 1.45
+#: Levels run from far under a double's rounding of the relief to well over the relief itself.
+_BELOW_RELIEF, _ABOVE_RELIEF = 45, 6
+#: Halvings that narrow that range to a twentieth of `_NARROWEST`.
+_HALVINGS = 18
+#: About how often each tile is coded, with many tiles and with few. It only paces the progress.
+_MANY_TILES, _PASSES_OF_MANY, _PASSES_OF_FEW = 8, 0.8, 2.5
+#: The last search codes about so many cells in all, which is seconds, in so many trials.
+_TRIAL_CELLS, _TRIALS = 3e6, (7, 40)
+#: The least step of level, which grows fourfold until the limit is passed, and that from an exact
+#: file, whose cost gives no hint.
+_FIRST_STRIDE, _EXACT_STRIDE = 0.01, 0.4
+#: Levels this close give the same file but for jumps. Beside an exact file it is wider.
+_NARROWEST, _NARROWEST_EXACT = 0.004, 0.02
+#: Costs move smoothly above so many cells, so there is no better jump to look for.
+_SMOOTH_CELLS = 500_000
+#: The gap, in size and in squares, at which all tiles are coded again. A lesser one takes its
+#: share of them, so that no tile's level need move far.
+_SIZE_GAP, _SQUARES_GAP = 0.04, 0.15
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -64,7 +82,7 @@ class Search:
         self._open.sort(key=lambda tile: tile * _GOLDEN % 1)
         low, high = plan.terrain.limits
         top = math.log(min(max(high - low, 1e-280), 1e280))
-        self._ends = top - 45, top + 6
+        self._ends = top - _BELOW_RELIEF, top + _ABOVE_RELIEF
         self._runner, self._work = runner, 0.0
         #: The number of cells that have a slope.
         self.sloping = sum(told.sloping for told in self._forecasts)
@@ -81,10 +99,10 @@ class Search:
         return sum(self._made[t].cost for t in (range(len(self._made)) if tiles is None else tiles))
 
     def _code(self, tiles: Sequence[int], level: float) -> None:
-        tiles, many = sorted(tiles), len(self._open) > 8
+        tiles, many = sorted(tiles), len(self._open) > _MANY_TILES
         before = self._work
         # How often the tiles will be coded is not known, so the bar only ever nears its end.
-        self._work += len(tiles) / len(self._open) / (0.8 if many else 2.5)
+        self._work += len(tiles) / len(self._open) / (_PASSES_OF_MANY if many else _PASSES_OF_FEW)
         runner = few_threads(self._runner, MAX_TUNING_THREADS)
         stage = runner.stage(math.tanh(before), math.tanh(self._work))
         items = [(self._windows[tile], math.exp(level)) for tile in tiles]
@@ -107,7 +125,7 @@ class Search:
             for tile in tiles
         ]
         low, high = self._ends
-        for _ in range(18):
+        for _ in range(_HALVINGS):
             self._runner.stage(math.tanh(self._work), 1).tick(0)
             level = (low + high) / 2
             over = sum(k * self._told(tile, level) for k, tile in zip(trust, tiles)) > cost
@@ -137,8 +155,8 @@ class Search:
         best = list(self._made) if self._cost() <= limit else None
         cells = sum(self._windows[tile].cells for tile in tiles)
         under = over = None
-        level, stride, misses = self._level_for(tiles, aim), 0.01, 0
-        for trial in range(int(np.clip(3e6 / cells, 7, 40))):
+        level, stride, misses = self._level_for(tiles, aim), _FIRST_STRIDE, 0
+        for trial in range(int(np.clip(_TRIAL_CELLS / cells, *_TRIALS))):
             self._code(tiles, level)
             cost, exact = self._cost(tiles), all(self._made[tile].exact for tile in tiles)
             if self._cost() <= limit and (
@@ -158,19 +176,18 @@ class Search:
                 if level in self._ends and trial:
                     break
                 towards = dearer if over is None else -dearer
-                # Among exact files the cost does not move, so a forecast from it says nothing.
-                wished = 0.4 if exact else towards * (self._level_for(tiles, aim) - level)
+                wished = _EXACT_STRIDE if exact else towards * (self._level_for(tiles, aim) - level)
                 level = float(np.clip(level + towards * max(wished, stride), *self._ends))
                 stride *= 4
-            elif abs(over.level - under.level) > (0.02 if under.exact else 0.004):
+            elif abs(over.level - under.level) > (_NARROWEST_EXACT if under.exact else _NARROWEST):
                 part = 0.5 if under.exact else (aim - under.cost) / (over.cost - under.cost)
                 level = under.level + float(np.clip(part, 0.1, 0.9)) * (over.level - under.level)
-            elif cells > 500_000 or under.exact:
+            elif cells > _SMOOTH_CELLS or under.exact:
                 break
             else:
                 # A file of few residuals changes by jumps, and a level nearby may jump better.
                 misses += 1
-                level = under.level + 0.01 * misses * (misses * _GOLDEN % 1 - 0.5)
+                level = under.level + _FIRST_STRIDE * misses * (misses * _GOLDEN % 1 - 0.5)
         self._made = best or self._made
 
     def meet(self, limit: float, runner: Runner) -> None:
@@ -186,7 +203,8 @@ class Search:
         if limit > 0:
             self._spread(limit * (1 - self._slack / 2))
             gap = abs(self._cost() / limit - 1 + self._slack / 2)
-            count = math.ceil(len(self._open) * min(gap / (0.04 if self._by_size else 0.15), 1))
+            whole = _SIZE_GAP if self._by_size else _SQUARES_GAP
+            count = math.ceil(len(self._open) * min(gap / whole, 1))
             dearest = sorted(self._open, key=lambda tile: -self._made[tile].cost)
             slack = self._slack
             while not self._close(self._made, limit, slack):

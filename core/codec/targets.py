@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.moments import Moments
 from ..tiles.runner import Runner
 from ..tiles.window import Window
@@ -17,6 +17,9 @@ from .promises import Promise
 from .terrain import Terrain
 from .tile import COARSE_TO_FINE, GREEDY_POINTS
 
+#: By their numbers in a file.
+_TARGETS = ("rmse", "slope_rmse", "ratio", "max_error", "lossless")
+_METHODS = ("coarse_to_fine", "greedy")
 _DEFAULTS = {RMS_SLOPE: 1.0, RATIO: 10.0}
 #: The default height errors, as shares of the roughness.
 _CAUTION = {RMS_HEIGHT: 0.25, MAX_ERROR: 0.5}
@@ -33,6 +36,15 @@ class Goal:
     method: int = COARSE_TO_FINE
     #: A height, after the band's scale and offset.
     shoreline: float | None = None
+
+    @classmethod
+    def named(cls, target: str, value: float | None, method: str, shoreline: float | None) -> Goal:
+        for name, given, known in (("method", method, _METHODS), ("target", target, _TARGETS)):
+            if given not in known:
+                raise InputError(
+                    f"There is no {name} {given!r}. Choose one of: {', '.join(known)}."
+                )
+        return cls(_TARGETS.index(target), value, _METHODS.index(method), shoreline)
 
 
 def _bends(terrain: Terrain, window: Window) -> Moments:
@@ -55,21 +67,27 @@ def _check(terrain: Terrain, request: Goal) -> None:
     if request.method == GREEDY_POINTS and target in (MAX_ERROR, LOSSLESS):
         raise InputError(
             "Greedy points (method 1) cannot promise a maximum error, nor be lossless. Choose "
-            "coarse to fine (method 0), or a TARGET that is a ratio or an RMS error."
+            f"coarse to fine (method 0), or a {arg.TARGET} that is a ratio or an RMS error."
         )
     if terrain.spacing is None and target in (RMS_SLOPE, RATIO):
         raise InputError(
-            "This TARGET works on slope, but the DEM has no CRS, and its extent and cell size look "
-            "like degrees. Assign a CRS to the layer, such as EPSG:4326, and run again."
+            f"This {arg.TARGET} works on slope, but the DEM has no CRS, and its extent and cell "
+            "size look like degrees. Assign a CRS to the layer, such as EPSG:4326, and run again."
         )
     if request.shoreline is not None and not math.isfinite(request.shoreline):
-        raise InputError(f"SHORELINE must be a height, not {request.shoreline}. Leave it unset.")
+        raise InputError(
+            f"{arg.SHORELINE} must be a height, not {request.shoreline}. Leave it unset."
+        )
     if value is None or target == LOSSLESS:
         return
     if target == RATIO and not 1 <= value < math.inf:
-        raise InputError(f"A ratio must be 1 or more, not {value:g}. For 1:10, set VALUE to 10.")
+        raise InputError(
+            f"A ratio must be 1 or more, not {value:g}. For 1:10, set {arg.VALUE} to 10."
+        )
     if not 0 <= value < math.inf:
-        raise InputError(f"An error must be 0 or more, not {value:g}. Set VALUE to such a number.")
+        raise InputError(
+            f"An error must be 0 or more, not {value:g}. Set {arg.VALUE} to such a number."
+        )
 
 
 def value_of(terrain: Terrain, request: Goal, runner: Runner) -> float:
@@ -77,7 +95,7 @@ def value_of(terrain: Terrain, request: Goal, runner: Runner) -> float:
     _check(terrain, request)
     if request.target == LOSSLESS:
         if request.value is not None:
-            runner.warn("VALUE is ignored, because the target is lossless.")
+            runner.warn(f"{arg.VALUE} is ignored, because the target is lossless.")
         return 0.0
     if request.value is not None:
         return float(request.value)
@@ -119,7 +137,7 @@ def plan_for(terrain: Terrain, request: Goal, value: float) -> Promise:
 def out_of_reach(terrain: Terrain, ratio: float, smallest: int) -> InputError:
     best = terrain.raw_bytes / smallest
     digit = 10.0 ** (math.floor(math.log10(best)) - 2)
-    mend = "Lower VALUE" if best >= 1 else "This DEM is too small to shrink: choose lossless"
+    mend = f"Lower {arg.VALUE}" if best >= 1 else "This DEM is too small to shrink: choose lossless"
     return InputError(
         f"A ratio of 1:{ratio:g} cannot be reached. With its header, voids, flats and shoreline, "
         f"the smallest file has about {smallest:,} bytes, so the most that can be reached is "

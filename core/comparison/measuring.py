@@ -8,25 +8,21 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..numerics.arrays import NDArray
-from ..numerics.moments import Moments
+from ..numerics.moments import SD_PER_MAD, Moments
 from ..numerics.slope import gradient, slope, steepness
-from ..numerics.spacing import SpacingLike
-from ..tiles.runner import Progress, Runner
-from ..tiles.scouting import gather
-from ..tiles.sinks import ArraySink, Sink
-from ..tiles.source import ArraySource, Source
+from ..tiles.runner import Runner
+from ..tiles.sinks import Sink
+from ..tiles.source import Source
 from ..tiles.window import Window
+from .units import reconciled
 
 #: The lower limits of the classes of slope, in degrees.
 SLOPES = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50)
 #: Medians are exact up to this many cells, and come from a random sample of this size beyond.
 MOST_KEPT = 1 << 24
-#: The standard deviation of a normal distribution over its median absolute deviation.
-_NORMAL = 1.4826
 _TILE, _PLOTTED = 256, 500_000
 
 
@@ -114,9 +110,10 @@ def measure(
     dem: Source, reference: Source, difference: Sink, runner: Runner, *, explain: bool = False
 ) -> Errors:
     """Send DEM − reference to the sink, and summarise it. `explain` relates it to the slope."""
+    reference = reconciled(dem, reference, runner.stage(0, 0.02))
     share = MOST_KEPT / max(min(dem.summary.valid, reference.summary.valid), 1)
     job = partial(_measure_tile, dem, reference, share, explain)
-    parts = runner.stage(0, 0.9).paint(job, dem.windows(_TILE), {"difference": difference})
+    parts = runner.stage(0.02, 0.9).paint(job, dem.windows(_TILE), {"difference": difference})
     heights = sum((part.heights for part in parts), Moments())
     if not heights.count:
         raise InputError(
@@ -140,90 +137,6 @@ def measure(
     def medians() -> tuple[float, float]:
         middle = float(np.median(kept, overwrite_input=True))
         np.abs(np.subtract(kept, middle, out=kept), out=kept)
-        return middle, _NORMAL * float(np.median(kept, overwrite_input=True))
+        return middle, SD_PER_MAD * float(np.median(kept, overwrite_input=True))
 
     return Errors(heights, slopes, *runner.stage(0.9, 1).call(medians), sample, by_slope, shift)
-
-
-def _misfits(dem: Source, reference: Source, factor: float, window: Window) -> NDArray:
-    z, truth = dem.read(window), reference.read(window)
-    both = ~np.isnan(z + truth) & (truth != 0)
-    return np.abs(z[both] - factor * truth[both]) < np.abs(z[both] - truth[both])
-
-
-def closer_if_scaled(dem: Source, reference: Source, factor: float, runner: Runner) -> bool:
-    """Tell whether most sampled cells agree better once the reference is multiplied by `factor`."""
-    job = partial(_misfits, dem, reference, factor)
-    votes = gather(job, dem.windows(64), lambda found: sum(map(len, found)) > 20_000, runner, 16)
-    return 2 * sum(int(part.sum()) for part in votes) >= sum(map(len, votes))
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """A DEM minus its reference, over the cells that both have, in the unit of the heights.
-
-    Attributes
-    ----------
-    difference : 2D array
-        NaN where either is void.
-    count : int
-        The cells compared.
-    bias, rmse, max_error : float
-        The mean, the root mean square, and the largest absolute value.
-    nmad : float
-        1.4826 times the median absolute deviation from the median: a standard deviation that
-        blunders do not inflate.
-    slope_rmse : float
-        The RMS difference of Zevenbergen–Thorne slope, in degrees, over the cells that have all
-        four neighbours. NaN if there are none.
-    """
-
-    difference: NDArray[np.float64]
-    count: int
-    bias: float
-    rmse: float
-    nmad: float
-    max_error: float
-    slope_rmse: float
-
-
-def compare(
-    heights: ArrayLike,
-    reference: ArrayLike,
-    spacing: SpacingLike,
-    *,
-    z_factor: float = 1.0,
-    progress: Progress | None = None,
-) -> Comparison:
-    """Measure a DEM against a reference.
-
-    Parameters
-    ----------
-    heights, reference : 2D array
-        On one grid and in one unit, first row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres. Each of the pair is a number, or one value per row.
-    z_factor : float
-        Metres in one unit of height.
-    progress : callable, optional
-        Called with the fraction done. It may raise to cancel.
-    """
-    dem = ArraySource(heights, spacing, z_factor)
-    if np.shape(reference) != dem.shape:
-        raise InputError(
-            f"The reference has the shape {np.shape(reference)}, and the heights {dem.shape}. "
-            "Resample it to their grid first."
-        )
-    dem.require(1)
-    sink = ArraySink(dem.whole)
-    found = measure(dem, ArraySource(reference, dem.spacing), sink, Runner(progress))
-    errors = found.heights
-    return Comparison(
-        sink.values,
-        errors.count,
-        errors.mean,
-        errors.rms,
-        found.nmad,
-        errors.largest,
-        found.slope_rmse,
-    )

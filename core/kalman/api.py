@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
+from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
-from .driver import DenoiseOptions, prepare, run
+from .driver import DenoiseOptions, denoise_dem
 from .outputs import BANDS
 
 
@@ -71,12 +71,13 @@ def denoise(
 ) -> Denoised:
     """Remove random noise and spikes from a DEM, and estimate the error that is left.
 
+    Each height z is the truth plus white noise. A Kalman filter moves its prediction ẑ from the
+    cells before to ẑ + K·(z − ẑ), with a gain K that weighs the noise against the ground's
+    roughness. After Wang, "Applying two dimensional Kalman filtering for digital terrain
+    modelling". Returns `Denoised`. `orometry.core` has the shared arguments.
+
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres. Each of the pair is a number, or one value per row.
     method : "adaptive" or "two-pass"
         A bank of Kalman smoothers blended cell by cell, or Wang's filter.
     noise : float or 2D array, optional
@@ -87,23 +88,15 @@ def denoise(
         changes, in the unit of the heights. It is estimated if None.
     outlier_risk : float
         At most this share of cells with normal noise is taken for outliers. 0 turns the test off.
-    z_factor : float
-        Metres in one unit of height.
-    progress : callable, optional
-        Called with the fraction done. It may raise to cancel.
 
-    Returns
-    -------
-    Denoised
-
-    References
-    ----------
-    Wang, P. Applying two dimensional Kalman filtering for digital terrain modelling.
+    >>> plane = np.add.outer(np.arange(60.0), np.arange(80.0))
+    >>> made = denoise(plane + np.random.default_rng(0).normal(0, 2, plane.shape), 10)
+    >>> round(made.noise), bool((made.heights - plane).std() < 0.5)
+    (2, True)
     """
-    source = ArraySource(heights, spacing, z_factor)
-    level = noise_map = None
-    if noise is not None and np.shape(noise) == source.shape:
-        noise_map = ArraySource(noise, source.spacing)
+    source, level, noise_map = GivenArray(heights, spacing, z_factor), None, None
+    if noise is not None and np.ndim(noise) >= 2:
+        noise_map = source.beside(noise, "The noise")
     elif noise is not None:
         if np.ndim(noise) or np.asarray(noise).dtype.kind not in "iuf":
             raise InputError(
@@ -112,13 +105,14 @@ def denoise(
         level = float(np.asarray(noise))
     options = DenoiseOptions(method, level, noise_map, roughness, outlier_risk)
     sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
-    runner = Runner(progress)
-    findings = run(prepare(source, options, runner.stage(0, 0.1)), sinks, runner.stage(0.1, 1))
+    made = denoise_dem(source, options, sinks, Runner(progress))
+    cells = made.outliers
+    cells["row"], cells["col"] = source.given_cells(cells["row"], cells["col"])
     return Denoised(
-        **{name: sink.values for name, sink in sinks.items()},
-        outliers=findings.outliers,
-        noise=findings.noise,
-        roughness=findings.roughness,
-        rms_change=findings.removed.rms,
-        correlated=findings.found.correlated,
+        **{name: source.as_given(sink.values) for name, sink in sinks.items()},
+        outliers=cells,
+        noise=made.noise,
+        roughness=made.roughness,
+        rms_change=made.removed.rms,
+        correlated=made.found.correlated,
     )

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
-from ..tiles.source import Source
+from ..tiles.source import Converted, Source
 from ..tiles.window import TILE
 from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
 from .smoother import smooth_tile
-from .tuning import Tuning, tune
+from .tuning import tune
 from .twopass import SIDE, filter_twice
 
 #: By the position of METHOD.
@@ -43,25 +43,27 @@ class DenoiseOptions:
             raise InputError(f"There is no method {self.method!r}. Choose one of {METHODS}.")
         if self.noise is not None and not 0 <= self.noise < 1e15:
             raise InputError(
-                f"NOISE is a standard deviation, and cannot be {self.noise:g}. "
+                f"{arg.NOISE} is a standard deviation, and cannot be {self.noise:g}. "
                 "Give zero or more, or leave it unset to have it estimated."
             )
         if self.roughness is not None and not 0 < self.roughness < 1e15:
             raise InputError(
-                f"ROUGHNESS must be above zero, not {self.roughness:g}. "
+                f"{arg.ROUGHNESS} must be above zero, not {self.roughness:g}. "
                 "Leave it unset to have it estimated."
             )
         if not 0 <= self.outlier_risk <= 0.5:
             raise InputError(
-                f"OUTLIER_RISK is a probability from 0 to 0.5, not {self.outlier_risk:g}. "
+                f"{arg.OUTLIER_RISK} is a probability from 0 to 0.5, not {self.outlier_risk:g}. "
                 "The usual value is 0.001, and 0 turns the test off."
             )
         if self.noise_map is not None and not self.noise_map.summary.valid:
-            raise InputError("NOISE_MAP is all void. Check its nodata value, or leave it unset.")
+            raise InputError(
+                f"{arg.NOISE_MAP} is all void. Check its nodata value, or leave it unset."
+            )
         if self.noise_map is not None and self.noise_map.summary.minimum < 0:
             raise InputError(
-                f"NOISE_MAP holds standard deviations, which cannot be negative, but it goes down "
-                f"to {self.noise_map.summary.minimum:g}. Check the layer and its nodata value."
+                f"{arg.NOISE_MAP} holds standard deviations, which cannot be negative, but it goes "
+                f"down to {self.noise_map.summary.minimum:g}. Check the layer and its nodata value."
             )
 
 
@@ -84,16 +86,19 @@ class Denoising:
 def _choose_noise(options: DenoiseOptions, found: Noise, runner: Runner) -> float:
     noise = found.sd if options.noise is None else options.noise
     if options.noise_map is not None:
-        runner.info(f"The noise comes from NOISE_MAP, and is {noise:.4g} where that has no value.")
+        runner.info(
+            f"The noise comes from {arg.NOISE_MAP}, and is {noise:.4g} where that has no value."
+        )
     elif options.noise is not None:
         runner.info(f"The noise was given as {noise:.4g}. The DEM itself shows {found.sd:.4g}.")
         if noise and noise < 0.999 * found.rounding:
             runner.warn(
-                f"NOISE is {noise:g}, but the rounding of the heights alone makes "
-                f"{found.rounding:.3g}, so terraces will stay. Raise NOISE, or leave it unset."
+                f"{arg.NOISE} is {noise:g}, but the rounding of the heights alone makes "
+                f"{found.rounding:.3g}, so terraces will stay. Raise {arg.NOISE}, or leave it "
+                "unset."
             )
     elif not found.measured:
-        runner.warn("The voids leave no 3×3 cells on which to measure the noise. Set NOISE.")
+        runner.warn(f"The voids leave no 3×3 cells on which to measure the noise. Set {arg.NOISE}.")
     elif noise:
         cause = ", which is that of rounding the heights" * (noise == found.rounding)
         runner.info(f"The noise is estimated at {noise:.4g}{cause}.")
@@ -103,11 +108,13 @@ def _choose_noise(options: DenoiseOptions, found: Noise, runner: Runner) -> floa
         runner.warn(
             "The noise of this DEM is correlated between neighbouring cells, as after resampling. "
             "Only its finer part is removed, so the error left is larger than the uncertainty "
-            "says. To smooth more, raise NOISE."
+            f"says. To smooth more, raise {arg.NOISE}."
         )
     elif found.correlated:
         more = (
-            f"try a NOISE of {found.coarse:.2g} or more" if noise < found.coarse else "raise NOISE"
+            f"try a {arg.NOISE} of {found.coarse:.2g} or more"
+            if noise < found.coarse
+            else f"raise {arg.NOISE}"
         )
         runner.warn(
             "The finest detail of this DEM is correlated between neighbouring cells. It is either "
@@ -118,48 +125,44 @@ def _choose_noise(options: DenoiseOptions, found: Noise, runner: Runner) -> floa
     return noise
 
 
-@dataclass(frozen=True, eq=False)
-class Estimated:
-    """The options, and what was estimated for those left unset."""
-
-    options: DenoiseOptions
-    found: Noise
-    survey: NoisyDem
-    #: None unless the two-pass filter is to run.
-    tuning: Tuning | None
+def _in_unit_of(source: Source, noise_map: Source | None, runner: Runner) -> Source | None:
+    """A map of errors is in the DEM's unit, unless its own band says otherwise."""
+    if noise_map is None or noise_map.unit_from != "band" or noise_map.unit == source.unit:
+        return noise_map
+    runner.info(f"{arg.NOISE_MAP} is converted from {noise_map.unit.name} to {source.unit.name}.")
+    return Converted(noise_map, source.unit)
 
 
-def prepare(source: Source, options: DenoiseOptions, runner: Runner) -> Estimated:
-    """Settle the noise and the roughness on samples of the DEM."""
+def denoise_dem(
+    source: Source,
+    options: DenoiseOptions,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    tile: int | None = None,
+) -> Denoising:
+    """Settle what is unset on samples of the DEM, and fill the sinks that `outputs.BANDS` names."""
     source.require(3)
-    two_pass = options.method == METHODS[1]
+    options = replace(options, noise_map=_in_unit_of(source, options.noise_map, runner))
+    two_pass, roughness, rest = options.method == METHODS[1], None, runner.stage(0.09, 1)
     if options.roughness is not None and not two_pass:
-        runner.warn("ROUGHNESS is ignored: the adaptive smoother finds its own for each cell.")
-    resolution = find_resolution(source, runner.stage(0, 0.1))
-    found = estimate_noise(source, resolution, runner.stage(0.1, 0.5))
+        runner.warn(
+            f"{arg.ROUGHNESS} is ignored: the adaptive smoother finds its own for each cell."
+        )
+    resolution = find_resolution(source, runner.stage(0, 0.01))
+    found = estimate_noise(source, resolution, runner.stage(0.01, 0.04))
     noise = _choose_noise(options, found, runner)
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
-    survey = NoisyDem(source, noise, options.noise_map, critical, resolution)
-    tuning = None
+    dem = NoisyDem(source, noise, options.noise_map, critical, resolution)
     # With no noise to filter, the methods agree: they mend the outliers.
     if two_pass and (noise or options.noise_map is not None):
-        tuning = tune(survey, options.roughness, runner.stage(0.5, 1))
+        tuning = tune(dem, options.roughness, runner.stage(0.04, 0.09))
+        roughness = tuning.roughness
         if options.roughness is None:
-            runner.info(f"The roughness is estimated at {tuning.roughness:.4g}.")
-    return Estimated(options, found, survey, tuning)
-
-
-def run(
-    plan: Estimated, sinks: Mapping[str, Sink], runner: Runner, tile: int | None = None
-) -> Denoising:
-    """Denoise a DEM into the sinks, which have names from `outputs.BANDS`."""
-    options, survey, noise, roughness = plan.options, plan.survey, plan.survey.noise, None
-    if plan.tuning is None:
-        job = partial(smooth_tile, survey, frozenset(sinks))
-        tallies = runner.paint(job, survey.source.windows(tile or TILE), sinks)
+            runner.info(f"The roughness is estimated at {roughness:.4g}.")
+        tallies = filter_twice(dem, tuning, sinks, rest, tile or SIDE)
     else:
-        roughness = plan.tuning.roughness
-        tallies = filter_twice(survey, plan.tuning, sinks, runner, tile or SIDE)
+        job = partial(smooth_tile, dem, frozenset(sinks))
+        tallies = rest.paint(job, source.windows(tile or TILE), sinks)
     outliers = np.concatenate([tally.outliers for tally in tallies])
     outliers = outliers[np.lexsort((outliers["col"], outliers["row"]))]
     removed = sum((tally.removed for tally in tallies), Moments())
@@ -169,4 +172,4 @@ def run(
         f"Outliers replaced: {len(outliers):,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
-    return Denoising(options, plan.found, noise, roughness, removed, outliers)
+    return Denoising(options, found, noise, roughness, removed, outliers)

@@ -21,6 +21,7 @@ from scipy.special import ndtr, stdtrit
 
 from ..numerics.arrays import NDArray
 from ..numerics.blas import in_slabs
+from ..numerics.moments import SD_PER_MAD
 from ..tiles.runner import checkpoint
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
@@ -29,6 +30,7 @@ _RADIUS, _SIDE, _CENTRE = 3, 7, 24
 _DOWN, _ACROSS = (np.mgrid[-3:4, -3:4].reshape(2, -1)).astype(np.float64)
 _TERMS = np.stack([_DOWN**0, _DOWN, _ACROSS, _DOWN**2, _DOWN * _ACROSS, _ACROSS**2])
 _PRODUCTS = (_TERMS[:, None] * _TERMS).reshape(36, -1)
+#: The last fit leans on the cells within about 1.5 of the centre, whose height it is to give.
 _NEARNESS = np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * 1.5**2))
 _RAYS = np.array([-8, -7, -6, -1, 1, 6, 7, 8])
 #: A window's cells as the bits of one integer, eight to a row, so that shifts move between them.
@@ -43,11 +45,30 @@ _BLOCKS = np.array(
 #: Cells further than this from the surface, in units of scatter, take no part in fitting it.
 _STRAY = 3.0
 _TWIST = np.outer([1, -2, 1], [1, -2, 1]) / 4
+#: A quadratic has six terms, and needs some cells to spare before its misfit means anything.
 _FEWEST_CELLS = 10
+#: Keeps the fit solvable, and gives up bends before slopes where cells are missing.
 _RIDGE = np.diag([1e-12, 1e-9, 1e-9, 1e-4, 1e-4, 1e-4])
 #: Terrain has heavier tails than noise: those of Student's t with this many degrees of freedom.
 _FREEDOM = 8
 _BATCH = 1024
+#: The screen's floor, as a share of the noise: it keeps the logarithm of a level patch finite.
+_FLOOR = 0.3
+#: A bend is twice a height, so the screen passes cells from 0.7 of the critical value. It must
+#: let through all that the full test would take.
+_SCREEN = 1.4
+#: The bend that a spike's foot must have, in scales less noises: more on rough ground than smooth.
+_FOOT_SCALES, _FOOT_NOISES = 2.5, 2
+#: A fit takes up about a sixteenth of the spread, and has its own error of 0.4 of the scatter.
+_FITTED, _SURFACE_ERROR = 1.07, 1.08
+#: A tall spike may touch real features that are far lower. These are let go in steps: the cells
+#: under each share of its height, with the shapes that the rest must then fit.
+_LETTING_GO = ((0.0, _BLOCKS), (0.1, _BLOCKS), (0.4, _BITS[[_CENTRE]]))
+#: Of the eight rays, at least two must miss an outlier, three times as many as hit it, and fewer
+#: than six may lead up to it.
+_FEWEST_MISSES, _MISSES_PER_HIT, _SUMMIT_RAYS = 2, 3, 6
+#: The twist of white noise has this deviation, in noises: the norm of `_TWIST`.
+_TWIST_NOISE = 1.5
 
 
 class Outliers(NamedTuple):
@@ -73,14 +94,16 @@ def _screen(z: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
     least = np.fmin(np.fmin(planes[0], planes[1]), np.fmin(planes[2], planes[3]))
     most = np.fmax(np.fmax(planes[0], planes[1]), np.fmax(planes[2], planes[3]))
     # A geometric mean, which a spike barely moves. It is about the deviation of white noise.
-    rough = np.log(np.fmax(np.abs(planes[0] + planes[1]) / 4 + 0.3 * noise, 0.3 * noise))
+    rough = np.log(np.fmax(np.abs(planes[0] + planes[1]) / 4 + _FLOOR * noise, _FLOOR * noise))
     scale = np.maximum(np.exp(uniform_filter(rough, 9)), noise)
     # A corner has no line through it, and always goes on to the full test.
-    rows, cols = np.nonzero(~(np.maximum(least, -most) <= 1.4 * critical * scale) & ~np.isnan(z))
+    rows, cols = np.nonzero(
+        ~(np.maximum(least, -most) <= _SCREEN * critical * scale) & ~np.isnan(z)
+    )
 
     # The ground bends the other way at the foot of a spike, but not beside a summit.
     cells, sign = (rows + 2) * width + cols + 2, np.sign(least[rows, cols])
-    foot = critical * (2.5 * scale - 2 * noise)[rows, cols]
+    foot = critical * (_FOOT_SCALES * scale - _FOOT_NOISES * noise)[rows, cols]
     gentle = np.zeros(len(rows), bool)
     for bend, step in zip(bends, steps):
         gentle |= np.minimum(sign * bend[cells - step], sign * bend[cells + step]) > -foot
@@ -110,13 +133,12 @@ def _robust_fit(windows: NDArray, noise: NDArray) -> tuple[NDArray, NDArray, NDA
     heights -= _median(np.diff(windows, axis=2)) * _ACROSS
     heights -= _median(heights)
     residuals = heights
-    scatter = np.maximum(1.4826 * _median(np.abs(residuals)), noise)
+    scatter = np.maximum(SD_PER_MAD * _median(np.abs(residuals)), noise)
     for _ in range(2):
         kept = np.abs(residuals) <= _STRAY * scatter
         kept[:, _CENTRE] = False
         residuals = _misfit(heights, kept.astype(np.float64))
-        # The fit has taken up about a sixteenth of the spread.
-        scatter = np.maximum(1.4826 * 1.07 * _median(np.abs(residuals)), noise)
+        scatter = np.maximum(SD_PER_MAD * _FITTED * _median(np.abs(residuals)), noise)
     return heights, residuals, scatter
 
 
@@ -135,8 +157,7 @@ def _clumps(residuals: NDArray, scatter: NDArray) -> NDArray[np.bool_]:
     """Mark the clump at the centre of each window; nothing where it is too large for one."""
     sizes = np.abs(residuals)
     found = np.zeros(len(sizes), np.uint64)
-    # A tall spike may touch real features that are far lower, so these are let go in steps.
-    for share, blocks in ((0.0, _BLOCKS), (0.1, _BLOCKS), (0.4, _BITS[[_CENTRE]])):
+    for share, blocks in _LETTING_GO:
         clump = _joined(sizes > np.maximum(_STRAY * scatter, share * sizes[:, [_CENTRE]]))
         fits = ((clump[:, None] & ~blocks) == 0).any(axis=1)
         found = np.where((found == 0) & fits, clump, found)
@@ -150,7 +171,8 @@ def _abrupt(residuals: NDArray, clumps: NDArray) -> NDArray[np.bool_]:
     outside = ~(clumps[:, near] | clumps[:, far])
     hits, misses = ((side & outside).sum(axis=1) for side in (gaps < 0, gaps >= 0))
     # A summit as narrow as a clump has no outside, but nearly all of its own slopes lead up to it.
-    return (misses >= 2) & (3 * hits < misses) & ((gaps < 0).sum(axis=1) < 6)
+    summit = (gaps < 0).sum(axis=1) >= _SUMMIT_RAYS
+    return (misses >= _FEWEST_MISSES) & (_MISSES_PER_HIT * hits < misses) & ~summit
 
 
 def _lone(heights: NDArray) -> tuple[NDArray, NDArray]:
@@ -178,15 +200,14 @@ def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, 
     terrain = np.sqrt(np.maximum(scatter**2 - noise**2, 0))
     # Beside a void the surface is extrapolated, and misses the terrain by more.
     reach = _SIDE**2 / (~np.isnan(heights)).sum(axis=1)
-    # The surface has an error of its own, of about 0.4 of the scatter.
-    scatter *= 1.08
+    scatter *= _SURFACE_ERROR
     least = np.minimum(np.abs(residuals[:, _CENTRE]), np.abs(excess[:, _CENTRE]))
     sure = least > np.maximum(critical * scatter, student * terrain * reach)
     sure &= (kept.sum(axis=1) >= _FEWEST_CELLS) & _abrupt(residuals, clumps)
 
     # On rugged ground no quadratic fits, and the nearest cells judge a single spike better.
     above, around = _lone(heights)
-    around = np.maximum(around, 1.5 * noise)
+    around = np.maximum(around, _TWIST_NOISE * noise)
     lone = (np.abs(above) > student * around) & (around < terrain)
     clumps[lone] = np.arange(_SIDE**2) == _CENTRE
     excess[lone, _CENTRE], scatter[lone] = above[lone], around[lone]

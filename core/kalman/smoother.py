@@ -148,15 +148,15 @@ def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: N
     return shares * np.broadcast_to(noise, valid.shape)[HALO:-HALO, HALO:-HALO] ** 2
 
 
-def _estimate(survey: NoisyDem, seen: Observations, wanted: Collection[str]) -> TileEstimate:
+def _estimate(dem: NoisyDem, seen: Observations, wanted: Collection[str]) -> TileEstimate:
     z, noise = seen.mended, seen.noise
     valid = ~np.isnan(z)
-    if survey.noise_map is not None:
+    if dem.noise_map is not None:
         z, noise = even_out(z, noise)
     z = extend(z, _RINGS)[0]
     replaced = np.zeros(z.shape, bool)
     replaced[seen.outliers.rows, seen.outliers.cols] = True
-    dx, dy = survey.source.spacing.typical
+    dx, dy = dem.source.spacing.typical
     size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
     bank = _bank(size, round(dy / dx, 3) or 0.001)
     felt = (
@@ -169,9 +169,9 @@ def _estimate(survey: NoisyDem, seen: Observations, wanted: Collection[str]) -> 
     return TileEstimate(heights, variances, replaced[rim])
 
 
-def smooth_tile(survey: NoisyDem, wanted: Collection[str], window: Window) -> dict[str, Any]:
+def smooth_tile(dem: NoisyDem, wanted: Collection[str], window: Window) -> dict[str, Any]:
     """Return the outputs of one tile."""
-    seen = survey.observe(window, HALO)
+    seen = dem.observe(window, HALO)
     if seen is None:
         return blank(window, wanted)
-    return finish(seen, _estimate(survey, seen, wanted), wanted, survey.source.z_factor)
+    return finish(seen, _estimate(dem, seen, wanted), wanted, dem.source.z_factor)

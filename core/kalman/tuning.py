@@ -35,12 +35,12 @@ class Tuning(NamedTuple):
     factors: tuple[float, float, float]
 
 
-def _sample(survey: NoisyDem, window: Window) -> NDArray:
+def _sample(dem: NoisyDem, window: Window) -> NDArray:
     """Return four planes: the mended heights, their noise, the cells that count, those that lie
     well inside. All have a rim of voids, so that samples can be laid side by side.
     """
     planes = np.full((4, _SIDE + 2 * RADIUS, _SIDE + 2 * RADIUS), np.nan)
-    seen = survey.observe(window, REACH)
+    seen = dem.observe(window, REACH)
     if seen is None:
         return planes[:, :0]
     inner, shape = seen.tile.inner, seen.mended.shape
@@ -108,13 +108,13 @@ def _differences(z: NDArray) -> NDArray:
     )
 
 
-def tune(survey: NoisyDem, roughness: float | None, runner: Runner) -> Tuning:
+def tune(dem: NoisyDem, roughness: float | None, runner: Runner) -> Tuning:
     """Find the roughness of least estimated error, unless it is given, and the factors for it."""
-    windows = survey.source.windows(_SIDE)
-    found = gather(partial(_sample, survey), windows, _enough, runner.stage(0, 0.3), _SAMPLES)
+    windows = dem.source.windows(_SIDE)
+    found = gather(partial(_sample, dem), windows, _enough, runner.stage(0, 0.3), _SAMPLES)
     samples = sorted((part for part in found if part.size), key=lambda part: -np.nansum(part[2]))
     if not samples:
-        return Tuning(roughness or survey.noise or 1.0, (1.0, 1.0, 1.0))
+        return Tuning(roughness or dem.noise or 1.0, (1.0, 1.0, 1.0))
 
     def search() -> Tuning:
         trial, chosen = _Candidate(_mosaic(samples[:_SAMPLES])), roughness

@@ -38,11 +38,9 @@ _SWEEPING, _THREADS = threading.Lock(), 2
 Entries = dict[Window, Inflow]
 
 
-def _sweep(
-    survey: NoisyDem, tuning: Tuning, block: Block, entry: Inflow
-) -> tuple[NDArray, NDArray]:
+def _sweep(dem: NoisyDem, tuning: Tuning, block: Block, entry: Inflow) -> tuple[NDArray, NDArray]:
     with _SWEEPING:
-        return sweep(block, tuning.roughness, survey.critical, entry)
+        return sweep(block, tuning.roughness, dem.critical, entry)
 
 
 def _onward(states: NDArray) -> Inflow:
@@ -50,34 +48,34 @@ def _onward(states: NDArray) -> Inflow:
     return Inflow(states[-3].copy(), states[:, -3].copy())
 
 
-def _backward_tile(survey: NoisyDem, tuning: Tuning, entries: Entries, window: Window) -> Inflow:
-    seen = survey.observe(window, _HALO)
+def _backward_tile(dem: NoisyDem, tuning: Tuning, entries: Entries, window: Window) -> Inflow:
+    seen = dem.observe(window, _HALO)
     if seen is None:
         return Inflow()
-    return _onward(_sweep(survey, tuning, Block.of(seen).turned(), entries[window])[0])
+    return _onward(_sweep(dem, tuning, Block.of(seen).turned(), entries[window])[0])
 
 
 def _fused_tile(
-    survey: NoisyDem,
+    dem: NoisyDem,
     tuning: Tuning,
     wanted: Collection[str],
     entries: tuple[Entries, Entries],
     window: Window,
 ) -> dict[str, Any]:
-    seen = survey.observe(window, _HALO)
+    seen = dem.observe(window, _HALO)
     if seen is None:
         made = blank(window, wanted)
         return {**made, "summary": (made["summary"], Inflow())}
     block = Block.of(seen)
-    states, rejected = _sweep(survey, tuning, block, entries[0][window])
-    turned, also = _sweep(survey, tuning, block.turned(), entries[1][window])
+    states, rejected = _sweep(dem, tuning, block, entries[0][window])
+    turned, also = _sweep(dem, tuning, block.turned(), entries[1][window])
     (heights, variance), onward = fuse(states, turned), _onward(states)
     del block, states, turned
     variances = None
     if "uncertainty" in wanted:
         variances = np.multiply.outer(tuning.factors, variance[1:-1, 1:-1])
     estimate = TileEstimate(heights, variances, rejected & also[::-1, ::-1])
-    made = finish(seen, estimate, wanted, survey.source.z_factor)
+    made = finish(seen, estimate, wanted, dem.source.z_factor)
     return {**made, "summary": (made["summary"], onward)}
 
 
@@ -107,20 +105,20 @@ def _fronts(windows: list[Window], runner: Runner) -> Iterator[tuple[list[Window
 
 
 def filter_twice(
-    survey: NoisyDem, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
+    dem: NoisyDem, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
 ) -> list[Tally]:
     """Filter forward and backward, and send the fused estimate to the sinks."""
-    windows = sorted(survey.source.windows(side), key=lambda window: window.row + window.col)
+    windows = sorted(dem.source.windows(side), key=lambda window: window.row + window.col)
     runner = replace(runner, threads=min(runner.threads, _THREADS))
     forward, backward = _Edges(side), _Edges(-side)
     split, tallies = 0.35 * (len(windows) > 1), []
     for front, stage in _fronts(windows[:0:-1], runner.stage(0, split)):
-        exits = stage.map(partial(_backward_tile, survey, tuning, backward.enter(front)), front)
+        exits = stage.map(partial(_backward_tile, dem, tuning, backward.enter(front)), front)
         for window, onward in zip(front, list(exits)):
             backward.leave(window, onward)
     for front, stage in _fronts(windows, runner.stage(split, 1)):
         entries = forward.enter(front), backward.enter(front)
-        job = partial(_fused_tile, survey, tuning, frozenset(sinks), entries)
+        job = partial(_fused_tile, dem, tuning, frozenset(sinks), entries)
         for window, (tally, onward) in zip(front, stage.paint(job, front, sinks)):
             forward.leave(window, onward)
             tallies.append(tally)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
+from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
-from .mapping import Request, paint
+from .mapping import Request, map_variables
 
 
 def curvature(
@@ -28,14 +28,15 @@ def curvature(
     z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> dict[str, NDArray]:
-    """Map slope, aspect, curvatures and landforms. Convex is positive.
+    """Map slope, aspect, curvatures and landforms. `orometry.core` has the shared arguments.
+
+    With p, q, r, s, t the first and second derivatives of a smooth surface, and w = p² + q², the
+    horizontal curvature is −(q²r − 2pqs + p²t) / (w √(1 + w)), and the vertical one is
+    −(p²r + 2pqs + q²t) / (w √(1 + w)³). Convex is positive. After Florinsky and Pankratov,
+    "A universal spectral analytical method for digital terrain modeling".
 
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks voids.
-    spacing : float or (east, north)
-        Cell size in metres. Each of the pair may have one value per row.
     variables : names
         The algorithm's outputs in lower case, such as "slope", "mean" or "landforms".
     scale : float, optional
@@ -47,21 +48,21 @@ def curvature(
     log_exponent : float, optional
         n, to get curvatures as sign(k) · ln(1 + 10ⁿ |k|).
     landform_scheme : "gaussian", "efremov-krcho" or "shary"
-    z_factor : float
-        Metres in one unit of height.
-    progress : callable, optional
-        Gets the fraction done, and may raise to cancel.
 
     Returns
     -------
     maps : dict of arrays
         Float32 with NaN in voids: angles in degrees, curvatures per metre. "landforms" is uint8
         with 255 in voids. "derivatives" stacks p, q, r, s, t, and g, h, k, m where they exist.
+
+    >>> north, east = np.mgrid[20:-21:-1, -20:21] * 10.0
+    >>> dome = np.sqrt(1000**2 - east**2 - north**2)
+    >>> round(1 / float(curvature(dome, 10, method="florinsky")["vertical"][10, 10]))
+    1000
     """
     names = (variables,) if isinstance(variables, str) else tuple(variables)
-    request = Request(names, method, log_exponent, landform_scheme)
-    source, runner = ArraySource(heights, spacing, z_factor), Runner(progress)
-    surface = request.surface(source, scale, coefficients, runner.stage(0, 0.3))
+    request = Request(names, method, log_exponent, landform_scheme, scale, coefficients)
+    source = GivenArray(heights, spacing, z_factor)
     sinks = {
         name: ArraySink(
             source.whole,
@@ -70,5 +71,5 @@ def curvature(
         )
         for name in names
     }
-    paint(surface, request, sinks, runner.stage(0.3, 1))
-    return {name: sink.values for name, sink in sinks.items()}
+    map_variables(source, request, sinks, Runner(progress))
+    return {name: source.as_given(sink.values) for name, sink in sinks.items()}

@@ -22,7 +22,7 @@ def _sign(geometry: Geometry, name: str) -> NDArray:
 
 def classify(geometry: Geometry, scheme: Scheme) -> NDArray[np.uint8]:
     lookup = np.zeros(3 ** len(scheme.signs), np.uint8)
-    for number, (pattern, _, _) in enumerate(scheme.classes, 1):
+    for number, pattern in enumerate(scheme.classes.split(), 1):
         lookup[sum("-0+".index(sign) * 3**n for n, sign in enumerate(pattern))] = number
     classes = lookup[sum((_sign(geometry, name) + 1) * 3**n for n, name in enumerate(scheme.signs))]
     if "horizontal" in scheme.signs:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..spectral.methods import SERIES, expand
 from ..spectral.surface import Surface
@@ -19,7 +19,7 @@ from .derivatives import LETTERS, derivatives
 from .formulas import Geometry
 from .landforms import classify
 from .stencils import STENCILS, MovingWindow
-from .table import SCHEMES, VARIABLES
+from .table import CURVATURES, SCHEMES, VARIABLES
 
 DEFAULT_CELLS = 6
 #: In the order of the algorithm's METHOD.
@@ -35,6 +35,8 @@ class Request:
     method: str = "even"
     log_exponent: float | None = None
     scheme: str = "gaussian"
+    scale: float | None = None
+    coefficients: int | None = None
 
     def __post_init__(self) -> None:
         for kind, given, known in (
@@ -45,14 +47,14 @@ class Request:
             for name in set(given) - set(known):
                 raise InputError(f"There is no {kind} {name!r}. Choose from {', '.join(known)}.")
         if not self.names:
-            raise InputError("No output is chosen. Choose at least one, such as HORIZONTAL.")
+            raise InputError(f"No output is chosen. Choose at least one, such as {arg.HORIZONTAL}.")
         if self.order > self._highest_order:
             raise InputError(
                 f"The deflections need third derivatives, which {STENCILS[self.method][0]} does "
                 "not have. Use the even-scale method, a Chebyshev method or Florinsky 5×5."
             )
         if self.log_exponent is not None and not 0 <= self.log_exponent <= MAX_LOG_EXPONENT:
-            raise InputError(f"LOG_EXPONENT must be from 0 to {MAX_LOG_EXPONENT}.")
+            raise InputError(f"{arg.LOG_EXPONENT} must be from 0 to {MAX_LOG_EXPONENT}.")
 
     @property
     def _highest_order(self) -> int:
@@ -61,22 +63,20 @@ class Request:
     @property
     def order(self) -> int:
         others = {"landforms": 2, "derivatives": self._highest_order}
-        return max(others.get(name) or VARIABLES[name].order for name in self.names)
+        return max(others.get(name) or VARIABLES[name] for name in self.names)
 
     @property
     def letters(self) -> list[str]:
         """The bands of "derivatives"."""
         return [letter for letter, key in LETTERS.items() if sum(key) <= self._highest_order]
 
-    def surface(
-        self, source: Source, scale: float | None, coefficients: int | None, runner: Runner
-    ) -> Surface:
+    def surface(self, source: Source, runner: Runner) -> Surface:
         if self.method in SERIES:
             source.require(3)
-            return expand(source, self.method, scale, coefficients, DEFAULT_CELLS, runner)
+            return expand(source, self.method, self.scale, self.coefficients, DEFAULT_CELLS, runner)
         stencil = MovingWindow(source, self.method)
         source.require(stencil.side)
-        for name, value in (("SCALE", scale), ("COEFFICIENTS", coefficients)):
+        for name, value in ((arg.SCALE, self.scale), (arg.COEFFICIENTS, self.coefficients)):
             if value is not None:
                 runner.warn(f"{name} is ignored: {stencil.description} has a fixed window.")
         runner.info(f"Method: {stencil.description}.")
@@ -95,7 +95,7 @@ class _Mapper:
         if name == "derivatives":
             return geometry.masked(np.stack([getattr(geometry, n) for n in request.letters]))
         values = geometry.variable(name)
-        if request.log_exponent is not None and VARIABLES[name].is_curvature:
+        if request.log_exponent is not None and name in CURVATURES:
             stretched = np.log1p(10.0**request.log_exponent * np.abs(values, dtype=np.float64))
             return np.copysign(stretched, values).astype(np.float32)
         return values
@@ -105,6 +105,20 @@ class _Mapper:
         return {name: self._map(geometry, name) for name in self.request.names}
 
 
-def paint(surface: Surface, request: Request, sinks: Mapping[str, Sink], runner: Runner) -> None:
-    windows = surface.windows(surface.source.whole)
-    surface.runner(runner).paint(_Mapper(surface, request), windows, sinks)
+def map_variables(
+    source: Source, request: Request, sinks: Mapping[str, Sink], runner: Runner
+) -> Surface:
+    """Send each map to the sink of its name. Returns the surface that they describe."""
+    surface = request.surface(source, runner.stage(0, 0.2))
+    job, windows = _Mapper(surface, request), surface.windows(source.whole)
+    surface.runner(runner.stage(0.2, 1)).paint(job, windows, sinks)
+    return surface
+
+
+def curvatures_changed(surface: Surface, window: Window) -> list[tuple[NDArray, NDArray]]:
+    """Return kh and kv in a window: each of the DEM's own cells, and of a surface through them."""
+    raw, smooth = (
+        Geometry(derivatives(each, window, 2))
+        for each in (MovingWindow(surface.source, "evans"), surface)
+    )
+    return [(raw.variable(name), smooth.variable(name)) for name in ("horizontal", "vertical")]

@@ -9,6 +9,9 @@ import numpy as np
 
 from .arrays import NDArray
 
+#: The standard deviation of a normal distribution over its median absolute deviation.
+SD_PER_MAD = 1.4826
+
 
 @dataclass(frozen=True)
 class Moments:

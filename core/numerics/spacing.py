@@ -9,8 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..tiles.window import Window
 from .arrays import NDArray
+
+#: The semi-major and semi-minor axes, in metres.
+WGS84 = 6_378_137.0, 6_356_752.314245
+#: A step under this, with no CRS, is a minute of arc or less. Few surveys have so few metres.
+FINEST_METRES = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +81,14 @@ class Spacing:
         dx, dy = self.typical
         return (dx * dy) ** 0.5
 
-    def window(self, window: Window) -> Spacing:
+    def window(self, window: tuple[int, int, int, int]) -> Spacing:
         """Return the spacing of a window. Rows past the border repeat the outermost one."""
-        rows = np.clip(np.arange(window.row, window.row + window.rows), 0, len(self.dx) - 1)
+        top, left, height, _ = window
+        rows = np.clip(np.arange(top, top + height), 0, len(self.dx) - 1)
         frame = self.frame
         if frame is not None:
             row, col = frame.origin
-            frame = replace(frame, origin=(row + window.row, col + window.col))
+            frame = replace(frame, origin=(row + top, col + left))
         return Spacing(self.dx[rows], self.dy[rows], frame)
 
     def to_map(self, right: NDArray, up: NDArray) -> tuple[NDArray, NDArray]:
@@ -95,3 +100,36 @@ class Spacing:
 
 
 SpacingLike = Union[Spacing, float, tuple[ArrayLike, ArrayLike]]
+
+
+def radii(latitude: NDArray, axes: tuple[float, float]) -> tuple[NDArray, NDArray]:
+    """Return an ellipsoid's radii of curvature across and along the meridian, from radians."""
+    flattened = (axes[1] / axes[0]) ** 2
+    squeeze = 1 - (1 - flattened) * np.sin(latitude) ** 2
+    return axes[0] / np.sqrt(squeeze), axes[0] * flattened / squeeze**1.5
+
+
+def geographic_spacing(
+    latitudes: ArrayLike, cell_size: ArrayLike, *, axes: tuple[float, float] = WGS84
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the `spacing` of a grid in degrees: metres east and north, for each row.
+
+    They are N·cos φ·Δλ and M·Δφ, where N and M are the ellipsoid's radii of curvature across and
+    along the meridian. `latitudes` are those of the rows' centres, in the rows' own order.
+    `cell_size` is in degrees: one number, or (east, north). `axes` are the ellipsoid's, in metres.
+
+    >>> east, north = geographic_spacing([60.0, 0.0], 1 / 3600)
+    >>> east.round(1).tolist(), north.round(1).tolist()
+    ([15.5, 30.9], [30.9, 30.7])
+    """
+    latitude, cell = (np.radians(np.asarray(x, float)).ravel() for x in (latitudes, cell_size))
+    if len(cell) not in (1, 2) or not np.all(np.abs(latitude) <= np.pi / 2 + abs(cell[-1])):
+        raise InputError("Give latitudes from −90 to 90, and one or two cell sizes in degrees.")
+    (width, height), (across, along) = np.abs(cell[[0, -1]]), radii(latitude, axes)
+    # A row on the pole itself would have no width.
+    return across * np.maximum(np.cos(latitude), height / 4) * width, along * height
+
+
+def too_steep_for_metres(cell: float, span: float, relief: float) -> bool:
+    """Tell whether a grid's cell and longer side must be degrees: no ground is higher than wide."""
+    return cell < 1 and relief > span

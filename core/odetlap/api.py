@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing, SpacingLike
+from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
 from ..tiles.window import Window
 from .gridding.interpolation import make_dem
 from .gridding.measurements import Measurements
@@ -22,17 +22,8 @@ from .keypoints.rounds import KeyPoints, choose_points
 from .solver.equations import Settings
 from .voids.filling import fill
 
-_METHODS = "natural", "published"
 #: The result is an array in memory.
 _MAX_CELLS = 1_000_000_000
-
-
-def _settings(
-    method: str, smoothness: float | None, slope_weight: float | None, lines: bool = False
-) -> Settings:
-    if method not in _METHODS:
-        raise InputError(f"The method must be {' or '.join(_METHODS)}, not {method!r}.")
-    return Settings.of(method == "published", smoothness, slope_weight, lines=lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +76,10 @@ def interpolate(
 ) -> Interpolation:
     """Make a smooth DEM from points, contours or both.
 
+    The surface is the least-squares solution of R × [no bending] at every cell, and z = h at every
+    datum. After Xie, Franklin and Tracy, "Slope Preserving Lossy Terrain Compression". Returns an
+    `Interpolation`, in the unit of `z`.
+
     Parameters
     ----------
     x, y, z : arrays of one shape
@@ -101,15 +96,13 @@ def interpolate(
         A thin plate with free edges that follows ridges and valleys, or the paper's equations.
     smoothness, slope_weight : float, optional
         The paper's R and RS.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
 
-    References
-    ----------
-    Xie, Franklin and Tracy, "Slope Preserving Lossy Terrain Compression".
+    >>> made = interpolate([0, 100, 0, 100], [0, 0, 100, 100], [0, 10, 20, 30], cell_size=50)
+    >>> (made.heights.round() + 0).tolist()
+    [[20.0, 25.0, 30.0], [10.0, 15.0, 20.0], [0.0, 5.0, 10.0]]
     """
     data = _measurements((x, y, z), lines, gradient)
-    settings = _settings(method, smoothness, slope_weight, bool(data.joined.any()))
+    settings = Settings.of(method, smoothness, slope_weight, lines=bool(data.joined.any()))
     box = np.array(data.bounds if extent is None else extent, float)
     if box.shape != (4,) or not np.isfinite(box).all() or not (box[2:] > box[:2]).all():
         raise InputError("The extent must be (west, south, east, north), and have an area.")
@@ -154,28 +147,20 @@ def fill_voids(
 ) -> NDArray[np.floating]:
     """Fill each void with a surface that carries on the heights and slopes around it.
 
-    Parameters
-    ----------
-    heights : 2D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres.
-    max_cells : int, optional
-        Leave the voids that have more cells than this.
-    outside : bool
-        Also fill the voids that touch the border.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
+    It solves the equations of `interpolate`, from the same paper, with the valid cells fixed.
+    Voids of over `max_cells` cells are left, and so are those that touch the border, unless
+    `outside` is set. Returns a floating-point copy in the unit of the heights, in which valid
+    cells are unchanged. `orometry.core` has the shared arguments.
 
-    Returns
-    -------
-    2D array
-        A floating-point copy, in which valid cells are unchanged.
+    >>> ramp = np.add.outer(np.arange(9.0), np.arange(9.0))
+    >>> ramp[3:6, 3:6] = np.nan
+    >>> round(float(fill_voids(ramp, 10)[4, 4]), 3)
+    8.0
     """
-    source = ArraySource(heights, spacing)
+    source = GivenArray(heights, spacing)
     sink = ArraySink(source.whole, source.dtype)
     fill(source, sink, Runner(progress), max_cells=max_cells, outside=outside)
-    return sink.values
+    return source.as_given(sink.values)
 
 
 def select_points(
@@ -192,12 +177,12 @@ def select_points(
 ) -> KeyPoints:
     """Choose the cells from which `interpolate` best rebuilds a DEM.
 
+    From a regular grid, each round adds points where the rebuilt surface errs most, until the
+    target is met. After the paper of `interpolate`. Returns `KeyPoints`, with errors in the unit
+    of the heights and in degrees. `orometry.core` has the shared arguments.
+
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres.
     target : "height", "slope", "count" or "share"
         What `value` is: the RMS height error, the RMS slope error in degrees, the number of
         points, or the RMS height error as a share of the first round's.
@@ -205,15 +190,16 @@ def select_points(
         Unset: the DEM's roughness from cell to cell, 1°, 5% of the cells, or 0.1.
     method, smoothness, slope_weight
         As in `interpolate`. Slope equations are used for a slope target, or if their weight is set.
-    z_factor : float
-        Metres in one unit of height.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
+
+    >>> hill = 50 * np.exp(-np.add.outer(*[np.linspace(-3, 3, 30) ** 2] * 2))
+    >>> made = select_points(hill, 10, value=0.5)
+    >>> made.rmse <= 0.5, len(made.z) < 100
+    (True, True)
     """
-    source, settings = (
-        ArraySource(heights, spacing, z_factor),
-        _settings(method, smoothness, slope_weight),
-    )
-    return choose_points(
+    source = GivenArray(heights, spacing, z_factor)
+    settings = Settings.of(method, smoothness, slope_weight)
+    made = choose_points(
         source, target, value, settings, Runner(progress), slopes=bool(slope_weight)
     )
+    row, col = source.given_cells(made.row, made.col)
+    return replace(made, row=row, col=col, surface=source.as_given(made.surface))

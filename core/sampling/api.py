@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.runner import Progress, Runner
+from ..tiles.given import GivenArray
+from ..tiles.markers import without_markers
+from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
-from .driver import analyse_dem
+from .driver import analyse_dem, analyse_profiles
 from .options import SamplingOptions
-from .pooling import analyse_all, recommend
 from .profiles import from_samples
 from .results import SamplingResult
 from .transects import Line
@@ -35,12 +35,12 @@ def _numbers(values: Any, problem: str) -> NDArray[np.float64]:
         raise InputError(problem) from error
 
 
-def _line(name: str, vertices: ArrayLike) -> Line:
+def _line(source: GivenArray, name: str, vertices: ArrayLike) -> Line:
     problem = f"Line {name} must be an array of (row, column) pairs."
     path = _numbers(vertices, problem)
     if path.ndim != 2 or path.shape[1] != 2:
         raise InputError(problem)
-    return Line(name, [path])
+    return Line(name, [np.column_stack(source.upright_cells(*path.T))])
 
 
 def sampling_interval(
@@ -57,41 +57,38 @@ def sampling_interval(
 ) -> SamplingResult:
     """Find the widest spacing of profile samples, and of a grid, that keeps a given RMS error.
 
+    The interval is the spacing at which linear interpolation, tried at every offset, has the mean
+    square error σs². After Fritsch, "Some experience with the determination of the optimum
+    sampling density". Returns a `SamplingResult`, in ground metres. `orometry.core` has the shared
+    arguments.
+
     Parameters
     ----------
-    heights : 2-D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres, each a number or one value per row.
     accuracy : float
         The RMS error of interpolation to accept, σs, in the unit of the heights.
     smoothing : {"fitted", "markov", "none"}
         The Wiener pre-filter: with a fitted spectrum, with the paper's Markov model, or none.
     noise : float, optional
-        The standard deviation of the heights' white noise. Estimated per profile if unset.
+        The standard deviation of the heights' white noise. If unset, the profiles share one
+        estimate, except those whose own spectrum refutes it.
     centring : {"line", "mean"}
         What is taken out of each profile first.
     lines : sequence or mapping of (n, 2) arrays, optional
         Vertices to profile along, as fractional (row, column). If unset, spread rows and columns.
     interval_map : bool
         Whether to map the grid spacing that the ground around each cell needs.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
 
-    Returns
-    -------
-    SamplingResult
-
-    References
-    ----------
-    D. Fritsch, "Some experience with the determination of the optimum sampling density".
+    >>> waves = 10 * np.sin(np.arange(200) / 10)
+    >>> made = sampling_interval(np.add.outer(waves, waves), 5, accuracy=0.5)
+    >>> round(made.interval), made.grid_interval < made.interval
+    (44, True)
     """
     options = SamplingOptions(accuracy, smoothing, noise, centring)
-    source = ArraySource(heights, spacing)
-    paths = None if lines is None else [_line(*named) for named in _named(lines)]
+    source = GivenArray(heights, spacing)
+    paths = None if lines is None else [_line(source, *named) for named in _named(lines)]
     sink = ArraySink(source.whole, np.float32) if interval_map else None
     result = analyse_dem(source, options, Runner(progress), lines=paths, sink=sink).result
-    return result if sink is None else replace(result, interval_map=sink.values)
+    return result if sink is None else replace(result, interval_map=source.as_given(sink.values))
 
 
 def sampling_interval_profiles(
@@ -105,17 +102,15 @@ def sampling_interval_profiles(
 ) -> SamplingResult:
     """Find the widest spacing of samples that keeps a given RMS error, from dense profiles.
 
-    Parameters
-    ----------
-    profiles : sequence or mapping of (distances, heights)
-        Distances are in metres, in any order and at any spacing. NaN marks a missing sample.
-    accuracy, smoothing, noise, centring, progress
-        As in `sampling_interval`.
+    The rule, the source and the options are those of `sampling_interval`. Each of `profiles`, a
+    sequence or a mapping, is (distances, heights). Distances are in metres, in any order and at
+    any spacing, and NaN marks a missing sample. Returns a `SamplingResult` with no grid interval.
 
-    Returns
-    -------
-    SamplingResult
-        With no `grid_interval` or `interval_map`.
+    On z = c·x², chords of length L have an RMS error of c·L²/√30:
+
+    >>> x = np.arange(1000.0)
+    >>> round(sampling_interval_profiles([(x, x**2 / 1000)], accuracy=2.5 / 30**0.5).interval)
+    50
     """
     options = SamplingOptions(accuracy, smoothing, noise, centring)
     prepared = []
@@ -125,8 +120,7 @@ def sampling_interval_profiles(
         columns = [_numbers(column, problem) for column in pair] if sized else []
         if not columns or columns[0].ndim != 1 or columns[0].shape != columns[1].shape:
             raise InputError(problem)
-        prepared.append(from_samples(name, *columns))
+        prepared.append(from_samples(name, columns[0], without_markers(columns[1], log_warning)))
     if not prepared:
         raise InputError("There are no profiles. Give at least one (distances, heights).")
-    runner = Runner(progress)
-    return recommend(analyse_all(prepared, options, runner), options, runner)
+    return analyse_profiles(prepared, options, Runner(progress))

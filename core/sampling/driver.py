@@ -1,4 +1,4 @@
-"""The whole analysis of a DEM."""
+"""The whole analysis of a DEM, or of measured profiles."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .estimates import estimate, metres
 from .localmap import local_intervals, paint_map
 from .options import SamplingOptions
 from .pooling import Findings, analyse_all, recommend
-from .profiles import MIN_SAMPLES
+from .profiles import MIN_SAMPLES, Profile
 from .results import GridSpacing, SamplingResult
 from .thinning import PROBES, Probes, grid_spacing
 from .transects import Line, along_line, rows_and_columns
@@ -29,8 +29,8 @@ class DemAnalysis(NamedTuple):
     result: SamplingResult
     #: Where each profile lies.
     lines: Sequence[Line]
-    #: The geometric-mean side in metres of a cell of the given aspect that meets σs.
-    cell_side: float
+    #: The side in map units of a cell that is square in those, and meets σs.
+    cell_size: float
 
 
 def _spread_profiles(
@@ -83,7 +83,7 @@ def analyse_dem(
     lines: Sequence[Line] | None = None,
     sink: Sink | None = None,
     preview: bool = False,
-    aspect: float = 1.0,
+    metres_per_unit: tuple[float, float] = (1.0, 1.0),
 ) -> DemAnalysis:
     """Analyse profiles along `lines`, or else rows and columns, and then thin the whole DEM.
 
@@ -119,7 +119,9 @@ def analyse_dem(
     probes = Probes.spread(source, PROBES, noise)
     grid = grid_spacing(probes, options.accuracy, result.interval, first.stage(0.6, 0.9))
     _tell_grid(grid, runner)
-    side = grid.interval
+    # A cell that is square in degrees is oblong on the ground.
+    (east, north), side = metres_per_unit, grid.interval
+    aspect = east / north
     if abs(aspect - 1) > 0.02 and not math.isnan(side):
         side = grid_spacing(probes, options.accuracy, side, first.stage(0.9, 1), aspect).interval
 
@@ -131,4 +133,11 @@ def analyse_dem(
     runner.tick(1.0)
     picture = None if small is None else small.picture
     evidence = replace(result.evidence, directions=directions, grid=grid, picture=picture)
-    return DemAnalysis(replace(result, grid_interval=grid.interval, evidence=evidence), lines, side)
+    result = replace(result, grid_interval=grid.interval, evidence=evidence)
+    return DemAnalysis(result, lines, side / (east * north) ** 0.5)
+
+
+def analyse_profiles(
+    profiles: Sequence[Profile], options: SamplingOptions, runner: Runner
+) -> SamplingResult:
+    return recommend(analyse_all(profiles, options, runner), options, runner)

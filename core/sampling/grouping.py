@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from .profiles import MIN_SAMPLES, Profile, from_samples
@@ -66,7 +66,7 @@ def by_distance(columns: Columns, distances: NDArray, rows: NDArray, runner: Run
             if few and len(set(zip(names, along.tolist()))) > 1.3 * distinct:
                 runner.warn(
                     f"Distances repeat, and the field “{field}” tells the repeats apart, so it is "
-                    "taken to name the profiles. If it does not, set PROFILE_FIELD."
+                    f"taken to name the profiles. If it does not, set {arg.PROFILE_FIELD}."
                 )
                 usable = np.isin(np.arange(len(distances)), rows)
                 return by_name(column, usable, usable, runner)
@@ -77,7 +77,7 @@ def by_distance(columns: Columns, distances: NDArray, rows: NDArray, runner: Run
     if len(rows) >= 2 * MIN_SAMPLES * len(pieces) and spans > 1.3 * np.ptp(along):
         runner.warn(
             f"The distance starts again {len(restarts)} time(s), and each is taken to begin a new "
-            "profile. If a field names the profiles, set PROFILE_FIELD."
+            f"profile. If a field names the profiles, set {arg.PROFILE_FIELD}."
         )
         return {str(number): piece for number, piece in enumerate(pieces, 1)}
     return {"1": rows}
@@ -134,14 +134,15 @@ def gather(
     else:
         groups = by_distance(columns, distances, np.flatnonzero(usable), runner)
     if not any(rows.size for rows in groups.values()):
-        raise InputError("No usable row names its profile. Choose another PROFILE_FIELD.")
+        raise InputError(f"No usable row names its profile. Choose another {arg.PROFILE_FIELD}.")
     found = list(
         runner.local().map(lambda g: _one(*g, heights, distances, places), list(groups.items()))
     )
     if all(profile.problem for profile, _ in found):
         raise InputError(
             "The points are scattered, and form no line. If they belong to several profiles, set "
-            "PROFILE_FIELD. Otherwise make a DEM of them, and use “Sampling interval from a DEM”."
+            f"{arg.PROFILE_FIELD}. Otherwise make a DEM of them, and use “Sampling interval from a "
+            "DEM”."
         )
     if distances is not None:
         _warn_of_repeats([rows for _, rows in found], distances, heights, runner)
@@ -157,5 +158,5 @@ def _warn_of_repeats(
     if clashes > 0.2 * sum(map(len, profiles)):
         runner.warn(
             f"{clashes:,} rows repeat a distance with another height, and were averaged. If they "
-            "are separate surveys, give PROFILE_FIELD a field that tells them apart."
+            f"are separate surveys, give {arg.PROFILE_FIELD} a field that tells them apart."
         )

@@ -10,7 +10,7 @@ from scipy import fft
 
 from ..numerics.arrays import NDArray
 from .curves import Curve
-from .profiles import Run, best_line
+from .profiles import Stretch, best_line
 from .wiener import Filter
 
 #: Curves are continued down to this share of a step, so that coarse profiles pool with fine ones.
@@ -106,7 +106,7 @@ class ErrorCurves:
         return float(f"{math.exp(self.log_steps / self.weight):.13g}")
 
 
-def measure(run: Run, smoother: Filter, keep_tilt: bool, weight: float = 1.0) -> ErrorCurves:
+def measure(run: Stretch, smoother: Filter, keep_tilt: bool, weight: float = 1.0) -> ErrorCurves:
     """Find the curves of a run that `smoother` has been applied to."""
     count, line = len(run.heights), best_line(run.heights)
     level = run.heights - line

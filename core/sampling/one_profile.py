@@ -15,7 +15,7 @@ from .estimates import Estimate, averaged, estimate
 from .methods import ErrorCurves, measure
 from .noise import MIN_FOR_NOISE, profile_noise
 from .options import SamplingOptions
-from .profiles import MIN_SAMPLES, Profile, Run, best_line
+from .profiles import MIN_SAMPLES, Profile, Stretch, best_line
 from .results import Pool, ProfileResult, Trace
 from .spectrum import Spectrum, fit_spectrum, in_bands
 from .wiener import Filter, FittedFilter, MarkovFilter
@@ -38,8 +38,8 @@ def below_noise(noise: float) -> str:
 
 
 def _smooth(
-    runs: Sequence[Run], options: SamplingOptions, survey: float | None
-) -> tuple[list[Run], Filter, Spectrum | None]:
+    runs: Sequence[Stretch], options: SamplingOptions, survey: float | None
+) -> tuple[list[Stretch], Filter, Spectrum | None]:
     heights = [run.heights for run in runs]
     if options.noise is None and survey is None and sum(map(len, heights)) < MIN_FOR_NOISE:
         return list(runs), Filter(), None
@@ -63,7 +63,7 @@ def _smooth(
     return smoothed, smoother, spectrum
 
 
-def _cut(runs: Sequence[Run], size: int) -> list[Run]:
+def _cut(runs: Sequence[Stretch], size: int) -> list[Stretch]:
     """Cut each long run into equal pieces of `size` samples or more."""
     return [
         run._replace(heights=heights)
@@ -72,9 +72,9 @@ def _cut(runs: Sequence[Run], size: int) -> list[Run]:
     ]
 
 
-def _sections(runs: Sequence[Run], size: int) -> list[list[Run]]:
+def _sections(runs: Sequence[Stretch], size: int) -> list[list[Stretch]]:
     """Cut long runs and gather short ones, into sections of `size` samples or more."""
-    sections: list[list[Run]] = [[]]
+    sections: list[list[Stretch]] = [[]]
     filled = 0
     for run in _cut(runs, size):
         sections[-1].append(run)
@@ -109,7 +109,7 @@ def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: ErrorCurves) ->
     )
 
 
-def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:
+def _trace(name: str, raw: Sequence[Stretch], smoothed: Sequence[Stretch]) -> Trace:
     """Take all of a short profile, or a stretch from the middle of a long one."""
     pieces = [
         np.pad(
@@ -127,7 +127,7 @@ def _trace(name: str, raw: Sequence[Run], smoothed: Sequence[Run]) -> Trace:
     return Trace(name, *whole[:, first : first + _TRACE_SAMPLES].copy())
 
 
-def _level_share(runs: Sequence[Run]) -> float:
+def _level_share(runs: Sequence[Stretch]) -> float:
     level = 0
     for run in runs:
         lengths = np.diff(np.flatnonzero(np.diff(run.heights, prepend=np.nan, append=np.nan)))
@@ -143,7 +143,7 @@ def _row(profile: Profile, found: Estimate, noise: float, step: float) -> Profil
     return ProfileResult(profile.name, *three, mean, noise, found.beta, note, step)
 
 
-def _problem(profile: Profile, runs: Sequence[Run]) -> str:
+def _problem(profile: Profile, runs: Sequence[Stretch]) -> str:
     """Say why a profile cannot be analysed, given those of its runs that are long enough."""
     if not runs:
         longest = max((len(run.heights) for run in profile.runs), default=0)
@@ -157,7 +157,7 @@ def _problem(profile: Profile, runs: Sequence[Run]) -> str:
     return ""
 
 
-def _long_runs(profile: Profile) -> list[Run]:
+def _long_runs(profile: Profile) -> list[Stretch]:
     return [
         run._replace(heights=np.asarray(run.heights, np.float64))
         for run in profile.runs
@@ -183,7 +183,7 @@ def analyse_profile(
         return _row(profile, Estimate(notes=(problem,)), math.nan, math.nan), Pool(), None
     runs, smoother, spectrum = _smooth(raw, options, survey)
 
-    def errors_of(some: Sequence[Run]) -> ErrorCurves:
+    def errors_of(some: Sequence[Stretch]) -> ErrorCurves:
         total = ErrorCurves()
         for run in some:
             checkpoint()

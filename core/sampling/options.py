@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..errors import InputError, arg
 
 #: By the positions of SMOOTHING and CENTRING.
 SMOOTHINGS = ("fitted", "markov", "none")
@@ -23,13 +23,13 @@ class SamplingOptions:
     def __post_init__(self) -> None:
         if not 1e-30 < self.accuracy < 1e30:
             raise InputError(
-                f"ACCURACY must be above zero and finite, not {self.accuracy:g}. Give the RMS "
-                "error that you can accept, in the unit of the heights."
+                f"{arg.ACCURACY} must be above zero and finite, not {self.accuracy:g}. Give the "
+                "RMS error that you can accept, in the unit of the heights."
             )
         if self.noise is not None and not 0 <= self.noise < 1e30:
             raise InputError(
-                f"NOISE is a standard deviation, and cannot be {self.noise:g}. Leave it unset to "
-                "have it estimated."
+                f"{arg.NOISE} is a standard deviation, and cannot be {self.noise:g}. Leave it "
+                "unset to have it estimated."
             )
         for name, value, known in (
             ("smoothing", self.smoothing, SMOOTHINGS),

@@ -9,7 +9,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from .estimates import estimate, metres
 from .noise import survey_noise
@@ -112,14 +112,17 @@ def recommend(found: Findings, options: SamplingOptions, runner: Runner) -> Samp
         runner.warn(
             f"{level:.0%} of the profiles' length is perfectly level, as water is. It has no "
             f"error, so the rest has about {options.accuracy / (1 - level) ** 0.5:.2g}. To plan "
-            "for the land alone, remove those heights, or give a DEM's water level as NODATA."
+            "for the land alone, remove those heights, or give a DEM's water level as "
+            f"{arg.NODATA}."
         )
     if options.noise is None and noise == 0:
         runner.info("No noise stands out from the ground, so none is removed.")
     elif options.noise is None and noise > 0:
         runner.info(f"The noise is estimated at {noise:.3g} (standard deviation).")
     elif options.noise and options.smoothing == "none":
-        runner.warn("With no smoothing, NOISE is ignored by the estimates: it is not removed.")
+        runner.warn(
+            f"With no smoothing, {arg.NOISE} is ignored by the estimates: it is not removed."
+        )
     runner.info(
         f"{len(found.rows) - unusable} profiles with samples {metres(errors.step)} apart give an "
         f"interval of {metres(pooled.linear)} for an RMS error of {options.accuracy:g}."

@@ -17,7 +17,7 @@ _SLACK = 0.1
 _WIDE = 2.5
 
 
-class Run(NamedTuple):
+class Stretch(NamedTuple):
     """Heights `step` metres apart, of which the first is `start` metres along the profile."""
 
     heights: NDArray[np.floating]
@@ -32,7 +32,7 @@ class Run(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Profile:
     name: str
-    runs: tuple[Run, ...]
+    runs: tuple[Stretch, ...]
     #: What was done to the samples, for the profile's note.
     notes: tuple[str, ...] = ()
     #: How much a metre of it counts among other profiles.
@@ -43,31 +43,32 @@ class Profile:
     breaks: str = "gaps"
 
 
-def split_at_voids(heights: NDArray, step: float, start: float = 0.0) -> tuple[Run, ...]:
+def split_at_voids(heights: NDArray, step: float, start: float = 0.0) -> tuple[Stretch, ...]:
     """Return the stretches of evenly spaced heights that lie between NaNs."""
     edges = np.flatnonzero(np.diff(np.isfinite(heights), prepend=False, append=False))
     return tuple(
-        Run(heights[first:last], step, start + first * step) for first, last in edges.reshape(-1, 2)
+        Stretch(heights[first:last], step, start + first * step)
+        for first, last in edges.reshape(-1, 2)
     )
 
 
-def _even_run(distances: NDArray, heights: NDArray, step: float) -> tuple[Run, bool]:
+def _even_run(distances: NDArray, heights: NDArray, step: float) -> tuple[Stretch, bool]:
     """Return a stretch with no gap as a run, and whether it had to be resampled."""
     start, length = float(distances[0]), float(distances[-1] - distances[0])
     if len(distances) == 1:
-        return Run(heights, step, start), False
+        return Stretch(heights, step, start), False
     own = length / (len(distances) - 1)
     if np.abs(distances - start - own * np.arange(len(distances))).max() <= _SLACK * own:
-        return Run(heights, own, start), False
+        return Stretch(heights, own, start), False
     from scipy.interpolate import PchipInterpolator
 
     # Straight lines would cut every crest, and a spline would overshoot between close samples.
     stations = np.linspace(start, start + length, max(round(length / step), 1) + 1)
     resampled = PchipInterpolator(distances, heights)(stations)
-    return Run(resampled, length / (len(stations) - 1), start), True
+    return Stretch(resampled, length / (len(stations) - 1), start), True
 
 
-def _even_runs(distances: NDArray, heights: NDArray) -> list[tuple[Run, bool]]:
+def _even_runs(distances: NDArray, heights: NDArray) -> list[tuple[Stretch, bool]]:
     """Split samples of about one spacing at their gaps, and make each piece even."""
     steps = np.diff(distances)
     usual, wide = np.median(steps), np.sort(steps)[int(0.9 * (len(steps) - 1))]
@@ -94,7 +95,7 @@ def from_samples(name: str, distances: NDArray, heights: NDArray) -> Profile:
     distances, slot, repeats = np.unique(distances[known], return_inverse=True, return_counts=True)
     heights = np.bincount(slot, heights[known], len(distances)) / repeats
     if len(distances) < 2:
-        return Profile(name, (Run(heights, 1.0),))
+        return Profile(name, (Stretch(heights, 1.0),))
     notes = []
     if len(slot) > len(distances):
         notes.append(f"Heights at the same distance were averaged ({np.sum(repeats > 1)} places).")
@@ -108,7 +109,7 @@ def from_samples(name: str, distances: NDArray, heights: NDArray) -> Profile:
 
 def joined(name: str, parts: list[Profile]) -> Profile:
     """Put profiles end to end, as runs of one."""
-    runs: list[Run] = []
+    runs: list[Stretch] = []
     for part in parts:
         shift = runs[-1].start + runs[-1].length - part.runs[0].start if runs and part.runs else 0
         runs += [run._replace(start=run.start + shift) for run in part.runs]

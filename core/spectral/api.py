@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
+from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
-from .generalization import DEFAULT_CELLS, paint
-from .methods import expand
+from .generalization import generalize_dem
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +33,27 @@ def generalize(
     coefficients: int | None = None,
     progress: Progress | None = None,
 ) -> Generalization:
-    """Fade the landforms that are smaller than `scale`.
+    """Fade the landforms that are smaller than `scale`. `orometry.core` has the shared arguments.
+
+    By the even scale, a wave of length λ keeps 2^−(scale/λ)² of its height. The other methods cut
+    short the series Σ cᵢⱼ Tᵢ(x) Tⱼ(y) of Florinsky and Pankratov, "A universal spectral analytical
+    method for digital terrain modeling". Returns a `Generalization`, in the unit of the heights.
 
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks voids, which stay voids.
-    spacing : float or (east, north)
-        Cell size in metres. Each of the pair may have one value per row.
     scale : float, optional
         The wavelength, in metres, whose amplitude is halved. The default is 12 cells.
     method : "even", "fejer" or "chebyshev"
-        The same smoothing everywhere, or the Chebyshev series of Florinsky and Pankratov with or
-        without Fejér summation.
+        The same smoothing everywhere, or the Chebyshev series with or without Fejér summation.
     coefficients : int, optional
         The length of the Chebyshev series on each axis, in place of `scale`.
-    progress : callable, optional
-        Gets the fraction done, and may raise to cancel.
+
+    >>> waves = 10 * np.cos(2 * np.pi * np.arange(100) / 20) * np.ones((9, 1))
+    >>> round(float(generalize(waves, 30, scale=600).heights[4, 40]), 1)
+    5.0
     """
-    source, runner = ArraySource(heights, spacing), Runner(progress)
-    series = expand(source, method, scale, coefficients, DEFAULT_CELLS, runner.stage(0, 0.3))
+    source = GivenArray(heights, spacing)
     sinks = {name: ArraySink(source.whole) for name in ("heights", "residual")}
-    paint(series, sinks, runner.stage(0.3, 1))
-    return Generalization(sinks["heights"].values, sinks["residual"].values, series.scale)
+    series, _ = generalize_dem(source, sinks, Runner(progress), method, scale, coefficients)
+    smooth, residual = (source.as_given(sink.values) for sink in sinks.values())
+    return Generalization(smooth, residual, series.scale)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.interpolate import make_interp_spline
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
 from ..tiles.runner import Runner
@@ -153,7 +153,8 @@ class Chebyshev(Series):
         if max(counts) > MAX_COEFFICIENTS:
             raise InputError(
                 f"That needs {max(counts):,} coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
-                f"Lower COEFFICIENTS, or raise SCALE above {max(turns) / MAX_COEFFICIENTS:.4g} m."
+                f"Lower {arg.COEFFICIENTS}, or raise {arg.SCALE} above "
+                f"{max(turns) / MAX_COEFFICIENTS:.4g} m."
             )
         self.source = source
         self.scale = math.sqrt(turns[0] * turns[1]) / coefficients if coefficients else scale

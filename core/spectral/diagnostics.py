@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..morphometry.derivatives import derivatives
-from ..morphometry.formulas import Geometry
-from ..morphometry.stencils import MovingWindow
-from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..tiles.runner import Runner
 from ..tiles.sinks import Picture
@@ -17,7 +13,7 @@ from ..tiles.source import ArraySource, Source
 from ..tiles.window import Window
 from .chebyshev import Chebyshev, level
 from .generalization import paint
-from .surface import Series, Surface
+from .surface import Series
 
 _CROP = 400
 #: Lengths of the series, as multiples of the sample's side. The paper goes to about 15.
@@ -34,8 +30,6 @@ class Diagnostics:
     removed: Picture
     #: The cells that the rest was measured on.
     sample: Window
-    #: "height", "horizontal" and "vertical": values before and after.
-    distributions: dict[str, tuple[NDArray, NDArray]]
     #: Rows of l, and the residual's statistics with Fejér summation and without.
     convergence: list[tuple[int, Moments, Moments]]
 
@@ -49,11 +43,6 @@ def _sample(source: Source, overview: Picture) -> Window:
     rows, cols = (min(side, _CROP) for side in source.shape)
     row, col = np.clip(middle - [rows / 2, cols / 2], 0, np.subtract(source.shape, [rows, cols]))
     return Window(int(row), int(col), rows, cols)
-
-
-def _curvatures(surface: Surface, window: Window) -> dict[str, NDArray]:
-    geometry = Geometry(derivatives(surface, window, 2))
-    return {name: geometry.variable(name) for name in ("horizontal", "vertical")}
 
 
 def _convergence(crop: Source, runner: Runner) -> list[tuple[int, Moments, Moments]]:
@@ -74,25 +63,8 @@ def diagnose(
 ) -> Diagnostics:
     before = replace(after, values=after.values + removed.values)
     source, sample = series.source, _sample(series.source, before)
-
-    def distributions() -> dict[str, tuple[NDArray, NDArray]]:
-        raw, smooth = (
-            _curvatures(MovingWindow(source, "evans"), sample),
-            _curvatures(series, sample),
-        )
-        return {"height": (before.values, after.values), **{k: (raw[k], smooth[k]) for k in raw}}
-
-    found = runner.stage(0, 0.1).call(distributions)
     crop = ArraySource(source.read(sample), source.spacing.window(sample))
-    convergence = _convergence(crop, runner.stage(0.1, 1)) if crop.summary.valid else []
+    convergence = _convergence(crop, runner) if crop.summary.valid else []
     return Diagnostics(
-        series.description,
-        series.scale,
-        residual,
-        before,
-        after,
-        removed,
-        sample,
-        found,
-        convergence,
+        series.description, series.scale, residual, before, after, removed, sample, convergence
     )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from ..tiles.source import Source
@@ -32,7 +33,7 @@ class EvenScale(Series):
         spacing = source.spacing
         if scale < 2 * max(spacing.typical) * (1 - 1e-9):
             runner.warn(
-                f"SCALE is {scale:.4g} m, but the grid holds no wave shorter than two cells "
+                f"{arg.SCALE} is {scale:.4g} m, but the grid holds no wave shorter than two cells "
                 f"({2 * max(spacing.typical):.4g} m). That is used in its place."
             )
         self.source, self.scale = source, max(scale, 2 * min(spacing.typical))

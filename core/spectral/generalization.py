@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
+from ..tiles.source import Source
 from ..tiles.window import TILE, Window
+from .methods import expand
 from .surface import Series
 
 DEFAULT_CELLS = 12
@@ -47,14 +50,38 @@ def _other_grid(series: Series, ratios: tuple[float, float], window: Window) -> 
     return {"heights": np.where(void, np.nan, series.heights_at(rows, cols))}
 
 
-def paint_resampled(
-    series: Series, shape: tuple[int, int], ratios: tuple[float, float], sink: Sink, runner: Runner
-) -> None:
-    """Fill a grid with the same corner, whose cells are `ratios` of the DEM's (height, width).
+class OtherGrid(NamedTuple):
+    """A grid with the DEM's corner, whose cells are `ratios` of the DEM's (height, width).
 
     A cell is void if its centre lies in a void of the DEM.
     """
-    # Powers of two keep to the output's blocks, and bound the DEM's cells under one tile.
-    rows, cols = (max(TILE >> max(int(np.log2(ratio)), 0), 1) for ratio in ratios)
-    windows = series.windows(Window.whole(shape), rows, cols)
-    series.runner(runner).paint(partial(_other_grid, series, ratios), windows, {"heights": sink})
+
+    shape: tuple[int, int]
+    ratios: tuple[float, float]
+    sink: Sink
+
+
+def generalize_dem(
+    source: Source,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    method: str,
+    scale: float | None,
+    coefficients: int | None,
+    other: OtherGrid | None = None,
+) -> tuple[Series, Moments]:
+    """Expand a DEM and paint it. Returns the series, and the statistics of what it leaves out."""
+    series = expand(source, method, scale, coefficients, DEFAULT_CELLS, runner.stage(0, 0.25))
+    left = paint(series, sinks, runner.stage(0.25, 0.6 if other else 1))
+    if other:
+        if 2 * np.multiply(other.ratios, source.spacing.typical[::-1]).max() > series.scale:
+            runner.warn(
+                "The output's cells are too wide for the detail that is left. "
+                f"Raise {arg.SCALE} to four of them."
+            )
+        # Powers of two keep to the output's blocks, and bound the DEM's cells under one tile.
+        rows, cols = (max(TILE >> max(int(np.log2(ratio)), 0), 1) for ratio in other.ratios)
+        windows = series.windows(Window.whole(other.shape), rows, cols)
+        job = partial(_other_grid, series, other.ratios)
+        series.runner(runner.stage(0.6, 1)).paint(job, windows, {"heights": other.sink})
+    return series, left

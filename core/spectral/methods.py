@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from ..tiles.source import Source
 from .even import EvenScale
@@ -26,14 +26,18 @@ def expand(
     if method not in SERIES:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(SERIES)}.")
     if scale is not None and not 0 < scale < math.inf:
-        raise InputError(f"SCALE is a wavelength in metres and must be above zero, not {scale:g}.")
+        raise InputError(
+            f"{arg.SCALE} is a wavelength in metres and must be above zero, not {scale:g}."
+        )
     if coefficients is not None and (coefficients < 1 or coefficients != int(coefficients)):
-        raise InputError(f"COEFFICIENTS must be a whole number from 1 up, not {coefficients}.")
+        raise InputError(
+            f"{arg.COEFFICIENTS} must be a whole number from 1 up, not {coefficients}."
+        )
     source.require()
     if coefficients is not None and method == "even":
-        runner.warn("COEFFICIENTS is ignored: it applies to the Chebyshev methods alone.")
+        runner.warn(f"{arg.COEFFICIENTS} is ignored: it applies to the Chebyshev methods alone.")
     elif coefficients is not None and scale is not None:
-        runner.warn("SCALE is ignored, because COEFFICIENTS is given.")
+        runner.warn(f"{arg.SCALE} is ignored, because {arg.COEFFICIENTS} is given.")
     scale = default_cells * source.spacing.cell if scale is None else scale
     series: Series
     if method == "even":
@@ -41,6 +45,15 @@ def expand(
     else:
         from .chebyshev import Chebyshev
 
+        dx, dy = source.spacing.typical
+        if (
+            diagonal := math.hypot(source.shape[1] * dx, source.shape[0] * dy)
+        ) > source.radius / 10:
+            runner.warn(
+                f"The Chebyshev methods assume a flat Earth, and this DEM's diagonal of "
+                f"{diagonal / 1000:,.0f} km passes a tenth of the planet's radius. The even-scale "
+                "method has no such limit."
+            )
         count = None if coefficients is None else int(coefficients)
         series = Chebyshev(source, scale, count, method == "fejer", runner)
     runner.info(f"Method: {series.description}.")

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 import numpy as np
 
-from ..errors import Cancelled, InputWarning
+from ..errors import Cancelled, InputWarning, spelled
 from .batches import LARGEST, Batch, Pace, run_batch
 from .window import Window
 
@@ -52,8 +52,12 @@ def _adopt(abandoned: threading.Event) -> None:
     np.empty(31 << 20, np.uint8)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+def log_info(message: str) -> None:
+    logging.getLogger("orometry").info(spelled(message))
+
+
+def log_warning(message: str) -> None:
+    warnings.warn(spelled(message), InputWarning, stacklevel=2)
 
 
 def _paint_one(
@@ -72,8 +76,8 @@ class Runner:
     #: Takes the jobs in place of local threads, `slots` at a time.
     executor: Executor | None = None
     slots: int = 1
-    info: Callable[[str], object] = logging.getLogger("orometry").info
-    warn: Callable[[str], object] = _warn
+    info: Callable[[str], object] = log_info
+    warn: Callable[[str], object] = log_warning
     _span: tuple[float, float] = (0.0, 1.0)
 
     def stage(self, start: float, stop: float) -> Runner:

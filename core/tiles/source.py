@@ -11,8 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..numerics.arrays import NDArray
-from ..numerics.spacing import Spacing, SpacingLike
+from ..numerics.spacing import WGS84, Spacing, SpacingLike
 from .window import TILE, Window
+
+
+class Unit(NamedTuple):
+    name: str
+    metres: float
 
 
 class Summary(NamedTuple):
@@ -46,14 +51,24 @@ class Source(ABC):
     summary: Summary
     #: float32 where that holds the heights exactly, else float64.
     dtype: np.dtype
-    #: Metres in one unit of height.
-    z_factor: float = 1.0
+    unit = Unit("m", 1.0)
+    #: What states that unit: "band", which includes the user, or "crs". It is "" for a guess.
+    unit_from = "band"
+    #: The name of the heights' datum, if it is known.
+    datum = ""
+    #: The planet's, in metres.
+    radius = WGS84[0]
     #: What the heights were rounded to, in their own unit; 0 if they were not.
     step: float = 0.0
 
     @abstractmethod
     def read_inside(self, window: Window) -> NDArray[np.floating]:
         """Return a new array for a window that lies inside the grid."""
+
+    @property
+    def z_factor(self) -> float:
+        """Metres in one unit of height."""
+        return self.unit.metres
 
     @property
     def whole(self) -> Window:
@@ -127,7 +142,7 @@ class ArraySource(Source):
         known = self._z[valid]
         self.shape = given.shape[0], given.shape[1]
         self.spacing = Spacing.of(spacing, self.shape[0])
-        self.z_factor = z_factor
+        self.unit = Unit("", z_factor)
         self.step = float(np.array_equal(known, np.rint(known)))
         limits = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
         self.summary = Summary(known.size, *limits)
@@ -138,3 +153,17 @@ class ArraySource(Source):
 
     def read_inside(self, window: Window) -> NDArray[np.floating]:
         return self._z[window.slices].copy()
+
+
+class Converted(Source):
+    """A source's values in another unit."""
+
+    def __init__(self, source: Source, unit: Unit) -> None:
+        self._source, self._factor = source, source.z_factor / unit.metres
+        self.shape, self.spacing, self.unit = source.shape, source.spacing, unit
+        valid, *ends = source.summary
+        self.summary = Summary(valid, *(self._factor * end for end in ends))
+        self.dtype = np.dtype(np.float64)
+
+    def read_inside(self, window: Window) -> NDArray[np.floating]:
+        return np.multiply(self._source.read_inside(window), self._factor, dtype=np.float64)

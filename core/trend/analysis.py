@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from .anova import AnovaRow, Squares, multiplier
@@ -92,7 +93,8 @@ def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) 
             f"The design is rank-deficient: the {noun}s determine only "
             f"{basis.count(order) - lost:,} of the {basis.count(order):,} coefficients of order "
             f"{order}, and the table counts those. The trend holds at the {noun}s, but single "
-            "coefficients and values away from the data do not. Choose a lower ORDER to avoid it."
+            f"coefficients and values away from the data do not. Choose a lower {arg.ORDER} to "
+            "avoid it."
         )
 
 
@@ -109,7 +111,7 @@ def analyse(
     if warning:
         runner.warn(warning)
     if options.basis == Polynomial.NAME and (options.buffer or not options.level):
-        runner.warn("LEVEL and BUFFER belong to the Fourier basis, and are ignored.")
+        runner.warn(f"{arg.LEVEL} and {arg.BUFFER} belong to the Fourier basis, and are ignored.")
     table = table or options.order is None
     order = options.order or top
     widest = options.family(reach(options.family(1), top) if table else order)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
+from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from ..tiles.source import ArraySource
-from .analysis import Analysis, analyse
+from .analysis import Analysis
 from .anova import AnovaRow
 from .equation import Term
 from .options import TrendOptions
-from .painting import paint_cells
+from .painting import trend_of_cells, trend_of_points
 from .samples import Cells, Points
 from .surface import Field
 from .taxonomy import TILE_SIZE, TerrainTypes, classify
@@ -85,13 +85,14 @@ def trend_surface(
 ) -> TrendSurface:
     """Split a DEM into a least-squares trend and residuals, and test each order of the trend.
 
+    The trend is the sum of powers, or of waves, in x and y with the least Σ(z − trend)². An F test
+    and a spatial test judge each order's gain. After Shiba, Yamamoto and Sasaki, "Quantification
+    of Terrain Variation in Mountainous Regions based upon Numerical Map Analysis by means of
+    Electronic Computer (I)". Returns a `TrendSurface`, in the unit of the heights. Its equation is
+    in metres from the grid's south-west corner. `orometry.core` has the shared arguments.
+
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres. It sets only the coordinates of the equation, whose origin is the
-        grid's south-west corner.
     basis : "polynomial" or "fourier"
         Powers of the coordinates, or a double Fourier series.
     order : int, optional
@@ -108,21 +109,14 @@ def trend_surface(
         The percent by which each Fourier period exceeds the extent.
     transform : 6 floats, optional
         GDAL's geotransform of `heights`, to have the equation in map coordinates.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
 
-    Returns
-    -------
-    TrendSurface
-        All in the unit of the heights.
-
-    References
-    ----------
-    Shiba, Yamamoto and Sasaki, "Quantification of Terrain Variation in Mountainous Regions based
-    upon Numerical Map Analysis by means of Electronic Computer (I)".
+    >>> bowl = np.add.outer(np.arange(-9, 10) ** 2, np.arange(-9, 10) ** 2)
+    >>> made = trend_surface(bowl + np.random.default_rng(0).normal(0, 1, bowl.shape), 10)
+    >>> made.order_used, round(made.fit_percent)
+    (2, 100)
     """
     options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
-    source, runner = ArraySource(heights, spacing), Runner(progress)
+    source = GivenArray(heights, spacing, turn=transform is None)
     source.require()
     dx, dy = source.spacing.typical
     given = np.array((0, dx, 0, dy * source.shape[0], 0, -dy) if transform is None else transform)
@@ -133,10 +127,9 @@ def trend_surface(
     ):
         raise InputError("The transform must be GDAL's six numbers, with cells that have a size.")
     cells = Cells(source, tuple(given.astype(float).tolist()))
-    found = analyse(cells, options, runner.stage(0, 0.6))
     sinks = {name: ArraySink(source.whole) for name in ("trend", "residual", "half_width")}
-    paint_cells(found, cells, sinks, runner.stage(0.6, 1))
-    return _result(found, *(sink.values for sink in sinks.values()))
+    found = trend_of_cells(cells, options, sinks, Runner(progress))
+    return _result(found, *(source.as_given(sink.values) for sink in sinks.values()))
 
 
 def trend_surface_points(
@@ -153,18 +146,15 @@ def trend_surface_points(
     buffer: float = 0.0,
     progress: Progress | None = None,
 ) -> TrendSurface:
-    """Fit and test a trend surface on scattered points. The options are `trend_surface`'s.
+    """Fit and test a trend surface on scattered points, with the rule of `trend_surface`.
 
-    Parameters
-    ----------
-    x, y, z : arrays of one shape
-        Easting, northing and height, in any units. A point with a NaN is left out. Points at one
-        place count as repeated measurements.
+    Its options and its source hold too. `x`, `y` and `z` are arrays of one shape, in any units. A
+    point with a NaN is left out, and points at one place count as repeated measurements. Returns
+    a `TrendSurface` with values at the points, whose `trend_at` evaluates it anywhere else.
 
-    Returns
-    -------
-    TrendSurface
-        With values at the points. `trend_at` evaluates it on a grid or anywhere else.
+    >>> made = trend_surface_points([0, 1, 0, 1], [0, 0, 1, 1], [5, 7, 6, 9], order=1)
+    >>> made.residual.round(2).tolist()
+    [0.25, -0.25, -0.25, 0.25]
     """
     options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
     try:
@@ -174,9 +164,8 @@ def trend_surface_points(
     usable = np.isfinite(table).all(axis=0)
     points = Points(*table[:, usable])
     runner = Runner(progress)
-    found = analyse(points, options, runner.stage(0, 0.8))
     trend, width = np.full((2, *usable.shape), np.nan)
-    trend[usable] = runner.stage(0.8, 0.85).call(lambda: found.trend.at(points.u, points.v))
+    found, trend[usable] = trend_of_points(points, options, {}, runner.stage(0, 0.85))
     width[usable] = runner.stage(0.85, 1).call(lambda: _half_width(found, points.x, points.y))
     return _result(found, trend, table[2] - trend, width)
 
@@ -194,12 +183,12 @@ def terrain_types(
 ) -> TerrainTypes:
     """Cluster the square tiles of a DEM by the shape of their trend surfaces.
 
+    Ward's method groups the tiles by the RMS difference between their surfaces about their means,
+    in the unit of the heights. After the paper of `trend_surface`. Returns `TerrainTypes`, whose
+    tiles always count from the north-west. `orometry.core` has the shared arguments.
+
     Parameters
     ----------
-    heights : 2D array
-        First row northernmost. NaN marks missing cells.
-    spacing : float or (east, north)
-        Cell size in metres.
     tile_size : int
         The side of a tile, in cells. Tiles that are under 75% valid are left out.
     basis : "polynomial" or "fourier"
@@ -210,16 +199,13 @@ def terrain_types(
         How many types. Unset, a number from 2 to 12 is chosen by the silhouette.
     ignore_orientation : bool
         Take shapes for the same if one is the other turned or mirrored.
-    progress : callable, optional
-        Gets the fraction done, and cancels by raising.
 
-    Returns
-    -------
-    TerrainTypes
-        Ward's clusters, by the RMS difference between the tiles' surfaces about their means.
+    >>> ridge = np.tile(np.abs(np.arange(40.0) - 19.5), (40, 1))
+    >>> sorted(each.name for each in terrain_types(-ridge, 10, order=1).types)
+    ['slope facing east', 'slope facing west']
     """
     return classify(
-        ArraySource(heights, spacing),
+        GivenArray(heights, spacing),
         Runner(progress),
         tile_size=tile_size,
         basis=basis,

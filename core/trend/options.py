@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from .bases import Basis, Fourier, make_basis
 from .samples import Observed
 
@@ -33,15 +33,16 @@ class TrendOptions:
     buffer: float = 0.0
 
     def __post_init__(self) -> None:
-        check_order("ORDER", self.order, self.family(1))
-        check_order("MAX_ORDER", self.max_order, self.family(1))
+        check_order(arg.ORDER, self.order, self.family(1))
+        check_order(arg.MAX_ORDER, self.max_order, self.family(1))
         if not 0 < self.confidence < 1:
             raise InputError(
-                f"CONFIDENCE must lie between 0 and 1, such as 0.95, not {self.confidence:g}."
+                f"{arg.CONFIDENCE} must lie between 0 and 1, such as 0.95, not {self.confidence:g}."
             )
         if not (math.isfinite(self.buffer) and 0 <= self.buffer <= MAX_BUFFER):
             raise InputError(
-                f"BUFFER is a percent from 0 to {MAX_BUFFER}, such as 10, not {self.buffer:g}."
+                f"{arg.BUFFER} is a percent from 0 to {MAX_BUFFER}, such as 10, not "
+                f"{self.buffer:g}."
             )
 
     def family(self, order: int) -> Basis:
@@ -70,7 +71,7 @@ def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     if samples.distinct < samples.count:
         found += f" at {samples.distinct:,} different places"
     if wanted > possible:
-        mend = "Choose a lower ORDER." if possible else f"Use more {samples.NOUN}s."
+        mend = f"Choose a lower {arg.ORDER}." if possible else f"Use more {samples.NOUN}s."
         raise InputError(
             f"Too few {samples.NOUN}s for order {wanted}: a {widest.label(wanted)} has "
             f"{term_counts(widest, samples)[wanted]:,} coefficients and needs more {samples.NOUN}s "
@@ -79,10 +80,13 @@ def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     if options.max_order is None:
         return max(min(widest.USUAL, highest_order(widest, samples, 0.5)), wanted), ""
     if options.max_order < wanted:
-        return wanted, f"MAX_ORDER is below ORDER, so the table goes on to order {wanted}."
+        return (
+            wanted,
+            f"{arg.MAX_ORDER} is below {arg.ORDER}, so the table goes on to order {wanted}.",
+        )
     if options.max_order > possible:
         return possible, (
-            f"The table stops short of MAX_ORDER: with {found}, the highest order possible is "
-            f"{possible}."
+            f"The table stops short of {arg.MAX_ORDER}: with {found}, the highest order possible "
+            f"is {possible}."
         )
     return options.max_order, ""

@@ -1,4 +1,4 @@
-"""Writes a fitted surface, its residuals and its confidence interval, tile by tile."""
+"""Fits a surface, and writes it, its residuals and its confidence interval, tile by tile."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
 from ..tiles.window import Window
-from .analysis import Analysis
-from .samples import Cells, Ruler, Transform
+from .analysis import Analysis, analyse
+from .options import TrendOptions
+from .samples import Cells, Points, Ruler, Transform
 from .surface import Field, SeparableSum
 
 #: Wide tiles spread the half-width's cost for each row, and that of reading a file in strips.
@@ -62,20 +63,39 @@ def _paint(
     )
 
 
-def paint_cells(
-    analysis: Analysis, cells: Cells, sinks: Mapping[str, Sink], runner: Runner
-) -> None:
-    """Fill the sinks "trend", "residual" and "half_width", on the raster's grid with its voids."""
-    source = cells.source if "residual" in sinks or not cells.full else None
-    _paint(analysis, cells.source.whole, cells.rulers(analysis.basis), source, sinks, runner)
-
-
-def paint_grid(
-    analysis: Analysis,
-    shape: tuple[int, int],
-    transform: Transform,
+def trend_of_cells(
+    cells: Cells,
+    options: TrendOptions,
     sinks: Mapping[str, Sink],
     runner: Runner,
-) -> None:
-    """Fill the sinks "trend" and "half_width" of a surface fitted to points, on a north-up grid."""
-    _paint(analysis, Window.whole(shape), analysis.placement.rulers(transform), None, sinks, runner)
+    *,
+    table: bool = True,
+) -> Analysis:
+    """Fit a raster, and fill the sinks "trend", "residual" and "half_width" on its own grid."""
+    found = analyse(cells, options, runner.stage(0, 0.5), table=table, margin="half_width" in sinks)
+    source = cells.source if "residual" in sinks or not cells.full else None
+    _paint(
+        found, cells.source.whole, cells.rulers(found.basis), source, sinks, runner.stage(0.5, 1)
+    )
+    return found
+
+
+def trend_of_points(
+    points: Points,
+    options: TrendOptions,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    grid: tuple[tuple[int, int], Transform] | None = None,
+    *,
+    table: bool = True,
+) -> tuple[Analysis, NDArray]:
+    """Fit points, and return the trend at each too.
+
+    The sinks "trend" and "half_width" are on a north-up `grid`, which is a shape and a transform.
+    """
+    margin = grid is None or "half_width" in sinks
+    found = analyse(points, options, runner.stage(0, 0.6), table=table, margin=margin)
+    if grid is not None:
+        rulers = found.placement.rulers(grid[1])
+        _paint(found, Window.whole(grid[0]), rulers, None, sinks, runner.stage(0.6, 0.9))
+    return found, runner.stage(0.9, 1).call(lambda: found.trend.at(points.u, points.v))

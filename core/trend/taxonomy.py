@@ -8,7 +8,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from ..tiles.source import Source
@@ -75,34 +75,34 @@ class TerrainTypes:
 
 def _check(source: Source, basis: Basis, size: int, clusters: int | None) -> None:
     if not (isinstance(size, Integral) and 3 <= size <= MAX_TILE_SIZE):
-        raise InputError(f"TILE_SIZE must be from 3 to {MAX_TILE_SIZE} cells, not {size}.")
+        raise InputError(f"{arg.TILE_SIZE} must be from 3 to {MAX_TILE_SIZE} cells, not {size}.")
     if clusters is not None and not (
         isinstance(clusters, Integral) and 1 <= clusters <= MAX_CLUSTERS
     ):
-        raise InputError(f"CLUSTERS must be from 1 to {MAX_CLUSTERS}, not {clusters}.")
+        raise InputError(f"{arg.CLUSTERS} must be from 1 to {MAX_CLUSTERS}, not {clusters}.")
     source.require()
     if size > min(source.shape):
         raise InputError(
             f"The DEM is too small: it has {source.shape[0]}×{source.shape[1]} cells, and a tile "
-            f"has {size}×{size}. Choose a smaller TILE_SIZE."
+            f"has {size}×{size}. Choose a smaller {arg.TILE_SIZE}."
         )
     # A tile's side must hold the functions of an axis, which for waves include the tilt.
     possible = size - 1 if isinstance(basis, Polynomial) else size // 2 - 1
     if basis.order > possible:
         raise InputError(
             f"A tile of {size}×{size} cells has too few for order {basis.order}: the highest order "
-            f"possible is {possible}. Choose a lower ORDER or a larger TILE_SIZE."
+            f"possible is {possible}. Choose a lower {arg.ORDER} or a larger {arg.TILE_SIZE}."
         )
     terms, tiles = basis.terms.shape[1], (source.shape[0] // size) * (source.shape[1] // size)
     if terms > MAX_TERMS:
         raise InputError(
             f"Order {basis.order} has {terms:,} coefficients, and the limit is {MAX_TERMS:,} a "
-            "tile. Choose a lower ORDER."
+            f"tile. Choose a lower {arg.ORDER}."
         )
     if tiles * terms > MAX_COEFFICIENTS:
         raise InputError(
             f"{tiles:,} tiles of {terms} coefficients pass the limit of {MAX_COEFFICIENTS:,} "
-            "coefficients. Choose a larger TILE_SIZE or a lower ORDER."
+            f"coefficients. Choose a larger {arg.TILE_SIZE} or a lower {arg.ORDER}."
         )
 
 
@@ -140,7 +140,7 @@ def classify(
     ignore_orientation: bool = False,
 ) -> TerrainTypes:
     family = make_basis(basis, order)
-    check_order("ORDER", order, family)
+    check_order(arg.ORDER, order, family)
     _check(source, family, tile_size, clusters)
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
     positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.6))
@@ -148,7 +148,7 @@ def classify(
     if clusters is not None and clusters > tiles:
         raise InputError(
             f"There are only {tiles} tile(s), too few for {clusters} clusters. Choose fewer "
-            "CLUSTERS or a smaller TILE_SIZE."
+            f"{arg.CLUSTERS} or a smaller {arg.TILE_SIZE}."
         )
     south, east = (side % tile_size for side in source.shape)
     runner.info(

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
 from ..tiles.runner import Runner, checkpoint
@@ -109,7 +109,7 @@ def fit_tiles(source: Source, model: TileModel, runner: Runner) -> tuple[NDArray
     if not len(places):
         raise InputError(
             f"No tile of {size}×{size} cells is at least {LEAST_VALID:.0%} valid. "
-            "Choose a smaller TILE_SIZE, or fill the voids first."
+            f"Choose a smaller {arg.TILE_SIZE}, or fill the voids first."
         )
     by_rows = np.lexsort(places.T[::-1])
     return places[by_rows], scores[by_rows], fit[by_rows]

@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from ...core.errors import Cancelled, InputError
+from ...core.errors import Cancelled, InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ..gdal_calls import checked, collected, decoded, file_size, file_start, open_raster
+from ..protocols import PICTURE
 from .grid import Grid
 from .textgrid import open_text_grid
 
-PICTURE = (
-    "The raster is a picture, not a DEM: its cells are colours, not heights. "
-    "Choose a layer with one band of heights."
-)
 _COLOURS = {gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand}
 #: Drivers that seek cheaply. Others parse from the start of the file, so threads share a reader.
 _SEEKING = {"GTiff", "COG", "VRT", "HFA", "GPKG", "EHdr", "ENVI", "SRTMHGT", "GTI"}
@@ -171,12 +168,13 @@ def _heights_band(dataset: Any, number: int) -> Any:
         raise InputError(f"The file holds several rasters. Open one of them: {names}.")
     if not 1 <= number <= dataset.RasterCount:
         raise InputError(
-            f"There is no band {number}: the raster has {dataset.RasterCount}. Choose another BAND."
+            f"There is no band {number}: the raster has {dataset.RasterCount}. Choose another "
+            f"{arg.BAND}."
         )
     band = dataset.GetRasterBand(number)
     meaning = band.GetColorInterpretation()
     if meaning == gdal.GCI_AlphaBand:
-        raise InputError(f"Band {number} is transparency, not heights. Choose another BAND.")
+        raise InputError(f"Band {number} is transparency, not heights. Choose another {arg.BAND}.")
     paletted = meaning == gdal.GCI_PaletteIndex and band.DataType == gdal.GDT_Byte
     if paletted or (meaning in _COLOURS and band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16)):
         raise InputError(PICTURE)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import PureWindowsPath
 
 import numpy as np
 
@@ -12,40 +13,21 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Source, Summary
 from ...core.tiles.window import Window
+from ..protocols import RasterLayer
 from . import ground
 from .band import Band
 from .grid import Grid
 from .textgrid import check_numbers
-from .voids import VoidRule, survey
+from .voids import VoidRule, inspect
 
 _SURVEY_WINDOW = (512, 2048)
 
 
-@dataclass(frozen=True)
-class DemSpec:
-    """Which band to open, and what the user knows better than the file."""
-
-    path: str
-    band: int = 1
-    name: str = ""
-    open_options: tuple[str, ...] = ()
-    #: WKT that overrides the file's.
-    crs: str | None = None
-    #: One more value that is a void: as stored, or after the band's scale and offset.
-    nodata: float | None = None
-    #: Closed ranges of heights that are voids.
-    nodata_ranges: tuple[tuple[float, float], ...] = ()
-    use_file_nodata: bool = True
-    #: A position in `ground.CHOSEN_UNITS`, or None where slope plays no part.
-    z_unit: int | None = 0
-
-
-def _declared_voids(spec: DemSpec, band: Band) -> VoidRule:
-    values = [band.nodata] if spec.use_file_nodata else []
-    values.append(spec.nodata)
-    ranges = list(spec.nodata_ranges)
+def _declared_voids(layer: RasterLayer, band: Band, nodata: float | None) -> VoidRule:
+    own, given = layer.nodata.get(band.number, (True, ()))
+    values, ranges = [band.nodata if own else None, nodata], list(given)
     if (band.scale, band.offset) != (1, 0):
-        ranges += [] if spec.nodata is None else [(spec.nodata, spec.nodata)]
+        ranges += [] if nodata is None else [(nodata, nodata)]
         slack = 0.01 if band.dtype.kind in "iu" else 0.0
         stored = (sorted((end - band.offset) / band.scale for end in ends) for ends in ranges)
         ranges = [(low - slack, high + slack) for low, high in stored]
@@ -58,31 +40,42 @@ class Dem(Source):
     Opening reads the band once, which finds its range, its undeclared voids and any damage.
     With `strict` off, a DEM is accepted even if it is tiny, all void, or seemingly in degrees
     with no CRS. In the last case `measurable` is False, and the spacing means nothing.
+    `nodata` is one more void, as stored or as scaled. `z_unit` is None where slope plays no part.
     """
 
-    def __init__(self, spec: DemSpec, runner: Runner | None = None, *, strict: bool = True) -> None:
-        runner = runner or Runner()
-        self.band = band = Band(spec.path, spec.band, spec.open_options)
+    def __init__(
+        self,
+        layer: RasterLayer | str,
+        runner: Runner | None = None,
+        *,
+        number: int = 1,
+        nodata: float | None = None,
+        z_unit: str | None = "auto",
+        strict: bool = True,
+    ) -> None:
+        layer, runner = RasterLayer(layer) if isinstance(layer, str) else layer, runner or Runner()
+        self.band = band = Band(layer.path, number, layer.open_options)
         if band.driver in ("AAIGrid", "XYZ") and band.files:
             check_numbers(band.files[0], runner, table=band.driver == "XYZ")
-        self.name = spec.name or spec.path.replace("\\", "/").rsplit("/", 1)[-1]
-        self.grid: Grid = band.grid if spec.crs is None else replace(band.grid, crs=spec.crs)
+        self.name = layer.name or PureWindowsPath(layer.path).stem
+        self.grid: Grid = band.grid if layer.crs is None else replace(band.grid, crs=layer.crs)
         self.shape = self.grid.shape
         self.spacing = ground.ground_spacing(self.grid, runner.info)
         self._scaled = (band.scale, band.offset) != (1, 0)
         self.dtype = np.promote_types(band.dtype, np.float64 if self._scaled else np.float32)
         self._north_up = True
 
-        chosen = ground.CHOSEN_UNITS[spec.z_unit or 0]
-        warn = runner.warn if spec.z_unit is not None else lambda _: None
+        chosen = ground.CHOSEN_UNITS.get(z_unit or "")
+        warn = runner.warn if z_unit is not None else lambda _: None
         self.unit = chosen or ground.height_unit(self.grid.crs, band.unit, warn)
-        self.z_factor = self.unit.metres
         #: The unit to write on a raster of heights. A guess is not passed on as a fact.
         self.declared_unit = chosen.name if chosen else band.unit
+        self.datum, self.radius = ground.vertical_datum(self.grid.crs), ground.radius(self.grid.crs)
+        self.unit_from = "band" if ground.named_unit(self.declared_unit) else self.datum and "crs"
 
         windows = self.whole.split(*_SURVEY_WINDOW)
-        self.declared_voids = _declared_voids(spec, band)
-        found, self.voids = survey(band, self.declared_voids, windows, runner)
+        self.declared_voids = _declared_voids(layer, band, nodata)
+        found, self.voids = inspect(band, self.declared_voids, windows, runner)
         ends = (end * band.scale + band.offset for end in (found.minimum, found.maximum))
         self.summary = Summary(found.valid, *(sorted(ends) if found.valid else (0.0, 0.0)))
         self._occupied = found.occupied
@@ -122,6 +115,11 @@ class Dem(Source):
     def height_type(self) -> np.dtype:
         """The type in which to write heights made from these."""
         return np.dtype(np.float64 if self.band.dtype == np.float64 else np.float32)
+
+    @property
+    def sure_unit(self) -> str:
+        """The unit's name for a report. Heights on a map in feet are too often metres to guess."""
+        return self.declared_unit or (self.unit.name if self.z_factor == 1 else "")
 
     def as_stored(self) -> Dem:
         """Return a view whose windows run as the file's do, even if that is not north-up."""

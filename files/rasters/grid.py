@@ -8,29 +8,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.errors import InputError
+from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
+from ..protocols import Bounds
 
 #: The most cells in a grid made from a cell size. It catches metres typed where degrees are due.
 MAX_CELLS = 20_000_000_000
 _MAX_SIDE = 2**31 - 1
 
 Transform = tuple[float, float, float, float, float, float]
-#: West, south, east, north.
-Bounds = tuple[float, float, float, float]
 
 
 def _count(width: float, height: float, cell_size: float, limit: int) -> tuple[int, int]:
     if not 0 < cell_size < math.inf:
-        raise InputError(f"CELL_SIZE must be above zero, not {cell_size:g}.")
+        raise InputError(f"{arg.CELL_SIZE} must be above zero, not {cell_size:g}.")
     # The margin keeps rounding in an exact multiple from adding a row.
     rows, cols = (max(float(np.ceil(side / cell_size - 1e-6)), 1.0) for side in (height, width))
     if not rows * cols <= limit or max(rows, cols) > _MAX_SIDE:
         raise InputError(
             f"A cell size of {cell_size:g} gives a grid of {rows:,.0f} × {cols:,.0f} cells, and "
-            f"the limit is {limit:,} cells. Choose a larger CELL_SIZE (it is in the units of the "
-            "layer's CRS) or a smaller extent."
+            f"the limit is {limit:,} cells. Choose a larger {arg.CELL_SIZE} (it is in the units of "
+            "the layer's CRS) or a smaller extent."
         )
     return int(rows), int(cols)
 

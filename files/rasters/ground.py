@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import threading
 import unicodedata
-from typing import Any, Callable, NamedTuple
+from functools import lru_cache
+from typing import Any, Callable
 
 import numpy as np
 from osgeo import osr
 
-from ...core.errors import InputError
+from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
-from ...core.numerics.spacing import Frame, Spacing
+from ...core.numerics.spacing import (
+    FINEST_METRES,
+    WGS84,
+    Frame,
+    Spacing,
+    geographic_spacing,
+    radii,
+    too_steep_for_metres,
+)
+from ...core.tiles.source import Unit
 from ..gdal_calls import collected, decoded
+from ..protocols import Bounds
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
@@ -19,14 +31,8 @@ SCALE_TOLERANCE = 0.01
 _LATTICE = (257, 33)
 
 
-class Unit(NamedTuple):
-    name: str
-    metres: float
-
-
 METRE, FOOT, SURVEY_FOOT = Unit("m", 1.0), Unit("ft", 0.3048), Unit("US ft", 1200 / 3937)
-#: By the position of Z_UNIT.
-CHOSEN_UNITS = (None, METRE, FOOT, SURVEY_FOOT)
+CHOSEN_UNITS = {"metres": METRE, "feet": FOOT, "us_feet": SURVEY_FOOT}
 _SPELLINGS = {
     METRE: "m metre meter metres meters metro metros metri",
     FOOT: "ft foot feet internationalfoot internationalfeet footinternational",
@@ -60,14 +66,14 @@ def _letters(text: str) -> str:
     return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", text.lower())))
 
 
-def _named_unit(declared: str) -> Unit | None:
+def named_unit(declared: str) -> Unit | None:
     named = (unit for unit, words in _SPELLINGS.items() if _letters(declared) in words.split())
     return next(named, None)
 
 
 def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
     """Take the band's unit, else the vertical CRS's, else the CRS's with a warning."""
-    if named := _named_unit(declared):
+    if named := named_unit(declared):
         return named
     letters = _letters(declared)
     system = reference(crs)
@@ -80,7 +86,7 @@ def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
         whence = ", like its CRS" if flat else ""
         warn(
             f"The DEM's heights are taken to be in {unit.name}{whence}, because {said}. "
-            "If that is wrong, set Z_UNIT."
+            f"If that is wrong, set {arg.Z_UNIT}."
         )
     return unit
 
@@ -91,42 +97,31 @@ def vertical_datum(crs: str) -> str:
     return decoded(system.GetAttrValue("VERT_DATUM")) if system is not None else ""
 
 
-def states_unit(crs: str, declared: str) -> bool:
-    """Tell whether `height_unit` would find the unit stated, and need not guess."""
-    return _named_unit(declared) is not None or bool(vertical_datum(crs))
-
-
 def looks_like_degrees(grid: Grid, relief: float = 0.0) -> bool:
     """Judge a grid that has no CRS. A small lidar plot near the origin must not count."""
     west, south, east, north = grid.bounds
     cell = max(grid.cell_size)
     on_globe = west >= -180 - cell and east <= 360 + cell and max(-south, north) <= 90 + cell
-    return on_globe and cell < 1 and (cell < 0.02 or relief > max(east - west, north - south))
+    steep = too_steep_for_metres(cell, max(east - west, north - south), relief)
+    return on_globe and (cell < FINEST_METRES or steep)
 
 
 def radius(crs: str) -> float:
     """Return the radius of the CRS's planet in metres; the Earth's if it has none."""
     system = reference(crs)
     placed = system is not None and (system.IsGeographic() or system.IsProjected())
-    return system.GetSemiMajor() if placed else 6_378_137.0
+    return system.GetSemiMajor() if placed else WGS84[0]
 
 
-def _radii(system: Any, latitude: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the ellipsoid's radii of curvature across and along the meridian."""
-    major = system.GetSemiMajor()
-    flattened = (system.GetSemiMinor() / major) ** 2
-    squeeze = 1 - (1 - flattened) * np.sin(latitude) ** 2
-    return major / np.sqrt(squeeze), major * flattened / squeeze**1.5
+def _axes(system: Any) -> tuple[float, float]:
+    return system.GetSemiMajor(), system.GetSemiMinor()
 
 
 def _geographic(grid: Grid, system: Any) -> Spacing:
-    radians = system.GetAngularUnits()
-    width, height = (side * radians for side in grid.cell_size)
-    latitude = grid.xy(np.arange(grid.shape[0])[:, None], 0)[1] * radians
-    across, along = _radii(system, latitude)
-    # A row on the pole itself would have no width.
-    parallel = across * np.maximum(np.cos(latitude), height / 4)
-    return Spacing(parallel * width, along * height)
+    degrees = np.degrees(system.GetAngularUnits())
+    latitudes = grid.xy(np.arange(grid.shape[0]), 0)[1] * degrees
+    sides = geographic_spacing(latitudes, np.multiply(grid.cell_size, degrees), axes=_axes(system))
+    return Spacing.of(sides, grid.shape[0])
 
 
 def _in_space(system: Any, x: NDArray, y: NDArray) -> NDArray:
@@ -139,7 +134,7 @@ def _in_space(system: Any, x: NDArray, y: NDArray) -> NDArray:
         found = osr.CoordinateTransformation(system, globe).TransformPoints(points)
         angles = np.array(found)[:, :2].reshape(angles.shape) * globe.GetAngularUnits()
     longitude, latitude = np.moveaxis(np.where(np.isfinite(angles), angles, np.nan), -1, 0)
-    across, _ = _radii(system, latitude)
+    across, _ = radii(latitude, _axes(system))
     polar = across * (system.GetSemiMinor() / system.GetSemiMajor()) ** 2
     ring = across * np.cos(latitude)
     return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), polar * np.sin(latitude)])
@@ -237,3 +232,50 @@ def same_crs(first: str, second: str) -> bool:
     if not first or not second or first == second:
         return True
     return bool(reference(first).IsSame(reference(second)))
+
+
+def bounds_in(bounds: Bounds, start: str, end: str) -> Bounds:
+    """Return the least bounds in another CRS that hold these, whose edges may bend there."""
+    if same_crs(start, end):
+        return bounds
+    x, y = np.meshgrid(np.linspace(*bounds[::2], 33), np.linspace(*bounds[1::2], 33))
+    places = transform(start, end, x, y).reshape(2, -1)
+    if np.isnan(places).all():
+        raise InputError(
+            f"{arg.EXTENT} has no place in {crs_name(end)}. Check its numbers and its CRS."
+        )
+    return (*np.nanmin(places, axis=1).tolist(), *np.nanmax(places, axis=1).tolist())
+
+
+def crs_name(crs: str) -> str:
+    return decoded(reference(crs).GetName())
+
+
+def transformation(start: str, end: str) -> Any:
+    """Return OSR's transformation of x and y, which serves one thread."""
+    systems, made = (reference(start), reference(end)), None
+    with collected():
+        for system in systems:
+            system.DemoteTo2D()
+        made = osr.CreateCoordinateTransformation(*systems)
+    if made is None:
+        raise InputError(
+            "There is no transformation between the CRSs of the two layers. "
+            "Check that each layer has the right one."
+        )
+    return made
+
+
+@lru_cache(maxsize=32)
+def _own_transformation(start: str, end: str, _thread: int) -> Any:
+    return transformation(start, end)
+
+
+def transform(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
+    """Return x and y in another CRS, with NaN where it has no place for them."""
+    own = _own_transformation(start, end, threading.get_ident())
+    points = np.column_stack([x.ravel(), y.ravel()])
+    found = np.full(points.shape, np.nan)
+    with collected():
+        found = np.array(own.TransformPoints(points.tolist()))[:, :2]
+    return np.where(np.isfinite(found), found, np.nan).T.reshape(2, *x.shape)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,6 @@ class Layout:
     bands: Sequence[tuple[str, str]]
     dtype: DTypeLike = np.float32
     nodata: float | None = FLOAT_NODATA
-    #: Written on every band: the parameters that made it.
-    metadata: Mapping[str, str] = field(default_factory=dict)
     #: Names of the classes, by value from 0.
     categories: Sequence[str] = ()
     scale: float = 1.0
@@ -65,8 +63,6 @@ class Layout:
             band = dataset.GetRasterBand(number)
             band.SetDescription(name)
             band.SetUnitType(unit)
-            classes = {f"CLASS_{value}": label for value, label in enumerate(self.categories)}
-            band.SetMetadata({**self.metadata, **classes})
             if self.categories:
                 band.SetCategoryNames(list(self.categories))
             if self.nodata is not None:
@@ -75,6 +71,12 @@ class Layout:
             if (self.scale, self.offset) != (1, 0):
                 band.SetScale(self.scale)
                 band.SetOffset(self.offset)
+
+    def annotate(self, dataset: Any, metadata: Mapping[str, str]) -> None:
+        """Write on every band how it was made, which is known only at the end."""
+        classes = {f"CLASS_{value}": label for value, label in enumerate(self.categories)}
+        for number in range(1, len(self.bands) + 1):
+            dataset.GetRasterBand(number).SetMetadata({**metadata, **classes})
 
     def create_tiff(self, path: str, options: Mapping[str, str]) -> Any:
         """Create a tiled GeoTIFF, which is a BigTIFF if it may pass 4 GB; None on failure."""

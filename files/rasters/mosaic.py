@@ -107,7 +107,7 @@ class MosaicWriter:
             for (row, col, rows, cols), name in self._tiles
         )
 
-    def finish(self, runner: Runner) -> None:
+    def finish(self, runner: Runner, metadata: Mapping[str, str]) -> None:
         kept = {name + end for _, name in self._tiles for end in ("", ".msk")}
         for stray in set(os.listdir(self._folder)) - kept:
             (self._folder / stray).unlink()
@@ -117,6 +117,7 @@ class MosaicWriter:
             driver = gdal.GetDriverByName("VRT")
             index = driver.Create("", cols, rows, len(layout.bands), layout.gdal_type)
             layout.describe(index)
+            layout.annotate(index, metadata)
             *bands, end = decoded(index.GetMetadata("xml:VRT")[0]).split(_BAND_END)
         kind = gdal.GetDataTypeName(layout.gdal_type)
         parts = [band + self._sources(str(n), kind) + _BAND_END for n, band in enumerate(bands, 1)]

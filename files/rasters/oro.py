@@ -11,11 +11,12 @@ from osgeo import osr
 
 from ...core.codec.container import Description, Header, holds
 from ...core.codec.terrain import Terrain
-from ...core.errors import InputError
+from ...core.errors import InputError, arg
 from ...core.tiles.window import Window
 from ..gdal_calls import collected
+from ..protocols import Bounds
 from .dem import Dem
-from .grid import MAX_CELLS, Bounds, Grid
+from .grid import MAX_CELLS, Grid
 from .layout import Layout
 
 _CODE = re.compile(r"EPSG:(\d{1,9})")
@@ -105,15 +106,16 @@ def region_of(grid: Grid, extent: Bounds | None) -> Window:
         )
         touched = Window(top, left, max(bottom - top, 1), max(right - left, 1)).overlap(region)
         if not touched.cells:
+            west, south, east, north = grid.bounds
             raise InputError(
-                "EXTENT lies outside the DEM, whose x runs from {0:.10g} to {2:.10g} and y from "
-                "{1:.10g} to {3:.10g}. Check EXTENT and its CRS.".format(*grid.bounds)
+                f"{arg.EXTENT} lies outside the DEM, whose x runs from {west:.10g} to {east:.10g} "
+                f"and y from {south:.10g} to {north:.10g}. Check {arg.EXTENT} and its CRS."
             )
         region = grid.stored_window(touched)
     if region.cells > MAX_CELLS:
         raise InputError(
             f"A size of {region.rows:,} × {region.cols:,} cells is over the limit of "
-            f"{MAX_CELLS:,} for one raster. Decode it in parts, with EXTENT."
+            f"{MAX_CELLS:,} for one raster. Decode it in parts, with {arg.EXTENT}."
         )
     return region
 

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ...core.errors import Cancelled, InputError
+from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
-from ...core.tiles.sinks import Packer
+from ...core.tiles.sinks import Packer, put
 from ...core.tiles.window import Window
-from ..gdal_calls import checked, collected, configured, open_raster
+from ..gdal_calls import checked, collected, configured, driver_for, open_raster
+from ..protocols import Blocks
 from ..staging import Staging
+from .grid import Grid
 from .layout import Layout, as_list
 from .mosaic import MosaicWriter
 
@@ -49,14 +51,8 @@ def parse_options(text: str) -> dict[str, str]:
 def _driver(target: str) -> str:
     if target.lower().endswith((".cog.tif", ".cog.tiff")):
         return "COG"
-    extension = Path(target).suffix.lower().lstrip(".")
-    if extension in _DRIVERS and gdal.GetDriverByName(_DRIVERS[extension]):
-        return _DRIVERS[extension]
-    for driver in map(gdal.GetDriver, range(gdal.GetDriverCount())):
-        facts = driver.GetMetadata() or {}
-        writes = "DCAP_RASTER" in facts and ("DCAP_CREATE" in facts or "DCAP_CREATECOPY" in facts)
-        if writes and extension in facts.get("DMD_EXTENSIONS", "").split():
-            return driver.ShortName
+    if driver := driver_for(target, "DCAP_RASTER", _DRIVERS):
+        return driver
     raise InputError(f"GDAL writes no raster format named like {target}. End the name in .tif.")
 
 
@@ -71,7 +67,9 @@ class FileWriter:
         self._options = dict(options)
         if driver in ("GTiff", "COG"):
             self._options.setdefault("BIGTIFF", "IF_SAFER")
-        self._problem = f"Cannot write {target}. Check the free disk space and CREATION_OPTIONS."
+        self._problem = (
+            f"Cannot write {target}. Check the free disk space and {arg.CREATION_OPTIONS}."
+        )
         # Flipped tiles straddle blocks, and a compressed block written twice wastes its room.
         packed_twice = "COMPRESS" in options and any(layout.grid.flips)
         direct = driver == "GTiff" and set(options) <= _DIRECT and not packed_twice
@@ -113,8 +111,9 @@ class FileWriter:
         with collected():
             self._dataset = None
 
-    def finish(self, runner: Runner) -> None:
+    def finish(self, runner: Runner, metadata: Mapping[str, str]) -> None:
         with checked(self._problem):
+            self._layout.annotate(self._dataset, metadata)
             self._dataset.FlushCache()
             self._dataset = None
         if self._tiff != self._path:
@@ -127,8 +126,9 @@ class FileWriter:
         def advance(fraction: float, *_: Any) -> int:
             try:
                 runner.tick(fraction)
-            except Cancelled as error:
-                cancelled.append(error)
+            except BaseException as error:  # noqa: BLE001
+                # Its traceback would keep GDAL's frames, and so their files, open.
+                cancelled.append(error.with_traceback(None))
             return int(not cancelled)
 
         # Direct reading keeps the whole raster from passing through GDAL's cache.
@@ -157,3 +157,18 @@ def create_raster(
     if driver == "VRT":
         return MosaicWriter(path, layout, chosen)
     return FileWriter(path, target, driver, layout, chosen)
+
+
+def copy_blocks(blocks: Blocks, path: str, runner: Runner) -> None:
+    """Save a band that GDAL cannot open as a GeoTIFF."""
+    (rows, cols), (west, south, east, north) = blocks.shape, blocks.bounds
+    grid = Grid(blocks.shape, (west, (east - west) / cols, 0.0, north, 0.0, (south - north) / rows))
+    layout = Layout(grid, [("", "")], np.promote_types(blocks.dtype, np.float32))
+    writer, windows = FileWriter(path, path, "GTiff", layout, {}), Window.whole(grid.shape).split()
+    try:
+        for done, window in enumerate(windows):
+            runner.tick(done / len(windows))
+            put(writer, window, blocks.read(grid.crop(window).bounds, window.cols, window.rows))
+        writer.finish(runner, {})
+    finally:
+        writer.abandon()

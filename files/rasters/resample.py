@@ -9,20 +9,15 @@ cells on one side, which on a slope would pass for an error of the DEM.
 from __future__ import annotations
 
 import math
-import threading
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from osgeo import osr
 
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import checkpoint
-from ...core.tiles.source import Source, Summary
+from ...core.tiles.source import Source
 from ...core.tiles.window import Window
-from ..gdal_calls import collected
 from . import ground
 from .dem import Dem
 
@@ -31,33 +26,6 @@ _SAME = 1e-6
 #: Positions are transformed on the first of these lattices that interpolates them this well.
 _STEPS, _TOLERANCE = (32, 8, 2), 1e-3
 _MOST_SAMPLES, _CHUNK, _MOST_CELLS = 128, 272, 1 << 22
-
-
-@lru_cache(maxsize=32)
-def _transformation(start: str, end: str, _thread: int) -> Any:
-    """Return one that only this thread uses, or None if there is none."""
-    systems = ground.reference(start), ground.reference(end)
-    made = None
-    with collected():
-        for system in systems:
-            system.DemoteTo2D()
-        made = osr.CreateCoordinateTransformation(*systems)
-    return made
-
-
-def _transform(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
-    """Return x and y in another CRS, with NaN where it has no place for them."""
-    transformation = _transformation(start, end, threading.get_ident())
-    if transformation is None:
-        raise InputError(
-            "There is no transformation between the CRSs of the two layers. "
-            "Check that each layer has the right one."
-        )
-    points = np.column_stack([x.ravel(), y.ravel()])
-    found = np.full(points.shape, np.nan)
-    with collected():
-        found = np.array(transformation.TransformPoints(points.tolist()))[:, :2]
-    return np.where(np.isfinite(found), found, np.nan).T.reshape(2, *x.shape)
 
 
 def _between(nodes: NDArray, cells: NDArray, step: int, axis: int) -> NDArray:
@@ -80,19 +48,17 @@ def _bilinear(z: NDArray, row: NDArray, col: NDArray) -> NDArray:
 
 
 class Resampled(Source):
-    """The values of `raster`, times `factor`, on the grid of `onto`.
+    """The values of `raster`, in its own unit, on the grid of `onto`.
 
     A cell is void unless the raster surrounds its centre. With `to_edges`, the nearest value
     stands in there, so that all of the raster's area counts. `summary` has the raster's range,
     and an estimate of the most cells that it can cover.
     """
 
-    def __init__(
-        self, raster: Dem, onto: Dem, factor: float = 1.0, *, to_edges: bool = False
-    ) -> None:
+    def __init__(self, raster: Dem, onto: Dem, *, to_edges: bool = False) -> None:
         self._raster, self._grid = raster, onto.grid
-        self.factor, self._to_edges = factor, to_edges
-        self.shape, self.spacing, self.z_factor = onto.shape, onto.spacing, onto.z_factor
+        self.shape, self.spacing, self._to_edges = onto.shape, onto.spacing, to_edges
+        self.unit, self.unit_from, self.datum = raster.unit, raster.unit_from, raster.datum
         self.dtype = np.dtype(np.float64)
         self._same_crs = ground.same_crs(onto.grid.crs, raster.grid.crs)
         system = ground.reference(raster.grid.crs or onto.grid.crs)
@@ -117,7 +83,7 @@ class Resampled(Source):
         aligned = np.all(np.abs(shifts - shift) < _SAME)
         self._shift = shift.astype(int).ravel().tolist() if aligned else None
         valid = min(math.ceil(raster.summary.valid / math.prod(ratios)), self.whole.cells)
-        self.summary = Summary(valid, *(factor * end for end in raster.summary[1:]))
+        self.summary = raster.summary._replace(valid=valid)
 
     @property
     def description(self) -> str:
@@ -133,7 +99,7 @@ class Resampled(Source):
         theirs = self._raster.grid
         x, y = self._grid.xy(rows, cols)
         if not self._same_crs:
-            x, y = _transform(self._grid.crs, theirs.crs, x, y)
+            x, y = ground.transform(self._grid.crs, theirs.crs, x, y)
         if self._full_turn:
             west, _, east, _ = theirs.bounds
             x = x - self._full_turn * np.rint((x - (west + east) / 2) / self._full_turn)
@@ -219,8 +185,8 @@ class Resampled(Source):
         if self._shift is not None:
             down, across = self._shift
             moved = window._replace(row=window.row + down, col=window.col + across)
-            return np.multiply(self._raster.read(moved), self.factor, dtype=np.float64)
+            return self._raster.read(moved).astype(np.float64, copy=False)
         values = np.empty(window.shape)
         for part in window.split(*(_CHUNK // count for count in self._samples)):
             values[part.within(window).slices] = self._average(part)
-        return values * self.factor
+        return values

@@ -1,26 +1,33 @@
-"""A quick sample of a raster's values, for choosing the limits of its colours."""
+"""A real DEM that is always at hand."""
 
 from __future__ import annotations
 
 import numpy as np
+from osgeo import osr
 
-from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
-from .band import Band
-from .voids import VoidRule
+from ..gdal_calls import file_size
+from .grid import Grid
+from .layout import Layout
 
-_PATCH, _PATCHES = 128, 12
 
+def sample_dem() -> str:
+    """Return a path in GDAL's memory to the USGS's DEM of the Jacksboro fault, from matplotlib.
 
-def sample_values(path: str) -> NDArray[np.float64]:
-    """Read the valid cells of band 1 in patches spread over the raster."""
-    band = Band(path)
-    rule = VoidRule(() if band.nodata is None else (band.nodata,))
-    whole = Window.whole(band.grid.shape)
-    rows, cols = (range(0, side, max(_PATCH, side // _PATCHES)) for side in whole.shape)
-    parts = []
-    for patch in (Window(row, col, _PATCH, _PATCH) for row in rows for col in cols):
-        stored, hidden = band.read(patch.overlap(whole))
-        void = rule.find(stored, hidden)
-        parts.append(stored.ravel() if void is None else stored[~void])
-    return np.concatenate(parts).astype(np.float64) * band.scale + band.offset
+    >>> sample_dem()  # 344 × 403 cells of 3″, with heights in metres
+    '/vsimem/jacksboro.tif'
+    """
+    from matplotlib import cbook
+
+    if not file_size(path := "/vsimem/jacksboro.tif"):
+        with np.load(cbook.get_sample_data("jacksboro_fault_dem.npz", asfileobj=False)) as sample:
+            # The file calls its north edge ymin.
+            z, (west, north, cell) = (
+                sample["elevation"],
+                (sample[k] for k in ("xmin", "ymin", "dx")),
+            )
+        place = float(west), float(cell), 0, float(north), 0, -float(cell)
+        grid = Grid(z.shape, place, osr.SRS_WKT_WGS84_LAT_LONG)
+        layout = Layout(grid, [("", "m")], z.dtype, None)
+        layout.write(layout.create_tiff(path, {}), Window.whole(z.shape), z[None])
+    return path

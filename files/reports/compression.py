@@ -12,7 +12,7 @@ from ...core.codec.compression import Compression
 from ...core.codec.container import LOSSLESS
 from ...core.codec.rate_curves import Curves, Point, ReportSample
 from ...core.codec.targets import promise
-from ...declarations import papers
+from ...declarations.common import papers
 from .. import palettes
 from . import plots
 from .page import Page, number

@@ -11,7 +11,7 @@ from scipy.ndimage import correlate1d
 
 from ...core.kalman.driver import Denoising
 from ...core.kalman.views import Views
-from ...declarations import papers
+from ...declarations.common import papers
 from .. import palettes
 from . import plots
 from .page import Page, number

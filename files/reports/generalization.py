@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...core.spectral.diagnostics import Diagnostics
-from ...declarations import papers
+from ...declarations.common import papers
 from . import plots
 from .page import Page, number
+
+Pairs = list[tuple[Any, Any]]
 
 
 def _hillshades(found: Diagnostics, figure: Any) -> None:
@@ -25,10 +27,10 @@ def _residual(found: Diagnostics, unit: str, figure: Any) -> None:
     plots.histogram(right, found.removed.values, f"residual ({unit})")
 
 
-def _quantiles(found: Diagnostics, unit: str, figure: Any) -> None:
+def _quantiles(pairs: Pairs, unit: str, figure: Any) -> None:
     titles = f"Height ({unit})", "Horizontal curvature (1/m)", "Vertical curvature (1/m)"
     shares = np.linspace(0.005, 0.995, 100)
-    for axes, title, pair in zip(figure.subplots(1, 3), titles, found.distributions.values()):
+    for axes, title, pair in zip(figure.subplots(1, 3), titles, pairs):
         before, after = (plots.known(values) for values in pair)
         if before.size and after.size:
             before, after = np.quantile(before, shares), np.quantile(after, shares)
@@ -53,7 +55,9 @@ def _convergence(found: Diagnostics, unit: str, figure: Any) -> None:
     )
 
 
-def page(found: Diagnostics, name: str, unit: str) -> Page:
+def page(found: Diagnostics, curvatures: Pairs, name: str, unit: str) -> Page:
+    """`curvatures` are the horizontal and the vertical on the sample, each before and after."""
+    pairs = [(found.before.values, found.after.values), *curvatures]
     left = found.residual
     made = Page(
         "Generalized DEM",
@@ -81,7 +85,7 @@ def page(found: Diagnostics, name: str, unit: str) -> Page:
     sample = f"a sample of {found.sample.rows} × {found.sample.cols} cells"
     made.heading("What was kept")
     made.figure(
-        partial(_quantiles, found, unit),
+        partial(_quantiles, pairs, unit),
         "Q–Q plots: on the grey line a distribution is unchanged. Heights should stay on it, and "
         f"curvatures shrink. Curvatures are from {sample}, and before by Evans–Young.",
         3.2,

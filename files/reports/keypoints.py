@@ -13,7 +13,7 @@ from ...core.odetlap.keypoints.rounds import COUNT, SLOPE, KeyPoints
 from ...core.odetlap.solver.equations import Settings
 from ...core.tiles.sinks import Picture, Preview, put
 from ...core.tiles.source import Source
-from ...declarations import papers
+from ...declarations.common import papers
 from . import plots
 from .page import Page, number
 

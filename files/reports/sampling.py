@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.sampling.methods import variogram_points
 from ...core.sampling.results import Evidence, SamplingResult
-from ...declarations import papers
+from ...declarations.common import papers
 from .. import palettes
 from . import plots
 from .page import Page, number

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import arg
 from ...core.tiles.sinks import Picture
 from ...core.trend.clusters import DISTINCT
 from ...core.trend.taxonomy import TerrainType, TerrainTypes
-from ...declarations import papers
+from ...declarations.common import papers
 from .. import palettes
 from .page import Page, number
 from .plots import BLUE, GREY, chart, known, map_height, plain
@@ -175,7 +176,8 @@ def types_report(
     )
     if found.clusters_used > 1 and found.silhouettes.get(found.clusters_used, 1) < DISTINCT:
         page.paragraph(
-            "No number of types stands out here, so set CLUSTERS to the detail that you want."
+            f"No number of types stands out here, so set {arg.CLUSTERS} to the detail that you "
+            "want."
             + " Ignore orientation to sort the tiles by relief and form, not by the way they face."
             * (not turned)
         )

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from ...core.errors import arg
 from ...core.trend.analysis import Analysis
 from ...core.trend.anova import stars
 from ...core.trend.bases import Fourier
 from ...core.trend.diagnostics import Correlogram, TrendChecks
 from ...core.trend.naming import COMPASS
-from ...declarations import papers
+from ...declarations.common import papers
 from . import trendplots
 from .page import Page, number
 from .plots import known
@@ -139,8 +140,8 @@ def _equation(page: Page, found: Analysis, unit: str) -> None:
     centring = f"u = {u[1:-1]}\nv = {v[1:-1]}"
     if len(found.terms) > _MOST_TERMS:
         page.paragraph(
-            f"The {len(found.terms):,} coefficients are in the outputs TERMS and EQUATION. "
-            "They apply to these coordinates:"
+            f"The {len(found.terms):,} coefficients are in the outputs {arg.TERMS} and "
+            f"{arg.EQUATION}. They apply to these coordinates:"
         )
         page.code(centring)
         return

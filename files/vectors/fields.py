@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Callable, NamedTuple
 
-from ...core.errors import InputError
+from ...core.errors import InputError, arg
 
 #: For each role, groups of names from the plainest to the least plain.
 _NAMES = {
@@ -94,12 +94,19 @@ def _listed(names: Sequence[str]) -> str:
     return "The fields are: " + (", ".join(f"“{name:.40}”" for name in names[:20]) or "none") + "."
 
 
-def find(given: str, names: Sequence[str]) -> str:
+def find(given: str, names: Sequence[str], owner: str = "The table") -> str:
     """Return the field that the user means, whatever the case or the padding."""
-    alike = [name for name in names if name.strip().casefold() == given.strip().casefold()]
+    # QGIS reads a name in Windows-1252 as UTF-8, and so loses its accents.
+    spellings = given, given.encode("cp1252", "replace").decode("utf-8", "replace")
+    wanted = {each.strip().casefold() for each in spellings}
+    alike = [name for name in names if name.strip().casefold() in wanted]
     if given and not alike:
-        raise InputError(f"There is no field “{given}”. {_listed(names)}")
+        raise InputError(f"{owner} has no field “{given}”. {_listed(names)}")
     return given if given in names or not given else alike[0]
+
+
+def _parameter(role: str) -> str:
+    return getattr(arg, f"{role.upper()}_FIELD")
 
 
 def choose_fields(
@@ -117,7 +124,7 @@ def choose_fields(
         found = [] if role in chosen else free(role)
         if len(found) > 1 and not (placed and role == "distance"):
             raise InputError(
-                f"The {role} could be in “{found[0]}” or “{found[1]}”. Set {role.upper()}_FIELD."
+                f"The {role} could be in “{found[0]}” or “{found[1]}”. Set {_parameter(role)}."
             )
         if len(found) == 1:
             chosen[role] = found[0]
@@ -139,13 +146,13 @@ def choose_fields(
     if missing:
         raise InputError(
             f"No field's name shows that it holds the {' or the '.join(missing)}. Set "
-            f"{' and '.join(f'{role.upper()}_FIELD' for role in missing)}. {_listed(names)}"
+            f"{' and '.join(map(_parameter, missing))}. {_listed(names)}"
         )
     profile, distance, height = (chosen.get(role, "") for role in Fields._fields[:3])
     fields = Fields(profile, distance, height, *place)
     for role, asked, name in zip(Fields._fields, given[:3], fields):
         if name and not asked:
-            info(f"{role.upper()}_FIELD is not set, so the field “{name}” is taken for it.")
+            info(f"{_parameter(role)} is not set, so the field “{name}” is taken for it.")
     if fields.x:
         info(f"Distances are measured between the places in “{fields.x}” and “{fields.y}”.")
     return fields

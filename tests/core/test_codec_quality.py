@@ -133,7 +133,7 @@ def test_progress_rises_and_can_cancel(method):
     [
         (Z, {"target": "size"}, "Choose one of: rmse"),
         (Z, {"target": "rmse", "value": -1}, "0 or more"),
-        (Z, {"shoreline": np.nan}, "SHORELINE must be a height"),
+        (Z, {"shoreline": np.nan}, "shoreline must be a height"),
         (Z[0], {}, "2-D array"),
         (Z[:1], {"method": "greedy"}, "from 2 × 2"),
         (np.zeros((1300, 1300), np.int8), {"method": "greedy"}, "limit of 1,500,000 cells"),

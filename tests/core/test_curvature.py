@@ -13,7 +13,7 @@ from orometry.core import InputError, InputWarning, curvature
 from orometry.core.morphometry.table import VARIABLES
 
 METHODS = ["even", "fejer", "chebyshev", "evans", "zevenbergen", "florinsky"]
-SECOND_ORDER = [name for name, variable in VARIABLES.items() if variable.order < 3]
+SECOND_ORDER = [name for name, order in VARIABLES.items() if order < 3]
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_3x3_methods_refuse_the_deflections_and_name_another(method):
         (np.ones((4, 50)), {"method": "florinsky"}, "at least 5×5"),
         (np.full((9, 9), np.nan), {}, "all void"),
         (np.ones(9), {}, "2-D"),
-        (np.ones((9, 9)), {"scale": 0}, "SCALE"),
+        (np.ones((9, 9)), {"scale": 0}, "scale"),
         (np.ones((9, 9)), {"method": "horn"}, "no method 'horn'"),
         (np.ones((9, 9)), {"variables": "profile"}, "no variable 'profile'"),
         (np.ones((9, 9)), {"method": "fejer", "coefficients": 10**6}, "limit is 10,000"),
@@ -218,7 +218,7 @@ def test_bad_input(heights, options, message):
 
 
 def test_a_parameter_that_does_not_apply_is_named():
-    with pytest.warns(InputWarning, match="SCALE is ignored"):
+    with pytest.warns(InputWarning, match="scale is ignored"):
         curvature(hills((9, 9)), 10, method="evans", scale=100)
-    with pytest.warns(InputWarning, match="COEFFICIENTS is ignored"):
+    with pytest.warns(InputWarning, match="coefficients is ignored"):
         curvature(hills((9, 9)), 10, coefficients=100)

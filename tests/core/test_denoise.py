@@ -100,12 +100,11 @@ def test_tiled_equals_whole(method, kind):
     source = ArraySource(z, (np.linspace(9, 11, 129), 12))
     noise_map = ArraySource(0.2 + 0.2 * (hills(z.shape, 3) > 1000), 1)
     options = driver.DenoiseOptions(method, None, noise_map if kind == "mapped" else None, 0.2)
-    plan = driver.prepare(source, options, Runner())
     made = []
     with Pickling(2) as wire:
         for tile, runner in ((256, Runner()), (64, Runner(executor=wire))):
             sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
-            made.append((driver.run(plan, sinks, runner, tile), sinks))
+            made.append((driver.denoise_dem(source, options, sinks, runner, tile), sinks))
     (whole, expected), (tiled, found) = made
     for name in BANDS:
         assert_allclose(found[name].values, expected[name].values, 0, 2e-4, err_msg=name)
@@ -179,7 +178,7 @@ def test_roughness_is_for_the_two_pass_filter():
         for r in (0.01, 1)
     ]
     assert errors[0] < 0.03 < 0.08 < errors[1] < 0.1
-    with pytest.warns(InputWarning, match="ROUGHNESS is ignored"):
+    with pytest.warns(InputWarning, match="roughness is ignored"):
         denoise(z, 10, roughness=1)
 
 
@@ -205,12 +204,12 @@ def test_progress_rises_and_can_cancel(method):
         (np.ones((1, 9)), {}, "one row"),
         (np.ones((2, 9)), {}, "at least 3×3"),
         (np.ones((9, 9)), {"method": "median"}, "no method 'median'"),
-        (np.ones((9, 9)), {"noise": -1}, "NOISE is a standard deviation"),
-        (np.ones((9, 9)), {"noise": np.ones((3, 3))}, "heights' shape"),
+        (np.ones((9, 9)), {"noise": -1}, "noise is a standard deviation"),
+        (np.ones((9, 9)), {"noise": np.ones((3, 3))}, "noise has the shape"),
         (np.ones((9, 9)), {"noise": -np.ones((9, 9))}, "cannot be negative"),
-        (np.ones((9, 9)), {"noise": np.full((9, 9), np.nan)}, "NOISE_MAP is all void"),
-        (np.ones((9, 9)), {"roughness": 0}, "ROUGHNESS must be above zero"),
-        (np.ones((9, 9)), {"outlier_risk": 5}, "OUTLIER_RISK is a probability"),
+        (np.ones((9, 9)), {"noise": np.full((9, 9), np.nan)}, "noise is all void"),
+        (np.ones((9, 9)), {"roughness": 0}, "roughness must be above zero"),
+        (np.ones((9, 9)), {"outlier_risk": 5}, "outlier_risk is a probability"),
     ],
 )
 def test_bad_input(heights, options, message):

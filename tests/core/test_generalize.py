@@ -12,8 +12,7 @@ from support.terrain import coordinates, hills, ragged
 
 from orometry.core import Cancelled, InputError, InputWarning, curvature, generalize
 from orometry.core.spectral import chebyshev, lattice
-from orometry.core.spectral.generalization import paint_resampled
-from orometry.core.spectral.methods import expand
+from orometry.core.spectral.generalization import OtherGrid, generalize_dem
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import ArraySink
 from orometry.core.tiles.source import ArraySource
@@ -151,8 +150,8 @@ def test_on_another_grid(method, scale, ratios):
     shape = int(300 / ratios[0]), int(320 / ratios[1])
     rows, cols = ((np.arange(n) + 0.5) * ratio - 0.5 for n, ratio in zip(shape, ratios))
     sink = ArraySink(Window.whole(shape))
-    series = expand(ArraySource(z, 10), method, scale, None, 12, Runner())
-    paint_resampled(series, shape, ratios, sink, Runner())
+    other = OtherGrid(shape, ratios, sink)
+    generalize_dem(ArraySource(z, 10), {}, Runner(), method, scale, None, other)
     assert_array_equal(np.isnan(sink.values), (rows[:, None] < 19.5) & (cols < 29.5))
     error = np.abs(sink.values - twisted_plane(rows, cols))
     assert error[np.ix_((rows > 100) & (rows < 200), (cols > 110) & (cols < 220))].max() < 0.005

@@ -9,7 +9,7 @@ from support.noisy import rms, with_noise, with_spikes
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputWarning, denoise
-from orometry.core.kalman.driver import Options, prepare
+from orometry.core.kalman.driver import DenoiseOptions, denoise_dem
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.source import ArraySource
 
@@ -18,7 +18,7 @@ TRUTH = hills(SHAPE, relief=30, slope=-4.5)
 
 
 def estimate(z):
-    return prepare(ArraySource(z, 10), Options(), Runner(warn=print)).found
+    return denoise_dem(ArraySource(z, 10), DenoiseOptions(), {}, Runner(warn=print)).found
 
 
 @settings(max_examples=10)
@@ -75,7 +75,7 @@ def test_a_huge_spike_does_not_hide_fine_noise():
 def test_too_many_voids_to_tell():
     z = with_noise(TRUTH, 1)
     z[::2] = np.nan
-    with pytest.warns(InputWarning, match="Set NOISE"):
+    with pytest.warns(InputWarning, match="Set noise"):
         assert denoise(z, 10).noise == 0
 
 
@@ -90,9 +90,9 @@ def test_resampled_noise_is_found_and_named():
 
 def test_the_noise_suggested_for_wider_errors_helps():
     noise = gaussian_filter(with_noise(0 * TRUTH, 6), 1)
-    with pytest.warns(InputWarning, match="try a NOISE of") as caught:
+    with pytest.warns(InputWarning, match="try a noise of") as caught:
         denoise(TRUTH + noise, 10)
-    suggested = float(str(caught[0].message).split("NOISE of ")[1].split()[0])
+    suggested = float(str(caught[0].message).split("noise of ")[1].split()[0])
     with pytest.warns(InputWarning, match="correlated"):
         made = denoise(TRUTH + noise, 10, noise=suggested)
     assert rms(made.heights - TRUTH) < 0.85 * noise.std()

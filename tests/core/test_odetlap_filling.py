@@ -154,5 +154,5 @@ def test_a_few_scattered_cells_are_enough():
 def test_bad_input_is_refused():
     with pytest.raises(InputError, match="all void"):
         fill_voids(np.full((5, 5), np.nan), 1)
-    with pytest.raises(InputError, match="MAX_CELLS must be 1 or more"):
+    with pytest.raises(InputError, match="max_cells must be 1 or more"):
         fill_voids(np.ones((5, 5)), 1, max_cells=0)

@@ -223,7 +223,7 @@ def test_it_says_when_it_has_not_converged(monkeypatch):
         ({"cell_size": 1e-6}, "1e-06 gives a grid of 10,000,001 × 10,000,001"),
         ({"cell_size": 0}, "above zero"),
         ({"extent": (5, 0, 0, 5)}, "have an area"),
-        ({"smoothness": 0}, "SMOOTHNESS must be"),
+        ({"smoothness": 0}, "smoothness must be"),
         ({"method": "tin"}, "natural or published"),
     ],
 )
@@ -240,7 +240,10 @@ def test_tiled_agrees_with_whole_and_has_no_seam_in_slope(published, lake):
     survey = Survey.of(Samples(-y, x, known)[np.hypot(x - 128, y + 128) >= lake])
 
     def built(side, runner):
-        sink, equations = ArraySink(Window.whole(z.shape)), Settings.of(published)
+        sink, equations = (
+            ArraySink(Window.whole(z.shape)),
+            Settings.of("published" if published else "natural"),
+        )
         made = build_surface(
             survey, z.shape, Spacing.of(1, 250), equations, runner, sink, side=side
         )

@@ -97,7 +97,7 @@ def test_more_points_than_cells_gives_all_and_says_so():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"value": 0.01, "smoothness": 20}, "cannot be met.*lower SMOOTHNESS"),
+        ({"value": 0.01, "smoothness": 20}, "cannot be met.*lower smoothness"),
         ({"value": 1e-9, "target": "slope"}, "1e-09° cannot be met"),
         ({"value": 0}, "above 0"),
         ({"value": 4.5, "target": "count"}, "whole number"),

@@ -56,7 +56,7 @@ def test_equals_dense_least_squares_of_the_papers_equations(shape, r, rs, oblong
     samples = Samples(row, col, random.normal(900, 30, count), random.normal(0, 9, (2, count)))
     dx, dy = 30 * oblong * np.linspace(1, 1 + 0.3 * geographic, shape[0]), np.full(shape[0], 30.0)
     spacing = Spacing.of((dx, dy), shape[0])
-    found = solve(samples, shape, spacing, Settings.of(True, r, rs), tolerance=1e-8)
+    found = solve(samples, shape, spacing, Settings.of("published", r, rs), tolerance=1e-8)
     assert found.converged
     expected = least_squares(shape, papers_equations(shape, samples, r, rs, dx, dy))
     assert_allclose(found.surface, expected, atol=1e-3)
@@ -64,7 +64,7 @@ def test_equals_dense_least_squares_of_the_papers_equations(shape, r, rs, oblong
 
 @pytest.mark.parametrize("by_slope", [False, True])
 def test_rounds_are_built_from_the_quantised_values(by_slope):
-    z, spacing, settings = hills((50, 70)), Spacing.of(30, 50), Settings.of(True)
+    z, spacing, settings = hills((50, 70)), Spacing.of(30, 50), Settings.of("published")
 
     def coarsely(new):
         rises = None if new.rises is None else new.rises.round()

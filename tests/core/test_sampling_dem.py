@@ -107,7 +107,7 @@ def test_a_line_along_a_row_is_that_row():
 def test_a_sea_earns_a_warning_with_the_error_on_land():
     land = hills((200, 200))
     z = np.hstack([land, np.full((200, 20), np.nan), np.zeros((200, 600))])
-    with pytest.warns(InputWarning, match=r"75% .* level.* the rest has about 6\. .*NODATA"):
+    with pytest.warns(InputWarning, match=r"75% .* level.* the rest has about 6\. .*nodata"):
         found = sampling_interval(z, 10, accuracy=3, smoothing="none")
     assert grid_error(land, 10, found.grid_interval) == pytest.approx(6, rel=0.1)
     assert all(np.nanstd(trace.raw) > 0 for trace in found.evidence.traces)

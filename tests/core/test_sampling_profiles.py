@@ -109,9 +109,9 @@ def test_any_profile_gets_a_number_or_a_note(heights, step, smoothing, noise):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"accuracy": 0}, "ACCURACY must be above zero"),
-        ({"accuracy": np.nan}, "ACCURACY must be above zero"),
-        ({"noise": -1}, "NOISE is a standard deviation"),
+        ({"accuracy": 0}, "accuracy must be above zero"),
+        ({"accuracy": np.nan}, "accuracy must be above zero"),
+        ({"noise": -1}, "noise is a standard deviation"),
         ({"smoothing": "spline"}, "Choose from: fitted, markov, none"),
         ({"centring": "median"}, "Choose from: line, mean"),
         ({"profiles": []}, "no profiles"),

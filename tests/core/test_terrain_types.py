@@ -143,12 +143,12 @@ def test_tiles_that_differ_by_rounding_are_one_type(tilt):
     ("options", "message"),
     [
         ({"tile_size": 50}, "too small"),
-        ({"tile_size": 2}, "TILE_SIZE must be"),
+        ({"tile_size": 2}, "tile_size must be"),
         ({"tile_size": 5}, "highest order possible is 4"),
         ({"tile_size": 10, "basis": "fourier"}, "highest order possible is 4"),
         ({"tile_size": 40, "basis": "fourier", "order": 17}, "limit is 1,000"),
         ({"clusters": 7}, "only 6 tile"),
-        ({"clusters": 0}, "CLUSTERS must be"),
+        ({"clusters": 0}, "clusters must be"),
     ],
 )
 def test_refusals(options, message):

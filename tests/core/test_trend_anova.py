@@ -258,10 +258,10 @@ X, Y, Z = np.random.default_rng(5).random((3, 12))
         ((X, Y, Z[:5]), {}, "one shape"),
         ((X, Y, Z), {"order": 26}, "from 1 to 25"),
         ((X, Y, Z), {"order": 1.5}, "whole number"),
-        ((X, Y, Z), {"max_order": 500, "basis": "fourier"}, "MAX_ORDER .* from 1 to 32"),
+        ((X, Y, Z), {"max_order": 500, "basis": "fourier"}, "max_order .* from 1 to 32"),
         ((X, Y, Z), {"basis": "spline"}, "'polynomial' or 'fourier'"),
         ((X, Y, Z), {"confidence": 95}, "between 0 and 1"),
-        ((X, Y, Z), {"buffer": -1}, "BUFFER"),
+        ((X, Y, Z), {"buffer": -1}, "buffer"),
     ],
 )
 def test_refusals(points, options, message):
@@ -273,8 +273,8 @@ def test_refusals(points, options, message):
     ("options", "message", "rows"),
     [
         ({"max_order": 9}, "highest order possible is 3", 3),
-        ({"order": 2, "max_order": 1}, "MAX_ORDER is below ORDER", 2),
-        ({"buffer": 10}, "BUFFER .* ignored", 2),
+        ({"order": 2, "max_order": 1}, "max_order is below order", 2),
+        ({"buffer": 10}, "buffer .* ignored", 2),
     ],
 )
 def test_warnings(options, message, rows):

@@ -14,10 +14,9 @@ from orometry.core import Cancelled, InputWarning, trend_surface, trend_surface_
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import ArraySink, Picture
 from orometry.core.tiles.source import ArraySource
-from orometry.core.trend.analysis import analyse
 from orometry.core.trend.diagnostics import amplitude_spectrum, grid_correlogram, point_correlogram
 from orometry.core.trend.options import TrendOptions
-from orometry.core.trend.painting import paint_cells
+from orometry.core.trend.painting import trend_of_cells
 from orometry.core.trend.samples import Cells
 
 UNIT = (0, 1, 0, 0, 0, -1)
@@ -76,8 +75,7 @@ def test_a_cubic_alone_on_a_narrow_diagonal_road():
     z[abs(np.subtract(*np.indices(z.shape))) > 2] = np.nan
     cells = Cells(ArraySource(z, 1), UNIT)
     trend = ArraySink(cells.source.whole)
-    found = analyse(cells, TrendOptions(order=3), Runner(), table=False)
-    paint_cells(found, cells, {"trend": trend}, Runner())
+    trend_of_cells(cells, TrendOptions(order=3), {"trend": trend}, Runner(), table=False)
     x, y, known = cells_of(z)
     fitted, _, _ = least_squares(polynomial_design(x + y, x - y, 3), known)
     assert_allclose(trend.values[~np.isnan(z)], fitted, atol=2e-4, rtol=0)
@@ -111,9 +109,8 @@ def test_30_harmonics_are_a_truncated_fft():
     z = hills((64, 75))
     cells = Cells(ArraySource(z, 1), UNIT)
     options = TrendOptions("fourier", 30, level=False)
-    found = analyse(cells, options, Runner(), table=False, margin=False)
     trend = ArraySink(cells.source.whole)
-    paint_cells(found, cells, {"trend": trend}, Runner())
+    trend_of_cells(cells, options, {"trend": trend}, Runner(), table=False)
     assert_allclose(trend.values, truncated(z, 30), atol=1e-7, rtol=0)
 
 
@@ -194,9 +191,9 @@ def test_many_tiles_through_pickle(basis):
     with Pickling(2) as executor:
         runner = Runner(executor=executor, slots=2)
         cells = Cells(ArraySource(z, 1), UNIT)
-        found = analyse(cells, TrendOptions(basis, 1 + (basis != "fourier")), runner, table=False)
+        options = TrendOptions(basis, 1 + (basis != "fourier"))
         sinks = {name: ArraySink(cells.source.whole) for name in ("residual", "half_width")}
-        paint_cells(found, cells, sinks, runner)
+        trend_of_cells(cells, options, sinks, runner, table=False)
     fitted, left, leverage = least_squares(design, known)
     assert_allclose(sinks["residual"].values[~np.isnan(z)], known - fitted, atol=1e-7)
     width = stats.norm.ppf(0.995) * np.sqrt(leverage * left / len(known))

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from support.files import read_raster
-from support.running import Run
+from support.in_qgis import QgisRun
 
 #: Keeps QGIS from fetching news and updates.
 QUIET = """[core]
@@ -48,7 +48,7 @@ LOADS = {
 
 def make_layers(folder, sample_dem):
     """A corner of the sample with a void in it, and contours, points and profiles from it."""
-    run, dem = Run(folder), str(folder / "dem.tif")
+    run, dem = QgisRun(folder), str(folder / "dem.tif")
     corner = gdal.Translate(dem, sample_dem, srcWin=[200, 150, 180, 140], noData=-32768)
     corner.GetRasterBand(1).WriteArray(np.full((9, 14), -32768), 60, 50)
     del corner

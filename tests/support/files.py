@@ -1,5 +1,6 @@
 """Writes and reads files with GDAL alone, as a check on our own reading and writing."""
 
+import uuid
 from pathlib import Path
 from urllib.parse import parse_qs
 
@@ -95,6 +96,11 @@ def write_vector(path, uri, rows, driver="GPKG"):
         assert layer.CreateFeature(feature) == 0
     layer.CommitTransaction()
     return str(path)
+
+
+def vector_layer(uri, rows, name="layer"):
+    """Make such a layer in GDAL's memory."""
+    return write_vector(f"/vsimem/{uuid.uuid4().hex}/{name}.gpkg", uri, rows)
 
 
 def records(path):

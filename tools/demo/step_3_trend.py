@@ -35,7 +35,7 @@ def _write_spots(dem: Any, path: str) -> None:
 
 
 def run(demo: Any) -> None:
-    from orometry.files.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem
 
     demo.run(
         "trendsurface",
@@ -45,7 +45,7 @@ def run(demo: Any) -> None:
         ANOVA=demo.path("trend_anova.csv"),
         REPORT=demo.path("trend.html"),
     )
-    dem = Dem(DemSpec(demo.dem))
+    dem = Dem(demo.dem)
     spots = demo.folder / "trend_spots.gpkg"
     spots.unlink(missing_ok=True)
     _write_spots(dem, str(spots))

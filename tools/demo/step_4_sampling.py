@@ -14,9 +14,9 @@ _CELLS = 6
 
 def run(demo: Any) -> None:
     from orometry.core.tiles.window import Window
-    from orometry.files.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem
 
-    dem = Dem(DemSpec(demo.dem))
+    dem = Dem(demo.dem)
     rows = ((np.arange(_PROFILES) + 0.5) * dem.shape[0] / _PROFILES).astype(int).tolist()
     lines = np.vstack([dem.read(Window(row, 0, 1, dem.shape[1])) for row in rows])
     half = _CELLS // 2

@@ -12,9 +12,9 @@ _LARGEST = 2000
 
 def _spoil(dem: str, path: str) -> None:
     """Write the middle of the DEM with noise as large as its bends, and a few spikes."""
-    from orometry.files.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem
 
-    source = Dem(DemSpec(dem))
+    source = Dem(dem)
     window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))
     z, grid = source.read(window), source.grid.crop(window)
     bends = np.abs(np.diff(z, 2))

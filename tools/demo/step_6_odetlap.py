@@ -34,10 +34,10 @@ def _contour(dataset: Any, path: str, interval: float) -> None:
 
 
 def run(demo: Any) -> None:
-    from orometry.algorithms.common.gridding import round_down
-    from orometry.files.rasters.dem import Dem, DemSpec
+    from orometry.files.rasters.dem import Dem
+    from orometry.files.runs.common.gridding import round_down
 
-    source = Dem(DemSpec(demo.dem))
+    source = Dem(demo.dem)
     window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))
     z, grid = source.read(window), source.grid.crop(window)
     if np.isnan(z).all() or np.nanmin(z) == np.nanmax(z):

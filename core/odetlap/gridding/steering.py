@@ -28,12 +28,18 @@ _ROUGHNESS_POWER = {False: 0.15, True: 0.4}
 #: Widths, in gaps between the data: of the Gaussians that pick the landforms and that average
 #: their direction, and of the surroundings against which roughness is judged.
 _LANDFORM, _DIRECTION, _SURROUNDINGS = 0.5, 1.2, 30.0
+#: Relative roughness counts between these, so that no flat is rigid, and no cliff limp.
+_SMOOTHEST, _ROUGHEST = 0.1, 30
+#: Ground under this share of the mean squared slope has no downhill worth following.
+_LEVEL = 0.02
+#: Gaussians end at so many widths, where 1% is left. `grain_margin` rests on it.
+_TRUNCATE = 3
 _TINY = 1e-30
 
 
 def _blurred(values: NDArray, sigma: float) -> NDArray:
     checkpoint()
-    return ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3.0)
+    return ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=_TRUNCATE)
 
 
 def _halved(values: NDArray) -> NDArray:
@@ -62,7 +68,7 @@ def _along_ridges(
 def _packed(lean: NDArray, roughness: NDArray, power: float) -> NDArray[np.float32]:
     size = np.maximum(np.hypot(*lean), 1e-6)
     lean *= np.sinh(size) / size
-    stiffness = -power * np.log(np.minimum(roughness, 30) + 0.1)
+    stiffness = -power * np.log(np.minimum(roughness, _ROUGHEST) + _SMOOTHEST)
     return np.stack([each.astype(np.float32) for each in (*lean, stiffness)])
 
 
@@ -79,7 +85,7 @@ def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Fiel
     if contours:
         lean = np.stack([averaged(x * x - y * y), averaged(2 * x * y)])
         steep = averaged(x * x + y * y)
-        lean *= np.log(_SLOPE_RATIO) / 2 / (steep + 0.02 * steep.mean() + _TINY)
+        lean *= np.log(_SLOPE_RATIO) / 2 / (steep + _LEVEL * steep.mean() + _TINY)
     else:
         x, y = _blurred(x, _LANDFORM * gap), _blurred(y, _LANDFORM * gap)
     (xx, xy), yy = _derivatives(x, aspect), _derivatives(y, aspect)[1]
@@ -89,6 +95,7 @@ def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Fiel
         lean = _along_ridges((xx, xy, yy), rough, averaged)
     del xx, xy, yy
     around = rough.astype(np.float64)
+    # Three boxes make a near Gaussian, at a cost that does not grow with its width.
     for _ in range(3):
         checkpoint()
         around = ndimage.uniform_filter(around, 2 * round(_SURROUNDINGS * gap / 4) + 1)
@@ -98,7 +105,7 @@ def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Fiel
 
 def grain_margin(scale: float) -> int:
     """Return how far around a cell `grain` looks."""
-    return math.ceil(3 * (_LANDFORM + _DIRECTION) * scale) + 4
+    return math.ceil(_TRUNCATE * (_LANDFORM + _DIRECTION) * scale) + 4
 
 
 def grain(z: NDArray, spacing: Spacing, scale: float) -> NDArray:

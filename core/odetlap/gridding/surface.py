@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from ...errors import arg
 from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...numerics.spacing import Spacing
@@ -38,7 +39,7 @@ _SMALL_CELLS = 128**2
 
 NOT_CONVERGED = (
     "The solver did not converge, so the surface may be off in places. "
-    "Leave SMOOTHNESS and SLOPE_WEIGHT unset, or set them nearer to 1."
+    f"Leave {arg.SMOOTHNESS} and {arg.SLOPE_WEIGHT} unset, or set them nearer to 1."
 )
 
 

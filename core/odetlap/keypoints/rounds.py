@@ -9,7 +9,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.slope import gradient
 from ...tiles.runner import Runner
@@ -92,7 +92,7 @@ def _check(target: str, value: float) -> None:
         problem = "an RMS error, above 0"
     else:
         return
-    raise InputError(f"With this TARGET, VALUE is {problem}, and cannot be {value:g}.")
+    raise InputError(f"With this {arg.TARGET}, {arg.VALUE} is {problem}, and cannot be {value:g}.")
 
 
 def _rebuild(
@@ -141,7 +141,8 @@ def _to_error(
             unit = "°" if target == SLOPE else ""
             raise InputError(
                 f"The target of {limit:.3g}{unit} cannot be met: with every cell as a point, the "
-                f"RMS error is still {best:.3g}{unit}. Raise VALUE, or lower SMOOTHNESS."
+                f"RMS error is still {best:.3g}{unit}. Raise {arg.VALUE}, or lower "
+                f"{arg.SMOOTHNESS}."
             )
     while error(made) > aim:
         note(made, math.log(first / error(made)) / math.log(first / aim))
@@ -187,7 +188,7 @@ def choose_points(
         east, north = gradient(z, source.spacing)
         if target == SLOPE and np.isnan(east).all():
             raise InputError(
-                "No cell has the four neighbours that a slope needs. Choose another TARGET."
+                f"No cell has the four neighbours that a slope needs. Choose another {arg.TARGET}."
             )
         selector = Selector(
             z,

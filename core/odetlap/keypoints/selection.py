@@ -46,7 +46,7 @@ class Selector:
 
     A `Round` never changes, so a caller can go back to one and try `after` with another count:
 
-        selector = Selector(z, spacing, Settings.of(published=True))
+        selector = Selector(z, spacing, Settings.of("published"))
         for made in selector.rounds():
             if made.height_error.rms <= target:
                 break

@@ -8,13 +8,14 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
 from . import natural, published
 from .multigrid import Solution, minimise
 from .samples import Samples
 
+METHODS = "natural", "published"
 #: The error at which the iteration stops, as a share of the heights' spread.
 TOLERANCE = 1e-4
 #: R for the natural and the published equations. Neither gains accuracy from a smaller one.
@@ -38,20 +39,23 @@ class Settings:
     @classmethod
     def of(
         cls,
-        published: bool = False,
+        method: str = METHODS[0],
         smoothness: float | None = None,
         slope_weight: float | None = None,
         *,
         lines: bool = False,
     ) -> Settings:
         """Check the weights, and give those that are None their defaults for points or `lines`."""
+        if method not in METHODS:
+            raise InputError(f"The method must be {' or '.join(METHODS)}, not {method!r}.")
+        published = method == "published"
         if smoothness is None:
             snapped = PUBLISHED_LINE_SMOOTHNESS if lines else PUBLISHED_SMOOTHNESS
             smoothness = snapped if published else NATURAL_SMOOTHNESS
         slope_weight = SLOPE_WEIGHT if slope_weight is None else slope_weight
         for name, value, (low, high) in (
-            ("SMOOTHNESS", smoothness, _SMOOTHNESS_RANGE),
-            ("SLOPE_WEIGHT", slope_weight, _SLOPE_WEIGHT_RANGE),
+            (arg.SMOOTHNESS, smoothness, _SMOOTHNESS_RANGE),
+            (arg.SLOPE_WEIGHT, slope_weight, _SLOPE_WEIGHT_RANGE),
         ):
             if not low <= value <= high:
                 raise InputError(

@@ -16,7 +16,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...errors import InputError
+from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...tiles.runner import Runner
 from ...tiles.sinks import ArraySink, Packer, Sink
@@ -275,13 +275,16 @@ def fill(
     """Send the filled DEM to a sink, and log what was left. `encode` must be picklable."""
     source.require()
     if max_cells is not None and max_cells < 1:
-        raise InputError(f"MAX_CELLS must be 1 or more, not {max_cells}. Unset, it is no limit.")
+        raise InputError(
+            f"{arg.MAX_CELLS} must be 1 or more, not {max_cells}. Unset, it is no limit."
+        )
     job = _Job(source, math.inf if max_cells is None else max_cells, outside, REACH)
     done = _fill(job, sink, encode, runner, side)
     runner.info(f"Filled {done.filled:,} cells." if any(done[:3]) else "The DEM has no voids.")
     if done.outside:
         runner.info(
-            f"Left {done.outside:,} cells in voids that touch the border. Set OUTSIDE to fill them."
+            f"Left {done.outside:,} cells in voids that touch the border. Set {arg.OUTSIDE} to "
+            "fill them."
         )
     if done.too_large:
         runner.info(f"Left {done.too_large:,} cells in voids of more than {max_cells:,} cells.")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from orometry.core.errors import InputError
+from orometry.core import InputError
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import put
 from orometry.core.tiles.window import Window
@@ -25,7 +25,7 @@ def test_an_output_past_4_gb_is_a_bigtiff(tmp_path, side, version):
     with Staging() as staging:
         writer = create_raster(target, layout, staging, "COMPRESS=DEFLATE SPARSE_OK=YES")
         put(writer, Window(side - 2, side - 2, 2, 2), np.full((2, 2), 7.0))
-        writer.finish(Runner())
+        writer.finish(Runner(), {})
         staging.commit()
     assert (tmp_path / "out.tif").read_bytes()[2] == version
     assert gdal.Open(target).ReadAsArray(side - 1, side - 1, 1, 1) == 7

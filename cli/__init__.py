@@ -1,0 +1,1 @@
+"""The algorithms as a command: `orometry denoise dem.tif clean.tif --noise 2`."""

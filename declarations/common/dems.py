@@ -1,0 +1,35 @@
+"""The parameters of a DEM that is read, written or made."""
+
+from .kinds import Parameter, choice, extent, integer, number, raster, text
+
+# fmt: off
+DEM = (
+    raster("INPUT", "DEM",
+        "Heights in any CRS, with or without voids. Cells are measured on the ground."),
+    Parameter("band", "BAND", "Band", "The band that holds the heights: the first, if not set.", 1,
+        optional=True, of="INPUT", advanced=True),
+    number("NODATA", "Another value to treat as missing",
+        "A value that marks voids, besides those that the file and the layer declare.",
+        advanced=True),
+)
+Z_UNIT = choice("Z_UNIT", "Unit of the heights",
+    "Automatic takes the band's unit, else the vertical CRS's, else the CRS's.", "auto",
+    choices={"auto": "Automatic", "metres": "Metres", "feet": "Feet", "us_feet": "US survey feet"},
+    advanced=True)
+CREATION_OPTIONS = text("CREATION_OPTIONS", "Creation options",
+    "GDAL's options for the rasters written, such as COMPRESS=DEFLATE|PREDICTOR=3.", advanced=True)
+COEFFICIENTS = integer("COEFFICIENTS", "Number of Chebyshev coefficients",
+    "The paper's l, up to 10,000. More keeps more detail. It overrides the scale.", minimum=1,
+    advanced=True)
+EQUATIONS = (
+    choice("METHOD", "Method",
+        "Natural edges lets slopes run on to the border, keeps each datum where it lies, and "
+        "follows ridges and valleys. The published equations flatten the border, and move each "
+        "datum to the centre of its cell.", "natural", choices={"natural": "Natural edges",
+        "published": "As published"}, advanced=True),
+    number("SMOOTHNESS", "Smoothness (R)",
+        "The weight of smoothness against the data, from 0.0001 to 10000. If unset, the surface "
+        "all but passes through them: 0.3, or as published 0.01 for points and 2 for lines. Try 2 "
+        "to 50 for noisy points.", minimum=0, advanced=True),
+)
+GRID_EXTENT = extent("The area that the output covers, in any CRS. If unset, that of the data.")

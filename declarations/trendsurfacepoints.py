@@ -1,0 +1,44 @@
+"""The trend surface of scattered points."""
+
+from .common import dems, papers, trends
+from .common.kinds import (
+    POINTS,
+    Declaration,
+    features,
+    features_output,
+    field,
+    number,
+    raster_output,
+)
+
+# fmt: off
+DECLARATION = Declaration(
+    "trendsurfacepoints", "Trend surface of points", "statistics",
+    "trend,detrend,regional,residual,polynomial,fourier,plane,anova,regression,boreholes,wells,"
+    "interpolation",
+    [
+        "Fits a smooth regional trend to spot heights, boreholes or any measured points by least "
+        "squares, and tests how complex a trend they support. Points with no height are skipped, "
+        "and points at one place count as repeated measurements. The raster also covers ground "
+        "with no points, where a high order can swing wildly: the half-width shows where.",
+        *trends.HOW_TO_CHOOSE,
+    ],
+    [
+        features("INPUT", "Points", "Best spread evenly over the area.", shapes=[POINTS]),
+        field("FIELD", "Height field",
+            "The values to fit, as numbers or text. If unset, the points' Z is used.", of="INPUT"),
+        trends.BASIS, *trends.OPTIONS,
+        number("CELL_SIZE", "Cell size (units of the layer's CRS)",
+            "The side of the output's square cells. If unset, 250 to 500 cells span the longer "
+            "side.", minimum=0),
+        dems.GRID_EXTENT, dems.CREATION_OPTIONS,
+        raster_output("OUTPUT", "Trend", "The fitted surface, in the points' CRS."),
+        features_output("RESIDUAL", "Residuals",
+            "The points, with the fields trend and residual (observed minus trend).",
+            shapes=[POINTS], optional=True),
+        *trends.OUTPUTS,
+    ],
+    trends.NUMBERS,
+    paper=papers.TREND,
+    texts=trends.TEXTS,
+)

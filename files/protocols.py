@@ -1,0 +1,134 @@
+"""What a run takes and gives besides paths and numbers. This loads neither numpy nor GDAL.
+
+What only QGIS can read or write reaches a run in these forms.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, Callable, NamedTuple, Protocol, Union
+
+#: West, south, east, north.
+Bounds = tuple[float, float, float, float]
+PICTURE = (
+    "The raster is a picture, not a DEM: its cells are colours, not heights. "
+    "Choose a layer with one band of heights."
+)
+TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".xyz")
+
+
+class Host(NamedTuple):
+    """Where a run's work and its messages go."""
+
+    #: The most threads to use; all processors if None.
+    threads: int | None = None
+    #: A Dask scheduler's address, or "" for this computer. If None, OROMETRY_SCHEDULER decides.
+    scheduler: str | None = None
+    #: If None, the log goes to the logger "orometry", and warnings are issued as `InputWarning`.
+    info: Callable[[str], object] | None = None
+    warn: Callable[[str], object] | None = None
+    #: Turns a parameter's Processing name into the caller's spelling, for messages.
+    spell: Callable[[str], str] = str.lower
+
+
+class Results(SimpleNamespace):
+    """A run's numbers, and the paths of its outputs, with None for those skipped."""
+
+    __slots__ = ("legends", "warnings")
+    warnings: list[str]
+    #: By an output's Processing name, a function that works out how to show it: see `legends`.
+    legends: dict[str, Callable[[], Any]]
+
+
+class Blocks(NamedTuple):
+    """A band that GDAL cannot open. `read` takes bounds, columns and rows, and gives NaN voids."""
+
+    shape: tuple[int, int]
+    bounds: Bounds
+    dtype: Any
+    read: Callable[[Bounds, int, int], Any]
+
+
+class RasterLayer(NamedTuple):
+    """A raster, with what the user knows better than its file."""
+
+    #: What GDAL opens; "" if `blocks` serves the bands instead, by their numbers.
+    path: str
+    name: str = ""
+    open_options: tuple[str, ...] = ()
+    #: WKT that overrides the file's.
+    crs: str | None = None
+    #: By band: whether the file's nodata holds, and closed ranges of heights that are voids too.
+    nodata: Mapping[int, tuple[bool, tuple[tuple[float, float], ...]]] = {}
+    blocks: Callable[[int], Blocks] | None = None
+    #: Whether it opens only with credentials that this process holds.
+    private: bool = False
+
+
+class RasterTarget(NamedTuple):
+    path: str
+    #: A format of GDAL's, in place of the one that the extension suggests.
+    driver: str = ""
+
+
+class Column(NamedTuple):
+    """A field. Dates and times are ISO 8601 texts, and lists and maps are JSON texts."""
+
+    name: str
+    #: "float", "int", "int32", "bool", "str", "date", "time", "datetime" or "bytes".
+    kind: str = "float"
+    width: int = 0
+    precision: int = 0
+
+
+class FeatureSource(Protocol):
+    name: str
+    #: The file that holds the features, or "".
+    file: str
+    #: Whether they are just the file's: all of them, unedited, and with no fields added.
+    as_saved: bool
+    #: WKT, or "".
+    crs: str
+    columns: Sequence[Column]
+    count: int
+    has_geometry: bool
+    has_z: bool
+
+    def features(self, columns: Sequence[int], crs: str = "") -> Iterator[tuple[int, bytes, list]]:
+        """Yield each feature's id, its WKB with no curves (or b""), and those columns' values.
+
+        With a `crs`, the geometry is transformed to it. Null is None.
+        """
+
+
+class Rows(NamedTuple):
+    """The content of a vector output. Each row is its WKB (or b""), and its values."""
+
+    columns: Sequence[Column]
+    rows: Iterable[tuple[bytes, Sequence[Any]]]
+    #: The ISO code of the geometry's type; 0 for none.
+    shape: int = 0
+    crs: str = ""
+
+
+class FeatureSink(Protocol):
+    def write(self, rows: Rows) -> str:
+        """Store the rows, whose values are plain and None for null. Returns where they are."""
+
+
+def stated_crs(wkt: str) -> str:
+    """A GeoPackage's stand-in for no CRS would pass for degrees."""
+    return "" if "undefined geographic srs" in wkt.lower() else wkt
+
+
+File = Union[str, os.PathLike]
+Raster = Union[File, RasterLayer]
+RasterOut = Union[File, RasterTarget]
+Features = Union[File, FeatureSource]
+FeaturesOut = Union[File, FeatureSink]
+Choice = Union[str, int]
+#: "xmin,xmax,ymin,ymax [CRS]", those four numbers, or a function from a CRS to the bounds in it.
+Extent = Union[str, Sequence[float], Callable[[str], Bounds]]
+Progress = Callable[[float], object]

@@ -1,0 +1,52 @@
+"""What the two sampling interval algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ....core.sampling.options import SamplingOptions
+from ....core.sampling.results import SamplingResult
+from ... import legends
+from ...protocols import Column, Results, Rows
+from ...reports.sampling import page
+from ...vectors import wkb
+from .run import Run
+
+_NUMBERS = ("linear", "fourier", "variogram", "mean", "noise", "beta")
+_COLUMNS = [Column("profile", "str"), *map(Column, _NUMBERS), Column("note", "str")]
+
+
+class Intervals:
+    """The options, and OUTPUT and REPORT, which are asked for before the long work."""
+
+    def __init__(self, run: Run) -> None:
+        self.options = SamplingOptions(
+            run["ACCURACY"], run["SMOOTHING"], run["NOISE"], run["CENTRING"]
+        )
+        self._run, self.report = run, run.report()
+        self._table: Any = run.table("OUTPUT")
+
+    def finish(
+        self,
+        result: SamplingResult,
+        paths: Sequence | None,
+        about: tuple[str, str, str],
+        **more: float,
+    ) -> Results:
+        """`paths` has each profile's parts, as (n, 2). `about` is their CRS, name and unit."""
+        values = [[getattr(row, each.name) for each in _COLUMNS] for row in result.profiles]
+        if paths is None:
+            self._table(Rows(_COLUMNS, [(b"", row) for row in values]))
+        else:
+            legend = legends.quantiles("linear", [row.linear for row in result.profiles], "m")
+            rows = zip(map(wkb.lines, paths), values)
+            self._table(Rows(_COLUMNS, rows, wkb.LINES, about[0]), legend)
+        if self.report:
+            self.report(page, result, *about[1:])
+        numbers = {
+            f"interval{n}": getattr(result, f"interval{n}") for n in ("", "_fourier", "_variogram")
+        }
+        return self._run.finish(
+            **{k: float(v) if v == v else None for k, v in (numbers | more).items()}
+        )

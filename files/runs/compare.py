@@ -1,0 +1,58 @@
+"""Measures a DEM against a reference."""
+
+from __future__ import annotations
+
+from ...core.comparison.measuring import measure
+from ...core.errors import InputError
+from ...core.tiles.sinks import Preview, Tee
+from ...declarations.compare import DECLARATION
+from .. import legends
+from ..protocols import Choice, File, Host, Progress, Raster, RasterOut, Results
+from ..rasters.resample import Resampled
+from .common.arguments import documented
+from .common.run import running
+
+
+@documented(DECLARATION)
+def compare(
+    input: Raster,
+    reference: Raster,
+    *,
+    band: int = 1,
+    nodata: float | None = None,
+    z_unit: Choice = "auto",
+    creation_options: str | None = None,
+    difference: RasterOut | None = None,
+    report: File | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Measure a raster against another on any grid, by the rule of `orometry.core.compare`.
+
+    >>> from orometry import files
+    >>> files.compare(files.sample_dem(), reference=files.sample_dem()).rmse
+    0.0
+    """
+    with running(DECLARATION, locals()) as run:
+        # A reference with no CRS has the DEM's, even in degrees.
+        dem, given = run.dem(), run.dem("REFERENCE", strict=False)
+        if not given.summary.valid:
+            raise InputError("The reference is all void. Check its nodata value.")
+        truth, page, unit = Resampled(given, dem), run.report(), dem.unit.name
+        run.info(truth.description or "The two DEMs share their cells, so nothing is resampled.")
+        sink = run.heights("DIFFERENCE", dem, "DEM minus reference", legends.diverging)
+        preview = Preview(truth.covered, dem.spacing) if page else None
+        found = measure(dem, truth, Tee(sink, preview), run.runner, explain=bool(page))
+        errors, nmad, slope = found.heights, found.nmad, found.slope_rmse
+        run.info(
+            f"Over {errors.count:,} cells: bias {errors.mean:.4g}, RMSE {errors.rms:.4g}, NMAD "
+            f"{nmad:.4g}, largest error {errors.largest:.4g} {unit}; slope error {slope:.3g}°."
+        )
+        if page and preview:
+            from ..reports import comparison
+
+            about = f"{dem.name} − {given.name}", unit, dem.summary.valid, truth.description
+            page(comparison.page, found, preview.picture, *about)
+        return run.finish(
+            bias=errors.mean, rmse=errors.rms, nmad=nmad, max_error=errors.largest, slope_rmse=slope
+        )

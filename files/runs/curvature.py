@@ -1,0 +1,92 @@
+"""Maps of curvature, slope, aspect and landforms."""
+
+from __future__ import annotations
+
+from ...core.morphometry.derivatives import LETTERS
+from ...core.morphometry.landforms import VOID
+from ...core.morphometry.mapping import Request, map_variables
+from ...core.morphometry.table import CURVATURES
+from ...declarations.curvature import DECLARATION, VARIABLES
+from .. import legends, palettes
+from ..protocols import Choice, Host, Progress, Raster, RasterOut, Results
+from ..rasters.grid import Grid
+from ..rasters.layout import Layout
+from .common.arguments import documented
+from .common.run import running
+
+
+def _map(name: str, request: Request, grid: Grid) -> tuple[Layout, legends.Style]:
+    if name == "landforms":
+        title = DECLARATION.parameter("LANDFORM_SCHEME").choices[request.scheme]
+        entries = [
+            (value, *entry) for value, entry in enumerate(palettes.LANDFORMS[request.scheme])
+        ]
+        labels = [label for _, label, _ in entries]
+        layout = Layout(grid, [(f"Landforms, {title}", "")], "uint8", VOID, labels)
+        return layout, lambda _: legends.Classes("", entries)
+    if name == "derivatives":
+        units = {1: "m/m", 2: "1/m", 3: "1/m²"}
+        bands = [(letter, units[sum(LETTERS[letter])]) for letter in request.letters]
+        return Layout(grid, bands), legends.diverging
+    _, label, unit, look, _ = next(row for row in VARIABLES if row[0] == name)
+    if request.log_exponent is not None and name in CURVATURES:
+        unit = f"sign(k)·ln(1 + 10^{request.log_exponent:g}·|k|), k in {unit}"
+    return Layout(grid, [(label, unit)]), getattr(legends, look)
+
+
+@documented(DECLARATION)
+def curvature(
+    input: Raster,
+    *,
+    band: int = 1,
+    nodata: float | None = None,
+    z_unit: Choice = "auto",
+    scale: float | None = None,
+    method: Choice = "even",
+    coefficients: int | None = None,
+    log_exponent: float | None = None,
+    landform_scheme: Choice = "gaussian",
+    creation_options: str | None = None,
+    horizontal: RasterOut | None = None,
+    vertical: RasterOut | None = None,
+    slope: RasterOut | None = None,
+    aspect: RasterOut | None = None,
+    landforms: RasterOut | None = None,
+    plan: RasterOut | None = None,
+    mean: RasterOut | None = None,
+    gaussian: RasterOut | None = None,
+    minimal: RasterOut | None = None,
+    maximal: RasterOut | None = None,
+    unsphericity: RasterOut | None = None,
+    difference: RasterOut | None = None,
+    accumulation: RasterOut | None = None,
+    ring: RasterOut | None = None,
+    horizontal_excess: RasterOut | None = None,
+    vertical_excess: RasterOut | None = None,
+    rotor: RasterOut | None = None,
+    laplacian: RasterOut | None = None,
+    shape_index: RasterOut | None = None,
+    curvedness: RasterOut | None = None,
+    horizontal_deflection: RasterOut | None = None,
+    vertical_deflection: RasterOut | None = None,
+    derivatives: RasterOut | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Write each map that is given a path, by the formulas of `orometry.core.curvature`.
+
+    >>> from orometry import files
+    >>> made = files.curvature(files.sample_dem(), scale=600, slope="/vsimem/slope.tif")
+    >>> made.slope, made.vertical
+    ('/vsimem/slope.tif', None)
+    """
+    with running(DECLARATION, locals()) as run:
+        names = [p.name.lower() for p in DECLARATION.parameters if p.is_output and run[p.name]]
+        settings = "METHOD", "LOG_EXPONENT", "LANDFORM_SCHEME", "SCALE", "COEFFICIENTS"
+        request, dem = Request(names, *(run[name] for name in settings)), run.dem()
+        sinks = {name: run.raster(name.upper(), *_map(name, request, dem.grid)) for name in names}
+        surface = map_variables(dem, request, sinks, run.runner)
+        if hasattr(surface, "scale"):
+            run.metadata["SCALE"] = f"{surface.scale:.6g}"
+        run.metadata["Z_UNIT"] = dem.unit.name
+        return run.finish()

@@ -1,0 +1,105 @@
+"""Removes noise and spikes from a DEM."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.kalman.driver import DenoiseOptions, denoise_dem
+from ...core.kalman.views import Views
+from ...core.tiles.sinks import Tee
+from ...declarations.denoise import DECLARATION
+from .. import legends
+from ..protocols import (
+    Choice,
+    Column,
+    FeaturesOut,
+    File,
+    Host,
+    Progress,
+    Raster,
+    RasterOut,
+    Results,
+    Rows,
+)
+from ..rasters.dem import Dem
+from ..rasters.layout import Layout
+from ..rasters.resample import Resampled
+from ..vectors import wkb
+from .common.arguments import documented
+from .common.run import Run, running
+
+
+def _rasters(run: Run, dem: Dem) -> dict[str, Any]:
+    """Return the sinks by the names of `outputs.BANDS`, with None for those skipped."""
+    unit = dem.declared_unit
+    gradient = [(f"Gradient {way}", unit and f"{unit}/m") for way in ("east", "north")]
+    doubts = [(f"{name}, standard deviation", of) for name, of in [("Height", unit), *gradient]]
+    return {
+        "heights": run.heights("OUTPUT", dem, "Denoised height", legends.elevation),
+        "slope": run.raster("SLOPE", Layout(dem.grid, [("Slope", "°")]), legends.magnitude),
+        "gradient": run.raster("GRADIENT", Layout(dem.grid, gradient), legends.diverging),
+        "uncertainty": run.raster("UNCERTAINTY", Layout(dem.grid, doubts), legends.magnitude),
+        "removed": run.heights("REMOVED", dem, "Removed", legends.diverging),
+    }
+
+
+@documented(DECLARATION)
+def denoise(
+    input: Raster,
+    output: RasterOut,
+    *,
+    band: int = 1,
+    nodata: float | None = None,
+    z_unit: Choice = "auto",
+    method: Choice = "adaptive",
+    noise: float | None = None,
+    noise_map: Raster | None = None,
+    roughness: float | None = None,
+    outlier_risk: float = 0.001,
+    creation_options: str | None = None,
+    slope: RasterOut | None = None,
+    gradient: RasterOut | None = None,
+    uncertainty: RasterOut | None = None,
+    removed: RasterOut | None = None,
+    outliers: FeaturesOut | None = None,
+    report: File | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Denoise a raster, by the rule of `orometry.core.denoise`.
+
+    >>> from orometry import files
+    >>> made = files.denoise(files.sample_dem(), "/vsimem/clean.tif", noise=2)
+    >>> made.noise_used, made.output
+    (2.0, '/vsimem/clean.tif')
+    """
+    with running(DECLARATION, locals()) as run:
+        dem, mapped = run.dem(), None
+        if run["NOISE_MAP"]:
+            mapped = Resampled(run.dem("NOISE_MAP", strict=False), dem, to_edges=True)
+            if mapped.description:
+                run.info(mapped.description)
+        options = DenoiseOptions(
+            run["METHOD"], run["NOISE"], mapped, run["ROUGHNESS"], run["OUTLIER_RISK"]
+        )
+        sinks, points, page = _rasters(run, dem), run.table("OUTLIERS"), run.report()
+        views = Views(dem, run.runner.stage(0, 0.01)) if page else None
+        for name, sink in views.sinks.items() if views else ():
+            sinks[name] = Tee(sinks[name], sink)
+        wanted = {name: sink for name, sink in sinks.items() if sink}
+        found = denoise_dem(dem, options, wanted, run.runner.stage(0.01, 1))
+        if mapped is None:
+            run.metadata["NOISE"] = f"{found.noise:.6g}"
+        if found.roughness is not None:
+            run.metadata["ROUGHNESS"] = f"{found.roughness:.6g}"
+        if points:
+            names, cells = ["observed", "estimated", "score"], found.outliers
+            places = map(wkb.point, *dem.grid.xy(cells["row"], cells["col"]))
+            rows = zip(places, cells[names].tolist())
+            points(Rows(list(map(Column, names)), rows, wkb.POINT, dem.grid.crs))
+        if page:
+            from ..reports import denoising
+
+            page(denoising.page, found, views, dem.name, dem.unit.name)
+        count, change = len(found.outliers), found.removed.rms
+        return run.finish(noise_used=found.noise, outlier_count=count, rms_change=change)

@@ -1,0 +1,67 @@
+"""Generalizes a DEM."""
+
+from __future__ import annotations
+
+from ...core.morphometry.mapping import curvatures_changed
+from ...core.spectral.generalization import OtherGrid, generalize_dem
+from ...core.tiles.sinks import Preview, Tee
+from ...declarations.generalize import DECLARATION
+from .. import legends
+from ..protocols import Choice, File, Host, Progress, Raster, RasterOut, Results
+from ..rasters.layout import Layout
+from .common.arguments import documented
+from .common.run import running
+
+
+@documented(DECLARATION)
+def generalize(
+    input: Raster,
+    output: RasterOut,
+    *,
+    band: int = 1,
+    nodata: float | None = None,
+    scale: float | None = None,
+    method: Choice = "even",
+    coefficients: int | None = None,
+    cell_size: float | None = None,
+    creation_options: str | None = None,
+    residual: RasterOut | None = None,
+    report: File | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Smooth a raster to a scale, by the rule of `orometry.core.generalize`.
+
+    >>> from orometry import files
+    >>> files.generalize(files.sample_dem(), "/vsimem/smooth.tif", scale=1500).scale_used
+    1500.0
+    """
+    with running(DECLARATION, locals()) as run:
+        dem, cell, page = run.dem(), run["CELL_SIZE"], run.report()
+        grid = dem.grid if cell is None else dem.grid.with_cell_size(cell)
+        layout = Layout(grid, [("Generalized height", dem.declared_unit)], dem.height_type)
+        heights, other = run.raster("OUTPUT", layout, legends.elevation), None
+        if cell is not None:
+            width, height = dem.grid.cell_size
+            other, heights = OtherGrid(grid.shape, (cell / height, cell / width), heights), None
+        previews = [Preview(dem.whole, dem.spacing) for _ in range(2 if page else 0)]
+        removed = run.heights("RESIDUAL", dem, "Residual relief", legends.diverging)
+        sinks = {"heights": Tee(heights, *previews[:1]), "residual": Tee(removed, *previews[1:])}
+        runner, settings = run.runner, (run["METHOD"], run["SCALE"], run["COEFFICIENTS"], other)
+        series, left = generalize_dem(dem, sinks, runner.stage(0, 0.6 if page else 1), *settings)
+        run.metadata["SCALE"] = f"{series.scale:.6g}"
+        if page:
+            from ...core.spectral.diagnostics import diagnose
+            from ..reports import generalization
+
+            after, gone = (preview.picture for preview in previews)
+            found = diagnose(series, left, after, gone, runner.stage(0.6, 0.95))
+            bends = runner.stage(0.95, 1).call(lambda: curvatures_changed(series, found.sample))
+            page(generalization.page, found, bends, dem.name, dem.unit.name)
+        return run.finish(
+            scale_used=series.scale,
+            residual_min=left.minimum,
+            residual_max=left.maximum,
+            residual_mean=left.mean,
+            residual_sd=left.sd,
+        )

@@ -1,0 +1,67 @@
+"""Terrain types, from the trend surfaces of tiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from ...core.trend.taxonomy import TerrainTypes, classify
+from ...declarations.terraintypes import DECLARATION
+from .. import legends, palettes
+from ..protocols import Choice, Column, FeaturesOut, File, Host, Progress, Raster, Results, Rows
+from ..rasters.grid import Grid
+from ..reports.terraintypes import type_label, types_report
+from ..vectors import wkb
+from .common.arguments import documented
+from .common.run import running
+
+
+def _tiles(found: TerrainTypes, grid: Grid) -> Iterator[tuple[bytes, list[Any]]]:
+    rows, cols = found.positions.T[:, :, None]
+    size, down, across = found.tile_size, (0, 1, 1, 0, 0), (0, 0, 1, 1, 0)
+    rings = np.stack(grid.xy((rows + down) * size - 0.5, (cols + across) * size - 0.5), axis=-1)
+    for ring, *values, terms in zip(rings, found.cluster, found.fit_percent, found.coefficients):
+        yield wkb.polygon(ring), [*values, *terms.tolist()]
+
+
+@documented(DECLARATION)
+def terrain_types(
+    input: Raster,
+    output: FeaturesOut,
+    *,
+    band: int = 1,
+    nodata: float | None = None,
+    tile_size: int = 20,
+    basis: Choice = "polynomial",
+    order: int = 5,
+    clusters: int | None = None,
+    ignore_orientation: bool = False,
+    report: File | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Group a raster's tiles by shape, by the rule of `orometry.core.terrain_types`.
+
+    >>> from orometry import files
+    >>> files.terrain_types(files.sample_dem(), "/vsimem/types.gpkg", clusters=4).clusters_used
+    4
+    """
+    with running(DECLARATION, locals()) as run:
+        dem, page = run.dem(), run.report()
+        table: Any = run.table("OUTPUT")
+        names = "tile_size", "basis", "order", "clusters", "ignore_orientation"
+        found = classify(dem, run.runner, **{name: run[name.upper()] for name in names})
+        columns = [Column("cluster", "int"), *map(Column, ("fit_percent", *found.terms))]
+        entries = [
+            (each.number, type_label(each, dem.sure_unit), colour)
+            for each, colour in zip(found.types, cycle(palettes.CATEGORIES))
+        ]
+        rows = Rows(columns, _tiles(found, dem.grid), wkb.POLYGON, dem.grid.crs)
+        table(rows, legends.Classes("cluster", entries, 0.65))
+        if page:
+            turned = run["IGNORE_ORIENTATION"]
+            page(types_report, dem.name, dem.sure_unit, found, dem.spacing.typical, turned)
+        return run.finish(clusters_used=found.clusters_used)

@@ -1,0 +1,137 @@
+"""The trend surface of scattered points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...core.trend.diagnostics import diagnose
+from ...core.trend.painting import trend_of_points
+from ...core.trend.samples import Points
+from ...declarations.trendsurfacepoints import DECLARATION
+from .. import legends
+from ..protocols import (
+    Bounds,
+    Choice,
+    Column,
+    Extent,
+    Features,
+    FeatureSource,
+    FeaturesOut,
+    File,
+    Host,
+    Progress,
+    RasterOut,
+    Results,
+    Rows,
+)
+from ..rasters.ground import ground_spacing
+from ..rasters.layout import Layout
+from ..reports.trend import trend_report
+from ..reports.trendplots import point_maps
+from ..vectors import wkb
+from ..vectors.shapes import Shapes, read_shapes
+from .common.arguments import documented
+from .common.gridding import output_grid, round_down
+from .common.run import running
+from .common.trends import Trends
+
+#: A trend is smooth, so this many cells along the longer side show all of it.
+_CELLS = 250
+_ADDED = ("trend", "residual")
+
+
+def _cell_size(bounds: Bounds) -> float:
+    west, south, east, north = bounds
+    return round_down(max(east - west, north - south) / _CELLS)
+
+
+def _residuals(layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, residual: Any) -> Rows:
+    """Give a point for each vertex that was `used`, with its feature's attributes.
+
+    Fields left by an earlier trend surface are kept, under names such as `trend_1`.
+    """
+    columns, taken = list(layer.columns), {column.name.lower() for column in layer.columns}
+    for at, column in enumerate(columns):
+        if (name := column.name.lower()) in _ADDED:
+            free = (f"{name}_{n}" for n in range(1, len(columns) + 1))
+            columns[at] = column._replace(name=next(other for other in free if other not in taken))
+    ids, xyz = shapes.ids[shapes.vertex_owners[used]], shapes.xyz[used, : 2 + layer.has_z]
+    by_id = ids.argsort(kind="stable")
+    ids = ids[by_id]
+
+    def rows() -> Iterator[tuple[bytes, list[Any]]]:
+        for id, _, values in layer.features(range(len(columns))):
+            for i in by_id[slice(*ids.searchsorted((id, id + 1)))]:
+                yield wkb.point(*xyz[i].tolist()), [*values, trend[i], residual[i]]
+
+    return Rows(
+        [*columns, *map(Column, _ADDED)], rows(), wkb.POINT + wkb.Z * layer.has_z, layer.crs
+    )
+
+
+@documented(DECLARATION)
+def trend_surface_points(
+    input: Features,
+    output: RasterOut,
+    *,
+    field: str | None = None,
+    basis: Choice = "polynomial",
+    order: int | None = None,
+    max_order: int | None = None,
+    confidence: float = 0.99,
+    simultaneous: bool = False,
+    level: bool = True,
+    buffer: float = 0,
+    cell_size: float | None = None,
+    extent: Extent | None = None,
+    creation_options: str | None = None,
+    residual: FeaturesOut | None = None,
+    half_width: RasterOut | None = None,
+    anova: FeaturesOut | None = None,
+    terms: FeaturesOut | None = None,
+    report: File | None = None,
+    progress: Progress | None = None,
+    host: Host | None = None,
+) -> Results:
+    """Fit a trend to a layer of points, by the rule of `orometry.core.trend_surface`.
+
+    >>> from orometry import files
+    >>> spots = files.select_points(files.sample_dem(), "/vsimem/a.gpkg", target="count", value=9)
+    >>> files.trend_surface_points(spots.output, "/vsimem/trend.tif", order=1).order_used
+    1
+    """
+    with running(DECLARATION, locals()) as run:
+        layer, trends = run.features("INPUT"), Trends(run)
+        table, runner = run.table("RESIDUAL"), run.runner
+        shapes = read_shapes(layer, [run["FIELD"]], runner.stage(0, 0.4))
+        z = shapes.heights(run["FIELD"], runner)
+        used = ~np.isnan(z) & np.isfinite(shapes.xyz[:, :2]).all(axis=1)
+        x, y, z = shapes.xyz[used, 0], shapes.xyz[used, 1], z[used]
+        points = runner.stage(0.4, 0.4).call(lambda: Points(x, y, z))
+        bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+        grid = output_grid(run, bounds, layer.crs, _cell_size)
+        sinks = {"trend": run.raster("OUTPUT", Layout(grid, [("trend", "")]), legends.elevation)}
+        if sink := run.raster("HALF_WIDTH", Layout(grid, [("half-width", "")]), legends.magnitude):
+            sinks["half_width"] = sink
+        onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
+        found, trend = trend_of_points(
+            points, trends.options, sinks, fitting, onto, table=trends.every_order
+        )
+        left = z - trend
+        if table:
+            table(
+                _residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
+            )
+        if trends.report:
+            about = (
+                f"{layer.name}, {field or 'Z'}",
+                "",
+                found,
+                diagnose(points, found, runner.stage(0.85, 1)),
+            )
+            metres = np.divide(ground_spacing(grid).typical, grid.cell_size)
+            trends.report(lambda: trend_report(*about, *point_maps(found, points, left, metres)))
+        return trends.finish(found)

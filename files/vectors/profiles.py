@@ -1,0 +1,183 @@
+"""Measured profiles, read from a table, from points or from 3-D lines."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError, arg
+from ...core.numerics.arrays import NDArray
+from ...core.sampling.grouping import Columns, gather, label
+from ...core.sampling.profiles import Profile, from_samples, joined
+from ...core.sampling.tracks import check_metres, in_map_units, walked
+from ...core.tiles.markers import without_markers
+from ...core.tiles.runner import Runner
+from ..protocols import TEXT_TABLES, FeatureSource
+from ..rasters.ground import ground_points
+from . import wkb
+from .delimited import read_table
+from .fields import Fields, candidates, choose_fields, find, stated_unit
+from .numerals import read_numbers
+from .shapes import Shapes, names_of, read_shapes
+
+#: The share of the progress that reading takes, before the rows are put in order.
+_READ = 0.6
+
+
+class MeasuredProfiles(NamedTuple):
+    profiles: list[Profile]
+    #: For each profile, its parts as (n, 2) in the layer's CRS. None from a table.
+    paths: list[list[NDArray]] | None
+    #: The unit of the heights, where a field's name states it.
+    unit: str = ""
+
+
+def _numbers(columns: Columns, field: str, role: str, runner: Runner) -> NDArray[np.float64]:
+    """Read a field that must hold numbers."""
+    values = runner.call(lambda: read_numbers(columns[field], runner.warn))
+    if np.isnan(values).all():
+        example = next(filter(None, map(label, columns[field])), "")
+        raise InputError(
+            f"The field “{field}” holds no number that can be read"
+            + (f": its first value is “{example:.40}”." if example else ": it is empty.")
+            + f" Choose another field for the {role}."
+        )
+    return values
+
+
+def _lengths(columns: Columns, field: str, role: str, runner: Runner) -> NDArray[np.float64]:
+    """Read a field of lengths as metres, by the unit that its name states."""
+    word, metres = stated_unit(field) or ("m", 1.0)
+    if metres != 1:
+        runner.info(f"By its name, “{field}” is in {word}. It is converted to metres.")
+    return metres * _numbers(columns, field, role, runner)
+
+
+def _unit(field: str) -> str:
+    word, metres = stated_unit(field) or ("", 0.0)
+    return "m" if metres == 1 else word
+
+
+def _on_ground(crs: str, xy: NDArray, heights: NDArray, runner: Runner) -> NDArray:
+    """Return places whose distances are ground metres; NaN where there is none."""
+    known = np.isfinite(xy).all(axis=1)
+    if not known.any():
+        return xy
+    x, y = xy[known].T
+    if not crs:
+        check_metres(x, y, heights, runner.warn)
+    found = runner.call(lambda: ground_points(crs, x, y))
+    places = np.full((len(xy), found.shape[1]), np.nan)
+    places[known] = found
+    return places
+
+
+def _from_table(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
+    names, path, columns = names_of(layer), Path(layer.file), {}
+    # A text file is read anew. OGR takes a title for the header, and drops what overflows a row.
+    if layer.as_saved and path.suffix.lower() in TEXT_TABLES and path.is_file():
+        columns = read_table(path.read_bytes(), runner.stage(0, _READ))
+    # A name that only the layer knows shows that the user set up how the file is to be read.
+    if not columns or any(name in names and name not in columns for name in given[:3]):
+        columns = read_shapes(layer, names, runner.stage(0, _READ)).columns
+    runner = runner.stage(_READ, 1)
+    fields = choose_fields(list(columns), given, False, False, runner.info)
+    heights = without_markers(_numbers(columns, fields.height, "height", runner), runner.warn)
+    distances = places = None
+    if fields.distance:
+        distances = _lengths(columns, fields.distance, "distance", runner)
+    else:
+        xy = np.column_stack([_lengths(columns, name, "place", runner) for name in fields[3:5]])
+        places = _on_ground("EPSG:4326" if fields.degrees else "", xy, heights, runner)
+    found = gather(columns, fields.profile, heights, distances, places, runner)
+    return MeasuredProfiles([profile for profile, _ in found], None, _unit(fields.height))
+
+
+def _from_points(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
+    names, crs = names_of(layer), layer.crs
+    shapes, runner = read_shapes(layer, names, runner.stage(0, _READ)), runner.stage(_READ, 1)
+    bare = np.setdiff1d(np.arange(len(shapes.ids)), shapes.owners)
+    owners = np.append(shapes.vertex_owners, bare).astype(int).tolist()
+    xyz = np.vstack([shapes.xyz, np.full((len(bare), 3), np.nan)])
+    xy, heights = xyz[:, :2], xyz[:, 2]
+    columns = {name: [column[row] for row in owners] for name, column in shapes.columns.items()}
+    # Z that is the same everywhere is only padding, if a field has the heights.
+    levels = np.unique(heights[np.isfinite(heights)]).size
+    has_z = levels > 1 or (levels == 1 and not candidates("height", names))
+    fields = choose_fields(names, given, True, has_z, runner.info)
+    if fields.height:
+        heights = _numbers(columns, fields.height, "height", runner)
+    else:
+        runner.info("The heights are the points' Z values.")
+    heights, along, places = without_markers(heights, runner.warn), fields.distance, None
+    distances = _lengths(columns, along, "distance", runner) if along else None
+    placed = partial(ground_points, crs)
+    if distances is None or (crs and in_map_units(along, distances, xy, placed, runner.warn)):
+        cause = f"“{along}” is in CRS units. " if along else ""
+        runner.info(cause + "Distances are measured on the ground, from point to point.")
+        places = _on_ground(crs, xy, heights, runner)
+    found = gather(columns, fields.profile, heights, distances, places, runner)
+    paths = [[xy[rows[np.isfinite(xy[rows, 0])]]] for _, rows in found]
+    return MeasuredProfiles([profile for profile, _ in found], paths, _unit(fields.height))
+
+
+def named_lines(
+    layer: FeatureSource, field: str, runner: Runner, crs: str = ""
+) -> tuple[Shapes, list[tuple[str, list[slice]]]]:
+    """Read lines, and return the name of each profile with the vertices of each of its parts.
+
+    Lines that share a value of `field` are one profile. With no field, each is its own.
+    """
+    names = names_of(layer)
+    named = find(field, names) or next(iter(candidates("profile", names)), "")
+    if named and not field:
+        runner.info(f"The profiles are named after the field “{named}”.")
+    shapes = read_shapes(layer, [named], runner, crs)
+    labels = list(map(label, shapes.columns[named])) if named else [""] * len(shapes.ids)
+    keys = [name if field and name else index for index, name in enumerate(labels)]
+    lines: dict[Any, tuple[str, list[slice]]] = {}
+    for key, name, number in zip(keys, labels, shapes.ids):
+        lines.setdefault(key, (name or str(number), []))
+    for owner, first, last in zip(shapes.owners, shapes.starts, shapes.starts[1:]):
+        lines[keys[owner]][1].append(slice(first, last))
+    return shapes, list(lines.values())
+
+
+def _from_lines(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
+    shapes, lines = named_lines(layer, given.profile, runner.stage(0, _READ))
+    if not np.isfinite(shapes.xyz[:, 2]).any():
+        raise InputError(
+            f"The lines of {layer.name} have no Z values. To profile a DEM along them, give them "
+            f"as {arg.LINES} to “Sampling interval from a DEM”."
+        )
+    if given.distance or given.height:
+        runner.warn(
+            f"{arg.DISTANCE_FIELD} and {arg.HEIGHT_FIELD} are ignored: the vertices give both."
+        )
+    heights, xy = without_markers(shapes.xyz[:, 2], runner.warn), shapes.xyz[:, :2]
+    places = _on_ground(layer.crs, xy, heights, runner.stage(_READ, _READ))
+
+    def profile(line: tuple[str, list[slice]]) -> Profile:
+        name, parts = line
+        if not parts:
+            return Profile(name, (), problem="It has no geometry.")
+        return joined(name, [from_samples(name, walked(places[p]), heights[p]) for p in parts])
+
+    profiles = list(runner.local().stage(_READ, 1).map(profile, lines))
+    return MeasuredProfiles(profiles, [[xy[part] for part in parts] for _, parts in lines])
+
+
+def read_profiles(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
+    """Read whichever kind of layer this is. Fields that are not `given` are guessed."""
+    shapes = (shape for _, shape, _ in layer.features([])) if layer.has_geometry else ()
+    first = next((wkb.kind_of(shape) for shape in shapes if shape), None)
+    if first is None:
+        return _from_table(layer, given, runner)
+    if first in (wkb.POINT, wkb.POINTS):
+        return _from_points(layer, given, runner)
+    if first in (wkb.LINE, wkb.LINES):
+        return _from_lines(layer, given, runner)
+    raise InputError(f"{layer.name} holds polygons. Choose a table, points or 3-D lines.")

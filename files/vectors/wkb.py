@@ -1,0 +1,67 @@
+"""Geometry as well-known binary, in which QGIS and OGR both give it and take it."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ...core.numerics.arrays import NDArray
+
+#: ISO's codes. Add `Z` to one for heights.
+POINT, LINE, POLYGON, POINTS, LINES, _TRIANGLE, Z = 1, 2, 3, 4, 5, 17, 1000
+
+
+@cache
+def _head(head: bytes) -> tuple[str, int, int, bool]:
+    """Return the byte order, the type, the numbers in a vertex, and whether the third is Z."""
+    order = "><"[head[0]]
+    (code,) = struct.unpack_from(f"{order}I", head, 1)
+    # Older writers flag Z in the top bit.
+    more, kind = divmod(code & 0xFFFF, Z)
+    has_z = bool(more % 2 or code >> 31)
+    return order, kind, 2 + has_z + more // 2, has_z
+
+
+def kind_of(wkb: bytes) -> int:
+    return _head(wkb[:5])[1]
+
+
+def read_parts(wkb: bytes, parts: list[bytes], at: int = 0) -> int:
+    """Add each point, line or ring to `parts`, as native doubles x, y, z… Returns where it ends."""
+    order, kind, size, has_z = _head(wkb[at : at + 5])
+    if kind == POINT:
+        x, y, *more = struct.unpack_from(f"{order}{size}d", wkb, at + 5)
+        if x == x:
+            parts.append(struct.pack("3d", x, y, more[0] if has_z else math.nan))
+        return at + 5 + 8 * size
+    (count,) = (1,) if kind == LINE else struct.unpack_from(f"{order}I", wkb, at + 5)
+    at += 5 if kind == LINE else 9
+    for _ in range(count):
+        if kind not in (LINE, POLYGON, _TRIANGLE):
+            at = read_parts(wkb, parts, at)
+            continue
+        (length,) = struct.unpack_from(f"{order}I", wkb, at)
+        given = np.frombuffer(wkb, f"{order}f8", length * size, at + 4).reshape(length, size)
+        xyz, at = np.full((length, 3), np.nan), at + 4 + given.nbytes
+        xyz[:, : 2 + has_z] = given[:, : 2 + has_z]
+        parts += [xyz.tobytes()] if length else []
+    return at
+
+
+def point(*xyz: float) -> bytes:
+    return struct.pack(f"<BI{len(xyz)}d", 1, POINT + Z * (len(xyz) - 2), *xyz)
+
+
+def polygon(ring: NDArray) -> bytes:
+    return struct.pack("<BIII", 1, POLYGON, 1, len(ring)) + ring.astype("<f8").tobytes()
+
+
+def lines(paths: Sequence[NDArray]) -> bytes:
+    """Join those (n, 2) paths that have a length; b"" if none has."""
+    long = [path.astype("<f8") for path in paths if len(path) > 1]
+    each = (struct.pack("<BII", 1, LINE, len(path)) + path.tobytes() for path in long)
+    return struct.pack("<BII", 1, LINES, len(long)) + b"".join(each) if long else b""
