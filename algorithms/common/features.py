@@ -130,5 +130,5 @@ def _typed(value: Any, column: Column) -> Any:
         column.kind
     )
     if kind is not None and value is not None:
-        return kind.fromString(value, QtCore.Qt.DateFormat.ISODateWithMs)
+        return kind.fromString(value, QtCore.Qt.DateFormat.ISODate)
     return QtCore.QByteArray(value) if isinstance(value, bytes) else value

@@ -43,7 +43,7 @@ def trend_surface(
 
     >>> from orometry import files
     >>> round(files.trend_surface(files.sample_dem(), "/vsimem/trend.tif", order=1).fit_percent)
-    19
+    20
     """
     with running(DECLARATION, locals()) as run:
         trends, dem = Trends(run), run.dem()

@@ -14,7 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qgis.core import QgsProcessingException, QgsSettings
 from support.files import read_raster, write_raster
 from support.terrain import hills, ragged
+from support.ways import start_command
 
+from orometry import files
 from orometry.core.tiles.runner import Runner
 from orometry.files.cluster import Cluster
 
@@ -107,6 +109,20 @@ def test_compression_and_comparison_equal_the_threaded_ones(run, on_cluster, dem
         assert 1 < found[-1][1]["MAX_ERROR"] <= 2
     assert found[0][0] == found[1][0]
     assert found[0][1] == pytest.approx(found[1][1])
+
+
+def test_the_command_and_a_script_name_a_cluster(client, dem, tmp_path):
+    client.wait_for_workers(2, timeout=120)
+    expected, address = files.curvature(dem, slope=tmp_path / "a.tif"), client.scheduler.address
+    counts = [executed(client)]
+    files.curvature(dem, slope=tmp_path / "b.tif", host=files.Host(scheduler=address))
+    counts.append(executed(client))
+    words = "curvature", dem, "--slope", tmp_path / "c.tif", "--scheduler", address
+    process = start_command(tmp_path / "site", *words)
+    assert process.communicate()[0] == f"SLOPE: {tmp_path / 'c.tif'}\n"
+    assert min(np.diff([*counts, executed(client)])) > 4
+    for name in ("b.tif", "c.tif"):
+        assert_allclose(read_raster(tmp_path / name), read_raster(expected.slope), 1e-6)
 
 
 def test_with_a_mosaic_no_cell_passes_through_the_client(run, on_cluster, dem, monkeypatch):

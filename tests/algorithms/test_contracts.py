@@ -24,7 +24,7 @@ from orometry.files.vectors.writing import FileSink
 
 UTM, GLOBE = (reference(f"EPSG:{code}").ExportToWkt() for code in (32633, 4326))
 FIELDS = "field=h:double&field=n:integer&field=Ω:string&field=day:date&field=at:datetime"
-VALUES = [1.5, 7, "é", "2020-03-04", "2020-03-04T05:06:07"]
+VALUES = [1.5, 7, "é", "2020-03-04", "2020-03-04T05:06:07.250"]
 
 
 @pytest.fixture(params=["QGIS", "OGR"])

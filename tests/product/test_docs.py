@@ -1,17 +1,23 @@
 """The manual's examples run, its links lead somewhere, and its reference is current."""
 
-import os
+import io
 import re
 import shutil
 import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 import reference
+from numpy.testing import assert_allclose
 from support.files import read_raster
+
+from orometry import files
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 def blocks(page, language):
@@ -22,22 +28,57 @@ def named(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
+def agrees(printed, stated):
+    """Words must be the same, and numbers within one unit of the last digit that is stated."""
+    ours, theirs = (NUMBER.split(text.strip()) for text in (printed, stated))
+    return ours[::2] == theirs[::2] and all(
+        abs(float(found) - float(said)) <= (10 ** -len(said.split(".")[1]) if "." in said else 0.5)
+        for found, said in zip(ours[1::2], theirs[1::2])
+    )
+
+
+def check_output(printed, code):
+    """An example states each line that it prints, in a comment that starts with an arrow."""
+    printed, stated = printed.splitlines(), re.findall("# → (.*)", code)
+    assert len(printed) == len(stated) > 0, printed
+    assert all(map(agrees, printed, stated)), printed
+
+
+@pytest.mark.parametrize(
+    ("stated", "right"),
+    [("a 3.14 7", True), ("a 3 7", True), ("a 3.12 7", False), ("a 3 8", False), ("b 3 7", False)],
+)
+def test_a_stated_output_is_held_to_its_digits(stated, right):
+    assert agrees("a 3.14159 7", stated) == right
+
+
 @named([page for page in PAGES if blocks(page, "python")])
-def test_python_examples_run(page, provider, sample_dem, tmp_path, monkeypatch):
+def test_python_examples_print_what_they_state(page, provider, sample_dem, tmp_path, monkeypatch):
     import processing
     from qgis.core import QgsProject
 
     monkeypatch.chdir(tmp_path)
     shutil.copy(sample_dem, "dem.tif")
     names = {"heights": read_raster(sample_dem), "spacing": (74.5, 92.5), "processing": processing}
-    given = set(names)
+    code, printed = "".join(blocks(page, "python")), io.StringIO()
     try:
-        for block in blocks(page, "python"):
-            exec(compile(block, page.name, "exec"), names)
+        exec(compile(code, page.name, "exec"), {**names, "print": partial(print, file=printed)})
     finally:
         # A layer saves its statistics as it closes, and these have paths relative to this folder.
         QgsProject.instance().clear()
-    assert set(names) - given - {"__builtins__"} or len(os.listdir()) > 1
+    check_output(printed.getvalue(), code)
+
+
+def commands(page):
+    return "".join(block for block in blocks(page, "sh") if block.startswith("orometry "))
+
+
+@named([page for page in PAGES if commands(page)])
+def test_commands_print_what_they_state(page, sample_dem, tmp_path):
+    (tmp_path / "orometry").symlink_to(ROOT)
+    shutil.copy(sample_dem, tmp_path / "dem.tif")
+    code = f'orometry() {{ "{sys.executable}" -m orometry "$@"; }}\n{commands(page)}'
+    check_output(subprocess.check_output(["sh", "-ec", code], cwd=tmp_path, text=True), code)
 
 
 @named([page for page in PAGES if "qgis_process run" in "".join(blocks(page, "sh"))])
@@ -51,7 +92,8 @@ def test_qgis_process_examples_run(page, sample_dem, tmp_path):
     lines += [block for block in blocks(page, "sh") if block.startswith("qgis_process")]
     environment = {"HOME": str(tmp_path), "PATH": "/usr/bin:/bin", "QT_QPA_PLATFORM": "offscreen"}
     subprocess.run(["sh", "-ec", "\n".join(lines)], cwd=tmp_path, env=environment, check=True)
-    assert len(list(tmp_path.glob("*.tif"))) > 1
+    expected = files.curvature(sample_dem, scale=600, horizontal=tmp_path / "expected.tif")
+    assert_allclose(read_raster(tmp_path / "kh.tif"), read_raster(expected.horizontal), atol=1e-7)
 
 
 def anchors(page):

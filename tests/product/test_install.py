@@ -3,6 +3,7 @@
 import configparser
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from support.files import read_raster
 from orometry import __version__
 
 ROOT = Path(__file__).resolve().parents[2]
+INSTALLED = ".py", ".typed", ".svg", ".model3", ".txt"
 START = """
 import os, sys
 from qgis.core import QgsApplication, QgsProcessingException
@@ -84,7 +86,7 @@ def test_the_zip_keeps_the_repositorys_rules(plugin_zip, unzipped):
     names = [Path(name) for name in zipfile.ZipFile(plugin_zip).namelist() if name[-1] != "/"]
     assert plugin_zip.stat().st_size < 25e6
     assert {name.parts[0] for name in names} == {"orometry"}
-    assert {name.suffix for name in names} <= {"", ".py", ".txt", ".md", ".svg", ".png", ".model3"}
+    assert {name.suffix for name in names} <= {"", ".md", ".png", *INSTALLED}
     assert [name.name for name in names if not name.suffix] == ["LICENSE"]
     assert "GNU GENERAL PUBLIC LICENSE" in (unzipped / "orometry/LICENSE").read_text()
     metadata = configparser.ConfigParser()
@@ -109,7 +111,7 @@ def test_a_clone_in_the_plugins_folder_runs(plugins, check_with_qgis_process):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_serves_a_notebook_a_script_and_qgis(
+def test_pip_serves_a_notebook_a_script_a_shell_and_qgis(
     source, tmp_path, plugins, unzipped, sample_dem, check_with_qgis_process
 ):
     clone, pip = tmp_path / "clone", [sys.executable, "-m", "pip", "--quiet"]
@@ -122,8 +124,7 @@ def test_pip_serves_a_notebook_a_script_and_qgis(
     shutil.rmtree(clone)
 
     def shipped(folder):
-        kinds = ".py", ".svg", ".model3", ".txt"
-        return {path.relative_to(folder) for path in folder.rglob("*") if path.suffix in kinds}
+        return {path.relative_to(folder) for path in folder.rglob("*") if path.suffix in INSTALLED}
 
     assert shipped(plugins / "orometry") == shipped(unzipped / "orometry")
     notebook = """
@@ -138,6 +139,43 @@ def test_pip_serves_a_notebook_a_script_and_qgis(
     script(f"processing.run('orometry:curvature', {parameters})", tmp_path, plugins)
     assert read_raster(tmp_path / "slope.tif").mean() == pytest.approx(float(in_numpy), rel=0.01)
     check_with_qgis_process()
+
+    ours, theirs = os.openpty()
+    words = "denoise", sample_dem, "clean.tif", "--slope", "s.tif", "--report", "a.html", "--json"
+    done = subprocess.run(
+        [plugins / "bin/orometry", *words],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(plugins)},
+        stdout=subprocess.PIPE,
+        stderr=theirs,
+    )
+    shown = os.read(ours, 1 << 16).decode()
+    for end in (ours, theirs):
+        os.close(end)
+    assert done.returncode == 0, shown
+    assert re.search(r"\rdenoise \[#+\] 100%", shown)
+    change = read_raster(tmp_path / "clean.tif") - read_raster(sample_dem)
+    assert (change**2).mean() ** 0.5 == pytest.approx(json.loads(done.stdout)["RMS_CHANGE"], 1e-3)
+    assert read_raster(tmp_path / "s.tif").mean() == pytest.approx(float(in_numpy), rel=0.1)
+    assert "<img" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_loading_the_plugin_imports_no_heavy_library(unzipped, tmp_path):
+    text = """
+        from qgis.core import QgsApplication
+        application = QgsApplication([], False)
+        application.initQgis()
+        sys.path.append(QgsApplication.pkgDataPath() + "/python/plugins")
+        import processing
+        heavy = "numpy", "scipy", "osgeo", "matplotlib"
+        # Processing may have loaded some itself. From here on, none can be imported.
+        sys.modules.update(dict.fromkeys(n for n in [*heavy, *sys.modules] if n.startswith(heavy)))
+        import orometry
+        plugin = orometry.classFactory(None)
+        plugin.initProcessing()
+        print(len(QgsApplication.processingRegistry().providerById("orometry").algorithms()))
+    """
+    assert int(script(text, tmp_path, unzipped, start="")) == 14
 
 
 def test_without_scipy_the_plugin_loads_and_says_what_to_install(unzipped, tmp_path, sample_dem):

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from orometry import core
+from orometry import core, files
+from orometry.declarations import IDS, declared
 
 PINNED = Path(__file__).with_name("interface.json")
 
@@ -32,7 +33,8 @@ def parameter_facts(parameter):
 
 def function_facts(function):
     if inspect.isclass(function):
-        return {"base": function.__base__.__name__}
+        fields = {name: at for at, name in enumerate(getattr(function, "_fields", ()))}
+        return {"base": function.__base__.__name__, **fields}
     arguments = {}
     for position, each in enumerate(inspect.signature(function).parameters.values()):
         facts = arguments[each.name] = {}
@@ -48,7 +50,14 @@ def function_facts(function):
 
 
 def interface(provider):
-    facts = {f"core.{name}": function_facts(getattr(core, name)) for name in core.__all__}
+    facts = {
+        f"{title}.{name}": function_facts(getattr(package, name))
+        for title, package in (("core", core), ("files", files))
+        for name in package.__all__
+    }
+    for id in IDS:
+        choices = (each for each in declared(id).parameters if each.choices)
+        facts[f"keys of {id}"] = {each.name: dict(enumerate(each.choices)) for each in choices}
     for each in provider.algorithms():
         facts[each.id()] = {
             "arguments": {p.name(): parameter_facts(p) for p in each.parameterDefinitions()},
