@@ -2,4 +2,6 @@
 
 from setuptools import find_packages, setup
 
-setup(packages=["orometry", *(f"orometry.{name}" for name in find_packages())])
+PACKAGES = ["orometry", *(f"orometry.{name}" for name in find_packages())]
+# Told its name, setuptools leaves this file out of the wheel.
+setup(script_name="setup.py", packages=PACKAGES)

@@ -11,6 +11,7 @@ import textwrap
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.files import read_raster
@@ -156,7 +157,8 @@ def test_pip_serves_a_notebook_a_script_a_shell_and_qgis(
     assert re.search(r"\rdenoise \[#+\] 100%", shown)
     change = read_raster(tmp_path / "clean.tif") - read_raster(sample_dem)
     assert (change**2).mean() ** 0.5 == pytest.approx(json.loads(done.stdout)["RMS_CHANGE"], 1e-3)
-    assert read_raster(tmp_path / "s.tif").mean() == pytest.approx(float(in_numpy), rel=0.1)
+    slope = np.arctan(np.hypot(*np.gradient(read_raster(tmp_path / "clean.tif"), 92.5, 74.5)))
+    assert read_raster(tmp_path / "s.tif").mean() == pytest.approx(np.degrees(slope).mean(), 0.05)
     assert "<img" in (tmp_path / "a.html").read_text("utf-8")
 
 
