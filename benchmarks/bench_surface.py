@@ -46,6 +46,15 @@ def chebyshev(dem: str) -> dict[str, float]:
     return {"seconds": time.perf_counter() - started}
 
 
+def from_files(dem: str, first: str, second: str, primed: bool) -> None:
+    from orometry import files
+    from orometry.core.tiles import runner
+
+    if not primed:
+        runner.PRIMER = 0
+    files.curvature(dem, horizontal=first, vertical=second)
+
+
 def _grass(bench: Any, dem: str) -> Any:
     """Link the files in and out, which is GRASS's quickest way from file to file."""
     script = (
@@ -72,6 +81,10 @@ def _curvature(bench: Any, dem: str) -> None:
         bench.skip("kh and kv by Whitebox Workflows", "it is not installed")
     floor = bench.function("bench_surface:copy_twice", **files)
     bench.row(task, ours, "the floor: reading and writing alone", floor)
+    primed, bare = (
+        bench.function("bench_surface:from_files", **files, primed=each) for each in (True, False)
+    )
+    bench.row("kh and kv, 4000², by `orometry.files`", primed, "with `malloc` not primed", bare, 1)
     # The lattice is at its finest, and so its dearest, at about 60 cells.
     for cells in (60, 200):
         broad = bench.ours("curvature", INPUT=dem, SCALE=cells * 50, **outputs)

@@ -28,6 +28,10 @@ Result = TypeVar("Result")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.1
+#: Once it has freed a block of so many bytes, glibc keeps freed memory for reuse. Otherwise every
+#: tile's arrays are fetched from the kernel anew. The block is never touched, and any large array
+#: would change the process in the same way. A benchmark shows the gain.
+PRIMER = 31 << 20
 _pool_thread = threading.local()
 
 
@@ -47,9 +51,7 @@ def checkpoint() -> None:
 
 def _adopt(abandoned: threading.Event) -> None:
     _pool_thread.abandoned = abandoned
-    # Once it has freed a block this large, glibc keeps freed memory for reuse. Otherwise every
-    # tile's arrays are fetched from the kernel anew, which costs as much as the arithmetic.
-    np.empty(31 << 20, np.uint8)
+    np.empty(PRIMER, np.uint8)
 
 
 def log_info(message: str) -> None:

@@ -20,6 +20,7 @@ from .grid import MAX_CELLS, Grid
 from .layout import Layout
 
 _CODE = re.compile(r"EPSG:(\d{1,9})")
+_PART_CODE = re.compile(r',AUTHORITY\["EPSG","\d+"\]')
 #: For a raster that has no transform: the one that QGIS draws, and the one that GDAL reports.
 _DRAWN, _UNPLACED = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0), (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
@@ -38,8 +39,11 @@ def _shortest(wkt: str) -> str:
     if system is None or system.GetAuthorityName(None) != "EPSG":
         return wkt
     code = f"EPSG:{system.GetAuthorityCode(None)}"
-    known = _system(code)
-    return code if known is not None and known.ExportToWkt() == system.ExportToWkt() else wkt
+    if (known := _system(code)) is None:
+        return wkt
+    # From a GeoTIFF, GDAL 3.3 leaves out the codes of some parts.
+    ours, theirs = (_PART_CODE.sub("", each.ExportToWkt()) for each in (system, known))
+    return code if ours == theirs else wkt
 
 
 def _nodata(dem: Dem, lossless: bool) -> tuple[float | None, bool]:

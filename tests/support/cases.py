@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal, ogr
 
-from .files import read_raster, records, wkt, write_raster, write_vector
+from .files import read_raster, records, write_raster, write_vector
 
 RASTER, VECTOR = ".tif", ".gpkg"
 REPORT = {"REPORT": ".html"}
@@ -119,7 +119,7 @@ def _moments(values):
 def _raster(path):
     dataset = gdal.Open(path)
     found = {"place": [*dataset.GetGeoTransform(), dataset.RasterYSize, dataset.RasterXSize]}
-    found["crs"] = dataset.GetProjection() == wkt("EPSG:4326")
+    found["crs"] = dataset.GetProjection().endswith('AUTHORITY["EPSG","4326"]]')
     for number in range(1, dataset.RasterCount + 1):
         band = dataset.GetRasterBand(number)
         facts = gdal.GetDataTypeName(band.DataType), band.GetUnitType(), band.GetDescription()

@@ -32,7 +32,8 @@ def test_zevenbergen_thorne_equals_gdaldem(run, hill_file, tmp_path):
         gdal.DEMProcessing(str(tmp_path / "peer.tif"), source, name, alg="ZevenbergenThorne")
         theirs, found = read_raster(tmp_path / "peer.tif"), read_raster(ours[name.upper()])
         assert_array_equal(np.isnan(found), np.isnan(theirs))
-        assert np.nanmax(np.abs((found - theirs + 180) % 360 - 180)) < tolerance
+        errors = (found - theirs)[~np.isnan(found)]
+        assert np.abs((errors + 180) % 360 - 180).max() < tolerance
 
 
 def test_all_outputs_match_the_closed_form_and_describe_themselves(run, tmp_path):
