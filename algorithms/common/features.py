@@ -73,17 +73,19 @@ class LayerFeatures:
         request = qgis.QgsFeatureRequest().setSubsetOfAttributes(list(columns))
         # A check of validity would stop at a contour of one vertex.
         unchecked = qgis.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        # A call into QGIS is dear beside the rest, so points are spared what they do not need.
+        points = qgis.QgsWkbTypes.flatType(self._source.wkbType()) == qgis.QgsWkbTypes.Type.Point
         for feature in self._source.getFeatures(request, unchecked):
             shape = feature.geometry()
-            if not shape.isNull():
+            if not points:
                 shape.convertToStraightSegment()
-                try:
-                    if crs:
-                        shape.transform(moving)
-                except qgis.QgsCsException as error:
-                    problem = tr("{0} cannot be transformed to {1}. Check its CRS.")
-                    raise InputError(problem.format(self.name, onto.description())) from error
-            yield feature.id(), bytes(shape.asWkb()), [_plain(feature[at]) for at in columns]
+            try:
+                if crs and not shape.isNull():
+                    shape.transform(moving)
+            except qgis.QgsCsException as error:
+                problem = tr("{0} cannot be transformed to {1}. Check its CRS.")
+                raise InputError(problem.format(self.name, onto.description())) from error
+            yield feature.id(), shape.asWkb().data(), [_plain(feature[at]) for at in columns]
 
 
 def _number(kind: Any) -> int:

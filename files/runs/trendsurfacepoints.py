@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,12 +61,12 @@ def _residuals(layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, resi
             columns[at] = column._replace(name=next(other for other in free if other not in taken))
     ids, xyz = shapes.ids[shapes.vertex_owners[used]], shapes.xyz[used, : 2 + layer.has_z]
     by_id = ids.argsort(kind="stable")
-    ids = ids[by_id]
+    ids, table = memoryview(ids[by_id]), np.column_stack([xyz, trend, residual])[by_id]
 
     def rows() -> Iterator[tuple[bytes, list[Any]]]:
         for id, _, values in layer.features(range(len(columns))):
-            for i in by_id[slice(*ids.searchsorted((id, id + 1)))]:
-                yield wkb.point(*xyz[i].tolist()), [*values, trend[i], residual[i]]
+            for row in table[bisect_left(ids, id) : bisect_right(ids, id)].tolist():
+                yield wkb.point(*row[:-2]), values + row[-2:]
 
     return Rows(
         [*columns, *map(Column, _ADDED)], rows(), wkb.POINT + wkb.Z * layer.has_z, layer.crs

@@ -16,7 +16,7 @@ from ..protocols import FeatureSource
 from ..rasters import ground
 from .fields import find
 from .numerals import read_numbers
-from .wkb import read_parts
+from .wkb import parts_of
 
 
 @dataclass(frozen=True)
@@ -90,10 +90,7 @@ def read_shapes(
         ids.append(id)
         for column, value in zip(columns.values(), values):
             column.append(value)
-        parts: list[bytes] = []
-        if wkb:
-            read_parts(wkb, parts)
-        for part in parts:
+        for part in parts_of(wkb):
             xyz.frombytes(part)
             starts.append(len(xyz) // 3)
             owners.append(number)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+import sys
 from collections.abc import Sequence
 from functools import cache
 
@@ -13,6 +14,11 @@ from ...core.numerics.arrays import NDArray
 
 #: ISO's codes. Add `Z` to one for heights.
 POINT, LINE, POLYGON, POINTS, LINES, _TRIANGLE, Z = 1, 2, 3, 4, 5, 17, 1000
+#: By the head of a point in this machine's byte order, what its numbers lack.
+_PLAIN_POINTS = {
+    struct.pack("=BI", sys.byteorder == "little", code): tail
+    for code, tail in ((POINT, struct.pack("d", math.nan)), (POINT + Z, b""))
+}
 
 
 @cache
@@ -30,8 +36,19 @@ def kind_of(wkb: bytes) -> int:
     return _head(wkb[:5])[1]
 
 
-def read_parts(wkb: bytes, parts: list[bytes], at: int = 0) -> int:
-    """Add each point, line or ring to `parts`, as native doubles x, y, z… Returns where it ends."""
+def parts_of(wkb: bytes) -> Sequence[bytes]:
+    """Return each point, line or ring, as native doubles x, y, z…"""
+    # Points come by the million, and most need no unpacking. An empty one has NaN for x and y.
+    if (tail := _PLAIN_POINTS.get(wkb[:5])) is not None and wkb[5:13] != wkb[13:21]:
+        return (wkb[5:] + tail,)
+    parts: list[bytes] = []
+    if wkb:
+        _read_parts(wkb, parts, 0)
+    return parts
+
+
+def _read_parts(wkb: bytes, parts: list[bytes], at: int) -> int:
+    """Add to `parts` those of the geometry that starts `at` a byte. Returns where it ends."""
     order, kind, size, has_z = _head(wkb[at : at + 5])
     if kind == POINT:
         x, y, *more = struct.unpack_from(f"{order}{size}d", wkb, at + 5)
@@ -42,7 +59,7 @@ def read_parts(wkb: bytes, parts: list[bytes], at: int = 0) -> int:
     at += 5 if kind == LINE else 9
     for _ in range(count):
         if kind not in (LINE, POLYGON, _TRIANGLE):
-            at = read_parts(wkb, parts, at)
+            at = _read_parts(wkb, parts, at)
             continue
         (length,) = struct.unpack_from(f"{order}I", wkb, at)
         given = np.frombuffer(wkb, f"{order}f8", length * size, at + 4).reshape(length, size)

@@ -28,11 +28,10 @@ def test_every_part_of_any_geometry_is_read(paths, more, little, iso):
     ]
     members += [f"MULTILINESTRING {more} ({rings})", f"MULTIPOLYGON {more} (({rings}))"]
     shape = ogr.CreateGeometryFromWkt(f"GEOMETRYCOLLECTION {more} ({','.join(members)})")
-    data, parts = (
-        bytes((shape.ExportToIsoWkb if iso or "M" in more else shape.ExportToWkb)(int(little))),
-        [],
-    )
-    assert wkb.read_parts(data, parts) == len(data)
+    export = ogr.Geometry.ExportToIsoWkb if iso or "M" in more else ogr.Geometry.ExportToWkb
+    parts = wkb.parts_of(bytes(export(shape, int(little))))
+    alone = (wkb.parts_of(bytes(export(each, int(little)))) for each in shape)
+    assert [part for each in alone for part in each] == parts
     expected = [
         [(x, y, z if "Z" in more else np.nan) for x, y, z, _ in p]
         for p in (paths[0][:1], *paths * 2)
