@@ -46,9 +46,8 @@ def expand(
         from .chebyshev import Chebyshev
 
         dx, dy = source.spacing.typical
-        if (
-            diagonal := math.hypot(source.shape[1] * dx, source.shape[0] * dy)
-        ) > source.radius / 10:
+        diagonal = math.hypot(source.shape[1] * dx, source.shape[0] * dy)
+        if diagonal > source.radius / 10:
             runner.warn(
                 f"The Chebyshev methods assume a flat Earth, and this DEM's diagonal of "
                 f"{diagonal / 1000:,.0f} km passes a tenth of the planet's radius. The even-scale "

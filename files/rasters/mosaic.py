@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import threading
 import uuid
 from collections.abc import Mapping
@@ -84,8 +85,9 @@ class MosaicWriter:
         self._path, self._layout = path, layout
         self._folder = Path(f"{path}.tiles")
         self._folder.mkdir()
+        # The staging folder has the rights that a cluster's workers need.
         with suppress(OSError):
-            self._folder.chmod(self._folder.parents[1].stat().st_mode & 0o2777)
+            shutil.copymode(self._folder.parents[1], self._folder)
         self._tiles: list[tuple[Window, str]] = []
         self._gate = _Gate()
         self.pack: Packer = partial(_write_tile, self._gate, self._folder, layout, options)
