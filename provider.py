@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingProvider
 from . import __version__, algorithms, declarations
 from .algorithms.common import settings
 from .algorithms.common.base import Algorithm, icon, icon_path
+from .declarations.common.formats import RASTER_FORMATS, TABLE_FORMATS, VECTOR_FORMATS
 
 
 class OrometryProvider(QgsProcessingProvider):
@@ -29,6 +30,19 @@ class OrometryProvider(QgsProcessingProvider):
 
     def svgIconPath(self) -> str:
         return icon_path("orometry")
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return [*RASTER_FORMATS]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this in place of the extensions."""
+        return [*((driver, end) for end, driver in RASTER_FORMATS.items()), ("COG", "tif")]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return [*VECTOR_FORMATS]
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return [*TABLE_FORMATS]
 
     def load(self) -> bool:
         settings.register(self.name(), self.icon())

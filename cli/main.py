@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import os
 import signal
@@ -39,6 +40,16 @@ def _interrupts() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask logs a traceback for each fault that a run then puts into words."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def _text(results: dict[str, Any], as_json: bool) -> str:
     if as_json:
         known = {
@@ -67,7 +78,8 @@ def main(words: Sequence[str] | None = None) -> int:
             console.progress(fraction)
 
         try:
-            made = function_of(algorithm)(**given, progress=progress, host=host)
+            with _unlogged():
+                made = function_of(algorithm)(**given, progress=progress, host=host)
         except (Cancelled, KeyboardInterrupt):
             console.close("Cancelled. No output was written.")
             return 128 + next(iter(interrupted), signal.SIGINT)

@@ -1,12 +1,19 @@
 """What the methods raise, and how a message names a parameter."""
 
 import re
+from decimal import Decimal
 from typing import Callable
 
 #: Turns a parameter's Processing name into the caller's own spelling of it.
 Speller = Callable[[str], str]
 #: Unicode sets these two characters aside for such private use, so no path or name holds them.
 _PLACEHOLDER = re.compile("\ufdd0([A-Z_]+)\ufdd1")
+#: More digits than anyone reads, as a word of their own.
+_LONG_NUMBER = re.compile(r"(?<![^\s(])-?\d(,?\d){19,}(\.\d+)?(?=[,.:;)]?(\s|$))")
+
+
+def _rounded(number: "re.Match[str]") -> str:
+    return f"{Decimal(number[0].replace(',', '')):.2e}"
 
 
 class _Placeholders:
@@ -34,8 +41,8 @@ class InputError(ValueError):
     """The input or a parameter cannot be used. The message names the cause and the mend."""
 
     def __init__(self, message: str = "") -> None:
-        super().__init__(spelled(message))
-        self.template = message
+        self.template = _LONG_NUMBER.sub(_rounded, message)
+        super().__init__(spelled(self.template))
 
 
 class InputWarning(UserWarning):
@@ -44,3 +51,7 @@ class InputWarning(UserWarning):
 
 class Cancelled(Exception):
     """Raised by a progress callback to stop the run."""
+
+
+class OutOfMemory(InputError, MemoryError):
+    """A run on files needs more memory than there is."""

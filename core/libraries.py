@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
+from contextlib import nullcontext
 from importlib import import_module
 from types import ModuleType
 
 from .errors import InputError
+from .tiles import memory
 
 _SCIPY = "special linalg fft ndimage sparse.linalg spatial interpolate optimize cluster"
 #: What is imported to prove each library. To find a package does not show that it loads.
@@ -25,7 +27,10 @@ def fault(library: str, *, quick: bool = False) -> str:
     """Say what is wrong with a library, such as "is not installed"; "" if it loads."""
     for part in _PARTS[library][: 1 if quick else None]:
         try:
-            import_module(part)
+            with nullcontext() if part in sys.modules else memory.loading():
+                import_module(part)
+        except MemoryError:
+            raise
         # One that was built for another numpy or another processor may raise anything.
         except Exception as error:  # noqa: BLE001
             absent = isinstance(error, ModuleNotFoundError)
@@ -66,14 +71,20 @@ def problem(libraries: Iterable[str], *, in_qgis: bool = False, quick: bool = Fa
 
     It imports them, which at first takes half a second. A `quick` look tries the top of each.
     """
-    for library in libraries:
-        if found := fault(library, quick=quick):
-            return f"Orometry needs {library}, which {found}. {_mend(library, in_qgis)}"
+    try:
+        for library in libraries:
+            # Under a cap on memory, a part that loaded later might not fit.
+            if found := fault(library, quick=quick and not memory.capped()):
+                return f"Orometry needs {library}, which {found}. {_mend(library, in_qgis)}"
+    except MemoryError:
+        return memory.SHORTAGE
     return ""
 
 
 def load(module: str, libraries: Iterable[str]) -> ModuleType:
     """Import a module of ours. If one of the libraries is to blame for a failure, say so."""
+    if memory.capped() and problem(libraries) == memory.SHORTAGE:
+        raise MemoryError(memory.SHORTAGE)
     try:
         return import_module(module)
     except Exception as error:
@@ -87,5 +98,5 @@ def explained(error: Exception, *, in_qgis: bool = False) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Use a smaller area or larger cells."
+        return memory.SHORTAGE
     return problem(FOR_FILES, in_qgis=in_qgis)

@@ -14,6 +14,7 @@ from typing import Any, Callable
 from osgeo import _gdal, gdal
 
 from ..core.errors import InputError
+from ..core.tiles import memory
 
 
 def decoded(text: str | bytes | None) -> str:
@@ -26,33 +27,43 @@ def decoded(text: str | bytes | None) -> str:
 
 
 @contextmanager
-def collected(*, listen: bool = True) -> Iterator[list[str]]:
+def collected(*, listen: bool = True, warnings: list[str] | None = None) -> Iterator[list[str]]:
     """Keep GDAL quiet on this thread, and gather its failures, raised or not, in a list.
 
     The bindings fail the very call whose message is not UTF-8, even a warning's. So where results
     show success by themselves, and the text is a stranger's, do not `listen`.
     """
     failures: list[str] = []
+    numbers = set()
 
-    def note(level: int, _number: int, message: str) -> None:
+    def note(level: int, number: int, message: str) -> None:
         if level >= gdal.CE_Failure:
+            numbers.add(number)
             failures.append(message)
+        elif level == gdal.CE_Warning and warnings is not None and len(warnings) < 100:
+            warnings.append(message)
 
     gdal.PushErrorHandler(note if listen else "CPLQuietErrorHandler")
     try:
         yield failures
     except RuntimeError as error:
+        numbers.add(gdal.GetLastErrorNo())
         failures.append(str(error))
     except (SystemError, UnicodeDecodeError):
         failures.append(decoded(gdal.GetLastErrorMsg()))
     finally:
         gdal.PopErrorHandler()
+    if gdal.CPLE_OutOfMemory in numbers:
+        raise MemoryError(failures[0])
 
 
 @contextmanager
-def checked(problem: str, *, listen: bool = True) -> Iterator[None]:
+def checked(
+    problem: str, *, listen: bool = True, warnings: list[str] | None = None
+) -> Iterator[None]:
     """Raise `problem`, with GDAL's own words, if any GDAL call in the block fails."""
-    with collected(listen=listen) as failures:
+    memory.require_room()
+    with collected(listen=listen, warnings=warnings) as failures:
         yield
     if failures:
         raise InputError(f"{problem} GDAL says: {failures[0]}")

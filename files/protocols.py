@@ -65,12 +65,20 @@ class RasterLayer(NamedTuple):
     blocks: Callable[[int], Blocks] | None = None
     #: Whether it opens only with credentials that this process holds.
     private: bool = False
+    #: The rasters that `blocks` reads, as GDAL names them.
+    sources: tuple[str, ...] = ()
 
 
-class RasterTarget(NamedTuple):
+class Target(NamedTuple):
+    """Where an output goes."""
+
     path: str
     #: A format of GDAL's, in place of the one that the extension suggests.
     driver: str = ""
+    #: In a file that can hold several.
+    layer: str = ""
+    #: The name of a table's column of geometry.
+    geometry: str = ""
 
 
 class Column(NamedTuple):
@@ -87,6 +95,8 @@ class FeatureSource(Protocol):
     name: str
     #: The file that holds the features, or "".
     file: str
+    #: Its layer, or "" if that is not known. With no file, a name for a database's table.
+    layer: str
     #: Whether they are just the file's: all of them, unedited, and with no fields added.
     as_saved: bool
     #: WKT, or "".
@@ -114,6 +124,12 @@ class Rows(NamedTuple):
 
 
 class FeatureSink(Protocol):
+    #: The file and the layer that a write changes for good, as in `FeatureSource`. Else "".
+    file: str
+    layer: str
+    #: Whether the rows are added to those that the file has.
+    appends: bool
+
     def write(self, rows: Rows) -> str:
         """Store the rows, whose values are plain and None for null. Returns where they are."""
 
@@ -125,9 +141,9 @@ def stated_crs(wkt: str) -> str:
 
 File = Union[str, os.PathLike]
 Raster = Union[File, RasterLayer]
-RasterOut = Union[File, RasterTarget]
+RasterOut = Union[File, Target]
 Features = Union[File, FeatureSource]
-FeaturesOut = Union[File, FeatureSink]
+FeaturesOut = Union[File, Target, FeatureSink]
 Choice = Union[str, int]
 #: "xmin,xmax,ymin,ymax [CRS]", those four numbers, or a function from a CRS to the bounds in it.
 Extent = Union[str, Sequence[float], Callable[[str], Bounds]]

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from functools import partial
-from pathlib import PurePath
 from typing import Any
 
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty, QgsRasterFileWriter
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty
 
 from ...core.errors import Cancelled, InputError
 from ...declarations.common.kinds import Parameter
-from ...files.protocols import Bounds, Host, RasterTarget
+from ...files.protocols import Bounds, Host
 from ...files.runs import function_of
 from . import settings, tr
-from .features import LayerSink, qgis_crs
+from .destinations import Destinations
+from .features import qgis_crs
 from .layers import is_set
 from .styles import style_on_load
 
@@ -24,6 +23,7 @@ _STEP = 0.002
 class Arguments:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self.destinations = Destinations(algorithm, parameters, context)
 
     def _as(self, kind: str, name: str, *more: Any) -> Any:
         read = getattr(self._algorithm, f"parameterAs{kind}")
@@ -46,28 +46,6 @@ class Arguments:
             )
         return box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
 
-    def _raster_target(self, name: str) -> RasterTarget | None:
-        path, value = self._as("OutputLayer", name), self._parameters[name]
-        if not (path and hasattr(self._algorithm, "parameterAsOutputRasterFormat")):
-            return RasterTarget(path) if path else None
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            # Or QGIS would name a second temporary file, and load that too.
-            value = QgsProcessingOutputLayerDefinition(value)
-            value.destinationProject = None
-        chosen = self._algorithm.parameterAsOutputRasterFormat({name: value}, name, self._context)
-        # With no choice, QGIS 4 answers from the last extension alone, which would undo .cog.tif.
-        guessed = QgsRasterFileWriter.driverForExtension(PurePath(path).suffix)
-        return RasterTarget(path, "" if chosen == guessed else chosen or "")
-
-    def _features_target(self, name: str) -> Any:
-        """A file is written by the run. A memory layer or a database table is QGIS's."""
-        value, given = str(self._plain(name)), self._parameters[name]
-        provider, colon, _ = value.partition(":")
-        uri = (colon and len(provider) > 1 and provider.isalnum()) or "|" in value
-        if uri or value == "TEMPORARY_OUTPUT" or (hasattr(given, "sink") and given.useRemapping()):
-            return LayerSink(partial(self._as, "Sink", name))
-        return self._as("OutputLayer", name)
-
     def value(self, each: Parameter, layers: dict[str, Any]) -> Any:
         name, kind = each.name, each.kind
         if isinstance(layers.get(name), InputError):
@@ -76,8 +54,10 @@ class Arguments:
             return layers.get(name)
         if kind == "field" and hasattr(layers.get(each.of), "field_named"):
             return layers[each.of].field_named(self._as("String", name))
-        if kind in ("raster output", "features output"):
-            return (self._raster_target if kind == "raster output" else self._features_target)(name)
+        if kind == "raster output":
+            return self.destinations.raster(each)
+        if kind == "features output":
+            return self.destinations.features(each, str(self._plain(name)))
         kinds = {"number": "Double", "integer": "Int", "band": "Int", "choice": "Enum"}
         kinds |= {"flag": "Boolean", "file output": "FileOutput"}
         return self._extent if kind == "extent" else self._as(kinds.get(kind, "String"), name)
@@ -87,11 +67,11 @@ def call(
     algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any, layers: dict[str, Any]
 ) -> dict[str, Any]:
     def progress(fraction: float) -> None:
-        if feedback.isCanceled():
-            raise Cancelled
-        if fraction >= shown[0] + _STEP:
+        if fraction >= min(shown[0] + _STEP, 1.0):
             shown[0] = fraction
             feedback.setProgress(100 * fraction)
+        if feedback.isCanceled():
+            raise Cancelled
 
     declared, arguments, shown = (
         algorithm.DECLARED,
@@ -104,6 +84,7 @@ def call(
     made = function_of(declared.id)(**given, progress=progress, host=host)
     skipped = {each.name for each in declared.parameters if given[each.name.lower()] in (None, "")}
     results = {k.upper(): value for k, value in vars(made).items() if k.upper() not in skipped}
+    arguments.destinations.note_for_loading(results)
     for name, legend in made.legends.items():
         if context.willLoadLayerOnCompletion(results[name]):
             style_on_load(context, results[name], legend())

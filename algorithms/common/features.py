@@ -43,12 +43,23 @@ def _plain(value: Any) -> Any:
     return bytes(value) if isinstance(value, QtCore.QByteArray) else str(value)
 
 
+def table_of(provider: str, source: str) -> tuple[str, str]:
+    """Return the file and the layer of a database's table, as `FeatureSource` has them."""
+    uri = qgis.QgsDataSourceUri(source)
+    if provider == "spatialite":
+        return uri.database(), uri.table()
+    where = provider, uri.service(), uri.host(), uri.database(), uri.schema() or "public"
+    return "", uri.table() and "/".join([*where, uri.table()])
+
+
 class LayerFeatures:
     """A QgsProcessingFeatureSource, which any one thread may read."""
 
-    def __init__(self, source: Any, name: str, file: str, as_saved: bool, transforms: Any) -> None:
+    def __init__(
+        self, source: Any, name: str, home: tuple[str, str], as_saved: bool, transforms: Any
+    ) -> None:
         self._source, self._transforms = source, transforms
-        self.name, self.file, self.as_saved = name, file, as_saved
+        self.name, (self.file, self.layer), self.as_saved = name, home, as_saved
         self.crs, self.count = wkt(source.sourceCrs()), source.featureCount()
         self.has_geometry = source.wkbType() != qgis.QgsWkbTypes.Type.NoGeometry
         self.has_z = qgis.QgsWkbTypes.hasZ(source.wkbType())
@@ -95,8 +106,14 @@ def _number(kind: Any) -> int:
 class LayerSink:
     """A memory layer or a database table, made by `parameterAsSink` only when the run ends."""
 
-    def __init__(self, make: Callable[..., tuple[Any, str]]) -> None:
-        self._make = make
+    def __init__(
+        self,
+        make: Callable[..., tuple[Any, str]],
+        file: str = "",
+        layer: str = "",
+        appends: bool = False,
+    ) -> None:
+        self._make, self.file, self.layer, self.appends = make, file, layer, appends
 
     def write(self, rows: Rows) -> str:
         types = QtCore.QMetaType if qgis.Qgis.QGIS_VERSION_INT >= 33800 else QtCore.QVariant
@@ -107,17 +124,21 @@ class LayerSink:
             qgis.QgsWkbTypes.Type(rows.shape) if rows.shape else qgis.QgsWkbTypes.Type.NoGeometry
         )
         keyed = qgis.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        quick = qgis.QgsFeatureSink.Flag.FastInsert
         sink, destination = self._make(fields, shape, qgis_crs(rows.crs), keyed)
         try:
-            written = sink is not None
+            written, features = sink is not None, []
             for wkb, values in rows.rows:
                 feature, geometry = qgis.QgsFeature(fields), qgis.QgsGeometry()
                 if wkb:
                     geometry.fromWkb(wkb)
                     feature.setGeometry(geometry)
                 feature.setAttributes([_typed(*each) for each in zip(values, rows.columns)])
-                written = written and sink.addFeature(feature, qgis.QgsFeatureSink.Flag.FastInsert)
-            if not (written and sink.flushBuffer()):
+                features.append(feature)
+                # A table that lasts takes them all in one transaction.
+                if len(features) == 1000 and not (self.file or self.layer):
+                    written, features = written and sink.addFeatures(features, quick), []
+            if not (written and sink.addFeatures(features, quick) and sink.flushBuffer()):
                 problem = tr("Cannot write {0}. Check the free disk space. {1}")
                 raise InputError(
                     problem.format(destination, "" if sink is None else sink.lastError())

@@ -16,7 +16,7 @@ from ...declarations.common.kinds import TABLE
 from ...files.protocols import PICTURE, TEXT_TABLES, RasterLayer
 from . import tr
 from .blocks import blocks_of
-from .features import LayerFeatures, wkt
+from .features import LayerFeatures, table_of, wkt
 
 _SECRETS = re.compile(r"\|credential:[^|]*|(?<=://)[^/@\s]*:[^/@\s]*@|\bpassword=('[^']*'|\S*)")
 _COLOUR_TYPES = (qgis.Qgis.DataType.ARGB32, qgis.Qgis.DataType.ARGB32_Premultiplied)
@@ -67,7 +67,24 @@ def _raster(layer: qgis.QgsRasterLayer) -> RasterLayer:
     own_crs = not path or (layer.crs().isValid() and layer.crs() != provider.crs())
     crs, private = wkt(layer.crs()) if own_crs else None, secret and path.startswith("/vsi")
     blocks = None if path else partial(blocks_of, provider.clone())
-    return RasterLayer(path, _name(layer.name(), layer), options, crs, nodata, blocks, private)
+    name = _name(layer.name(), layer)
+    return RasterLayer(path, name, options, crs, nodata, blocks, private, _sources(layer))
+
+
+def _home(layer: Any) -> tuple[str, str]:
+    parts = _parts(layer)
+    if parts.get("path") or layer is None or layer.providerType() == "memory":
+        return parts.get("path") or "", parts.get("layerName") or ""
+    return table_of(layer.providerType(), layer.source())
+
+
+def _sources(layer: qgis.QgsRasterLayer) -> tuple[str, ...]:
+    if layer.providerType() != "virtualraster":
+        return ()
+    recipe = qgis.QgsRasterDataProvider.decodeVirtualRasterProviderUri(layer.source())
+    # Some bindings return whether it worked, too.
+    inputs = (recipe[0] if isinstance(recipe, tuple) else recipe).rInputLayers
+    return tuple(each.uri.partition("|")[0] for each in inputs)
 
 
 def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], context: Any) -> Any:
@@ -90,8 +107,8 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
         or layer.isModified()
         or len(layer.fields()) != len(layer.dataProvider().fields())
     )
-    name, file = _name(source.sourceName(), layer), _parts(layer).get("path") or ""
-    return LayerFeatures(source, name, file, as_saved, context.transformContext())
+    name = _name(source.sourceName(), layer)
+    return LayerFeatures(source, name, _home(layer), as_saved, context.transformContext())
 
 
 def with_files_opened(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
@@ -106,7 +123,7 @@ def with_files_opened(algorithm: Any, parameters: dict[str, Any], context: Any) 
         if isinstance(given, qgis.QgsProcessingFeatureSourceDefinition):
             given = given.source.staticValue()
         path = Path(without_secrets(given) if isinstance(given, str) else "")
-        if each.kind == "raster" and isinstance(given, str) and given.startswith("/vsi"):
+        if each.kind == "raster" and isinstance(given, str) and given.startswith(("/vsi", "GPKG:")):
             layer = qgis.QgsRasterLayer(given, path.stem)
             opened[each.name] = layer if layer.isValid() else given
         elif (

@@ -76,6 +76,11 @@ def _room(header: Header, raw_size: int) -> int:
     return size - container.overhead(header)
 
 
+def require_size(request: Goal, shape: tuple[int, int]) -> None:
+    if request.method == GREEDY_POINTS:
+        greedy.require_size(shape)
+
+
 def compress(
     terrain: Terrain,
     request: Goal,
@@ -86,6 +91,7 @@ def compress(
 ) -> Compression:
     """Write a .oro file. Both files are open to read and write; `sinks` are those of `audit`."""
     runner, target = few_threads(runner), request.target
+    require_size(request, terrain.shape)
     value = targets.value_of(terrain, request, runner.stage(0, 0.02))
     request = replace(request, value=value)
     plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)

@@ -104,9 +104,12 @@ def _read_texts(data: bytes, deflated: bool) -> tuple[str, str]:
             if not inflater.eof or inflater.unused_data:
                 raise wire.damaged("its CRS has the wrong length")
         texts = wire.FieldReader(data)
-        return texts.block().decode(), texts.rest().decode()
+        unit, crs = texts.block().decode(), texts.rest().decode()
     except (zlib.error, UnicodeDecodeError) as error:
         raise wire.damaged("its CRS or unit cannot be read") from error
+    if "\0" in unit + crs:
+        raise wire.damaged("its CRS or unit holds a zero byte")
+    return unit, crs
 
 
 def _read_description(fields: wire.FieldReader) -> Description:

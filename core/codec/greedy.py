@@ -166,18 +166,21 @@ def _code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded
     return min(made, key=rank)
 
 
-def code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
-    """Code the whole terrain as one tile, with slope pairs if they give the better file.
-
-    `limit` turns the number of cells that have a slope into the bytes or squared errors allowed.
-    """
-    rows, cols = plan.terrain.shape
+def require_size(shape: tuple[int, int]) -> None:
+    rows, cols = shape
     if rows * cols > points.MAX_CELLS or min(rows, cols) < 2:
         raise InputError(
             "Greedy points (method 1) hold the DEM in memory, and take from 2 × 2 up to a limit of "
             f"{points.MAX_CELLS:,} cells. This DEM has {rows:,} × {cols:,}. Choose coarse to fine "
             "(method 0), which takes any size."
         )
+
+
+def code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
+    """Code the whole terrain as one tile, with slope pairs if they give the better file.
+
+    `limit` turns the number of cells that have a slope into the bytes or squared errors allowed.
+    """
     if max(map(abs, plan.terrain.limits)) > _MAX_HEIGHT:
         raise InputError(
             f"Greedy points (method 1) take heights of up to {_MAX_HEIGHT:g}. Mark the larger "

@@ -8,7 +8,7 @@ from typing import Union
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, arg
 from .arrays import NDArray
 
 #: The semi-major and semi-minor axes, in metres.
@@ -133,3 +133,14 @@ def geographic_spacing(
 def too_steep_for_metres(cell: float, span: float, relief: float) -> bool:
     """Tell whether a grid's cell and longer side must be degrees: no ground is higher than wide."""
     return cell < 1 and relief > span
+
+
+def require_cell(size: float, span: float) -> None:
+    """Refuse a cell size that is out of all proportion to the width of what it is to cover."""
+    if not 0 < size < np.inf:
+        raise InputError(f"{arg.CELL_SIZE} must be above zero, not {size:g}.")
+    if size < span / 1e15 or size / 1000 > span > 0:
+        raise InputError(
+            f"A cell size of {size:g} is far too {'large' if size > span else 'small'} for an area "
+            f"{span:.4g} across. Choose another {arg.CELL_SIZE}: it is in the coordinates' units."
+        )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..numerics.arrays import NDArray
-from ..numerics.spacing import Spacing, SpacingLike
+from ..numerics.spacing import Spacing, SpacingLike, require_cell
 from ..tiles.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
@@ -108,8 +107,7 @@ def interpolate(
         raise InputError("The extent must be (west, south, east, north), and have an area.")
     west, south, east, north = box.tolist()
     cell = data.cell_size((west, south, east, north)) if cell_size is None else cell_size
-    if not 0 < cell < math.inf:
-        raise InputError(f"The cell size must be above zero, not {cell:g}.")
+    require_cell(cell, max(east - west, north - south))
     rows, cols = (
         max(float(np.ceil(side / cell - 1e-6)), 1) + (extent is None)
         for side in (north - south, east - west)

@@ -15,13 +15,22 @@ from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
 from ..tiles.runner import Runner
-from ..tiles.source import Source
+from ..tiles.source import Source, require_at_most
 from ..tiles.window import TILE, Window
 from .infill import infill
 from .surface import Parts, Series, terms
 
 MAX_CELLS, MAX_SIDE, MAX_COEFFICIENTS = 17_000_000, 8000, 10_000
 _INSTEAD = "Use the even-scale method, which has no limit, or clip the DEM."
+
+
+def require_size(shape: tuple[int, int]) -> None:
+    require_at_most(shape, MAX_CELLS, "The Chebyshev expansion", _INSTEAD)
+    if max(shape) > MAX_SIDE:
+        raise InputError(
+            f"The Chebyshev expansion's limit is {MAX_SIDE:,} cells a side, and this DEM has "
+            f"{max(shape):,}. {_INSTEAD}"
+        )
 
 
 def polynomials(x: NDArray, count: int, order: int) -> list[NDArray]:
@@ -141,15 +150,10 @@ class Chebyshev(Series):
         runner: Runner,
         levelled: tuple[NDArray, NDArray] | None = None,
     ) -> None:
-        source.require_at_most(MAX_CELLS, "The Chebyshev expansion", _INSTEAD)
-        if max(source.shape) > MAX_SIDE:
-            raise InputError(
-                f"The Chebyshev expansion's limit is {MAX_SIDE:,} cells a side, and this DEM has "
-                f"{max(source.shape):,}. {_INSTEAD}"
-            )
+        require_size(source.shape)
         dx, dy = source.spacing.typical
         turns = [(1 + fejer) * math.pi * n * step for n, step in zip(source.shape, (dy, dx))]
-        counts = [coefficients or max(round(turn / scale), 1) for turn in turns]
+        counts = [coefficients or max(round(min(turn / scale, 1e300)), 1) for turn in turns]
         if max(counts) > MAX_COEFFICIENTS:
             raise InputError(
                 f"That needs {max(counts):,} coefficients, and the limit is {MAX_COEFFICIENTS:,}. "

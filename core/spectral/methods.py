@@ -14,6 +14,14 @@ from .surface import Series
 SERIES = ("even", "fejer", "chebyshev")
 
 
+def require_size(method: str, shape: tuple[int, int]) -> None:
+    """Refuse a grid over the method's limit, if it has one."""
+    if method in SERIES[1:]:
+        from . import chebyshev
+
+        chebyshev.require_size(shape)
+
+
 def expand(
     source: Source,
     method: str,

@@ -9,6 +9,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any, Callable, TypeVar
 import numpy as np
 
 from ..errors import Cancelled, InputWarning, spelled
+from . import memory
 from .batches import LARGEST, Batch, Pace, run_batch
 from .window import Window
 
@@ -47,11 +49,13 @@ def checkpoint() -> None:
     abandoned = getattr(_pool_thread, "abandoned", None)
     if abandoned is not None and abandoned.is_set():
         raise Cancelled
+    memory.require_room()
 
 
 def _adopt(abandoned: threading.Event) -> None:
     _pool_thread.abandoned = abandoned
-    np.empty(PRIMER, np.uint8)
+    with suppress(MemoryError):
+        np.empty(PRIMER, np.uint8)
 
 
 def log_info(message: str) -> None:
@@ -105,10 +109,9 @@ class Runner:
         Items are fetched one by one on the calling thread, so `items` may read them from a file.
         """
         abandoned = threading.Event()
-        executor = self.executor or ThreadPoolExecutor(
-            self.threads, "orometry", _adopt, (abandoned,)
-        )
-        ahead = 2 * (self.slots if self.executor else self.threads)
+        threads = memory.threads_that_fit(self.threads)
+        executor = self.executor or ThreadPoolExecutor(threads, "orometry", _adopt, (abandoned,))
+        ahead = 2 * (self.slots if self.executor else threads)
         task = partial(run_batch, job, bool(self.executor))
         pace, sent = Pace(LARGEST if self.executor else 1), 0
         pending: deque[Future[Batch]] = deque()

@@ -113,13 +113,14 @@ class Source(ABC):
                 "The DEM is all void: it has no valid cells. Check the band and the nodata value."
             )
 
-    def require_at_most(self, cells: int, method: str, instead: str) -> None:
-        """Refuse a grid too large for a method that holds it in memory."""
-        if self.whole.cells > cells:
-            raise InputError(
-                f"{method} holds the DEM in memory, and its limit is {cells:,} cells. "
-                f"This DEM has {self.whole.cells:,}. {instead}"
-            )
+
+def require_at_most(shape: tuple[int, int], cells: int, method: str, instead: str) -> None:
+    """Refuse a grid too large for a method that holds it in memory."""
+    if shape[0] * shape[1] > cells:
+        raise InputError(
+            f"{method} holds the DEM in memory, and its limit is {cells:,} cells. "
+            f"This DEM has {shape[0] * shape[1]:,}. {instead}"
+        )
 
 
 class ArraySource(Source):

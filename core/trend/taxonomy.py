@@ -73,17 +73,21 @@ class TerrainTypes:
         return len(self.types)
 
 
-def _check(source: Source, basis: Basis, size: int, clusters: int | None) -> None:
+def checked_basis(
+    shape: tuple[int, int], size: int, name: str, order: int, clusters: int | None
+) -> Basis:
+    """Refuse settings that do not suit each other, or a grid of that shape."""
+    basis = make_basis(name, order)
+    check_order(arg.ORDER, order, basis)
     if not (isinstance(size, Integral) and 3 <= size <= MAX_TILE_SIZE):
         raise InputError(f"{arg.TILE_SIZE} must be from 3 to {MAX_TILE_SIZE} cells, not {size}.")
     if clusters is not None and not (
         isinstance(clusters, Integral) and 1 <= clusters <= MAX_CLUSTERS
     ):
         raise InputError(f"{arg.CLUSTERS} must be from 1 to {MAX_CLUSTERS}, not {clusters}.")
-    source.require()
-    if size > min(source.shape):
+    if min(shape) > 1 and size > min(shape):
         raise InputError(
-            f"The DEM is too small: it has {source.shape[0]}×{source.shape[1]} cells, and a tile "
+            f"The DEM is too small: it has {shape[0]}×{shape[1]} cells, and a tile "
             f"has {size}×{size}. Choose a smaller {arg.TILE_SIZE}."
         )
     # A tile's side must hold the functions of an axis, which for waves include the tilt.
@@ -93,7 +97,7 @@ def _check(source: Source, basis: Basis, size: int, clusters: int | None) -> Non
             f"A tile of {size}×{size} cells has too few for order {basis.order}: the highest order "
             f"possible is {possible}. Choose a lower {arg.ORDER} or a larger {arg.TILE_SIZE}."
         )
-    terms, tiles = basis.terms.shape[1], (source.shape[0] // size) * (source.shape[1] // size)
+    terms, tiles = basis.terms.shape[1], (shape[0] // size) * (shape[1] // size)
     if terms > MAX_TERMS:
         raise InputError(
             f"Order {basis.order} has {terms:,} coefficients, and the limit is {MAX_TERMS:,} a "
@@ -104,6 +108,7 @@ def _check(source: Source, basis: Basis, size: int, clusters: int | None) -> Non
             f"{tiles:,} tiles of {terms} coefficients pass the limit of {MAX_COEFFICIENTS:,} "
             f"coefficients. Choose a larger {arg.TILE_SIZE} or a lower {arg.ORDER}."
         )
+    return basis
 
 
 def _mean_shape(
@@ -139,9 +144,8 @@ def classify(
     clusters: int | None = None,
     ignore_orientation: bool = False,
 ) -> TerrainTypes:
-    family = make_basis(basis, order)
-    check_order(arg.ORDER, order, family)
-    _check(source, family, tile_size, clusters)
+    family = checked_basis(source.shape, tile_size, basis, order, clusters)
+    source.require()
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
     positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.6))
     tiles, layout = len(fit), tuple(side // tile_size for side in source.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from copy import copy
 from dataclasses import replace
 from pathlib import PureWindowsPath
@@ -16,11 +17,13 @@ from ...core.tiles.window import Window
 from ..protocols import RasterLayer
 from . import ground
 from .band import Band
-from .grid import Grid
+from .grid import Grid, Limit
 from .textgrid import check_numbers
 from .voids import VoidRule, inspect
 
 _SURVEY_WINDOW = (512, 2048)
+#: Beyond these, the lists of a DEM's tiles and rows would fill the memory.
+_MAX_CELLS, _MAX_SIDE = 2 * 10**12, 50_000_000
 
 
 def _declared_voids(layer: RasterLayer, band: Band, nodata: float | None) -> VoidRule:
@@ -52,9 +55,16 @@ class Dem(Source):
         nodata: float | None = None,
         z_unit: str | None = "auto",
         strict: bool = True,
+        limit: Limit = lambda _: None,
     ) -> None:
         layer, runner = RasterLayer(layer) if isinstance(layer, str) else layer, runner or Runner()
         self.band = band = Band(layer.path, number, layer.open_options)
+        limit(band.grid)
+        if math.prod(band.grid.shape) > _MAX_CELLS or max(band.grid.shape) > _MAX_SIDE:
+            raise InputError(
+                f"The DEM has {band.grid.shape[0]:,} × {band.grid.shape[1]:,} cells, and the limit "
+                f"is {_MAX_CELLS:,}, or {_MAX_SIDE:,} a side. Run it region by region."
+            )
         if band.driver in ("AAIGrid", "XYZ") and band.files:
             check_numbers(band.files[0], runner, table=band.driver == "XYZ")
         self.name = layer.name or PureWindowsPath(layer.path).stem

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
+from ...core.numerics.spacing import require_cell
 from ...core.tiles.window import Window
 from ..protocols import Bounds
 
@@ -21,8 +23,6 @@ Transform = tuple[float, float, float, float, float, float]
 
 
 def _count(width: float, height: float, cell_size: float, limit: int) -> tuple[int, int]:
-    if not 0 < cell_size < math.inf:
-        raise InputError(f"{arg.CELL_SIZE} must be above zero, not {cell_size:g}.")
     # The margin keeps rounding in an exact multiple from adding a row.
     rows, cols = (max(float(np.ceil(side / cell_size - 1e-6)), 1.0) for side in (height, width))
     if not rows * cols <= limit or max(rows, cols) > _MAX_SIDE:
@@ -121,6 +121,7 @@ class Grid:
 
     def with_cell_size(self, cell_size: float) -> Grid:
         """Lay square cells from the view's corner, as many as have their centres on this grid."""
+        require_cell(cell_size, max(n * s for n, s in zip(self.shape[::-1], self.cell_size)))
         width, height = (
             n * side - cell_size / 2 for n, side in zip(self.shape[::-1], self.cell_size)
         )
@@ -129,3 +130,7 @@ class Grid:
         x, a, b, y, d, e = self.transform
         a, d, b, e = (cell_size * side for side in (a / width, d / width, b / height, e / height))
         return Grid(shape, (x, a, b, y, d, e), self.crs)
+
+
+#: Raises for a grid that is too large for a method.
+Limit = Callable[[Grid], object]

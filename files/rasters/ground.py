@@ -23,7 +23,7 @@ from ...core.numerics.spacing import (
 )
 from ...core.tiles.source import Unit
 from ..gdal_calls import collected, decoded
-from ..protocols import Bounds
+from ..protocols import Bounds, stated_crs
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
@@ -111,6 +111,12 @@ def radius(crs: str) -> float:
     system = reference(crs)
     placed = system is not None and (system.IsGeographic() or system.IsProjected())
     return system.GetSemiMajor() if placed else WGS84[0]
+
+
+def earthly(crs: str) -> str:
+    """Return a CRS that ties coordinates to a planet; "" for a local one, or a stand-in."""
+    system = reference(stated_crs(crs))
+    return crs if system is not None and (system.IsGeographic() or system.IsProjected()) else ""
 
 
 def _axes(system: Any) -> tuple[float, float]:

@@ -38,6 +38,11 @@ class Layout:
     masked: bool = False
 
     @property
+    def storage(self) -> tuple[object, ...]:
+        """All that decides how a height is stored."""
+        return np.dtype(self.dtype), str(self.nodata), self.scale, self.offset, self.masked
+
+    @property
     def gdal_type(self) -> int:
         signed_byte = np.dtype(self.dtype) == np.int8 and not hasattr(gdal, "GDT_Int8")
         kind = np.uint8 if signed_byte else np.dtype(self.dtype).type

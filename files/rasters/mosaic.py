@@ -13,6 +13,7 @@ from functools import partial
 from html import escape
 from pathlib import Path
 
+import numpy as np
 from osgeo import gdal
 
 from ...core.errors import Cancelled
@@ -24,6 +25,7 @@ from ..gdal_calls import checked, decoded, release
 from .layout import Layout
 
 _BAND_END = "</VRTRasterBand>"
+_SIGNED = '<Metadata domain="IMAGE_STRUCTURE"><MDI key="PIXELTYPE">SIGNEDBYTE</MDI></Metadata>'
 
 
 class _Gate:
@@ -66,7 +68,10 @@ def _write_tile(
     part = replace(layout, grid=grid, categories=())
     # A job that is run again, after its worker died, must not meet its own half-written file.
     name = f"{place.row}_{place.col}_{uuid.uuid4().hex[:8]}.tif"
-    problem = f"Cannot write in {folder}. Check the free space, and that every worker can reach it."
+    problem = (
+        f"Cannot write {folder.parents[2] / folder.name}. Check the free disk space, and that "
+        "every worker can reach it."
+    )
     with gate, checked(problem):
         dataset = part.create_tiff(str(folder / name), options)
         try:
@@ -121,6 +126,8 @@ class MosaicWriter:
             layout.describe(index)
             layout.annotate(index, metadata)
             *bands, end = decoded(index.GetMetadata("xml:VRT")[0]).split(_BAND_END)
+        if np.dtype(layout.dtype) == np.int8 and layout.gdal_type == gdal.GDT_Byte:
+            bands = [band + _SIGNED for band in bands]
         kind = gdal.GetDataTypeName(layout.gdal_type)
         parts = [band + self._sources(str(n), kind) + _BAND_END for n, band in enumerate(bands, 1)]
         if layout.masked:

@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-import os
-import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
 
 from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
 from ...core.tiles.sinks import Packer, put
 from ...core.tiles.window import Window
-from ..gdal_calls import checked, collected, configured, driver_for, open_raster
+from ..gdal_calls import checked, collected, configured
 from ..protocols import Blocks
-from ..staging import Staging
-from .grid import Grid
-from .layout import Layout, as_list
+from ..publishing.slots import Slot
+from .conversion import Conversion
+from .formats import Format, fitted, read_back
+from .grid import Grid, Limit
+from .layout import Layout
 from .mosaic import MosaicWriter
 
-#: Extensions that several drivers claim.
-_DRIVERS = {"tif": "GTiff", "tiff": "GTiff", "img": "HFA", "nc": "netCDF", "grd": "GS7BG"}
 #: GeoTIFF options that leave the blocks as they are, so that tiles can go straight to the file.
 _DIRECT = {
     "COMPRESS", "PREDICTOR", "ZLEVEL", "ZSTD_LEVEL", "MAX_Z_ERROR", "BIGTIFF", "NUM_THREADS",
@@ -34,75 +32,18 @@ _DIRECT = {
 }  # fmt: skip
 
 
-def parse_options(text: str) -> dict[str, str]:
-    """Read creation options, KEY=VALUE, with bars, semicolons, commas or spaces between."""
-    options = {}
-    for item in re.split(r"[|;\s]+|,(?=\s*\w+=)", re.sub(r"\s*=\s*", "=", text)):
-        key, equals, value = item.partition("=")
-        if equals and key:
-            options[key.upper()] = value
-        elif item not in ("", "-co"):
-            raise InputError(
-                f"'{item}' is no creation option. Write them like COMPRESS=DEFLATE|PREDICTOR=3."
-            )
-    return options
+class TiffWriter:
+    """A sink for a tiled GeoTIFF."""
 
-
-def _driver(target: str) -> str:
-    if target.lower().endswith((".cog.tif", ".cog.tiff")):
-        return "COG"
-    if driver := driver_for(target, "DCAP_RASTER", _DRIVERS):
-        return driver
-    raise InputError(f"GDAL writes no raster format named like {target}. End the name in .tif.")
-
-
-class FileWriter:
-    """A sink for one file. Formats other than plain GeoTIFF are copied from one at the end."""
-
-    def __init__(
-        self, path: str, target: str, driver: str, layout: Layout, options: Mapping[str, str]
-    ) -> None:
+    def __init__(self, path: str, name: str, layout: Layout, options: Mapping[str, str]) -> None:
         self.pack: Packer = layout.stored
-        self._path, self._driver, self._layout = path, driver, layout
-        self._options = dict(options)
-        if driver in ("GTiff", "COG"):
-            self._options.setdefault("BIGTIFF", "IF_SAFER")
-        self._problem = (
-            f"Cannot write {target}. Check the free disk space and {arg.CREATION_OPTIONS}."
-        )
-        # Flipped tiles straddle blocks, and a compressed block written twice wastes its room.
-        packed_twice = "COMPRESS" in options and any(layout.grid.flips)
-        direct = driver == "GTiff" and set(options) <= _DIRECT and not packed_twice
-        self._work = Path(path).parent.parent / "work"
-        self._tiff = path if direct else str(self._work / "tiles.tif")
-        if not direct:
-            self._work.mkdir()
-            self._try_format(target)
+        self._layout = layout
+        self._problem = f"Cannot write {name}. Check the free disk space"
+        self._problem += f" and {arg.CREATION_OPTIONS}." if options else "."
         with checked(self._problem):
-            self._dataset = layout.create_tiff(self._tiff, options if direct else {})
+            self._dataset = layout.create_tiff(path, options)
 
-    def _try_format(self, target: str) -> None:
-        """Write a few cells now, so that an unfit format is refused before the long work."""
-        layout = self._layout
-        small = replace(layout, grid=replace(layout.grid, shape=(3, 3)))
-        trial = str(self._work / Path(self._path).name)
-        problem = (
-            f"The format of {target} cannot hold this output: {len(layout.bands)} band(s) of "
-            f"{np.dtype(layout.dtype)}{' on a rotated grid' * layout.grid.rotated}. Use .tif."
-        )
-        with checked(problem):
-            tiff = small.create_tiff(self._tiff, {})
-            small.write(tiff, Window(0, 0, 3, 3), np.ones((len(layout.bands), 3, 3), layout.dtype))
-            copy = gdal.GetDriverByName(self._driver).CreateCopy(
-                trial, tiff, 1, as_list(self._options)
-            )
-            del copy, tiff
-        kept = open_raster(trial)
-        bands = kept.RasterCount or len(kept.GetSubDatasets())
-        if bands < len(layout.bands) or (layout.grid.rotated and not kept.GetGeoTransform()[2]):
-            raise InputError(problem)
-
-    def write(self, window: Window, packed: tuple[Window, NDArray]) -> None:
+    def write(self, window: Window, packed: Any) -> None:
         with checked(self._problem):
             self._layout.write(self._dataset, *packed)
 
@@ -116,12 +57,44 @@ class FileWriter:
             self._layout.annotate(self._dataset, metadata)
             self._dataset.FlushCache()
             self._dataset = None
-        if self._tiff != self._path:
-            self._copy(runner)
-            shutil.rmtree(self._work, ignore_errors=True)
+
+
+def _converted(conversion: Conversion, window: Window, values: NDArray) -> Any:
+    return conversion(*conversion.wanted.stored(window, values))
+
+
+class CopyingWriter(TiffWriter):
+    """A sink for any other file, which is copied from a GeoTIFF at the end."""
+
+    def __init__(self, form: Format, conversion: Conversion) -> None:
+        self._form, self._rounded = form, 0.0
+        self._tiff = str(form.slot.workspace("work") / "tiles.tif")
+        super().__init__(self._tiff, form.slot.target.path, conversion.written, {})
+        self.pack = partial(_converted, conversion)
+
+    def write(self, window: Window, packed: Any) -> None:
+        super().write(window, packed[:2])
+        self._rounded = max(self._rounded, packed[2])
+
+    def finish(self, runner: Runner, metadata: Mapping[str, str]) -> None:
+        if self._form.driver == "GPKG":
+            # Older GDAL keeps no band's notes there.
+            self._dataset.SetMetadata(dict(metadata))
+        super().finish(runner, metadata)
+        slot = self._form.slot
+        self._copy(runner)
+        # Before the working file goes, and so makes room.
+        slot.file.require_room(slot.file.path.parent)
+        self._read_end()
+        shutil.rmtree(Path(self._tiff).parent, ignore_errors=True)
+        if self._rounded:
+            runner.warn(
+                f"{slot.target.path} holds {np.dtype(self._layout.dtype)}, which rounds its values "
+                f"by up to {self._rounded:.2g}. A .tif would keep them."
+            )
 
     def _copy(self, runner: Runner) -> None:
-        cancelled = []
+        cancelled, said = [], list[str]()
 
         def advance(fraction: float, *_: Any) -> int:
             try:
@@ -132,39 +105,60 @@ class FileWriter:
             return int(not cancelled)
 
         # Direct reading keeps the whole raster from passing through GDAL's cache.
-        with configured("GTIFF_DIRECT_IO", "YES"), collected() as failures:
-            tiff = open_raster(self._tiff)
-            driver = gdal.GetDriverByName(self._driver)
-            copy = driver.CreateCopy(self._path, tiff, 0, as_list(self._options), advance)
-            del copy, tiff
+        with configured("GTIFF_DIRECT_IO", "YES"), collected(warnings=said) as failures:
+            self._form.copy(self._tiff, self._form.slot.path, self._layout, advance)
         if cancelled:
             raise cancelled[0]
-        if failures or not os.path.exists(self._path):
-            raise InputError(f"{self._problem} GDAL says: {' '.join(failures[:1])}")
+        if failures:
+            raise InputError(
+                f"{self._problem} GDAL says: {self._form.slot.in_own_words(failures[0])}"
+            )
+        self._form.slot.pass_on(said, runner.warn)
+
+    def _read_end(self) -> None:
+        """Read the first and the last row, one of which a writer may have held back."""
+        if self._form.driver in ("XYZ", "AAIGrid"):
+            # Text is only read from its start, and these writers report a failed write.
+            return
+        try:
+            band = self._form.bands(self._form.slot.path, len(self._layout.bands))[-1]
+            rows, cols = band.grid.shape
+            for row in (0, rows - 1):
+                read_back(band, Window(row, 0, 1, cols))
+        except InputError as error:
+            raise InputError(f"{self._problem} It could not be read back.") from error
 
 
 def create_raster(
-    target: str, layout: Layout, staging: Staging, options: str = "", driver: str = ""
-) -> FileWriter | MosaicWriter:
-    """Return a sink for `target`. Call its `finish`, and then commit the staging.
+    slot: Slot, layout: Layout, options: Mapping[str, str], runner: Runner
+) -> TiffWriter | MosaicWriter:
+    """Return a sink for a staged output. Call its `finish`, and then commit the staging."""
+    form, warn = Format(slot, options, slot.target.driver), partial(slot.pass_on, warn=runner.warn)
+    if form.driver == "VRT":
+        # The options are those of its tiles.
+        fitted(Format(slot, options, "GTiff"), layout, warn)
+        mosaic = MosaicWriter(slot.path, layout, options)
+        slot.rehearse(slot.file.path.parent)
+        return mosaic
+    conversion = fitted(form, layout, warn)
+    if str(conversion):
+        runner.info(f"To suit its format, {slot.target.path} is written {conversion}.")
+    if form.driver in ("GTiff", "COG"):
+        form = replace(form, options={"BIGTIFF": "IF_SAFER", **options})
+    # Flipped tiles straddle blocks, and a compressed block written twice wastes its room.
+    packed_twice = "COMPRESS" in options and any(layout.grid.flips)
+    if form.driver == "GTiff" and set(options) <= _DIRECT and not packed_twice:
+        return TiffWriter(slot.path, slot.target.path, layout, options)
+    return CopyingWriter(form, conversion)
 
-    `driver` names a format of GDAL's, in place of the one that the extension suggests.
-    """
-    if driver and gdal.GetDriverByName(driver) is None:
-        raise InputError(f"This GDAL cannot write {target} as {driver}. Choose another format.")
-    driver, chosen = driver or _driver(target), parse_options(options)
-    path = staging.stage(target)
-    if driver == "VRT":
-        return MosaicWriter(path, layout, chosen)
-    return FileWriter(path, target, driver, layout, chosen)
 
-
-def copy_blocks(blocks: Blocks, path: str, runner: Runner) -> None:
+def copy_blocks(blocks: Blocks, path: str, runner: Runner, limit: Limit) -> None:
     """Save a band that GDAL cannot open as a GeoTIFF."""
     (rows, cols), (west, south, east, north) = blocks.shape, blocks.bounds
     grid = Grid(blocks.shape, (west, (east - west) / cols, 0.0, north, 0.0, (south - north) / rows))
+    limit(grid)
     layout = Layout(grid, [("", "")], np.promote_types(blocks.dtype, np.float32))
-    writer, windows = FileWriter(path, path, "GTiff", layout, {}), Window.whole(grid.shape).split()
+    writer, windows = TiffWriter(path, path, layout, {}), Window.whole(grid.shape).split()
     try:
         for done, window in enumerate(windows):
             runner.tick(done / len(windows))

@@ -40,8 +40,9 @@ def compress(
     2.0
     """
     with running(DECLARATION, locals()) as run:
-        path, page, dem = run.file("OUTPUT"), run.report(), run.dem(strict=False)
+        path, page = run.file("OUTPUT"), run.report()
         goal = Goal.named(run["TARGET"], run["VALUE"], run["METHOD"], run["SHORELINE"])
+        dem = run.dem(strict=False, limit=lambda grid: compression.require_size(goal, grid.shape))
         terrain, unit = terrain_of(dem, goal.target == LOSSLESS), dem.unit.name
         sample = ReportSample(terrain, dem.grid.flipped) if page else None
         coding = 1 - sample.share if sample else 1

@@ -6,6 +6,7 @@ from ...core.morphometry.derivatives import LETTERS
 from ...core.morphometry.landforms import VOID
 from ...core.morphometry.mapping import Request, map_variables
 from ...core.morphometry.table import CURVATURES
+from ...core.spectral.methods import require_size
 from ...declarations.curvature import DECLARATION, VARIABLES
 from .. import legends, palettes
 from ..protocols import Choice, Host, Progress, Raster, RasterOut, Results
@@ -83,7 +84,8 @@ def curvature(
     with running(DECLARATION, locals()) as run:
         names = [p.name.lower() for p in DECLARATION.parameters if p.is_output and run[p.name]]
         settings = "METHOD", "LOG_EXPONENT", "LANDFORM_SCHEME", "SCALE", "COEFFICIENTS"
-        request, dem = Request(names, *(run[name] for name in settings)), run.dem()
+        request = Request(names, *(run[name] for name in settings))
+        dem = run.dem(limit=lambda grid: require_size(run["METHOD"], grid.shape))
         sinks = {name: run.raster(name.upper(), *_map(name, request, dem.grid)) for name in names}
         surface = map_variables(dem, request, sinks, run.runner)
         if hasattr(surface, "scale"):

@@ -39,7 +39,7 @@ def decompress(
     with running(DECLARATION, locals()) as run:
         if not os.path.isfile(path := run["INPUT"]):
             raise InputError(f"There is no file {path}. Choose a .oro file as {arg.INPUT}.")
-        run.staging.protect([path])
+        run.staging.protect(path)
         with open(path, "rb") as file:
             archive = Archive(file)
             header, grid = archive.header, oro.grid_of(archive.header)

@@ -19,7 +19,6 @@ from ..protocols import (
     Raster,
     RasterOut,
     Results,
-    Rows,
 )
 from ..rasters.dem import Dem
 from ..rasters.layout import Layout
@@ -82,7 +81,8 @@ def denoise(
         options = DenoiseOptions(
             run["METHOD"], run["NOISE"], mapped, run["ROUGHNESS"], run["OUTLIER_RISK"]
         )
-        sinks, points, page = _rasters(run, dem), run.table("OUTLIERS"), run.report()
+        sinks, page = _rasters(run, dem), run.report()
+        points = run.table("OUTLIERS", wkb.POINT, dem.grid.crs)
         views = Views(dem, run.runner.stage(0, 0.01)) if page else None
         for name, sink in views.sinks.items() if views else ():
             sinks[name] = Tee(sinks[name], sink)
@@ -96,7 +96,7 @@ def denoise(
             names, cells = ["observed", "estimated", "score"], found.outliers
             places = map(wkb.point, *dem.grid.xy(cells["row"], cells["col"]))
             rows = zip(places, cells[names].tolist())
-            points(Rows(list(map(Column, names)), rows, wkb.POINT, dem.grid.crs))
+            points(list(map(Column, names)), rows)
         if page:
             from ..reports import denoising
 

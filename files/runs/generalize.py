@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from ...core.morphometry.mapping import curvatures_changed
 from ...core.spectral.generalization import OtherGrid, generalize_dem
+from ...core.spectral.methods import require_size
 from ...core.tiles.sinks import Preview, Tee
 from ...declarations.generalize import DECLARATION
 from .. import legends
 from ..protocols import Choice, File, Host, Progress, Raster, RasterOut, Results
+from ..rasters.grid import Grid
 from ..rasters.layout import Layout
 from .common.arguments import documented
 from .common.run import running
@@ -37,8 +39,14 @@ def generalize(
     1500.0
     """
     with running(DECLARATION, locals()) as run:
-        dem, cell, page = run.dem(), run["CELL_SIZE"], run.report()
-        grid = dem.grid if cell is None else dem.grid.with_cell_size(cell)
+        cell, page = run["CELL_SIZE"], run.report()
+
+        def output_grid(given: Grid) -> Grid:
+            require_size(run["METHOD"], given.shape)
+            return given if cell is None else given.with_cell_size(cell)
+
+        dem = run.dem(limit=output_grid)
+        grid = output_grid(dem.grid)
         layout = Layout(grid, [("Generalized height", dem.declared_unit)], dem.height_type)
         heights, other = run.raster("OUTPUT", layout, legends.elevation), None
         if cell is not None:

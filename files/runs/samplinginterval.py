@@ -54,6 +54,7 @@ def sampling_interval(
     with running(DECLARATION, locals()) as run:
         intervals, dem, along = Intervals(run), run.dem(), None
         grid, runner = dem.grid, run.runner
+        intervals.place(grid.crs)
         if run["LINES"]:
             shapes, named = named_lines(run.features("LINES"), "", runner.stage(0, 0.05), grid.crs)
             cells = np.column_stack(grid.index(*shapes.xyz[:, :2].T))
@@ -69,5 +70,5 @@ def sampling_interval(
             metres_per_unit=tuple(np.divide(dem.spacing.typical, grid.cell_size)),
         )
         paths = [[np.column_stack(grid.xy(*path.T)) for path in line.paths] for line in profiled]
-        about, interval = (grid.crs, dem.name, dem.unit.name), result.grid_interval
+        about, interval = (dem.name, dem.unit.name), result.grid_interval
         return intervals.finish(result, paths, about, grid_interval=interval, grid_cell_size=cell)

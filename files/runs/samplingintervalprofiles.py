@@ -41,5 +41,6 @@ def sampling_interval_profiles(
         layer, intervals = run.features("INPUT"), Intervals(run)
         given = Fields(run["PROFILE_FIELD"], run["DISTANCE_FIELD"], run["HEIGHT_FIELD"])
         profiles, paths, unit = read_profiles(layer, given, run.runner.stage(0, 0.5))
+        intervals.place(None if paths is None else layer.crs)
         result = analyse_profiles(profiles, intervals.options, run.runner.stage(0.5, 1))
-        return intervals.finish(result, paths, (layer.crs, layer.name, unit))
+        return intervals.finish(result, paths, (layer.name, unit))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.errors import arg
-from ...core.odetlap.keypoints.rounds import choose_points
+from ...core.odetlap.keypoints.rounds import choose_points, require_size
 from ...core.tiles.sinks import put
 from ...declarations.selectpoints import DECLARATION
 from .. import legends
@@ -19,7 +19,6 @@ from ..protocols import (
     Raster,
     RasterOut,
     Results,
-    Rows,
 )
 from ..reports.keypoints import finding, keypoints_report
 from ..vectors import wkb
@@ -56,8 +55,9 @@ def select_points(
     9
     """
     with running(DECLARATION, locals()) as run:
-        settings, dem, page = equations(run), run.dem(), run.report()
-        table: Any = run.table("OUTPUT")
+        settings, page = equations(run), run.report()
+        dem = run.dem(limit=lambda grid: require_size(grid.shape))
+        table: Any = run.table("OUTPUT", wkb.POINT + wkb.Z, dem.grid.crs)
         sink, sloped = (
             run.heights("SURFACE", dem, "height", legends.elevation),
             bool(run["SLOPE_WEIGHT"]),
@@ -69,7 +69,7 @@ def select_points(
         run.info(finding(found, dem.summary.valid, dem.unit.name))
         places = map(wkb.point, *dem.grid.xy(found.row, found.col), found.z)
         rows = zip(places, zip(found.z, found.dz_dx, found.dz_dy, found.round))
-        table(Rows(_COLUMNS, rows, wkb.POINT + wkb.Z, dem.grid.crs), legends.Dots())
+        table(_COLUMNS, rows, legends.Dots())
         if sink:
             for window in dem.windows():
                 put(sink, window, found.surface[window.slices])

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.trend.taxonomy import TerrainTypes, classify
+from ...core.trend.taxonomy import TerrainTypes, checked_basis, classify
 from ...declarations.terraintypes import DECLARATION
 from .. import legends, palettes
-from ..protocols import Choice, Column, FeaturesOut, File, Host, Progress, Raster, Results, Rows
+from ..protocols import Choice, Column, FeaturesOut, File, Host, Progress, Raster, Results
 from ..rasters.grid import Grid
 from ..reports.terraintypes import type_label, types_report
 from ..vectors import wkb
@@ -50,17 +50,17 @@ def terrain_types(
     4
     """
     with running(DECLARATION, locals()) as run:
-        dem, page = run.dem(), run.report()
-        table: Any = run.table("OUTPUT")
         names = "tile_size", "basis", "order", "clusters", "ignore_orientation"
+        settings = [run[name.upper()] for name in names[:4]]
+        dem, page = run.dem(limit=lambda grid: checked_basis(grid.shape, *settings)), run.report()
+        table: Any = run.table("OUTPUT", wkb.POLYGON, dem.grid.crs)
         found = classify(dem, run.runner, **{name: run[name.upper()] for name in names})
         columns = [Column("cluster", "int"), *map(Column, ("fit_percent", *found.terms))]
         entries = [
             (each.number, type_label(each, dem.sure_unit), colour)
             for each, colour in zip(found.types, cycle(palettes.CATEGORIES))
         ]
-        rows = Rows(columns, _tiles(found, dem.grid), wkb.POLYGON, dem.grid.crs)
-        table(rows, legends.Classes("cluster", entries, 0.65))
+        table(columns, _tiles(found, dem.grid), legends.Classes("cluster", entries, 0.65))
         if page:
             turned = run["IGNORE_ORIENTATION"]
             page(types_report, dem.name, dem.sure_unit, found, dem.spacing.typical, turned)

@@ -26,7 +26,6 @@ from ..protocols import (
     Progress,
     RasterOut,
     Results,
-    Rows,
 )
 from ..rasters.ground import ground_spacing
 from ..rasters.layout import Layout
@@ -49,8 +48,10 @@ def _cell_size(bounds: Bounds) -> float:
     return round_down(max(east - west, north - south) / _CELLS)
 
 
-def _residuals(layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, residual: Any) -> Rows:
-    """Give a point for each vertex that was `used`, with its feature's attributes.
+def _residuals(
+    layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, residual: Any
+) -> tuple[Any, Any]:
+    """Give the columns, and a point for each `used` vertex with its feature's attributes.
 
     Fields left by an earlier trend surface are kept, under names such as `trend_1`.
     """
@@ -68,9 +69,7 @@ def _residuals(layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, resi
             for row in table[bisect_left(ids, id) : bisect_right(ids, id)].tolist():
                 yield wkb.point(*row[:-2]), values + row[-2:]
 
-    return Rows(
-        [*columns, *map(Column, _ADDED)], rows(), wkb.POINT + wkb.Z * layer.has_z, layer.crs
-    )
+    return [*columns, *map(Column, _ADDED)], rows()
 
 
 @documented(DECLARATION)
@@ -106,7 +105,8 @@ def trend_surface_points(
     """
     with running(DECLARATION, locals()) as run:
         layer, trends = run.features("INPUT"), Trends(run)
-        table, runner = run.table("RESIDUAL"), run.runner
+        table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs)
+        runner = run.runner
         shapes = read_shapes(layer, [run["FIELD"]], runner.stage(0, 0.4))
         z = shapes.heights(run["FIELD"], runner)
         used = ~np.isnan(z) & np.isfinite(shapes.xyz[:, :2]).all(axis=1)
@@ -124,7 +124,7 @@ def trend_surface_points(
         left = z - trend
         if table:
             table(
-                _residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
+                *_residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
             )
         if trends.report:
             about = (

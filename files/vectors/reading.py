@@ -64,7 +64,7 @@ class FileFeatures:
         self.name, self.as_saved = self._options.get("layername", path.stem), not parts
         self.crs, self.count, self.has_geometry, self.has_z = "", 0, False, False
         self.columns: Sequence[Column] = []
-        self.files, self._opens = [self.file], True
+        self.layer, self._opens = "", True
         try:
             dataset, layer = self._open()
         except InputError:
@@ -74,7 +74,7 @@ class FileFeatures:
             return
         with checked(f"{self.file} cannot be read.", listen=False):
             names = [decoded(dataset.GetLayer(n).GetName()) for n in range(dataset.GetLayerCount())]
-            self.files += dataset.GetFileList() or ()
+            self.layer = decoded(layer.GetName())
             system, self.count = layer.GetSpatialRef(), layer.GetFeatureCount()
             self.crs = stated_crs(decoded(system and system.ExportToWkt(["FORMAT=WKT2_2018"])))
         if len(set(names) - {"layer_styles"}) > 1 and "layername" not in self._options:

@@ -1,80 +1,132 @@
-"""Writes a vector output through OGR, in the format that its extension names."""
+"""A vector output's file: tried before the work, and read back after it."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
 
-from osgeo import gdal, ogr
+import numpy as np
+from osgeo import gdal
 
 from ...core.errors import InputError
-from ..gdal_calls import checked, driver_for
+from ...core.tiles.runner import Runner
+from ..gdal_calls import checked, collected, decoded
 from ..protocols import Column, Rows
-from ..rasters.ground import reference
-from ..staging import Staging
-from .reading import TYPES
-from .wkb import Z
+from ..publishing.slots import Slot
+from ..rasters import ground
+from . import sheets, wkb
+from .formats import TEXT, TableFormat
 
-#: Extensions that several drivers claim.
-_DRIVERS = {"json": "GeoJSON", "geojson": "GeoJSON", "shp": "ESRI Shapefile", "gpkg": "GPKG"}
-_OPTIONS = {"ESRI Shapefile": ["ENCODING=UTF-8"], "GeoJSON": ["COORDINATE_PRECISION=15"]}
-_NO_GEOMETRY = ("CSV", "XLSX", "ODS")
-#: The drivers that number their rows, and the field in which they do.
-_KEYS = {"GPKG": "fid", "SQLite": "ogc_fid"}
+_COLUMNS, _VALUES = [Column("tried", "str"), Column("value")], ["a b", 1234.5625]
+#: What the formats that state no CRS are in.
+_WORLD = "EPSG:4326"
 
 
-def _definition(column: Column) -> Any:
-    field = ogr.FieldDefn(column.name, TYPES[column.kind][0])
-    field.SetSubType(TYPES[column.kind][1])
-    field.SetWidth(column.width)
-    field.SetPrecision(column.precision)
-    return field
+def _sample(shape: int, crs: str) -> tuple[Rows, Any]:
+    """Make a row near the origin of its CRS. Also returns its first vertex."""
+    system, first, step = ground.reference(ground.earthly(crs)), np.array([12.345, 34.567]), 0.01
+    if system is not None and system.IsProjected():
+        first, step = (
+            np.add(first, [system.GetProjParm(f"false_{n}ing") for n in ("east", "north")]),
+            100,
+        )
+    ring = first + step * np.array([[0, 0], [0, 1], [1, 1], [0, 0]])
+    point = wkb.point(*first, *[5.0] * (shape > wkb.Z))
+    made = {0: b"", wkb.POLYGON: wkb.polygon(ring), wkb.LINES: wkb.lines([ring])}.get(shape, point)
+    return Rows(_COLUMNS, [(made, _VALUES)], shape, crs), first
+
+
+def _lost(feature: Any, rows: Rows, first: Any) -> str:
+    """Name what the sample has lost on its way through a file."""
+    if [str(feature.items().get(column.name)) for column in _COLUMNS] != [*map(str, _VALUES)]:
+        return "its fields"
+    if not rows.shape:
+        return ""
+    if (shape := feature.GetGeometryRef()) is None:
+        return "its geometry"
+    system, own = shape.GetSpatialReference(), ground.earthly(rows.crs)
+    crs = ground.earthly(decoded(system.ExportToWkt())) if system else ""
+    x, y = np.frombuffer(wkb.parts_of(bytes(shape.ExportToIsoWkb()))[0]).reshape(-1, 3).T[:2]
+    if own and crs and not ground.same_crs(own, crs):
+        x, y = ground.transform(crs, own, x, y)
+    near = 1e-5 if own and ground.reference(own).IsGeographic() else 0.2
+    placed = np.hypot(x - first[0], y - first[1]).min() < near
+    return "" if placed and (crs or not own) else "its place"
 
 
 class FileSink:
-    """A `FeatureSink` for a path. The file appears when the staging is committed."""
+    """Writes rows of one `shape` and `crs`. The file appears when the staging is committed."""
 
-    def __init__(self, target: str, staging: Staging) -> None:
-        self._target, self._driver = target, driver_for(target, "DCAP_VECTOR", _DRIVERS)
-        if not self._driver:
-            raise InputError(f"No vector format is named like {target}. End the name in .gpkg.")
-        self._path = staging.stage(target)
+    def __init__(self, slot: Slot, shape: int, crs: str, runner: Runner) -> None:
+        self._slot, self._format = slot, TableFormat(slot)
+        self._problem = f"Cannot write {slot.target.path}. Check the free disk space."
+        self._keep_other_layers()
+        if (lost := self._try(shape, crs)) == "its place" and ground.earthly(crs):
+            self._format = TableFormat(slot, _WORLD)
+            if not (lost := self._try(shape, crs)):
+                runner.warn(f"{slot.target.path} cannot state this CRS, so it is in {_WORLD}.")
+        if lost:
+            raise InputError(
+                f"The format of {slot.target.path} cannot hold this output: it would not keep "
+                f"{lost}. End the name in .gpkg."
+            )
 
-    def write(self, rows: Rows) -> str:
-        problem = f"Cannot write {self._target}. Check the free disk space, or use .gpkg."
-        with checked(problem):
-            if not self._fill(rows):
-                raise InputError(problem)
-        return self._target
+    def _keep_other_layers(self) -> None:
+        slot, names = self._slot, set()
+        if slot.target.layer and slot.target.driver in ("XLSX", "ODS", "OpenFileGDB", "LIBKML"):
+            with collected(listen=False):
+                dataset = gdal.OpenEx(str(slot.file.place), gdal.OF_VECTOR)
+                layers = map(dataset.GetLayer, range(dataset.GetLayerCount())) if dataset else ()
+                names = {decoded(layer.GetName()) for layer in layers}
+        if others := names - {slot.layer}:
+            raise InputError(
+                f"{slot.target.path} is written whole, and would lose {min(others)}. Choose "
+                "another file, or a GeoPackage."
+            )
 
-    def _fill(self, rows: Rows) -> bool:
-        dataset = gdal.GetDriverByName(self._driver).Create(self._path, 0, 0, 0, gdal.GDT_Unknown)
-        if dataset is None:
-            return False
-        shape = rows.shape if rows.shape and self._driver not in _NO_GEOMETRY else ogr.wkbNone
-        shape = ogr.GT_SetZ(shape - Z) if shape > Z else shape
-        name, options = Path(self._path).stem, _OPTIONS.get(self._driver, [])
-        layer = dataset.CreateLayer(name, reference(rows.crs), shape, options)
-        # An input's own key would repeat where a feature gave several rows.
-        key = _KEYS.get(self._driver)
-        kept = [at for at, column in enumerate(rows.columns) if column.name.lower() != key]
-        if layer is None or any(layer.CreateField(_definition(rows.columns[at])) for at in kept):
-            return False
-        definition = layer.GetLayerDefn()
-        # Some formats start with fields of their own.
-        first = definition.GetFieldCount() - len(kept)
-        layer.StartTransaction()
-        for wkb, values in rows.rows:
-            feature = ogr.Feature(definition)
-            if wkb and shape != ogr.wkbNone:
-                feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(wkb))
-            for index, value in enumerate((values[at] for at in kept), first):
-                if isinstance(value, bytes):
-                    feature.SetFieldBinaryFromHexString(index, value.hex())
-                elif value is None:
-                    feature.SetFieldNull(index)
-                else:
-                    feature.SetField(index, int(value) if isinstance(value, bool) else value)
-            if layer.CreateFeature(feature):
-                return False
-        return not layer.CommitTransaction()
+    def _try(self, shape: int, crs: str) -> str:
+        """Write a row and read it back. Returns what was lost."""
+        slot, (rows, first), lost = self._slot, _sample(shape, crs), "its rows"
+        path = slot.workspace("trial") / slot.file.path.name
+        if slot.target.driver == TEXT:
+            self._write_text(path, rows)
+            lost = ""
+        else:
+            with collected() as failures:
+                self._format.write(str(path), rows)
+                kept = rows._replace(shape=0) if self._format.flat else rows
+                for feature in self._format.read(str(path)):
+                    lost = _lost(feature, kept, first)
+            if failures and not self._format.crs and "transform" in failures[0].lower():
+                lost = "its place"
+        slot.file.require_room(path.parent, failed=bool(lost))
+        if not lost:
+            slot.rehearse(path.parent)
+        return lost
+
+    def _write_text(self, path: Path, rows: Rows) -> None:
+        try:
+            sheets.write_text(path, rows)
+        except OSError as error:
+            raise InputError(f"{self._problem} The system says: {error.strerror}.") from error
+
+    def write(self, rows: Rows, runner: Runner) -> None:
+        slot, said, found = self._slot, list[str](), [0, 0]
+        if slot.target.driver == TEXT:
+            self._write_text(slot.file.path, rows)
+            return
+        with checked(self._problem, warnings=said):
+            written = self._format.write(slot.path, rows)
+        slot.file.require_room(slot.file.path.parent)
+        with checked(self._problem):
+            for feature in self._format.read(slot.path) if written[0] else ():
+                if not found[0] % 1000:
+                    runner.tick(1.0)
+                found[0] += 1
+                found[1] += feature.GetGeometryRef() is not None
+        if tuple(found) != written:
+            raise InputError(
+                f"{self._problem} Of {written[0]:,} rows with {written[1]:,} geometries, "
+                f"{found[0]:,} with {found[1]:,} were read back. If there is room, use .gpkg."
+            )
+        slot.pass_on(said, runner.warn)

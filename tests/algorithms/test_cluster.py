@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -217,3 +218,69 @@ def test_an_unreachable_scheduler_in_the_setting_is_an_error(run, dem):
                 run("curvature", INPUT=dem, SLOPE=".tif")
         finally:
             QgsSettings().remove(key)
+
+
+@pytest.fixture
+def own_cluster(tmp_path):
+    """Start a scheduler and a worker as processes that a test may end."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/orometry").symlink_to(ROOT)
+    options = {
+        "env": {**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+        "stderr": subprocess.DEVNULL,
+    }
+    common = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    common += ["--scheduler-file", str(note := tmp_path / "site/scheduler.json")]
+    started = [
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{kind}", *common, *more], **options
+        )
+        for kind, more in (
+            ("scheduler", ["--port", "0"]),
+            ("worker", ["--no-nanny", "--nthreads", "1"]),
+        )
+    ]
+    try:
+        with Client(scheduler_file=note, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            address = client.scheduler.address
+        yield address, *started
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize(
+    ("victim", "number", "message"),
+    [
+        (1, signal.SIGKILL, "scheduler at tcp.* was lost"),
+        (1, signal.SIGSTOP, "has not answered"),
+        (2, signal.SIGKILL, "has had no workers"),
+    ],
+)
+def test_a_cluster_that_is_lost_ends_the_run(
+    run, dem, own_cluster, tmp_path, monkeypatch, victim, number, message
+):
+    def submit_and_kill(self, job, windows):
+        if windows[0][:2] == (0, 512):
+            monkeypatch.setattr("orometry.files.cluster.PATIENCE_SECONDS", 4)
+            own_cluster[victim].send_signal(number)
+        return submit(self, job, windows)
+
+    submit = Cluster.submit
+    monkeypatch.setattr(Cluster, "submit", submit_and_kill)
+    monkeypatch.setenv("OROMETRY_SCHEDULER", own_cluster[0])
+    with pytest.raises(QgsProcessingException, match=message) as refusal:
+        run("curvature", INPUT=dem, SLOPE=".tif")
+    assert "Traceback" not in str(refusal.value)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["dem.tif", "site"]
+
+
+def test_a_task_whose_workers_keep_dying(client):
+    client.wait_for_workers(2, timeout=120)
+    with (
+        pytest.raises(ValueError, match=r"kept dying on one task.*memory"),
+        Cluster(client.scheduler.address, Runner()) as cluster,
+    ):
+        list(Runner(executor=cluster).map(os._exit, [1]))

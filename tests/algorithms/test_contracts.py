@@ -13,10 +13,10 @@ from orometry.algorithms.common.features import LayerSink
 from orometry.algorithms.common.layers import snapshot
 from orometry.core import InputError
 from orometry.core.tiles.runner import Runner
-from orometry.files.protocols import Column, Rows
+from orometry.files.protocols import Column, Rows, Target
+from orometry.files.publishing.staging import Staging
 from orometry.files.rasters.ground import reference, same_crs
 from orometry.files.runs.common.arguments import checked
-from orometry.files.staging import Staging
 from orometry.files.vectors import wkb
 from orometry.files.vectors.reading import FileFeatures
 from orometry.files.vectors.shapes import read_shapes
@@ -89,9 +89,12 @@ def test_a_sink_keeps_what_it_is_given(side, algorithm, context, tmp_path):
     rows = Rows(columns, [(wkb.point(1, 2, 3), values), (b"", [None] * 8)], wkb.POINT + wkb.Z, UTM)
     with Staging() as staging:
         make = partial(algorithm.parameterAsSink, {"RESIDUAL": "memory:"}, "RESIDUAL", context)
-        sink = LayerSink(make) if side == "QGIS" else FileSink(str(tmp_path / "a.gpkg"), staging)
-        where = sink.write(rows)
-        staging.commit()
+        if side == "QGIS":
+            where = LayerSink(make).write(rows)
+        else:
+            slot = staging.stage(Target(where := str(tmp_path / "a.gpkg"), "GPKG"), "table")
+            FileSink(slot, rows.shape, UTM, Runner()).write(rows, Runner())
+            staging.commit()
     assert QgsProcessingUtils.mapLayerFromString(where, context).crs().authid() == "EPSG:32633"
     layer = snapshot(algorithm, {"INPUT": where}, context)["INPUT"]
     own = range(len(layer.columns))[-8:]

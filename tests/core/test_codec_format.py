@@ -135,3 +135,11 @@ def test_altered_files_with_true_checksums_decode_or_are_refused():
     assert done.returncode == 0, done.stderr[-2000:]
     passed, refused, by_checksum = map(int, done.stdout.split())
     assert (passed > 10, refused > 150, by_checksum) == (True, True, 0)
+
+
+@pytest.mark.parametrize("text", [{"crs": "EPSG:4326\0"}, {"unit": "\0m"}])
+def test_a_zero_byte_in_a_text_is_damage(text):
+    about = container.Description(**text)
+    header = container.Header((1, 1), np.dtype("f4"), 0, (16, 16), 4, 0.0, about)
+    with pytest.raises(InputError, match=r"damaged.*zero byte"):
+        container.read_front(io.BytesIO(container.front(header, [container.Entry(0, 0, 0)])))

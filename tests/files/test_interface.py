@@ -104,7 +104,7 @@ def test_a_warning_names_the_keyword_and_leaves_a_path_alone(dem, tmp_path):
         ("interpolate", {"extent": (0, 1, 1, 0)}, "extent has no area"),
         ("interpolate", {"extent": "0,1,0,1 [nowhere]"}, "no known CRS"),
         ("interpolate", {}, "cannot be opened as a vector layer"),
-        ("select_points", {"output": "a.docx"}, "No vector format"),
+        ("select_points", {"output": "a.gpkg|subset=1"}, "give .layername= or nothing"),
         ("decompress", {}, "not a .oro file"),
     ],
 )

@@ -1,14 +1,13 @@
 """Writing, cancelling and failing: nothing is lost, and nothing is left half-written."""
 
 import os
-import resource
-import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
+from support.disks import contents
 from support.files import read_raster, write_raster
 from support.terrain import hills, ragged
 
@@ -20,10 +19,6 @@ def dem(tmp_path):
     z = hills((600, 1100)).astype(np.float32)
     z[ragged(z.shape)] = np.nan
     return write_raster(tmp_path / "dem.tif", z, transform=(500_000, 10, 0, 5_000_000, 0, 10))
-
-
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.mark.parametrize(
@@ -79,13 +74,6 @@ def test_a_bad_output_is_refused_and_nothing_changes(run, dem, tmp_path, outputs
     assert contents(tmp_path) == before
 
 
-def test_a_mosaics_own_tile_is_an_input_too(run, tmp_path):
-    tile = write_raster(tmp_path / "tile.tif", hills((20, 30)))
-    gdal.BuildVRT(str(tmp_path / "mosaic.vrt"), [tile]).FlushCache()
-    with pytest.raises(InputError, match="same file as an input"):
-        run("generalize", INPUT=tmp_path / "mosaic.vrt", OUTPUT=tile)
-
-
 @pytest.mark.parametrize("percent", [1, 50, 97])
 @pytest.mark.parametrize("name", ["out.tif", "out.cog.tif", "out.vrt"])
 def test_a_cancel_keeps_the_earlier_output(run, dem, tmp_path, name, percent):
@@ -105,30 +93,6 @@ def test_a_cancel_keeps_the_earlier_output(run, dem, tmp_path, name, percent):
     assert contents(tmp_path) == before
 
 
-# With exceptions on, GDAL raises once more as it closes the file that is being thrown away.
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("exceptions", [False, True])
-@pytest.mark.parametrize(
-    ("name", "room"), [("out.tif", 10**6), ("out.asc", 6 * 10**6), ("out.vrt", 10**5)]
-)
-def test_a_full_disk_keeps_the_earlier_output(run, dem, tmp_path, name, room, exceptions):
-    """A limit on the size of files stands in for the disk."""
-    (tmp_path / name).write_text("earlier")
-    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler, mode = signal.signal(signal.SIGXFSZ, signal.SIG_IGN), gdal.GetUseExceptions()
-    (gdal.UseExceptions if exceptions else gdal.DontUseExceptions)()
-    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
-    try:
-        with pytest.raises(InputError, match=r"Cannot write.*space"):
-            run("generalize", INPUT=dem, OUTPUT=tmp_path / name)
-        assert gdal.GetUseExceptions() == exceptions
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
-        (gdal.UseExceptions if mode else gdal.DontUseExceptions)()
-    assert contents(tmp_path) == before
-
-
 def test_a_locked_output_undoes_the_others(run, dem, tmp_path, monkeypatch):
     outputs = {"SLOPE": tmp_path / "a.tif", "ASPECT": tmp_path / "b.tif"}
     for path in outputs.values():
@@ -144,12 +108,6 @@ def test_a_locked_output_undoes_the_others(run, dem, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"Cannot replace b\.tif"):
         run("curvature", INPUT=dem, **outputs)
     assert contents(tmp_path) == before
-
-
-def test_an_earlier_outputs_statistics_do_not_outlive_it(run, dem, tmp_path):
-    (tmp_path / "out.tif.aux.xml").write_text("<PAMDataset/>")
-    run("generalize", INPUT=dem, OUTPUT=tmp_path / "out.tif")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["dem.tif", "out.tif"]
 
 
 def test_an_output_in_gdals_memory(run, dem):

@@ -105,8 +105,9 @@ def vector_layer(uri, rows, name="layer"):
 
 def records(path):
     """Return a vector file's features as dicts, with the geometry or None under "geometry"."""
-    dataset = ogr.Open(str(path))
+    path, _, layer = str(path).partition("|layername=")
+    dataset = ogr.Open(path)
     return [
         {"geometry": each.GetGeometryRef() and each.GetGeometryRef().Clone(), **each.items()}
-        for each in dataset.GetLayer(0)
+        for each in dataset.GetLayer(layer or 0)
     ]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ...errors import arg
+from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...numerics.spacing import Spacing
@@ -36,6 +36,8 @@ _SHORTEST_REACH = 16.0
 _MARGIN = 16.0
 #: A grid this small is solved to single precision, which costs next to nothing.
 _SMALL_CELLS = 128**2
+#: Of the output with its surroundings.
+_LONGEST_SIDE = 1_000_000
 
 NOT_CONVERGED = (
     "The solver did not converge, so the surface may be off in places. "
@@ -104,6 +106,11 @@ def build_surface(
     """
     output, opening = Window.whole(shape), runner.stage(0, 0)
     grid = opening.call(partial(_surroundings, survey, output))
+    if grid != output and max(grid.shape) > max(_LONGEST_SIDE, 2 * max(shape)):
+        raise InputError(
+            f"The data that shape this area lie up to {max(grid.shape):,} cells apart, and the "
+            f"limit is {_LONGEST_SIDE:,}. Choose a larger {arg.CELL_SIZE}, or a wider {arg.EXTENT}."
+        )
     gap = 0.0 if settings.published else opening.call(lambda: survey.gap)
     region = output.within(grid)
     if grid != output:

@@ -14,7 +14,7 @@ from ...numerics.arrays import NDArray
 from ...numerics.slope import gradient
 from ...tiles.runner import Runner
 from ...tiles.sinks import ArraySink
-from ...tiles.source import Source
+from ...tiles.source import Source, require_at_most
 from ..gridding.surface import NOT_CONVERGED, build_surface
 from ..gridding.survey import Survey
 from ..solver.equations import TOLERANCE, Settings
@@ -155,6 +155,11 @@ def _to_error(
     return made, limit
 
 
+def require_size(shape: tuple[int, int]) -> None:
+    instead = "Clip or resample it, or use compress, which takes any size."
+    require_at_most(shape, MAX_CELLS, "The choice of points", instead)
+
+
 def choose_points(
     source: Source,
     target: str,
@@ -170,11 +175,7 @@ def choose_points(
     if value is not None:
         _check(target, value)
     source.require(3)
-    source.require_at_most(
-        MAX_CELLS,
-        "The choice of points",
-        "Clip or resample it, or use compress, which takes any size.",
-    )
+    require_size(source.shape)
     done, history = [0.0], []
 
     def note(made: Round, fraction: float) -> None:

@@ -6,11 +6,14 @@ import math
 from typing import Callable
 
 from ....core.errors import InputError, arg
+from ....core.numerics.spacing import require_cell
 from ...protocols import Bounds
 from ...rasters.grid import MAX_CELLS, Grid
 from .run import Run
 
 _ROUND = (1.0, 2.0, 2.5, 5.0)
+#: No map has larger coordinates, nor a side that is a smaller share of them.
+_FARTHEST = 1e12
 
 
 def round_down(size: float) -> float:
@@ -48,12 +51,21 @@ def output_grid(
             f"and y from {south:.10g} to {north:.10g}. Check {arg.EXTENT} and its CRS, or leave it "
             "unset."
         )
+    if extent:
+        sides, reach = (extent[2] - extent[0], extent[3] - extent[1]), max(map(abs, extent))
+        if reach > _FARTHEST or min(sides) < max(reach, 1) / _FARTHEST:
+            raise InputError(
+                f"{arg.EXTENT} is {sides[0]:.3g} × {sides[1]:.3g}, which is no size for a map. "
+                "Check its numbers and its CRS, or leave it unset."
+            )
     advice = f" Set {arg.CELL_SIZE} for another." if cell is None else ""
     if cell is None:
         if extent is None and data[:2] == data[2:]:
             raise InputError("All of the data lie at one spot, so they span no surface.")
         cell = default(extent or data)
-    grid = Grid.covering(extent or (_around(data, cell) if cell > 0 else data), cell, crs, limit)
+    covered = extent or data
+    require_cell(cell, max(covered[2] - covered[0], covered[3] - covered[1]))
+    grid = Grid.covering(extent or _around(data, cell), cell, crs, limit)
     rows, cols = grid.shape
     run.info(
         f"The output has {rows:,} rows × {cols:,} columns, with a cell size of {cell:.6g}.{advice}"

@@ -8,7 +8,7 @@ from typing import Any
 from ....core.sampling.options import SamplingOptions
 from ....core.sampling.results import SamplingResult
 from ... import legends
-from ...protocols import Column, Results, Rows
+from ...protocols import Column, Results
 from ...reports.sampling import page
 from ...vectors import wkb
 from .run import Run
@@ -25,25 +25,29 @@ class Intervals:
             run["ACCURACY"], run["SMOOTHING"], run["NOISE"], run["CENTRING"]
         )
         self._run, self.report = run, run.report()
-        self._table: Any = run.table("OUTPUT")
+        self._table: Any = None
+
+    def place(self, crs: str | None) -> None:
+        """Ask for OUTPUT, as lines in a CRS, or with None as a plain table."""
+        self._table = self._run.table("OUTPUT", 0 if crs is None else wkb.LINES, crs or "")
 
     def finish(
         self,
         result: SamplingResult,
         paths: Sequence | None,
-        about: tuple[str, str, str],
+        about: tuple[str, str],
         **more: float,
     ) -> Results:
-        """`paths` has each profile's parts, as (n, 2). `about` is their CRS, name and unit."""
+        """`paths` has each profile's parts, as (n, 2). `about` is their name and unit."""
         values = [[getattr(row, each.name) for each in _COLUMNS] for row in result.profiles]
         if paths is None:
-            self._table(Rows(_COLUMNS, [(b"", row) for row in values]))
+            self._table(_COLUMNS, [(b"", row) for row in values])
         else:
             legend = legends.quantiles("linear", [row.linear for row in result.profiles], "m")
             rows = zip(map(wkb.lines, paths), values)
-            self._table(Rows(_COLUMNS, rows, wkb.LINES, about[0]), legend)
+            self._table(_COLUMNS, rows, legend)
         if self.report:
-            self.report(page, result, *about[1:])
+            self.report(page, result, *about)
         numbers = {
             f"interval{n}": getattr(result, f"interval{n}") for n in ("", "_fourier", "_variogram")
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -11,32 +12,44 @@ from pathlib import Path
 from typing import Any, Callable
 
 from .... import __version__
-from ....core.errors import InputError, spelled
+from ....core.errors import Cancelled, InputError, OutOfMemory, spelled
+from ....core.tiles import memory
 from ....core.tiles.runner import Runner, cores, log_info, log_warning
 from ....core.tiles.sinks import Sink
 from ....declarations.common.kinds import Declaration
 from ...legends import Style
 from ...protocols import (
     Bounds,
-    FeatureSink,
     FeatureSource,
     Host,
     RasterLayer,
-    RasterTarget,
     Results,
-    Rows,
 )
+from ...publishing.staging import Staging
 from ...rasters.dem import Dem
-from ...rasters.glance import sample_values
+from ...rasters.grid import Limit
 from ...rasters.layout import Layout
-from ...rasters.output import copy_blocks, create_raster
-from ...staging import Staging
+from ...rasters.output import copy_blocks
 from ...vectors.reading import FileFeatures
-from ...vectors.writing import FileSink
 from .arguments import checked
+from .outputs import Outputs
 
 #: Shares of the progress bar for opening the inputs, and for closing the outputs.
 _OPENED, _COMPUTED = 0.08, 0.97
+
+
+@contextmanager
+def _shortage_named() -> Iterator[None]:
+    """Short of memory, a library may raise anything. Look before the run's arrays are freed."""
+    try:
+        memory.threads_that_fit(1)
+        yield
+    except Cancelled:
+        raise
+    except Exception as error:
+        if isinstance(error, MemoryError) or not memory.has_room():
+            raise OutOfMemory(memory.SHORTAGE) from error
+        raise
 
 
 @contextmanager
@@ -44,12 +57,17 @@ def running(declared: Declaration, given: Mapping[str, Any]) -> Iterator[Run]:
     """Start a run from its function's arguments. An error is put in the caller's own words."""
     host = given["host"] or Host()
     try:
-        with ExitStack() as cleanup:
+        with ExitStack() as cleanup, _shortage_named():
             yield Run(declared, given, host, cleanup)
     except InputError as error:
         error.args = (spelled(error.template, host.spell),)
         raise
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+            raise InputError(
+                f"Cannot write the outputs: {error.strerror}. Check the free disk space, beside "
+                "them and in the folder for temporary files."
+            ) from error
         raise InputError(f"A file could not be read or written: {error}") from error
 
 
@@ -64,24 +82,22 @@ class Run:
     ) -> None:
         self._declared, self._host, self._cleanup = declared, host, cleanup
         self._values = {p.name: checked(p, given[p.name.lower()]) for p in declared.parameters}
-        self.staging = cleanup.enter_context(Staging())
-        # The runner's callbacks refer back here. Left to the garbage collector, that cycle would
-        # keep QGIS's layers alive, and free them later on any thread.
-        cleanup.callback(self._forget)
-        self._writers: list[Any] = []
-        self._tables: dict[str, tuple[FeatureSink, Rows]] = {}
-        self._made: dict[str, str] = {}
-        self._legends: dict[str, Callable[[], Any]] = {}
         self._warnings: list[str] = []
         threads = max(min(host.threads or cores(), cores()), 1)
         self._whole = Runner(given["progress"], threads, info=self.info, warn=self.warn)
+        # The runner's callbacks refer back here. Left to the garbage collector, that cycle would
+        # keep QGIS's layers alive, and free them later on any thread.
+        cleanup.callback(self._forget)
+        self.staging = cleanup.enter_context(Staging(self._whole.stage(0, 0)))
+        self._outputs = Outputs(declared, self._values, self.staging, self._whole)
+        cleanup.callback(self._outputs.abandon)
         named = os.environ.get("OROMETRY_SCHEDULER", "")
         self._scheduler = (named if host.scheduler is None else host.scheduler).strip()
         #: Written on every band, besides the parameters given. Add what the run chose.
         self.metadata = {"ALGORITHM": f"orometry:{declared.id}", "OROMETRY_VERSION": __version__}
 
     def _forget(self) -> None:
-        self._values, self._tables = {}, {}
+        self._values = {}
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -100,7 +116,10 @@ class Run:
 
             address, self._scheduler = self._scheduler, ""
             cluster = self._cleanup.enter_context(Cluster(address, self._whole))
-            self._whole = replace(self._whole, executor=cluster, slots=cluster.slots)
+            watched = partial(cluster.watch, self._whole.progress)
+            self._whole = replace(
+                self._whole, progress=watched, executor=cluster, slots=cluster.slots
+            )
         return self._whole
 
     @property
@@ -110,62 +129,59 @@ class Run:
 
     def features(self, name: str) -> FeatureSource:
         layer = FileFeatures(self[name], self.warn) if isinstance(self[name], str) else self[name]
-        self.staging.protect(filter(None, getattr(layer, "files", [layer.file])))
+        self._outputs.protect(layer)
         return layer
 
     def extent(self, crs: str) -> Bounds | None:
         return self["EXTENT"] and self["EXTENT"](crs)
 
-    def dem(self, name: str = "INPUT", *, strict: bool = True) -> Dem:
-        """Open a raster. BAND, NODATA and Z_UNIT belong to INPUT; others use band 1."""
+    def dem(
+        self, name: str = "INPUT", *, strict: bool = True, limit: Limit = lambda _: None
+    ) -> Dem:
+        """Open a raster. BAND, NODATA and Z_UNIT belong to INPUT; others use band 1.
+
+        `limit` gets the grid before any cell is read, and refuses one that is too large.
+        """
         layer = RasterLayer(self[name]) if isinstance(self[name], str) else self[name]
         own = self._values if name == "INPUT" else {}
         band, nodata, z_unit = own.get("BAND", 1), own.get("NODATA"), own.get("Z_UNIT")
+        table = (o[6:] for o in layer.open_options if o.upper().startswith("TABLE="))
+        for source in filter(None, (layer.path, *layer.sources)):
+            self.staging.protect(source, "raster", next(table, ""))
         if layer.blocks or layer.private or "/vsimem/" in layer.path:
             if self._scheduler or self._whole.executor:
                 self.warn(f"Workers cannot reach {layer.name or layer.path}, so this runs locally.")
             self._scheduler, self._whole = "", self._whole.local()
         if layer.blocks:
             path, (_, ranges) = self.staging.scratch(f"{name}.tif"), layer.nodata.get(band, (0, ()))
-            copy_blocks(layer.blocks(band), path, self._whole.stage(0, _OPENED / 2))
+            copy_blocks(layer.blocks(band), path, self._whole.stage(0, _OPENED / 2), limit)
             layer, band = layer._replace(path=path, nodata={1: (True, ranges)}), 1
         opening = self._connected().stage(0, _OPENED)
-        dem = Dem(layer, opening, number=band, nodata=nodata, z_unit=z_unit, strict=strict)
+        dem = Dem(
+            layer, opening, number=band, nodata=nodata, z_unit=z_unit, strict=strict, limit=limit
+        )
         self._cleanup.callback(dem.band.close)
-        self.staging.protect([layer.path, *dem.band.files])
         return dem
 
     def raster(self, name: str, layout: Layout, style: Style) -> Any:
         """Return the `Sink` of a raster output."""
-        if self[name] is None:
-            return None
-        path, driver = RasterTarget(self[name]) if isinstance(self[name], str) else self[name]
-        writer = create_raster(path, layout, self.staging, self["CREATION_OPTIONS"], driver)
-        self._cleanup.callback(writer.abandon)
-        self._writers.append(writer)
-        self._made[name], self._legends[name] = path, lambda: style(sample_values(path))
-        return writer
+        return self[name] and self._outputs.raster(name, layout, style)
 
     def heights(self, name: str, dem: Dem, band: str, style: Style) -> Sink | None:
         """Return the sink of an output with the DEM's grid and unit."""
         layout = Layout(dem.grid, [(band, dem.declared_unit)], dem.height_type)
         return self.raster(name, layout, style)
 
-    def table(self, name: str) -> Callable[..., None] | None:
-        """Return a function that takes the `Rows` of a vector output, and perhaps their legend."""
-        sink = FileSink(self[name], self.staging) if isinstance(self[name], str) else self[name]
+    def table(self, name: str, shape: int = 0, crs: str = "") -> Callable[..., None] | None:
+        """Return a function that takes a vector output's columns, rows, and perhaps legend.
 
-        def fill(rows: Rows, legend: Any = None) -> None:
-            self._tables[name] = sink, rows
-            if legend is not None:
-                self._legends[name] = lambda: legend
-
-        return None if sink is None else fill
+        `shape` is one of `wkb`'s, or 0 for no geometry.
+        """
+        return None if self[name] is None else self._outputs.table(name, shape, crs)
 
     def file(self, name: str) -> str:
         """Return the path at which to write a file output."""
-        self._made[name] = self[name]
-        return self.staging.stage(self[name])
+        return self._outputs.file(name)
 
     def report(self) -> Callable[..., None] | None:
         """Return a function that writes REPORT, given one that builds its `Page`, and arguments."""
@@ -188,22 +204,7 @@ class Run:
     def finish(self, **numbers: Any) -> Results:
         """Close the outputs, and put them in place."""
         closing = self._whole.stage(_COMPUTED, 1.0)
-        for writer in self._writers:
-            writer.finish(closing, {**dict(self._parameters_used()), **self.metadata})
-        for name, (sink, rows) in self._tables.items():
-            self._made[name] = sink.write(rows._replace(rows=_plain(rows, closing)))
-        closing.tick(1.0)
-        self.staging.commit()
-        outputs = (each.name for each in self._declared.parameters if each.is_output)
-        results = Results(**{name.lower(): self._made.get(name) for name in outputs}, **numbers)
-        results.legends, results.warnings = self._legends, self._warnings
+        made = self._outputs.publish({**dict(self._parameters_used()), **self.metadata}, closing)
+        results = Results(**{name.lower(): path for name, path in made.items()}, **numbers)
+        results.legends, results.warnings = self._outputs.legends, self._warnings
         return results
-
-
-def _plain(rows: Rows, runner: Runner) -> Iterator[tuple[bytes, list[Any]]]:
-    """Turn numpy's numbers into Python's, and NaN into null."""
-    for done, (shape, values) in enumerate(rows.rows):
-        if not done % 1000:
-            runner.tick(0.0)
-        plain = (value.item() if hasattr(value, "item") else value for value in values)
-        yield shape, [value if value == value else None for value in plain]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ....core.trend.analysis import Analysis
 from ....core.trend.options import TrendOptions
-from ...protocols import Column, Results, Rows
+from ...protocols import Column, Results
 from .run import Run
 
 
@@ -26,7 +26,7 @@ class Trends:
         for table, records in zip(self._tables, contents):
             if table:
                 columns = [Column(each.name, str(each.type)) for each in fields(records[0])]
-                table(Rows(columns, [(b"", astuple(record)) for record in records]))
+                table(columns, [(b"", astuple(record)) for record in records])
         return self._run.finish(
             order_used=found.basis.order,
             fit_percent=found.fit_percent,

@@ -11,10 +11,11 @@ from orometry.core import InputError
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import put
 from orometry.core.tiles.window import Window
+from orometry.files.protocols import Target
+from orometry.files.publishing.staging import Staging
 from orometry.files.rasters.grid import Grid
 from orometry.files.rasters.layout import Layout
 from orometry.files.rasters.output import create_raster
-from orometry.files.staging import Staging
 
 
 @pytest.mark.parametrize(("side", "version"), [(2_000, 42), (33_000, 43)])
@@ -23,7 +24,12 @@ def test_an_output_past_4_gb_is_a_bigtiff(tmp_path, side, version):
     target = str(tmp_path / "out.tif")
     layout = Layout(Grid((side, side), (0, 1, 0, 0, 0, -1)), [("height", "m")])
     with Staging() as staging:
-        writer = create_raster(target, layout, staging, "COMPRESS=DEFLATE SPARSE_OK=YES")
+        writer = create_raster(
+            staging.stage(Target(target, "GTiff"), "raster"),
+            layout,
+            {"COMPRESS": "DEFLATE", "SPARSE_OK": "YES"},
+            Runner(),
+        )
         put(writer, Window(side - 2, side - 2, 2, 2), np.full((2, 2), 7.0))
         writer.finish(Runner(), {})
         staging.commit()
@@ -43,7 +49,9 @@ def test_a_job_that_outlives_a_cancel_leaves_nothing(tmp_path, monkeypatch):
         rmdir(*arguments, **options)
 
     with Staging() as staging:
-        writer = create_raster(str(tmp_path / "out.vrt"), layout, staging)
+        writer = create_raster(
+            staging.stage(Target(str(tmp_path / "out.vrt"), "VRT"), "raster"), layout, {}, Runner()
+        )
         monkeypatch.setattr(os, "rmdir", write_then_remove)
     assert tried
     assert not list(tmp_path.iterdir())

@@ -1,0 +1,1 @@
+"""How every output gets to its place: whole or not at all, and never over another's data."""

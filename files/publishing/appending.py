@@ -1,0 +1,49 @@
+"""Guards a file to which QGIS adds rows."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from osgeo import gdal
+
+from ...core.errors import InputError
+from ..gdal_calls import collected
+from .folders import Folder
+from .inputs import own_files
+from .slots import GEOPACKAGE, SQLITE
+
+
+def _count(path: str, layer: str) -> int:
+    with collected(listen=False) as failures:
+        dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
+        table = dataset and dataset.GetLayer(layer or 0)
+        count = 0 if table is None else sum(1 for _ in iter(table.GetNextFeature, None))
+    return 0 if failures else count
+
+
+@contextmanager
+def appending(path: str, layer: str, rows: int) -> Iterator[None]:
+    """Put the file back as it was, unless it has gained the rows. A database rolls itself back."""
+    before, database = _count(path, layer), path.lower().endswith((GEOPACKAGE, *SQLITE))
+    files = [] if database else [Path(os.path.realpath(each)) for each in own_files(path, "table")]
+    folder, kept = Folder(Path(os.path.realpath(path)).parent), {}
+    try:
+        for file in filter(Path.is_file, files):
+            kept[file] = shutil.copy2(file, folder.path / f"kept {file.name}")
+        yield
+        folder.require_room(path, files)
+        if _count(path, layer) < before + rows:
+            raise InputError(
+                f"Not every row could be added to {path}. Check the free disk space, and that the "
+                "layer takes such geometry."
+            )
+    except BaseException:
+        for file, copy in kept.items():
+            os.replace(copy, file)
+        raise
+    finally:
+        folder.remove()

@@ -1,0 +1,137 @@
+"""The files beside a dataset: which go with it, and which belong to another."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+
+from osgeo import gdal, osr
+
+from ...core.errors import InputError
+from ..gdal_calls import collected, decoded
+from .inputs import same_file
+
+#: What programs add to a file's whole name. Left by an earlier output, it would describe that one.
+_AFTER_NAME = (
+    ".aux.xml", ".aux", ".rrd", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".msk.aux.xml",
+    ".vat.dbf", ".vat.cpg", "-wal", "-shm", "-journal",
+)  # fmt: skip
+#: What is left where someone deleted only the main file.
+_WORTHLESS_ALONE = (".prj", ".cpg", ".shx", ".csvt", ".hdr", ".sgrd", ".xsd", ".rdc", ".ref")
+_RAW = ".hdr .prj .stx .clr"
+#: What a format keeps under its name with another extension, where others may keep theirs.
+_AFTER_STEM = {
+    extension: others.split()
+    for extension, others in {
+        ".shp": ".shx .dbf .prj .cpg .qpj .qix .sbn .sbx", ".asc": ".prj", ".bil": _RAW,
+        ".bip": _RAW, ".bsq": _RAW, ".flt": _RAW, ".sdat": ".sgrd .mgrd .prj", ".img": ".ige .rde",
+        ".csv": ".csvt .prj", ".tab": ".dat .map .id .ind", ".mif": ".mid", ".gml": ".xsd .gfs",
+        ".rst": ".rdc .ref .smp", ".grd": ".gri",
+    }.items()
+}  # fmt: skip
+#: No datasets of their own. A .dat may be one.
+_PARTS = {".aux", ".rrd", ".qml", ".html", *chain(*_AFTER_STEM.values())} - {".dat"}
+
+
+def _same_crs(first: Path, second: Path) -> bool:
+    """Compare two .prj files, which may be in different dialects."""
+    with collected(listen=False):
+        systems = [osr.SpatialReference(), osr.SpatialReference()]
+        for system, path in zip(systems, (first, second)):
+            if system.ImportFromESRI(decoded(path.read_bytes()).splitlines()):
+                return False
+            system.SetFromUserInput(system.ExportToProj4() or system.ExportToWkt())
+        return bool(systems[0].IsSame(systems[1]))
+    return False
+
+
+def alike(first: Path, second: Path) -> bool:
+    """Tell whether one companion can stand for another."""
+    if not (first.is_file() and second.is_file()) or first.stat().st_size > 1 << 20:
+        return False
+    if first.stat().st_size == second.stat().st_size and first.read_bytes() == second.read_bytes():
+        return True
+    return first.suffix.lower() == ".prj" and _same_crs(first, second)
+
+
+def _pyramids_of(aux: Path) -> str | None:
+    """Name the raster that an Erdas .aux or .rrd describes; None if the file is something else."""
+    with collected(listen=False):
+        dataset = gdal.OpenEx(str(aux), gdal.OF_RASTER, ["HFA"])
+        return dataset and decoded(dataset.GetMetadataItem("HFA_DEPENDENT_FILE", "HFA"))
+    return None
+
+
+class Surroundings:
+    """The files that share a target's stem. The run's `other` outputs are no strangers to it."""
+
+    def __init__(self, target: Path, others: Sequence[Path]) -> None:
+        self._target, self._own = target, _AFTER_STEM.get(target.suffix.lower(), [])
+        stem, start = target.stem, target.stem.lower()
+        names = (name for name in os.listdir(target.parent) if name.lower().startswith(start))
+        #: By what follows the stem, in lower case.
+        self._near: dict[str, Path] = {}
+        for name in sorted(names):
+            if same_file(target.with_name(stem + name[len(stem) :]), target.with_name(name)):
+                self._near[name[len(stem) :].lower()] = target.with_name(name)
+        self._ours = [target, *others]
+
+    def _owner(self, end: str) -> Path | None:
+        """Find another dataset that has this companion, or would take it for its own."""
+        there = end in self._near
+        # Many formats that are not listed have a .prj or a .hdr all the same.
+        loose = there and end in (".prj", ".hdr") and not self._target.exists()
+        users = [e for e in self._near if end in _AFTER_STEM.get(e, ()) and (there or e != ".csv")]
+        users += [e for e in self._near if loose and e.count(".") == 1 and e not in _PARTS]
+        paths = (self._near[extension] for extension in users)
+        return next((p for p in paths if not any(same_file(p, ours) for ours in self._ours)), None)
+
+    def _refusal(self, name: str, owner: Path | None) -> InputError:
+        whose = f"belongs to {owner.name}" if owner else "is already there, and is no part of it"
+        return InputError(
+            f"The output {self._target} needs its own {name}, which {whose}. "
+            "Give the output another name, or another folder."
+        )
+
+    def require_unowned(self) -> None:
+        """Refuse a target that is itself a part of another dataset."""
+        if owner := self._owner(self._target.suffix.lower()):
+            raise InputError(
+                f"The output {self._target} would be a part of {owner.name}. Choose another name."
+            )
+
+    def plan(self, made: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+        """Return those of the `made` files to move in, and what is there that must go.
+
+        A companion that another dataset owns stays as it is, if it will do for both.
+        """
+        target, stem = self._target, self._target.stem
+        ends = {path.name[len(stem) :].lower(): path for path in made}
+        name = target.suffix.lower()
+        wanted, going = [], [self._near.get(name + end) for end in _AFTER_NAME]
+        for end, path in ends.items():
+            there = self._near.get(end)
+            if end == name or end.startswith(f"{name}."):
+                there = target.with_name(path.name)
+            elif owner := self._owner(end):
+                if there and alike(there, path):
+                    continue
+                raise self._refusal(path.name, owner)
+            elif there and (there.is_dir() or not (target.exists() or end in _WORTHLESS_ALONE)):
+                raise self._refusal(path.name, None)
+            wanted.append(path)
+            going.append(there)
+        # A table with no geometry has no use for a CRS, and is not misled by one.
+        placed = name != ".csv" or ".csvt" in ends
+        for end in (end for end in self._own if end in self._near and end not in ends):
+            if (owner := self._owner(end)) and end == ".prj" and placed:
+                raise self._refusal(self._near[end].name, owner)
+            if not owner and (target.exists() or (end == ".prj" and placed)):
+                going.append(self._near[end])
+        for aux in filter(None, map(self._near.get, (".aux", ".rrd"))):
+            raster = _pyramids_of(aux)
+            if raster and same_file(target, target.parent / Path(raster).name):
+                going.append(aux)
+        return wanted, [path for path in dict.fromkeys(going) if path and os.path.lexists(path)]
