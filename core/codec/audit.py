@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,15 @@ from ..numerics.slope import slope_error
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.sinks import Packer, Sink
 from ..tiles.window import Window
-from .container import LOSSLESS, Header
+from .container import LOSSLESS, MAX_ERROR, Header
 from .decoder import Archive, decode
 from .promises import Promise, distance, same_bits
 from .terrain import Terrain
 
 #: Rows of a tile whose slopes are taken at once, so that they stay in the processor's cache.
 _BAND = 64
+#: The side of a patch in which steps are looked for, and the most along a tile.
+_PATCH, _PATCHES = 48, 3
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,12 @@ class Audit:
     slope: Moments = Moments()  # noqa: RUF009
     #: Cells whose void, side of the shoreline or, in a lossless file, bits have changed.
     broken: int = 0
+    #: Under a maximum error: the sloping patches looked at, and those whose slope is half lost.
+    patches: int = 0
+    stepped: int = 0
 
     def __add__(self, other: Audit) -> Audit:
-        return Audit(
-            self.height + other.height, self.slope + other.slope, self.broken + other.broken
-        )
+        return Audit(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
 
 def _slopes(terrain: Terrain, pair: NDArray, row: int, col: int) -> Audit:
@@ -50,6 +53,26 @@ def _slopes(terrain: Terrain, pair: NDArray, row: int, col: int) -> Audit:
             with np.errstate(over="ignore", invalid="ignore"):
                 total += slope_error(decoded, truth, spacing, terrain.metres)
     return Audit(slope=total)
+
+
+def _steps(terrain: Terrain, pair: NDArray, window: Window) -> Audit:
+    """Compare the slope's error with the slope itself, patch by patch."""
+    total = Audit()
+    rows, cols = (
+        np.linspace(0, max(side - _PATCH, 0), min(-(-side // _PATCH), _PATCHES), dtype=int)
+        for side in window.shape
+    )
+    for row, col in product(rows.tolist(), cols.tolist()):
+        part, at = (
+            pair[:, row : row + _PATCH, col : col + _PATCH],
+            (window.row + row, window.col + col),
+        )
+        error, slope = (
+            _slopes(terrain, each, *at).slope for each in (part, np.array([0 * part[1], part[1]]))
+        )
+        if slope.count and slope.rms:
+            total += Audit(patches=1, stepped=int(error.rms > slope.rms / 2))
+    return total
 
 
 def _tile(
@@ -72,6 +95,8 @@ def _tile(
         found = Audit(Moments.of(distance(values, stored)[~void]), broken=int(broken.sum()))
         about = terrain.description
         after, before = pair * about.scale + about.offset if packers else pair
+    if plan.target == MAX_ERROR:
+        found += _steps(terrain, pair, window)
     maps = {"before": before, "after": after, "error": after - before} if packers else {}
     rims = [rim.copy() for rim in (pair[:, :2], pair[:, -2:], pair[..., :2], pair[..., -2:])]
     packed = {name: pack(window, maps[name]) for name, pack in packers.items()}

@@ -11,8 +11,9 @@ from typing import IO
 from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
-from . import container, encoder, greedy, targets, wire
+from . import container, greedy, targets, wire
 from .audit import Audit, audit
+from .bounded import bounded
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
 from .decoder import Archive
 from .promises import Promise, few_threads
@@ -26,6 +27,8 @@ from .tile import GREEDY_POINTS
 _BLOCK = 256
 #: Keeps an RMS error within its target in whatever order its squares are added.
 _MARGIN = 1 - 1e-6
+#: The share of the ground on which a maximum error may make steps unsaid.
+_STEPPED = 0.1
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,13 @@ def compress(
         found = audit(plan, Archive(file), stage, sinks or {})
         if found.broken:
             raise _unkept(f"{found.broken:,} cells changed in a way that they must not")
+        if found.stepped > _STEPPED * found.patches:
+            runner.warn(
+                f"On {found.stepped / found.patches:.0%} of the ground, where it is gentle, the "
+                "slope is off by over half of itself: steps will show in maps of slope. The slope "
+                f"target avoids them: set {arg.TARGET} to an RMS slope error (1), or lower "
+                f"{arg.VALUE}."
+            )
         return _outcome(plan, request, size, found)
 
     def limit(sloping: int) -> float:
@@ -122,7 +132,7 @@ def compress(
         coded = greedy.code(plan, limit, runner.stage(0.02, 0.95))
         outcome = checked([spool.add(coded.data)], runner.stage(0.95, 1))
     elif target in (MAX_ERROR, LOSSLESS):
-        made = runner.stage(0.02, 0.65).map(partial(encoder.bounded, plan), header.windows())
+        made = runner.stage(0.02, 0.65).map(partial(bounded, plan), header.windows())
         outcome = checked([spool.add(coded.data) for coded in made], runner.stage(0.65, 1))
     else:
         search = Search(plan, header.windows(), spool, runner.stage(0.02, 0.12))

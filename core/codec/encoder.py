@@ -1,4 +1,4 @@
-"""Method 0's tile jobs: exact, within a bound, or as good as a given coarseness allows."""
+"""Method 0's tile job for an RMS error or a ratio: as good as a given coarseness allows."""
 
 from __future__ import annotations
 
@@ -8,15 +8,14 @@ import numpy as np
 
 from ..tiles.window import Window
 from . import lattice, levels, metric, tuning
-from .container import MAX_ERROR, RMS_HEIGHT
+from .bounded import STEP, exact
+from .container import RMS_HEIGHT
 from .levels import MAX_LEVEL, MIN_UNIT, Levels
 from .metric import Slopes
 from .promises import Coded, Promise, TilePatch
 from .quantise import quantise
 from .surface import LevelSurface
 
-#: Levels in the step of the finest pass.
-STEP = 128
 #: The factor by which the step shrinks with each coarser octave, and its floor.
 _FOR_SLOPE, _FOR_HEIGHT = (0.82, 0.15), (0.68, 0.1)
 #: Rounding to the nearest step would spend bits on residuals that barely earn them.
@@ -24,39 +23,6 @@ _ROUNDING = 0.45
 #: A step of more than so many times the relief leaves no residual.
 _MAX_STEP = 12
 _MAX_HEIGHT = 1e100
-
-
-def _closed_loop(patch: TilePatch, scale: Levels, step: int) -> Coded:
-    ground, found = quantise(
-        patch.wanted(scale), patch.hidden, lambda *_: step, patch.seams * (step > 1)
-    )
-    made = replace(patch.bare, ground=ground, levels=patch.bounded(scale))
-    return patch.finish(made, found, exact=step == 1)
-
-
-def _exact(patch: TilePatch) -> Coded:
-    return _closed_loop(patch, levels.exact(patch.known), 1)
-
-
-def bounded(plan: Promise, window: Window) -> Coded:
-    """Code a tile to the plan's tolerance, or exactly if its target is not a maximum error."""
-    patch = TilePatch(plan, window)
-    if not len(patch.known):
-        return patch.finish(patch.bare, None)
-    if plan.target != MAX_ERROR:
-        return _exact(patch)
-    own, room = levels.exact(patch.known), plan.tolerance
-    if plan.dtype.kind == "f":
-        largest = patch.largest
-        room = min(room, 2 * largest)
-        grain = largest * float(np.finfo(plan.dtype).eps)
-        fine = (room - grain / 2) / (STEP / 2 + 0.5)
-        usable = room > 2 * grain and fine > max(largest / MAX_LEVEL, MIN_UNIT)
-        # Heights on a grid of their own can miss by the whole bound on either side.
-        room -= grain * bool(own.decimals)
-        if not own.scaled or (2 * (room // own.unit) + 1) * own.unit < STEP * fine:
-            return _closed_loop(patch, Levels.spaced(fine), STEP) if usable else _exact(patch)
-    return _closed_loop(patch, own, 2 * int(min(max(room // own.unit, 0), 2**44)) + 1)
 
 
 def slopes_of(patch: TilePatch) -> Slopes | None:
@@ -98,7 +64,7 @@ def smallest(patch: TilePatch) -> Coded:
     if not len(patch.known):
         return patch.finish(patch.bare, None)
     if _too_fine(patch, _relief(patch)):
-        return _exact(patch)
+        return exact(patch)
     scale, shape = patch.bounded(Levels.spaced(_relief(patch) / STEP)), patch.window.shape
     mean = round(float(patch.known.mean(dtype=np.float64)) / scale.unit)
     ground = LevelSurface(mean, np.zeros(shape, np.int64), dict.fromkeys(lattice.passes(shape), 1))
@@ -135,13 +101,13 @@ def lossy(plan: Promise, item: tuple[Window, float]) -> Coded:
     if step > _MAX_STEP * _relief(patch):
         return smallest(patch)
     if _too_fine(patch, step):
-        return _exact(patch)
+        return exact(patch)
     # Heights that were rounded may cost less to keep exactly than to keep nearly.
     own = levels.exact(patch.known)
     grain = own.unit if own.scaled else own.gain * patch.largest * float(np.finfo(plan.dtype).eps)
     if step < 0.7 * grain:
-        return _exact(patch)
+        return exact(patch)
     coded = _tuned(patch, slopes, step)
     if step < 3 * grain:
-        return min(_exact(patch), coded, key=lambda each: len(each.data))
+        return min(exact(patch), coded, key=lambda each: len(each.data))
     return coded

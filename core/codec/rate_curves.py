@@ -17,6 +17,7 @@ from ..tiles.runner import Runner
 from ..tiles.sinks import Picture, Preview
 from ..tiles.window import Window
 from . import container, decoder, encoder, forecast, targets
+from .bounded import bounded
 from .container import MAX_ERROR, RMS_HEIGHT, RMS_SLOPE, Description, Entry, Header
 from .promises import filled
 from .targets import Goal
@@ -156,7 +157,7 @@ def _levels(sample: Terrain, target: int) -> list[float]:
 def _ours(sample: Terrain, target: int, level: float) -> Trial:
     plan, window = targets.plan_for(sample, Goal(target), level), Window.whole(sample.shape)
     if target == MAX_ERROR:
-        data = encoder.bounded(plan, window).data
+        data = bounded(plan, window).data
     else:
         data = encoder.lossy(plan, (window, level)).data
     header = Header(

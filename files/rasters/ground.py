@@ -29,6 +29,8 @@ from .grid import Grid
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
 SCALE_TOLERANCE = 0.01
 _LATTICE = (257, 33)
+#: No map has larger coordinates.
+FARTHEST = 1e12
 
 
 METRE, FOOT, SURVEY_FOOT = Unit("m", 1.0), Unit("ft", 0.3048), Unit("US ft", 1200 / 3937)
@@ -244,8 +246,10 @@ def bounds_in(bounds: Bounds, start: str, end: str) -> Bounds:
     """Return the least bounds in another CRS that hold these, whose edges may bend there."""
     if same_crs(start, end):
         return bounds
-    x, y = np.meshgrid(np.linspace(*bounds[::2], 33), np.linspace(*bounds[1::2], 33))
-    places = transform(start, end, x, y).reshape(2, -1)
+    places = np.full((2, 1), np.nan)
+    if max(map(abs, bounds)) < FARTHEST:
+        x, y = np.meshgrid(np.linspace(*bounds[::2], 33), np.linspace(*bounds[1::2], 33))
+        places = transform(start, end, x, y).reshape(2, -1)
     if np.isnan(places).all():
         raise InputError(
             f"{arg.EXTENT} has no place in {crs_name(end)}. Check its numbers and its CRS."
@@ -281,7 +285,8 @@ def transform(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
     """Return x and y in another CRS, with NaN where it has no place for them."""
     own = _own_transformation(start, end, threading.get_ident())
     points = np.column_stack([x.ravel(), y.ravel()])
-    found = np.full(points.shape, np.nan)
+    # GDAL would take whole turns off such a longitude one at a time.
+    found, far = np.full(points.shape, np.nan), ~(np.abs(points) < FARTHEST).all(1, keepdims=True)
     with collected():
-        found = np.array(own.TransformPoints(points.tolist()))[:, :2]
-    return np.where(np.isfinite(found), found, np.nan).T.reshape(2, *x.shape)
+        found = np.array(own.TransformPoints(np.where(far, 0, points).tolist()))[:, :2]
+    return np.where(np.isfinite(found) & ~far, found, np.nan).T.reshape(2, *x.shape)

@@ -1,6 +1,7 @@
 """A file uses what it is allowed, and keeps flats, shorelines and slope."""
 
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from support.promises import errors, few_sweeps, rms, slope_of  # noqa: F401
 from support.terrain import hills, ragged
 from support.workers import Pickling
 
-from orometry.core import Cancelled, InputError, compress, decompress
+from orometry.core import Cancelled, InputError, InputWarning, compress, decompress
 from orometry.core.codec import compression, container, targets
 from orometry.core.codec.terrain import Terrain
 from orometry.core.tiles.runner import Runner
@@ -106,9 +107,9 @@ def test_workers_write_the_file_that_one_thread_does(target):
 
 
 def test_a_file_that_breaks_its_promise_is_not_reported_as_a_success(monkeypatch):
-    honest = compression.encoder.bounded
+    honest = compression.bounded
     wrong = targets.plan_for(Terrain.of_array(Z + 3, 30), targets.Goal(container.MAX_ERROR), 1)
-    monkeypatch.setattr(compression.encoder, "bounded", lambda _, window: honest(wrong, window))
+    monkeypatch.setattr(compression, "bounded", lambda _, window: honest(wrong, window))
     with pytest.raises(InputError, match="cannot be met"):
         compress(Z, 30, target="max_error", value=1)
 
@@ -144,3 +145,31 @@ def test_progress_rises_and_can_cancel(method):
 def test_bad_requests_name_their_mend(z, options, message):
     with pytest.raises(InputError, match=message):
         compress(z, 30, **options)
+
+
+PLANE = (100 + 0.01 * np.indices((64, 64))[1]).astype(np.float32)
+
+
+@pytest.mark.filterwarnings("ignore:.*steps will show")
+@pytest.mark.parametrize(
+    "z", [PLANE, hills((40, 48)).astype(np.int16), hills((60, 50), relief=3)], ids=range(3)
+)
+def test_a_looser_maximum_error_never_gives_a_larger_file(z):
+    bounds = np.ptp(z) * np.geomspace(0.01, 1.5, 12)
+    sizes = [len(compress(z, 1e4, target="max_error", value=bound).data) for bound in bounds]
+    assert (sizes - np.minimum.accumulate(sizes)).max() <= 8
+
+
+def test_a_gentle_plane_comes_back_with_no_steps():
+    back = decompress(compress(PLANE, 1, target="max_error", value=0.25))
+    assert np.abs(back - PLANE).max() <= 0.25
+    assert np.std(np.diff(back, axis=1) - 0.01) < 0.005
+
+
+def test_steps_on_a_plain_are_told_even_beside_hills():
+    z = np.hstack([hills((96, 96), relief=0.3), hills((96, 96))])
+    with pytest.warns(InputWarning, match="gentle.*steps.*slope target"):
+        compress(z, 10, target="max_error", value=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        compress(z[:, 96:], 10, target="max_error", value=1)

@@ -9,11 +9,10 @@ from ....core.errors import InputError, arg
 from ....core.numerics.spacing import require_cell
 from ...protocols import Bounds
 from ...rasters.grid import MAX_CELLS, Grid
+from ...rasters.ground import FARTHEST
 from .run import Run
 
 _ROUND = (1.0, 2.0, 2.5, 5.0)
-#: No map has larger coordinates, nor a side that is a smaller share of them.
-_FARTHEST = 1e12
 
 
 def round_down(size: float) -> float:
@@ -53,7 +52,7 @@ def output_grid(
         )
     if extent:
         sides, reach = (extent[2] - extent[0], extent[3] - extent[1]), max(map(abs, extent))
-        if reach > _FARTHEST or min(sides) < max(reach, 1) / _FARTHEST:
+        if reach > FARTHEST or min(sides) < max(reach, 1) / FARTHEST:
             raise InputError(
                 f"{arg.EXTENT} is {sides[0]:.3g} × {sides[1]:.3g}, which is no size for a map. "
                 "Check its numbers and its CRS, or leave it unset."
