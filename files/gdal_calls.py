@@ -49,6 +49,8 @@ def collected(*, listen: bool = True, warnings: list[str] | None = None) -> Iter
     except RuntimeError as error:
         numbers.add(gdal.GetLastErrorNo())
         failures.append(str(error))
+        # A dataset that fails again as it closes must do so while GDAL is quiet.
+        traceback.clear_frames(error.__traceback__)
     except (SystemError, UnicodeDecodeError):
         failures.append(decoded(gdal.GetLastErrorMsg()))
     finally:

@@ -19,7 +19,7 @@ from functools import cache
 from pathlib import Path
 
 SHORTAGE = "The computer ran out of memory. Use a smaller area, larger cells or fewer threads."
-_MARGIN = 64 << 20
+_MARGIN = 40 << 20
 #: OpenBLAS's largest buffer, of which each caller and each of its own threads needs one.
 _BUFFER = 136 << 20
 #: What a thread should find: a buffer, a stack, a heap, and room for a job.
@@ -92,14 +92,14 @@ def _reserve(path: str, count: int) -> None:
 
 
 def threads_that_fit(wanted: int) -> int:
-    """Return how many threads may run jobs, and see that BLAS can serve them and their caller."""
+    """Return how many threads may run jobs, perhaps 0. BLAS can then serve them and the caller."""
     if not capped():
         return wanted
     with _reserving, open("/proc/self/maps", errors="surrogateescape") as maps:
         paths = {line.split(None, 5)[-1].strip() for line in maps if "openblas" in line}
         paths = {path for path in paths if "openblas" in os.path.basename(path)}
-        fitting = (count for count in range(wanted, 1, -1) if has_room(count * _THREAD))
-        threads = next(fitting, 1)
+        fitting = (count for count in range(wanted, 0, -1) if has_room(count * _THREAD))
+        threads = next(fitting, 0)
         for path in filter(os.path.isfile, paths):
             if _buffers.get(path, 0) <= threads:
                 _reserve(path, threads + 1)

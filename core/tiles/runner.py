@@ -110,6 +110,9 @@ class Runner:
         """
         abandoned = threading.Event()
         threads = memory.threads_that_fit(self.threads)
+        if not (threads or self.executor):
+            yield from self._in_turn(job, items)
+            return
         executor = self.executor or ThreadPoolExecutor(threads, "orometry", _adopt, (abandoned,))
         ahead = 2 * (self.slots if self.executor else threads)
         task = partial(run_batch, job, bool(self.executor))
@@ -138,6 +141,13 @@ class Runner:
                 future.cancel()
             if executor is not self.executor:
                 executor.shutdown(wait=False)
+
+    def _in_turn(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """With no memory for a thread, the caller does the jobs, and a cancel waits for one."""
+        for done in range(len(items)):
+            self.tick(done / len(items))
+            yield job(items[done])
+        self.tick(1.0)
 
     def call(self, step: Callable[[], Result]) -> Result:
         """Run one long step on another thread, so that a cancel need not wait for it."""

@@ -42,7 +42,7 @@ _OPENED, _COMPUTED = 0.08, 0.97
 def _shortage_named() -> Iterator[None]:
     """Short of memory, a library may raise anything. Look before the run's arrays are freed."""
     try:
-        memory.threads_that_fit(1)
+        memory.threads_that_fit(0)
         yield
     except Cancelled:
         raise
