@@ -3,7 +3,7 @@
 #: GDAL's drivers, by extension.
 RASTER_FORMATS = {
     "tif": "GTiff", "tiff": "GTiff", "vrt": "VRT", "gpkg": "GPKG", "asc": "AAIGrid", "xyz": "XYZ",
-    "nc": "netCDF", "img": "HFA", "bil": "EHdr", "sdat": "SAGA", "grd": "GS7BG",
+    "nc": "netCDF", "img": "HFA", "bil": "EHdr", "sdat": "SAGA",
 }  # fmt: skip
 VECTOR_FORMATS = {
     "gpkg": "GPKG", "shp": "ESRI Shapefile", "geojson": "GeoJSON", "json": "GeoJSON",

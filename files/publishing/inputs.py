@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from osgeo import gdal
 
-from ..gdal_calls import collected, decoded, file_chunks, file_size, file_start
+from ..gdal_calls import collected, decoded, file_chunks, file_start
 from .targets import RASTER_TABLE
 
 _REFERENCE = re.compile(
@@ -22,6 +22,7 @@ _REFERENCE = re.compile(
 _ARCHIVE = re.compile(r"(/vsi(zip|gzip|tar|7z|rar)/+?\{?)+")
 #: As in NETCDF:"dem.nc":z, and GTIFF_DIR:2:dem.tif.
 _PART = re.compile(r'[A-Za-z][\w]+:(?:[^"]*"(.+)".*|\d+:(.+)|((?:[A-Za-z]:)?[^:]+):.*)')
+_DATABASES = ".gpkg", ".sqlite"
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:
@@ -86,7 +87,7 @@ def own_files(source: str, kind: str) -> list[str]:
 
 
 def behind(given: Read) -> list[Read]:
-    """List all that reading a source may read: its sidecars, and a VRT's sources at any depth."""
+    """List all that reading a source may read: a VRT's sources, at any depth."""
     found: dict[Read, None] = {}
     waiting, seen = [given], set()
     while waiting:
@@ -98,10 +99,16 @@ def behind(given: Read) -> list[Read]:
         found[Read(path, kind, named or layer)] = None
         # A remote tile refers to no file of ours, and closing a database would drop its locks.
         remote = path.startswith("/vsi") and not path.startswith("/vsimem/")
-        if kind != "file" and not remote and not path.lower().endswith((".gpkg", ".sqlite")):
-            inner = [Read(*each) for each in _references(source)]
-            waiting += inner
-            if not inner and source == given.path and file_size(path):
-                own = (_file_of(each)[0] for each in own_files(source, kind))
-                found |= {Read(each, "file"): None for each in own if each != path}
+        if kind != "file" and not remote and not path.lower().endswith(_DATABASES):
+            waiting += [Read(*each) for each in _references(source)]
     return list(found)
+
+
+def is_part(path: str | Path, read: Read) -> bool:
+    """Tell whether a file is one of those that an input is made of, such as its world file."""
+    own, other = Path(read.path), Path(path)
+    near = other.name.lower().startswith(own.stem.lower()) and same_file(own.parent, other.parent)
+    # Opening a grid in text takes as long as reading it.
+    if not near or read.kind == "file" or own.suffix.lower() in (".xyz", *_DATABASES):
+        return False
+    return any(same_file(path, each) for each in own_files(read.path, read.kind))

@@ -15,7 +15,7 @@ from ..protocols import Target
 from . import packages, virtual
 from .companions import Surroundings, alike
 from .folders import NEW, OLD, REPLACED, Folder
-from .inputs import Read, behind, same_file
+from .inputs import Read, behind, is_part, same_file
 from .slots import GEOPACKAGE, Slot, StagedFile
 
 Move = tuple[Path, Path]
@@ -96,11 +96,12 @@ class Staging:
         while self._sources:
             self._reads += behind(self._sources.pop())
         inside = os.path.join(os.path.realpath(path), "")
-        return [
+        found = [
             read
             for read in self._reads
             if same_file(path, read.path) or os.path.realpath(read.path).startswith(inside)
         ]
+        return found or [Read(str(path), "file") for read in self._reads if is_part(path, read)]
 
     def require_unread(self, path: str, layer: str) -> None:
         """Refuse a table that someone else will write, if it may be an input."""

@@ -22,6 +22,8 @@ _COLOURS = {gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand}
 _SEEKING = {"GTiff", "COG", "VRT", "HFA", "GPKG", "EHdr", "ENVI", "SRTMHGT", "GTI"}
 #: GDAL's block cache would grow to 5% of the machine's memory; a reader empties it beyond this.
 _CACHE_BYTES = 32 << 20
+#: How long closing waits for a job. A grid in text can take minutes to open.
+_PATIENCE_SECONDS = 0.5
 
 
 class _Reader:
@@ -31,7 +33,7 @@ class _Reader:
         self.dataset = band.opener(band.path, band.open_options)
         self.band = self.dataset.GetRasterBand(band.number)
         self.mask = _mask(self.dataset, self.band)
-        self._lock = threading.Lock()
+        self._lock, self._closed = threading.Lock(), False
         self._cell_bytes = band.dtype.itemsize * self.dataset.RasterCount
         self._striped = band.striped
         self._row = -1
@@ -40,16 +42,18 @@ class _Reader:
     def read(self, window: Window) -> tuple[NDArray | None, NDArray | None]:
         box = window.col, window.row, window.cols, window.rows
         with self._lock:
-            if self.dataset is None:
+            if self._closed:
                 raise Cancelled
             self._make_room(window)
             values = self.band.ReadAsArray(*box)
             return values, None if self.mask is None else self.mask.ReadAsArray(*box)
 
     def close(self) -> None:
-        """Wait for a read that is under way, and let go of the file."""
-        with self._lock:
+        """Let go of the file. One that a long read still holds is closed when that ends."""
+        self._closed = True
+        if self._lock.acquire(timeout=_PATIENCE_SECONDS):
             self.dataset = self.band = self.mask = None
+            self._lock.release()
 
     def _make_room(self, window: Window) -> None:
         # Strips, in the file or behind a VRT, are cached whole and serve a whole row of tiles.
@@ -69,6 +73,8 @@ class _Reader:
 
 class Band:
     """What the file says about a band, and its stored values. Any thread may read it."""
+
+    _readers: dict[int, _Reader]
 
     def __init__(self, path: str, number: int = 1, open_options: Sequence[str] = ()) -> None:
         dataset = open_raster(path, open_options)
@@ -115,10 +121,12 @@ class Band:
 
     def close(self) -> None:
         """Let go of the file for good. A job that outlives its run, and reads on, is ended."""
-        with self._opening:
-            self._closed = True
-            for reader in self._readers.values():
-                reader.close()
+        self._closed = True
+        if self._opening.acquire(timeout=_PATIENCE_SECONDS):
+            self._opening.release()
+        readers, self._readers = self._readers, {}
+        for reader in list(readers.values()):
+            reader.close()
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_opening", "_readers")}
@@ -126,7 +134,7 @@ class Band:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._opening, self._closed = threading.Lock(), False
-        self._readers: dict[int, _Reader] = {}
+        self._readers = {}
 
     def _reader(self) -> _Reader:
         key = 0 if self._shared else threading.get_ident()
@@ -136,9 +144,10 @@ class Band:
             # A new thread may get an old one's number, so the others' caches are dropped each time.
             alive = {0, *(thread.ident for thread in threading.enumerate())}
             self._readers = {k: v for k, v in self._readers.items() if k in alive}
-            if key not in self._readers:
-                self._readers[key] = _Reader(self)
-            return self._readers[key]
+            reader = self._readers.get(key) or _Reader(self)
+            if self._closed:
+                raise Cancelled
+            return self._readers.setdefault(key, reader)
 
     def read(self, window: Window) -> tuple[NDArray, NDArray[np.bool_] | None]:
         """Return a window in the file's own order, and the cells that a mask hides, if any."""

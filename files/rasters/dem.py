@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Source, Summary
 from ...core.tiles.window import Window
-from ..protocols import RasterLayer
+from ..protocols import TEXT_TABLES, RasterLayer
 from . import ground
 from .band import Band
 from .grid import Grid, Limit
@@ -58,7 +59,10 @@ class Dem(Source):
         limit: Limit = lambda _: None,
     ) -> None:
         layer, runner = RasterLayer(layer) if isinstance(layer, str) else layer, runner or Runner()
-        self.band = band = Band(layer.path, number, layer.open_options)
+        opened = partial(Band, layer.path, number, layer.open_options)
+        # GDAL reads all of a table as it opens it, and a cancel must not wait for that.
+        table = layer.path.lower().removesuffix(".gz").endswith(TEXT_TABLES)
+        self.band = band = runner.stage(0, 0).call(opened) if table else opened()
         limit(band.grid)
         if math.prod(band.grid.shape) > _MAX_CELLS or max(band.grid.shape) > _MAX_SIDE:
             raise InputError(

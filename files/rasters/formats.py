@@ -25,6 +25,8 @@ from .conversion import Conversion, conversions, heights_of
 from .grid import Grid
 from .layout import Layout, as_list
 
+#: Surfer's grid is not offered, since GDAL 3.12 can write only a square one.
+_DRIVERS = {**RASTER_FORMATS, "grd": "GS7BG"}
 #: Formats that hold every layout as it is.
 WHOLE = ("GTiff", "COG", "VRT")
 _TRIAL = (4, 5)
@@ -52,7 +54,7 @@ def raster_target(target: Target, options: Mapping[str, str]) -> Target:
             f"This GDAL cannot write {path} as {target.driver}. Choose another format."
         )
     cog = "COG" * path.lower().endswith((".cog.tif", ".cog.tiff"))
-    driver = target.driver or cog or driver_for(path, "DCAP_RASTER", RASTER_FORMATS)
+    driver = target.driver or cog or driver_for(path, "DCAP_RASTER", _DRIVERS)
     if not (driver or os.path.isdir(path)):
         raise InputError(f"GDAL writes no raster format named like {path}. End the name in .tif.")
     layer = target.layer or options.get("RASTER_TABLE", "")
@@ -146,6 +148,11 @@ class _Trial:
     error: float
     warnings: list[str]
 
+    @property
+    def flaws(self) -> tuple[float, ...]:
+        """The gravest comes first."""
+        return bool(self.fault), "GDAL" in self.fault, self.error, bool(self.warnings)
+
 
 def _try(form: Format, conversion: Conversion, *, judge: bool = True) -> _Trial:
     """Write a few cells, and read them back."""
@@ -196,9 +203,9 @@ def _best(form: Format, layout: Layout) -> _Trial:
     trials = []
     for conversion in conversions(layout):
         trials.append(_try(form, conversion))
-        if not (trials[-1].fault or trials[-1].error):
+        if not any(trials[-1].flaws):
             break
-    return min(trials, key=lambda trial: (bool(trial.fault), "GDAL" in trial.fault, trial.error))
+    return min(trials, key=lambda trial: trial.flaws)
 
 
 def fitted(form: Format, layout: Layout, warn: Callable[[list[str]], Any]) -> Conversion:

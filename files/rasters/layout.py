@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from osgeo import gdal, gdal_array
 
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
-from ..gdal_calls import configured
+from ..gdal_calls import configured, file_size
 from .grid import Grid
 
 #: Not NaN, which several formats and programs cannot take, nor −9999, which may be a height.
 #: It has few digits, so that it survives the short text in the headers of some formats.
 FLOAT_NODATA = float(np.float32(-3.4e38))
+_EXTENT = "OFFSET", "SIZE"
 
 
 @dataclass(frozen=True)
@@ -114,3 +116,17 @@ class Layout:
 
 def as_list(options: Mapping[str, str]) -> list[str]:
     return [f"{key}={value}" for key, value in options.items()]
+
+
+def require_blocks(path: str) -> None:
+    """Fail as GDAL should, if a GeoTIFF that it has closed ends before one of its blocks does."""
+    dataset, size = gdal.OpenEx(path, gdal.OF_RASTER, ["GTiff"], sibling_files=[]), file_size(path)
+    if dataset is None:
+        raise RuntimeError("it cannot be read back")
+    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    for band in (*bands, bands[0].GetMaskBand()):
+        counts = (-(-n // side) for n, side in zip((band.XSize, band.YSize), band.GetBlockSize()))
+        for x, y in product(*map(range, counts)):
+            start, length = (band.GetMetadataItem(f"BLOCK_{n}_{x}_{y}", "TIFF") for n in _EXTENT)
+            if int(start or 0) + int(length or 0) > size:
+                raise RuntimeError("the file is cut short")

@@ -22,7 +22,7 @@ from ...core.tiles.runner import Runner
 from ...core.tiles.sinks import Packer
 from ...core.tiles.window import Window
 from ..gdal_calls import checked, decoded, release
-from .layout import Layout
+from .layout import Layout, require_blocks
 
 _BAND_END = "</VRTRasterBand>"
 _SIGNED = '<Metadata domain="IMAGE_STRUCTURE"><MDI key="PIXELTYPE">SIGNEDBYTE</MDI></Metadata>'
@@ -80,6 +80,7 @@ def _write_tile(
                 dataset.FlushCache()
         finally:
             del dataset
+        require_blocks(str(folder / name))
     return place, name
 
 

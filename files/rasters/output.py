@@ -22,7 +22,7 @@ from ..publishing.slots import Slot
 from .conversion import Conversion
 from .formats import Format, fitted, read_back
 from .grid import Grid, Limit
-from .layout import Layout
+from .layout import Layout, require_blocks
 from .mosaic import MosaicWriter
 
 #: GeoTIFF options that leave the blocks as they are, so that tiles can go straight to the file.
@@ -37,7 +37,7 @@ class TiffWriter:
 
     def __init__(self, path: str, name: str, layout: Layout, options: Mapping[str, str]) -> None:
         self.pack: Packer = layout.stored
-        self._layout = layout
+        self._path, self._layout = path, layout
         self._problem = f"Cannot write {name}. Check the free disk space"
         self._problem += f" and {arg.CREATION_OPTIONS}." if options else "."
         with checked(self._problem):
@@ -57,6 +57,8 @@ class TiffWriter:
             self._layout.annotate(self._dataset, metadata)
             self._dataset.FlushCache()
             self._dataset = None
+        with checked(self._problem):
+            require_blocks(self._path)
 
 
 def _converted(conversion: Conversion, window: Window, values: NDArray) -> Any:
@@ -68,8 +70,8 @@ class CopyingWriter(TiffWriter):
 
     def __init__(self, form: Format, conversion: Conversion) -> None:
         self._form, self._rounded = form, 0.0
-        self._tiff = str(form.slot.workspace("work") / "tiles.tif")
-        super().__init__(self._tiff, form.slot.target.path, conversion.written, {})
+        tiff = str(form.slot.workspace("work") / "tiles.tif")
+        super().__init__(tiff, form.slot.target.path, conversion.written, {})
         self.pack = partial(_converted, conversion)
 
     def write(self, window: Window, packed: Any) -> None:
@@ -86,7 +88,7 @@ class CopyingWriter(TiffWriter):
         # Before the working file goes, and so makes room.
         slot.file.require_room(slot.file.path.parent)
         self._read_end()
-        shutil.rmtree(Path(self._tiff).parent, ignore_errors=True)
+        shutil.rmtree(Path(self._path).parent, ignore_errors=True)
         if self._rounded:
             runner.warn(
                 f"{slot.target.path} holds {np.dtype(self._layout.dtype)}, which rounds its values "
@@ -106,7 +108,7 @@ class CopyingWriter(TiffWriter):
 
         # Direct reading keeps the whole raster from passing through GDAL's cache.
         with configured("GTIFF_DIRECT_IO", "YES"), collected(warnings=said) as failures:
-            self._form.copy(self._tiff, self._form.slot.path, self._layout, advance)
+            self._form.copy(self._path, self._form.slot.path, self._layout, advance)
         if cancelled:
             raise cancelled[0]
         if failures:

@@ -11,7 +11,7 @@ from typing import Any
 from osgeo import gdal, ogr
 
 from ...declarations.common.formats import VECTOR_FORMATS
-from ..gdal_calls import configured, driver_for
+from ..gdal_calls import collected, configured, driver_for
 from ..protocols import Column, Rows, Target
 from ..publishing.slots import Slot
 from ..rasters import ground
@@ -32,6 +32,7 @@ _OPTIONS = {
 }
 #: The drivers that number their rows, and the field in which they do.
 _KEYS = {"GPKG": "fid", "SQLite": "ogc_fid", "OpenFileGDB": "objectid"}
+_BATCH = 20_000
 
 
 def table_target(target: Target) -> Target:
@@ -119,6 +120,9 @@ class TableFormat:
                 added = definition.GetFieldCount() > before
                 fields[at] = before if added else definition.GetFieldIndex(column.name)
         count = shapes = 0
+        if driver == "GPKG":
+            # This makes the index now. Made at the end, it would keep a cancel waiting.
+            layer.SyncToDisk()
         layer.StartTransaction()
         for wkb, values in rows.rows:
             feature = ogr.Feature(definition)
@@ -141,6 +145,8 @@ class TableFormat:
                     feature.SetField(index, int(value) if isinstance(value, bool) else value)
             _require(not layer.CreateFeature(feature))
             count += 1
+            if not count % _BATCH:
+                _require(not (layer.CommitTransaction() or layer.StartTransaction()))
         _require(not layer.CommitTransaction())
         return count, shapes
 
@@ -150,5 +156,11 @@ class TableFormat:
             options = ["WRITE_GFS=NO"] * (self.slot.target.driver == "GML")
             dataset = gdal.OpenEx(path, gdal.OF_VECTOR, open_options=options)
             _require(dataset is not None)
-            layer = dataset.GetLayer(self.slot.layer if self.slot.file.has_layers else 0)
+            name = self.slot.layer if self.slot.file.has_layers else 0
+            if name:
+                # At first, GDAL 3.12 says that it cannot find a table whose name is not ASCII.
+                with collected():
+                    if (layer := dataset.GetLayer(name)) is not None:
+                        layer.GetLayerDefn()
+            layer = dataset.GetLayer(name)
         yield from iter(layer.GetNextFeature, None) if layer is not None else ()

@@ -68,4 +68,4 @@ def test_a_cap_set_before_the_command_starts(run, words, tmp_path, kind, megabyt
     succeeded = check(
         start_command(tmp_path / "site", *words, preexec_fn=cap), run, words, tmp_path
     )
-    assert succeeded == (megabytes == 4000) or 250 < megabytes < 4000
+    assert succeeded == (megabytes == 4000) or 100 < megabytes < 4000

@@ -15,10 +15,11 @@ SHAPE = (23, 270)
 UNIT = (lambda z: (z - z.min()) / np.ptp(z))(hills(SHAPE))
 VOID = ragged(SHAPE)
 NORTH_UP = (500_000, 10, 0, 5_000_000, 0, -10)
+INT8 = "i1" if hasattr(gdal, "GDT_Int8") else "u1"
 #: The stored type, the range of its values, and what the file says of them.
 KINDS = {
     "uint8": ("u1", 0, 254, {"nodata": 255}),
-    "int8": ("u1", -100, 100, {"nodata": 127, "options": ["PIXELTYPE=SIGNEDBYTE"]}),
+    "int8": (INT8, -100, 100, {"nodata": 127, "options": ["PIXELTYPE=SIGNEDBYTE"]}),
     "uint16": ("u2", 1, 65_000, {"nodata": 0}),
     "int16": ("i2", -400, 8800, {"nodata": -32768}),
     "uint32": ("u4", 0, 9_000_000, {"nodata": 2**32 - 1}),
@@ -102,7 +103,7 @@ def test_what_a_format_rounds_is_measured(run, tmp_path):
         ("png", NORTH_UP, "cannot hold"),
         ("jpg", NORTH_UP, "cannot hold"),
         ("sdat", (500_000, 10, 0, 5e6, 0, -20), "cannot hold"),
-        *((end, (5e5, 8, 6, 5e6, 6, -8), "cannot hold") for end in ("asc", "gpkg", "xyz", "grd")),
+        *((end, (5e5, 8, 6, 5e6, 6, -8), "cannot hold") for end in ("asc", "gpkg", "xyz", "sdat")),
     ],
 )
 def test_what_cannot_be_held_is_refused_before_the_work(run, tmp_path, extension, transform, lost):
