@@ -12,6 +12,7 @@ from typing import Any, Callable, NamedTuple, Protocol, Union
 
 #: West, south, east, north.
 Bounds = tuple[float, float, float, float]
+Point = tuple[float, float]
 PICTURE = (
     "The raster is a picture, not a DEM: its cells are colours, not heights. "
     "Choose a layer with one band of heights."

@@ -14,6 +14,8 @@ ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tools"))
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.pop("OROMETRY_SCHEDULER", None)
+# conda lets PROJ fetch datum grids, and no test may depend on a network.
+os.environ["PROJ_NETWORK"] = "OFF"
 
 import headless  # noqa: E402
 

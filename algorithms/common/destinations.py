@@ -29,6 +29,7 @@ def _provider(text: str) -> str:
 def _appender(
     source: str,
     provider: str,
+    path: str,
     mapping: Any,
     context: Any,
     _fields: Any,
@@ -36,7 +37,10 @@ def _appender(
     crs: Any,
     *_: Any,
 ) -> tuple[Any, str]:
-    """Make a sink that appends in one transaction. QGIS's own takes one for each feature."""
+    """Make a sink that appends in one transaction. QGIS's own takes one for each feature.
+
+    Like that, it is then known by the plain `path` that it was given, or else as a layer.
+    """
     layer = qgis.QgsVectorLayer(source, "destination", provider)
     if not layer.isValid():
         raise InputError(tr("The layer to append to cannot be opened. Check that it exists."))
@@ -57,13 +61,13 @@ def _appender(
     sink = SimpleNamespace(
         addFeatures=add, flushBuffer=table.flushBuffer, lastError=table.lastError
     )
-    return sink, layer.id()
+    return sink, path or layer.id()
 
 
 class Destinations:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        #: The outputs that the run writes itself.
+        #: The outputs that no sink of QGIS's has noted for loading.
         self._files: list[Parameter] = []
 
     def _unloaded(self, name: str) -> dict[str, Any]:
@@ -108,7 +112,11 @@ class Destinations:
         else:
             home = table_of(provider, source)
         if appends:
-            make = partial(_appender, source, provider, given.remappingDefinition(), self._context)
+            self._files.append(each)
+            path = "" if _provider(text) else text
+            make = partial(
+                _appender, source, provider, path, given.remappingDefinition(), self._context
+            )
         return LayerSink(make, *home, appends and bool(home[0]))
 
     def note_for_loading(self, results: dict[str, Any]) -> None:

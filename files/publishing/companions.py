@@ -19,7 +19,18 @@ _AFTER_NAME = (
     ".vat.dbf", ".vat.cpg", "-wal", "-shm", "-journal",
 )  # fmt: skip
 #: What is left where someone deleted only the main file.
-_WORTHLESS_ALONE = (".prj", ".cpg", ".shx", ".csvt", ".hdr", ".sgrd", ".xsd", ".rdc", ".ref")
+_WORTHLESS_ALONE = (
+    ".prj",
+    ".cpg",
+    ".shx",
+    ".csvt",
+    ".hdr",
+    ".sgrd",
+    ".xsd",
+    ".rdc",
+    ".ref",
+    ".tfw",
+)
 _RAW = ".hdr .prj .stx .clr"
 #: What a format keeps under its name with another extension, where others may keep theirs.
 _AFTER_STEM = {
@@ -28,21 +39,30 @@ _AFTER_STEM = {
         ".shp": ".shx .dbf .prj .cpg .qpj .qix .sbn .sbx", ".asc": ".prj", ".bil": _RAW,
         ".bip": _RAW, ".bsq": _RAW, ".flt": _RAW, ".sdat": ".sgrd .mgrd .prj", ".img": ".ige .rde",
         ".csv": ".csvt .prj", ".tab": ".dat .map .id .ind", ".mif": ".mid", ".gml": ".xsd .gfs",
-        ".rst": ".rdc .ref .smp", ".grd": ".gri",
+        ".rst": ".rdc .ref .smp", ".grd": ".gri", ".tif": ".tfw", ".tiff": ".tfw",
     }.items()
 }  # fmt: skip
 #: No datasets of their own. A .dat may be one.
 _PARTS = {".aux", ".rrd", ".qml", ".html", *chain(*_AFTER_STEM.values())} - {".dat"}
 
 
+def _crs_in(prj: Path) -> osr.SpatialReference:
+    """Read a .prj as if it were in Esri's dialect, which has no axes and no datum shift."""
+    system, text = osr.SpatialReference(), decoded(prj.read_bytes()).lstrip("\ufeff")
+    if system.ImportFromWkt(text) if "[" in text else system.ImportFromESRI(text.splitlines()):
+        raise RuntimeError(f"{prj.name} holds no CRS")
+    if not system.IsCompound():
+        system.DemoteTo2D()
+    system.ImportFromWkt(system.ExportToWkt(["FORMAT=WKT1_ESRI"]))
+    return system
+
+
 def _same_crs(first: Path, second: Path) -> bool:
-    """Compare two .prj files, which may be in different dialects."""
     with collected(listen=False):
-        systems = [osr.SpatialReference(), osr.SpatialReference()]
-        for system, path in zip(systems, (first, second)):
-            if system.ImportFromESRI(decoded(path.read_bytes()).splitlines()):
-                return False
-            system.SetFromUserInput(system.ExportToProj4() or system.ExportToWkt())
+        systems = _crs_in(first), _crs_in(second)
+        if systems[0].IsCompound() != systems[1].IsCompound():
+            for system in systems:
+                system.DemoteTo2D()
         return bool(systems[0].IsSame(systems[1]))
     return False
 

@@ -10,24 +10,40 @@ import re
 import sqlite3
 import struct
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Callable
 
 from ...core.errors import InputError
 
+Row = dict[str, Any]
 CONTENTS = "gpkg_contents"
 #: The tables that hold no user's layer.
 _OWN = re.compile(r"sqlite_|(geometry_columns|spatial_ref_sys|layer_styles)$")
 _SRS, _NOTES, _NOTED = "gpkg_spatial_ref_sys", "gpkg_metadata", "gpkg_metadata_reference"
+_SHAPES, _EXTENSIONS = "gpkg_geometry_columns", "gpkg_extensions"
+#: What a newer CRS adds to the table of them.
+_MORE_COLUMNS = {
+    "definition_12_063": "ALTER TABLE main.{} ADD COLUMN {} TEXT NOT NULL DEFAULT 'undefined'",
+    "epoch": "ALTER TABLE main.{} ADD COLUMN {} DOUBLE",
+}
 #: The columns by which a GeoPackage's own tables name a layer.
 _NAMING = {"table_name", "tile_matrix_set_name", "tpudt_name"}
 _WAIT_SECONDS, _WAITS = 0.5, 40
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+def layer_name(stem: str) -> str:
+    """Make a file's name into one that GDAL takes for a layer, and can open it by."""
+    name = re.sub('[:"|]', "_", stem)
+    return f"layer_{name}" if re.match(r"gpkg|sqlite_|[^\w ]", name, re.I) else name
+
+
+def _quoted(name: str | Sequence[str]) -> str:
+    """Make an identifier of any name, or a list of them."""
+    if isinstance(name, str):
+        return '"' + name.replace('"', '""') + '"'
+    return ", ".join(map(_quoted, name))
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -70,7 +86,7 @@ def layers_in(path: Path, tick: Callable[[], object]) -> dict[str, str]:
         kinds = {name.lower(): "other" if _OWN.match(name) else kind for name, kind in listed}
         if CONTENTS in kinds:
             kinds = dict.fromkeys(kinds, "other")
-            for name, kind in database.execute(f"SELECT table_name, data_type FROM {CONTENTS}"):
+            for name, kind in database.execute("SELECT table_name, data_type FROM gpkg_contents"):
                 raster = "tiles" in kind or "gridded" in kind
                 kinds[name.lower()] = (
                     "raster" if raster else "other" if _OWN.match(name) else "table"
@@ -93,6 +109,11 @@ def _require_size(size: int) -> None:
             raise sqlite3.OperationalError("it is over the limit on the size of files")
 
 
+def _renumbered(blob: bytes | None, crs: int) -> bytes | None:
+    """Each geometry starts with its CRS's number, in the byte order that a flag gives."""
+    return blob and blob[:4] + struct.pack("><"[blob[3] & 1] + "i", crs) + blob[8:]
+
+
 class Merge:
     """Copies all layers of `staged` over their namesakes. Nothing shows before `commit`."""
 
@@ -100,7 +121,7 @@ class Merge:
         self._target, self._staged = target, staged
         with _explained(target):
             self._database = _connect(target)
-        self._sql = self._database.execute
+        self._database.create_function("renumbered", 2, _renumbered)
 
     def prepare(self, tick: Callable[[], object]) -> None:
         stopped: list[BaseException] = []
@@ -116,7 +137,7 @@ class Merge:
             _require_size(self._target.stat().st_size)
             _patiently(self._database, "PRAGMA main.secure_delete = OFF", tick)
             _patiently(self._database, "SELECT count(*) FROM sqlite_master", tick).fetchall()
-            self._sql("ATTACH ? AS part", [str(self._staged)])
+            self._sql("ATTACH ? AS part", values=[str(self._staged)])
             _patiently(self._database, "BEGIN EXCLUSIVE", tick)
             self._database.set_progress_handler(advance, 20_000)
             try:
@@ -136,70 +157,67 @@ class Merge:
         """Undo what was not committed."""
         self._database.close()
 
+    def _sql(self, statement: str, *names: Any, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+        """Run a statement with the `names` quoted in its braces, and the `values` for its marks."""
+        return self._database.execute(statement.format(*map(_quoted, names)), values)
+
     def _tables(self, schema: str, like: str = "%") -> list[str]:
-        query = f"SELECT name FROM {schema}.sqlite_master WHERE type = 'table' AND name LIKE ?"
-        return [name for (name,) in self._sql(query, [like])]
+        query = "SELECT name FROM {}.sqlite_master WHERE type = 'table' AND name LIKE ?"
+        return [name for (name,) in self._sql(query, schema, values=[like])]
 
     def _columns(self, schema: str, table: str) -> list[str]:
-        return [row[1] for row in self._sql(f"PRAGMA {schema}.table_info({_quoted(table)})")]
+        return [row[1] for row in self._sql("PRAGMA {}.table_info({})", schema, table)]
 
-    def _rows(self, table: str, where: str = "1", *values: Any) -> list[dict[str, Any]]:
-        found = self._sql(f"SELECT * FROM part.{table} WHERE {where}", values)
+    def _rows(self, schema: str, table: str, **wanted: Any) -> list[Row]:
+        where = " AND ".join(["1", *["{} IS ? COLLATE NOCASE"] * len(wanted)])
+        query = " ".join(["SELECT * FROM {}.{} WHERE", where])
+        found = self._sql(query, schema, table, *wanted, values=[*wanted.values()])
         return [dict(zip((each[0] for each in found.description), row)) for row in found]
 
-    def _insert(self, table: str, row: Mapping[str, Any]) -> Any:
+    def _insert(self, table: str, row: Row) -> Any:
         kept = {name: row[name] for name in self._columns("main", table) if name in row}
         marks = ", ".join("?" * len(kept))
-        statement = f"INSERT INTO main.{table} ({', '.join(map(_quoted, kept))}) VALUES ({marks})"
-        return self._sql(statement, [*kept.values()]).lastrowid
+        statement = "".join(["INSERT INTO main.{} ({}) VALUES (", marks, ")"])
+        return self._sql(statement, table, [*kept], values=[*kept.values()]).lastrowid
 
     def _create(self, table: str, tables: bool) -> None:
         """Make a table as the staged file has it, or else its triggers and indices."""
-        query = "SELECT sql FROM part.sqlite_master WHERE tbl_name = ? AND (type = 'table') = ?"
-        for (statement,) in self._sql(query, [table, tables]).fetchall():
-            if statement:
-                self._sql(statement)
+        for row in self._rows("part", "sqlite_master", tbl_name=table):
+            if row["sql"] and (row["type"] == "table") == tables:
+                self._database.execute(row["sql"])
 
     def _copy(self) -> None:
         for table in set(self._tables("part", "gpkg%")) - set(self._tables("main")):
             self._create(table, True)
             self._create(table, False)
-        numbers = self._systems()
-        for row in self._rows(CONTENTS):
+        numbers = {row["srs_id"]: self._system(row) for row in self._rows("part", _SRS)}
+        for row in self._rows("part", CONTENTS):
             self._drop(row["table_name"])
             self._layer(row["table_name"], row["srs_id"], numbers.get(row["srs_id"]))
-        if "gpkg_extensions" in self._tables("part"):
-            key = "table_name", "column_name", "extension_name"
-            known = set(self._sql(f"SELECT {', '.join(key)} FROM main.gpkg_extensions"))
-            for row in self._rows("gpkg_extensions", "coalesce(table_name, 'gpkg') LIKE 'gpkg%'"):
-                if tuple(map(row.get, key)) not in known:
-                    self._insert("gpkg_extensions", row)
+        for row in self._rows("part", _EXTENSIONS) if self._tables("part", _EXTENSIONS) else ():
+            key = {name: row[name] for name in ("table_name", "column_name", "extension_name")}
+            if not self._rows("main", _EXTENSIONS, **key):
+                self._insert(_EXTENSIONS, row)
 
-    def _systems(self) -> dict[int, int]:
-        """Find or add each CRS. Returns its number in the target, by that in the staged file."""
-        theirs = self._columns("main", _SRS)
-        more = {"definition_12_063": "TEXT NOT NULL DEFAULT 'undefined'", "epoch": "DOUBLE"}
-        for column in (c for c in self._columns("part", _SRS) if c in more and c not in theirs):
-            self._sql(f"ALTER TABLE main.{_SRS} ADD COLUMN {column} {more[column]}")
-        numbers, theirs = {}, self._columns("main", _SRS)
-        for staged in self._rows(_SRS):
-            row = {"definition_12_063": "undefined", "epoch": None, **staged}
-            same = ["definition"] if row["definition"] != "undefined" else ["srs_id", *more]
-            if row["organization"].upper() == "EPSG":
-                same = ["organization", "organization_coordsys_id"]
-            same = [column for column in (*same, "epoch") if column in theirs]
-            where = " AND ".join(f"{column} IS ? COLLATE NOCASE" for column in same)
-            query = f"SELECT srs_id FROM main.{_SRS} WHERE {where}"
-            found = self._sql(query, [*map(row.get, same)]).fetchall()
-            if not found:
-                taken = {number for (number,) in self._sql(f"SELECT srs_id FROM main.{_SRS}")}
-                if row["srs_id"] in taken:
-                    row["srs_id"] = max(*taken, 99_999) + 1
-                if row["organization"].upper() == "NONE":
-                    row["organization_coordsys_id"] = row["srs_id"]
-                found = [(self._insert(_SRS, row),)]
-            numbers[staged["srs_id"]] = found[0][0]
-        return numbers
+    def _system(self, staged: Row) -> int:
+        """Find or add a CRS. Returns its number in the target."""
+        for column, statement in _MORE_COLUMNS.items():
+            if column in staged and column not in self._columns("main", _SRS):
+                self._sql(statement, _SRS, column)
+        row = {"definition_12_063": "undefined", "epoch": None, **staged}
+        same = ["definition"] if row["definition"] != "undefined" else ["srs_id", *_MORE_COLUMNS]
+        if row["organization"].upper() == "EPSG":
+            same = ["organization", "organization_coordsys_id"]
+        columns = {*same, "epoch"}.intersection(self._columns("main", _SRS))
+        if found := self._rows("main", _SRS, **{column: row[column] for column in columns}):
+            return found[0]["srs_id"]
+        taken = {other["srs_id"] for other in self._rows("main", _SRS)}
+        if row["srs_id"] in taken:
+            row["srs_id"] = max(*taken, 99_999) + 1
+        if row["organization"].upper() == "NONE":
+            row["organization_coordsys_id"] = row["srs_id"]
+        self._insert(_SRS, row)
+        return row["srs_id"]
 
     def _registers(self, schema: str) -> Iterator[tuple[str, str]]:
         """Yield the GeoPackage's own tables that describe layers, and their naming columns."""
@@ -208,45 +226,35 @@ class Merge:
                 yield table, column
 
     def _geometry(self, schema: str, layer: str) -> list[str]:
-        if not self._tables(schema, "gpkg_geometry_columns"):
-            return []
-        query = f"SELECT column_name FROM {schema}.gpkg_geometry_columns WHERE table_name = ?"
-        return [name for (name,) in self._sql(f"{query} COLLATE NOCASE", [layer])]
+        rows = (
+            self._rows(schema, _SHAPES, table_name=layer) if self._tables(schema, _SHAPES) else ()
+        )
+        return [row["column_name"] for row in rows]
 
     def _drop(self, layer: str) -> None:
         for table in (*(f"rtree_{layer}_{c}" for c in self._geometry("main", layer)), layer):
-            self._sql(f"DROP TABLE IF EXISTS main.{_quoted(table)}")
-        if self._tables("main", _NOTED):
-            noted = f"SELECT md_file_id FROM main.{_NOTED} WHERE table_name IS"
-            self._sql(
-                f"DELETE FROM main.{_NOTES} WHERE id IN "
-                f"({noted} ? COLLATE NOCASE EXCEPT {noted} NOT ? COLLATE NOCASE)",
-                [layer, layer],
-            )
+            self._sql("DROP TABLE IF EXISTS main.{}", table)
+        noted = self._rows("main", _NOTED, table_name=layer) if self._tables("main", _NOTED) else ()
         for table, column in self._registers("main"):
-            self._sql(f"DELETE FROM main.{table} WHERE {column} = ? COLLATE NOCASE", [layer])
+            self._sql(
+                "DELETE FROM main.{} WHERE {} = ? COLLATE NOCASE", table, column, values=[layer]
+            )
+        for number in (row["md_file_id"] for row in noted):
+            if not self._rows("main", _NOTED, md_file_id=number):
+                self._sql("DELETE FROM main.{} WHERE id = ?", _NOTES, values=[number])
 
     def _layer(self, layer: str, staged_crs: int | None, crs: int | None) -> None:
-        shapes, name = self._geometry("part", layer), _quoted(layer)
-        values = ", ".join(
-            f"renumbered({_quoted(c)})" if c in shapes and crs != staged_crs else _quoted(c)
-            for c in self._columns("part", layer)
-        )
-
-        def renumbered(blob: bytes | None) -> bytes | None:
-            """Each geometry starts with its CRS's number, in the byte order that a flag gives."""
-            return blob and blob[:4] + struct.pack("><"[blob[3] & 1] + "i", crs) + blob[8:]
-
-        self._database.create_function("renumbered", 1, renumbered)
-        self._create(layer, True)
-        self._sql(f"INSERT INTO main.{name} SELECT {values} FROM part.{name}")
-        for index in {f"rtree_{layer}_{c}" for c in shapes}.intersection(self._tables("part")):
-            self._create(index, True)
-            self._sql(f"INSERT INTO main.{_quoted(index)} SELECT * FROM part.{_quoted(index)}")
+        shapes = self._geometry("part", layer)
+        indices = {f"rtree_{layer}_{c}" for c in shapes}.intersection(self._tables("part"))
+        for table in (layer, *indices):
+            self._create(table, True)
+            self._sql("INSERT INTO main.{0} SELECT * FROM part.{0}", table)
+        for column in shapes if crs != staged_crs else ():
+            self._sql("UPDATE main.{0} SET {1} = renumbered({1}, ?)", layer, column, values=[crs])
         self._create(layer, False)
         for table, column in self._registers("part"):
-            for row in self._rows(table, f"{column} = ?", layer):
+            for row in self._rows("part", table, **{column: layer}):
                 if table == _NOTED:
-                    (note,) = self._rows(_NOTES, "id = ?", row["md_file_id"])
+                    (note,) = self._rows("part", _NOTES, id=row["md_file_id"])
                     row["md_file_id"] = self._insert(_NOTES, {**note, "id": None})
                 self._insert(table, {**row, "id": None, "srs_id": crs})

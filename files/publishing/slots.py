@@ -37,6 +37,8 @@ class StagedFile:
         self.path = self.folder.path / NEW / self.place.name
         #: The kinds of the layers that are there already, by their names in lower case.
         self.earlier: dict[str, str] = {}
+        #: The files of its last trial.
+        self.tried: list[Path] = []
 
     @property
     def has_layers(self) -> bool:
@@ -109,6 +111,15 @@ class Slot:
         """Warn of the first few things that GDAL warned of."""
         for message in list(dict.fromkeys(map(self.in_own_words, said)))[:_MOST_WARNINGS]:
             warn(f"GDAL warns, of {self.file.place.name}: {message.strip()}")
+
+    def tell_of_others(self, warn: Callable[[str], object]) -> None:
+        """Warn where the file's bare path does not open what its user would expect."""
+        path, earlier = self.target.path, self.file.earlier
+        rasters = [name for name, kind in earlier.items() if kind == "raster"]
+        if not self.target.layer and self.file.others(self.kind):
+            warn(f"{path} keeps its other layers. The new one is {self.layer}.")
+        if self.kind == "raster" and len(rasters) == 1 < self.file.count("raster"):
+            warn(f"{path} now has several rasters. Its first opens as GPKG:{path}:{rasters[0]}.")
 
     @property
     def address(self) -> str:

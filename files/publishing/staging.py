@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -67,7 +68,7 @@ class Staging:
         def is_free(name: str) -> bool:
             return name.lower() not in ours and file.earlier.get(name.lower(), kind) == kind
 
-        stem = file.place.stem
+        stem = packages.layer_name(file.place.stem) if file.has_layers else file.place.stem
         layer = target.layer or (stem if is_free(stem) else f"{stem}_{role.lower()}")
         if file.slots and not (file.has_layers and kinds <= shared and layer.lower() not in ours):
             raise InputError(
@@ -79,7 +80,7 @@ class Staging:
                 f"{target.path} already has something named {layer} that is no {kind}, and would "
                 "lose it. Give the layer another name."
             )
-        file.slots.append(Slot(file, target, kind, layer, partial(self._plan, file)))
+        file.slots.append(Slot(file, target, kind, layer, partial(self._rehearse, file)))
         self._guard(file)
         return file.slots[-1]
 
@@ -128,8 +129,8 @@ class Staging:
             # GDAL takes a package's .aux.xml to describe each of its rasters.
             made = [path for path in made if not path.name.endswith(".aux.xml")]
         if file.merges:
-            rasters = any(slot.kind == "raster" for slot in file.slots)
-            stale = (Path(f"{file.place}{end}") for end in (".aux.xml", ".ovr") if rasters)
+            replaces = any(file.earlier.get(slot.layer.lower()) == "raster" for slot in file.slots)
+            stale = (Path(f"{file.place}{end}") for end in (".aux.xml", ".ovr") if replaces)
             return [p for p in made if p.name != file.path.name], [*filter(Path.exists, stale)]
         others = [each.place for each in self._files if each is not file]
         wanted, going = Surroundings(file.place, others).plan(made)
@@ -140,24 +141,25 @@ class Staging:
             wanted = [other for other in wanted if other != new]
         return wanted, going
 
+    def _rehearse(self, file: StagedFile, folder: Path) -> None:
+        """Refuse now what `commit` would refuse, given the files of a trial."""
+        file.tried = self._plan(file, folder)[0]
+        _by_place((each, each.tried) for each in self._files)
+
     def last(self, step: Callable[[], object]) -> None:
         """Have `commit` end with a step that cannot be undone. If it fails, the files are."""
         self._last.append(step)
 
     def _moves(self) -> list[Move]:
-        coming: dict[Path, Path] = {}
+        plans = {
+            file: self._plan(file, file.path.parent) if file.path.exists() else ([], [])
+            for file in self._files
+        }
+        coming = _by_place((file, wanted) for file, (wanted, _) in plans.items())
         aside: dict[Path, Path] = {}
-        # Of two like .prj files, a table's is in the dialect that fewer programs read.
-        for file in sorted(self._files, key=lambda each: each.place.suffix.lower() == ".csv"):
-            wanted, going = self._plan(file, file.path.parent) if file.path.exists() else ([], [])
+        for file, (_, going) in plans.items():
             (file.folder.path / OLD).mkdir()
             aside |= {path: file.folder.path / OLD / path.name for path in going}
-            for path in wanted:
-                first = coming.setdefault(file.place.with_name(path.name), path)
-                if first != path and not alike(first, path):
-                    raise InputError(
-                        f"Two outputs need the file {path.name}. Give them different names."
-                    )
             # What stays behind must not be taken for a part of a commit that was cut short.
             for path in set(file.path.parent.iterdir()) - {*coming.values(), file.path}:
                 path.unlink()
@@ -195,6 +197,18 @@ class Staging:
             for step in (*steps, *self._last):
                 step()
             undoing.pop_all()
+
+
+def _by_place(made: Iterable[tuple[StagedFile, list[Path]]]) -> dict[Path, Path]:
+    """Choose one file for each place, where outputs share a companion."""
+    chosen: dict[Path, Path] = {}
+    # Of two like .prj files, a table's is in the dialect that fewer programs read.
+    for file, paths in sorted(made, key=lambda each: each[0].place.suffix.lower() == ".csv"):
+        for path in filter(Path.exists, paths):
+            first = chosen.setdefault(file.place.with_name(path.name), path)
+            if first != path and not alike(first, path):
+                raise InputError(f"Two outputs need the file {path.name}. Give them other names.")
+    return chosen
 
 
 def _overwrites(path: str | Path, other_mend: str = "") -> InputError:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 from osgeo import gdal
@@ -16,7 +16,7 @@ from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ...declarations.common.formats import RASTER_FORMATS
-from ..gdal_calls import collected, driver_for, open_raster
+from ..gdal_calls import collected, decoded, driver_for, open_raster
 from ..protocols import Target
 from ..publishing.slots import Slot
 from . import ground
@@ -30,6 +30,12 @@ _DRIVERS = {**RASTER_FORMATS, "grd": "GS7BG"}
 #: Formats that hold every layout as it is.
 WHOLE = ("GTiff", "COG", "VRT")
 _TRIAL = (4, 5)
+_NETCDF_PROJECTIONS = re.compile(
+    r"\w+_Equal_Area|Azimuthal_Equidistant|Cassini_Soldner|Equirectangular|Mollweide|Orthographic|"
+    r"(Hotine|Laborde)_Oblique_Mercator|(Lambert_Conformal_Conic|Mercator)_[12]SP|Polyconic|"
+    r"New_Zealand_Map_Grid|(Oblique_|Polar_)?Stereographic|Robinson|Sinusoidal|custom_proj4|"
+    r"Transverse_Mercator(_South_Orientated)?"
+)
 
 
 def parse_options(text: str) -> dict[str, str]:
@@ -63,6 +69,14 @@ def raster_target(target: Target, options: Mapping[str, str]) -> Target:
     return Target(path, driver, layer if driver == "GPKG" else "")
 
 
+def _crashes_netcdf(crs: str) -> bool:
+    """Newer GDAL ends the process on many projections, the Swiss one among them."""
+    system = ground.reference(crs)
+    if system is None or not system.IsProjected() or int(gdal.VersionInfo()) < 3090000:
+        return False
+    return not _NETCDF_PROJECTIONS.fullmatch(decoded(system.GetAttrValue("PROJECTION")))
+
+
 @dataclass(frozen=True)
 class Format:
     """Copies a GeoTIFF to an output's format, and opens the copy."""
@@ -77,6 +91,8 @@ class Format:
         if self.driver == "GPKG":
             added = "YES" if os.path.exists(path) else "NO"
             options |= {"RASTER_TABLE": self.slot.layer, "APPEND_SUBDATASET": added}
+        if self.driver == "netCDF" and _crashes_netcdf(layout.grid.crs):
+            raise RuntimeError("this projection has no NetCDF form")
         driver = gdal.GetDriverByName(self.driver)
         made = driver.CreateCopy(path, source, 0, as_list(options), advance)
         if made is None:
@@ -129,13 +145,19 @@ def _misplaced(found: Grid, wanted: Grid) -> str:
     if found.shape != wanted.shape:
         return "its cells"
     rows, cols = np.array([0, 0, wanted.shape[0]]), np.array([0, wanted.shape[1], 0])
-    places = wanted.xy(rows, cols)
-    if not np.abs(np.subtract(found.index(*places), (rows, cols))).max() < 1e-3:
-        return "its rotated grid" if wanted.rotated else "the place and shape of its cells"
+    places, (x, y) = wanted.xy(rows, cols), found.xy(rows, cols)
     ours, theirs = (ground.earthly(grid.crs) for grid in (wanted, found))
-    if ours and theirs and not ground.same_crs(ours, theirs):
-        moved = wanted.index(*ground.transform(ours, theirs, *places))
-        return "" if np.abs(np.subtract(moved, (rows, cols))).max() < 1e-3 else "its CRS"
+    turn = 360 * bool(ours and ground.reference(ours).IsGeographic())
+
+    def apart(x: NDArray, y: NDArray) -> bool:
+        # NetCDF gives back longitudes from −180° to 180°.
+        x = x + turn * np.rint((places[0] - x) / 360)
+        return not np.abs(np.subtract(wanted.index(x, y), (rows, cols))).max() < 1e-3
+
+    if apart(x, y):
+        return "its rotated grid" if wanted.rotated else "the place and shape of its cells"
+    if ours and theirs:
+        return "its CRS" * apart(*ground.carried(ours, theirs, *places))
     return "its CRS" if bool(ours) != bool(theirs) else ""
 
 
@@ -154,7 +176,7 @@ class _Trial:
         return bool(self.fault), "GDAL" in self.fault, self.error, bool(self.warnings)
 
 
-def _try(form: Format, conversion: Conversion, *, judge: bool = True) -> _Trial:
+def _try(form: Format, conversion: Conversion) -> _Trial:
     """Write a few cells, and read them back."""
     whole = Window.whole(tuple(map(min, conversion.wanted.grid.shape, _TRIAL)))  # type: ignore[arg-type]
     wanted, written = (
@@ -174,12 +196,13 @@ def _try(form: Format, conversion: Conversion, *, judge: bool = True) -> _Trial:
         form.copy(tiff, path, written)
     if failures:
         form.slot.file.require_room(folder, failed=True)
-        return _Trial(conversion, f"it. GDAL says: {failures[0].strip().rstrip('.')}", 1, said)
+        return _Trial(
+            conversion, f"it. GDAL says: {' '.join(failures[0].split()).rstrip('.')}", 1, said
+        )
     form.slot.rehearse(folder)
-    fault, error = "", 0.0
-    if judge:
-        truth = wanted.grid.flipped(heights_of(wanted, sample))
-        fault, error = _compare(form, path, wanted.grid, truth)
+    fault, error = _compare(
+        form, path, wanted.grid, wanted.grid.flipped(heights_of(wanted, sample))
+    )
     if fault:
         form.slot.file.require_room(folder, failed=True)
     return _Trial(conversion, fault, error, said)
@@ -208,25 +231,27 @@ def _best(form: Format, layout: Layout) -> _Trial:
     return min(trials, key=lambda trial: trial.flaws)
 
 
-def fitted(form: Format, layout: Layout, warn: Callable[[list[str]], Any]) -> Conversion:
-    """Find how a format can hold an output, or refuse it. What the options lose is their affair."""
-    found = _Trial(Conversion(layout, layout), "", 0, [])
+def fitted(form: Format, layout: Layout, warn: Callable[[str], object]) -> Conversion:
+    """Find how a format can hold an output, or refuse it. Of what the options lose, only warn."""
+    found, plain = _Trial(Conversion(layout, layout), "", 0, []), replace(form, options={})
     if form.driver not in WHOLE:
-        found = _best(replace(form, options={}), layout)
+        found = _best(plain, layout)
     if form.options and found.fault:
         found = _best(form, layout)
     elif form.options:
-        found = _try(form, found.conversion, judge=False)
-        if found.fault:
-            raise InputError(
-                f"With these {arg.CREATION_OPTIONS}, {form.slot.target.path} cannot hold "
-                f"{form.slot.in_own_words(found.fault)}. Correct them, or leave them out."
-            )
+        found = _try(form, found.conversion)
+        said = f"With these {arg.CREATION_OPTIONS}, {form.slot.target.path}"
+        if "GDAL" in found.fault:
+            cause = form.slot.in_own_words(found.fault)
+            raise InputError(f"{said} cannot hold {cause}. Correct them, or leave them out.")
+        if found.fault and found.fault != _try(plain, found.conversion).fault:
+            warn(f"{said} does not keep {found.fault} exactly.")
+        found = replace(found, fault="")
     if found.fault:
         raise InputError(
             f"The format of {form.slot.target.path} cannot hold this output, of "
             f"{np.dtype(layout.dtype)}: it would not keep {form.slot.in_own_words(found.fault)}. "
             "End the name in .tif."
         )
-    warn(found.warnings)
+    form.slot.pass_on(found.warnings, warn)
     return found.conversion

@@ -13,7 +13,7 @@ from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.numerics.spacing import require_cell
 from ...core.tiles.window import Window
-from ..protocols import Bounds
+from ..protocols import Bounds, Point
 
 #: The most cells in a grid made from a cell size. It catches metres typed where degrees are due.
 MAX_CELLS = 20_000_000_000
@@ -84,6 +84,11 @@ class Grid:
         rows, cols = self.shape
         x, y = self.xy(np.array([0, 0, rows, rows]) - 0.5, np.array([0, cols, 0, cols]) - 0.5)
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    @property
+    def centre(self) -> Point:
+        west, south, east, north = self.bounds
+        return (west + east) / 2, (south + north) / 2
 
     def xy(self, row: ArrayLike, col: ArrayLike) -> tuple[NDArray, NDArray]:
         """Return map coordinates. Whole indices are the centres of cells."""

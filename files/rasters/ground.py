@@ -121,6 +121,12 @@ def earthly(crs: str) -> str:
     return crs if system is not None and (system.IsGeographic() or system.IsProjected()) else ""
 
 
+def horizontal(crs: str) -> str:
+    system = reference(crs)
+    system.DemoteTo2D()
+    return decoded(system.ExportToWkt(["FORMAT=WKT2_2018"]))
+
+
 def _axes(system: Any) -> tuple[float, float]:
     return system.GetSemiMajor(), system.GetSemiMinor()
 
@@ -290,3 +296,18 @@ def transform(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
     with collected():
         found = np.array(own.TransformPoints(np.where(far, 0, points).tolist()))[:, :2]
     return np.where(np.isfinite(found) & ~far, found, np.nan).T.reshape(2, *x.shape)
+
+
+def carried(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
+    """Transform between two spellings of what may be one CRS; NaN where that fails."""
+    if same_crs(start, end):
+        return np.array([x, y])
+    try:
+        return transform(start, end, x, y)
+    except InputError:
+        # A format may rename a planet, and PROJ then takes it for another.
+        with collected():
+            one, other = (set(reference(crs).ExportToProj4().split()) for crs in (start, end))
+            if one and one ^ other <= {"+towgs84=0,0,0,0,0,0,0"}:
+                return np.array([x, y])
+    return np.full((2, *x.shape), np.nan)

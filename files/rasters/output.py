@@ -135,7 +135,7 @@ def create_raster(
     slot: Slot, layout: Layout, options: Mapping[str, str], runner: Runner
 ) -> TiffWriter | MosaicWriter:
     """Return a sink for a staged output. Call its `finish`, and then commit the staging."""
-    form, warn = Format(slot, options, slot.target.driver), partial(slot.pass_on, warn=runner.warn)
+    form, warn = Format(slot, options, slot.target.driver), runner.warn
     if form.driver == "VRT":
         # The options are those of its tiles.
         fitted(Format(slot, options, "GTiff"), layout, warn)

@@ -82,7 +82,7 @@ def denoise(
             run["METHOD"], run["NOISE"], mapped, run["ROUGHNESS"], run["OUTLIER_RISK"]
         )
         sinks, page = _rasters(run, dem), run.report()
-        points = run.table("OUTLIERS", wkb.POINT, dem.grid.crs)
+        points = run.table("OUTLIERS", wkb.POINT, dem.grid.crs, dem.grid.centre)
         views = Views(dem, run.runner.stage(0, 0.01)) if page else None
         for name, sink in views.sinks.items() if views else ():
             sinks[name] = Tee(sinks[name], sink)

@@ -54,7 +54,7 @@ def sampling_interval(
     with running(DECLARATION, locals()) as run:
         intervals, dem, along = Intervals(run), run.dem(), None
         grid, runner = dem.grid, run.runner
-        intervals.place(grid.crs)
+        intervals.place(grid.crs, grid.centre)
         if run["LINES"]:
             shapes, named = named_lines(run.features("LINES"), "", runner.stage(0, 0.05), grid.crs)
             cells = np.column_stack(grid.index(*shapes.xyz[:, :2].T))

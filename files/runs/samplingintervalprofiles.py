@@ -41,6 +41,7 @@ def sampling_interval_profiles(
         layer, intervals = run.features("INPUT"), Intervals(run)
         given = Fields(run["PROFILE_FIELD"], run["DISTANCE_FIELD"], run["HEIGHT_FIELD"])
         profiles, paths, unit = read_profiles(layer, given, run.runner.stage(0, 0.5))
-        intervals.place(None if paths is None else layer.crs)
+        starts = (part[0] for parts in paths or () for part in parts if len(part))
+        intervals.place(None if paths is None else layer.crs, tuple(next(starts, (0, 0))))
         result = analyse_profiles(profiles, intervals.options, run.runner.stage(0.5, 1))
         return intervals.finish(result, paths, (layer.name, unit))

@@ -57,7 +57,7 @@ def select_points(
     with running(DECLARATION, locals()) as run:
         settings, page = equations(run), run.report()
         dem = run.dem(limit=lambda grid: require_size(grid.shape))
-        table: Any = run.table("OUTPUT", wkb.POINT + wkb.Z, dem.grid.crs)
+        table: Any = run.table("OUTPUT", wkb.POINT + wkb.Z, dem.grid.crs, dem.grid.centre)
         sink, sloped = (
             run.heights("SURFACE", dem, "height", legends.elevation),
             bool(run["SLOPE_WEIGHT"]),

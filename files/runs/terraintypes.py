@@ -53,7 +53,7 @@ def terrain_types(
         names = "tile_size", "basis", "order", "clusters", "ignore_orientation"
         settings = [run[name.upper()] for name in names[:4]]
         dem, page = run.dem(limit=lambda grid: checked_basis(grid.shape, *settings)), run.report()
-        table: Any = run.table("OUTPUT", wkb.POLYGON, dem.grid.crs)
+        table: Any = run.table("OUTPUT", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
         found = classify(dem, run.runner, **{name: run[name.upper()] for name in names})
         columns = [Column("cluster", "int"), *map(Column, ("fit_percent", *found.terms))]
         entries = [

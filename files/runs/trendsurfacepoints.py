@@ -105,7 +105,6 @@ def trend_surface_points(
     """
     with running(DECLARATION, locals()) as run:
         layer, trends = run.features("INPUT"), Trends(run)
-        table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs)
         runner = run.runner
         shapes = read_shapes(layer, [run["FIELD"]], runner.stage(0, 0.4))
         z = shapes.heights(run["FIELD"], runner)
@@ -114,6 +113,7 @@ def trend_surface_points(
         points = runner.stage(0.4, 0.4).call(lambda: Points(x, y, z))
         bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
         grid = output_grid(run, bounds, layer.crs, _cell_size)
+        table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs, (x[0], y[0]))
         sinks = {"trend": run.raster("OUTPUT", Layout(grid, [("trend", "")]), legends.elevation)}
         if sink := run.raster("HALF_WIDTH", Layout(grid, [("half-width", "")]), legends.magnitude):
             sinks["half_width"] = sink

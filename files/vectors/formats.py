@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from osgeo import gdal, ogr
 
+from ...core.errors import InputError
 from ...declarations.common.formats import VECTOR_FORMATS
 from ..gdal_calls import collected, configured, driver_for
 from ..protocols import Column, Rows, Target
@@ -31,7 +32,7 @@ _OPTIONS = {
     "FlatGeobuf": ["SPATIAL_INDEX=NO"],
 }
 #: The drivers that number their rows, and the field in which they do.
-_KEYS = {"GPKG": "fid", "SQLite": "ogc_fid", "OpenFileGDB": "objectid"}
+_KEYS = {"GPKG": "fid", "SQLite": "OGC_FID", "OpenFileGDB": "OBJECTID"}
 _BATCH = 20_000
 
 
@@ -53,6 +54,17 @@ def _definition(column: Column, driver: str) -> Any:
     field.SetWidth(column.width)
     field.SetPrecision(column.precision)
     return field
+
+
+def _is_key(column: Column, key: str) -> bool:
+    """An input's own key is made anew, since it repeats where a feature gave several rows."""
+    return column.name.lower() == key.lower() and column.kind in ("int", "int32")
+
+
+def _free(name: str, columns: Sequence[Column]) -> str:
+    taken = {column.name.lower() for column in columns}
+    names = (name, *(f"{name}_{n + 1}" for n in range(len(taken))))
+    return next(each for each in names if each.lower() not in taken)
 
 
 def _require(success: object) -> None:
@@ -86,12 +98,13 @@ class TableFormat:
             # With no geometry at all, there would be no .shp, and SQLite would not list the table.
             shape = ogr.wkbPoint
         options = list(_OPTIONS.get(target.driver, ()))
-        if target.geometry and rows.shape and self.slot.file.has_layers:
-            options.append(f"GEOMETRY_NAME={target.geometry}")
-        if target.driver == "MapInfo File":
-            options.append(
-                "ENCODING=UTF-8" if int(gdal.VersionInfo()) >= 3100000 else "ENCODING=CP1252"
-            )
+        if self.slot.file.has_layers:
+            shapes = target.geometry or ("geom" if target.driver == "GPKG" else "GEOMETRY")
+            options.append(f"GEOMETRY_NAME={_free(shapes, rows.columns)}")
+        if key := _KEYS.get(target.driver):
+            options.append(f"FID={_free(key, [c for c in rows.columns if not _is_key(c, key)])}")
+        if target.driver == "MapInfo File" and int(gdal.VersionInfo()) >= 3100000:
+            options.append("ENCODING=UTF-8")
         # The files of a shapefile are named after its layer.
         name = Path(path).stem if target.driver == "ESRI Shapefile" else self.slot.layer
         system = ground.reference(self.crs or rows.crs) if rows.shape else None
@@ -109,11 +122,13 @@ class TableFormat:
 
     def _fill(self, path: str, rows: Rows) -> tuple[int, int]:
         (_dataset, layer), driver = self._layer(path, rows), self.slot.target.driver
-        moving = ground.transformation(rows.crs, self.crs) if self.crs else None
+        try:
+            moving = ground.transformation(rows.crs, self.crs) if self.crs else None
+        except InputError as error:
+            raise RuntimeError("there is no transformation") from error
         definition, fields = layer.GetLayerDefn(), {}
         for at, column in enumerate(rows.columns):
-            # An input's own key would repeat where a feature gave several rows.
-            if column.name.lower() != _KEYS.get(driver):
+            if not _is_key(column, _KEYS.get(driver, "")):
                 before = definition.GetFieldCount()
                 _require(not layer.CreateField(_definition(column, driver)))
                 # Some formats start with fields of their own.
@@ -153,7 +168,9 @@ class TableFormat:
     def read(self, path: str) -> Iterator[Any]:
         """Yield the features of what was written."""
         with configured("OGR_XLSX_HEADERS", "FORCE"), configured("OGR_ODS_HEADERS", "FORCE"):
-            options = ["WRITE_GFS=NO"] * (self.slot.target.driver == "GML")
+            options = ["WRITE_GFS=NO", "FORCE_SRS_DETECTION=YES"] * (
+                self.slot.target.driver == "GML"
+            )
             dataset = gdal.OpenEx(path, gdal.OF_VECTOR, open_options=options)
             _require(dataset is not None)
             name = self.slot.layer if self.slot.file.has_layers else 0

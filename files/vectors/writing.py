@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from osgeo import gdal
 from ...core.errors import InputError
 from ...core.tiles.runner import Runner
 from ..gdal_calls import checked, collected, decoded
-from ..protocols import Column, Rows
+from ..protocols import Column, Point, Rows
 from ..publishing.slots import Slot
 from ..rasters import ground
 from . import sheets, wkb
@@ -20,23 +21,20 @@ from .formats import TEXT, TableFormat
 _COLUMNS, _VALUES = [Column("tried", "str"), Column("value")], ["a b", 1234.5625]
 #: What the formats that state no CRS are in.
 _WORLD = "EPSG:4326"
+_PLACE = "its place and CRS"
 
 
-def _sample(shape: int, crs: str) -> tuple[Rows, Any]:
-    """Make a row near the origin of its CRS. Also returns its first vertex."""
-    system, first, step = ground.reference(ground.earthly(crs)), np.array([12.345, 34.567]), 0.01
-    if system is not None and system.IsProjected():
-        first, step = (
-            np.add(first, [system.GetProjParm(f"false_{n}ing") for n in ("east", "north")]),
-            100,
-        )
-    ring = first + step * np.array([[0, 0], [0, 1], [1, 1], [0, 0]])
-    point = wkb.point(*first, *[5.0] * (shape > wkb.Z))
+def _sample(shape: int, crs: str, near: Point) -> Rows:
+    """Make a row whose first vertex is `near`."""
+    system = ground.reference(ground.earthly(crs))
+    step = 0.001 if system is None or system.IsGeographic() else 100
+    ring = np.add(near, step * np.array([[0, 0], [0, -1], [-1, -1], [0, 0]]))
+    point = wkb.point(*near, *[5.0] * (shape > wkb.Z))
     made = {0: b"", wkb.POLYGON: wkb.polygon(ring), wkb.LINES: wkb.lines([ring])}.get(shape, point)
-    return Rows(_COLUMNS, [(made, _VALUES)], shape, crs), first
+    return Rows(_COLUMNS, [(made, _VALUES)], shape, crs)
 
 
-def _lost(feature: Any, rows: Rows, first: Any) -> str:
+def _lost(feature: Any, rows: Rows, near: Point) -> str:
     """Name what the sample has lost on its way through a file."""
     if [str(feature.items().get(column.name)) for column in _COLUMNS] != [*map(str, _VALUES)]:
         return "its fields"
@@ -44,31 +42,39 @@ def _lost(feature: Any, rows: Rows, first: Any) -> str:
         return ""
     if (shape := feature.GetGeometryRef()) is None:
         return "its geometry"
-    system, own = shape.GetSpatialReference(), ground.earthly(rows.crs)
-    crs = ground.earthly(decoded(system.ExportToWkt())) if system else ""
+    system, own = feature.GetGeomFieldDefnRef(0).GetSpatialRef(), ground.earthly(rows.crs)
+    crs = ground.earthly(decoded(system.ExportToWkt(["FORMAT=WKT2_2018"]))) if system else ""
     x, y = np.frombuffer(wkb.parts_of(bytes(shape.ExportToIsoWkb()))[0]).reshape(-1, 3).T[:2]
-    if own and crs and not ground.same_crs(own, crs):
-        x, y = ground.transform(crs, own, x, y)
-    near = 1e-5 if own and ground.reference(own).IsGeographic() else 0.2
-    placed = np.hypot(x - first[0], y - first[1]).min() < near
-    return "" if placed and (crs or not own) else "its place"
+    if own:
+        if not crs:
+            return _PLACE
+        x, y = ground.carried(crs, own, x, y)
+    across, degrees = x - near[0], bool(own) and ground.reference(own).IsGeographic()
+    missed = np.hypot((across + 180) % 360 - 180 if degrees else across, y - near[1]).min()
+    # MapInfo rounds to a billionth of its CRS's range.
+    return "" if missed < (1e-5 if degrees else 1) else _PLACE
 
 
 class FileSink:
     """Writes rows of one `shape` and `crs`. The file appears when the staging is committed."""
 
-    def __init__(self, slot: Slot, shape: int, crs: str, runner: Runner) -> None:
-        self._slot, self._format = slot, TableFormat(slot)
+    def __init__(self, slot: Slot, shape: int, crs: str, near: Point, runner: Runner) -> None:
+        self._slot, self._format, self._near = slot, TableFormat(slot), near
         self._problem = f"Cannot write {slot.target.path}. Check the free disk space."
         self._keep_other_layers()
-        if (lost := self._try(shape, crs)) == "its place" and ground.earthly(crs):
-            self._format = TableFormat(slot, _WORLD)
-            if not (lost := self._try(shape, crs)):
-                runner.warn(f"{slot.target.path} cannot state this CRS, so it is in {_WORLD}.")
+        sample = _sample(shape, crs, near)
+        lost = self._try(sample)
+        for other in (ground.horizontal(crs), _WORLD) if ground.earthly(crs) else ():
+            if lost == _PLACE and not ground.same_crs(crs, other):
+                self._format = TableFormat(slot, other)
+                if not self._try(sample):
+                    lost, name = "", ground.crs_name(other)
+                    runner.warn(f"{slot.target.path} cannot state this CRS, so it is in {name}.")
         if lost:
+            mend = "Name the layer otherwise" if slot.file.has_layers else "End the name in .gpkg"
             raise InputError(
                 f"The format of {slot.target.path} cannot hold this output: it would not keep "
-                f"{lost}. End the name in .gpkg."
+                f"{slot.in_own_words(lost)}. {mend}."
             )
 
     def _keep_other_layers(self) -> None:
@@ -84,9 +90,9 @@ class FileSink:
                 "another file, or a GeoPackage."
             )
 
-    def _try(self, shape: int, crs: str) -> str:
+    def _try(self, rows: Rows) -> str:
         """Write a row and read it back. Returns what was lost."""
-        slot, (rows, first), lost = self._slot, _sample(shape, crs), "its rows"
+        slot, lost = self._slot, "its rows"
         path = slot.workspace("trial") / slot.file.path.name
         if slot.target.driver == TEXT:
             self._write_text(path, rows)
@@ -96,9 +102,14 @@ class FileSink:
                 self._format.write(str(path), rows)
                 kept = rows._replace(shape=0) if self._format.flat else rows
                 for feature in self._format.read(str(path)):
-                    lost = _lost(feature, kept, first)
-            if failures and not self._format.crs and "transform" in failures[0].lower():
-                lost = "its place"
+                    lost = _lost(feature, kept, self._near)
+            if failures:
+                placing = re.search("transform|latitude|coordinate|projection", failures[0], re.I)
+                lost = (
+                    _PLACE
+                    if placing
+                    else f"its rows. GDAL says: {' '.join(failures[0].split()).rstrip('.')}"
+                )
         slot.file.require_room(path.parent, failed=bool(lost))
         if not lost:
             slot.rehearse(path.parent)

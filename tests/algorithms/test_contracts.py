@@ -93,7 +93,7 @@ def test_a_sink_keeps_what_it_is_given(side, algorithm, context, tmp_path):
             where = LayerSink(make).write(rows)
         else:
             slot = staging.stage(Target(where := str(tmp_path / "a.gpkg"), "GPKG"), "table")
-            FileSink(slot, rows.shape, UTM, Runner()).write(rows, Runner())
+            FileSink(slot, rows.shape, UTM, (1, 2), Runner()).write(rows, Runner())
             staging.commit()
     assert QgsProcessingUtils.mapLayerFromString(where, context).crs().authid() == "EPSG:32633"
     layer = snapshot(algorithm, {"INPUT": where}, context)["INPUT"]

@@ -134,6 +134,9 @@ def test_an_append_that_finds_no_room_is_undone(run, dem, tmp_path, extension):
     with pytest.raises(qgis.QgsProcessingException, match="disk space"), room_for(10_000):
         run("terraintypes", INPUT=dem, ORDER=1, TILE_SIZE=3, OUTPUT=target)
     assert len(records(made)) == 4
+    target.sink = qgis.QgsProperty.fromValue(made)
+    assert run("terraintypes", INPUT=dem, ORDER=1, OUTPUT=target)["OUTPUT"] == made
+    assert len(records(made)) == 8
 
 
 @pytest.mark.parametrize("percent", [98, 100])

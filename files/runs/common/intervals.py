@@ -8,7 +8,7 @@ from typing import Any
 from ....core.sampling.options import SamplingOptions
 from ....core.sampling.results import SamplingResult
 from ... import legends
-from ...protocols import Column, Results
+from ...protocols import Column, Point, Results
 from ...reports.sampling import page
 from ...vectors import wkb
 from .run import Run
@@ -27,9 +27,9 @@ class Intervals:
         self._run, self.report = run, run.report()
         self._table: Any = None
 
-    def place(self, crs: str | None) -> None:
+    def place(self, crs: str | None, near: Point = (0, 0)) -> None:
         """Ask for OUTPUT, as lines in a CRS, or with None as a plain table."""
-        self._table = self._run.table("OUTPUT", 0 if crs is None else wkb.LINES, crs or "")
+        self._table = self._run.table("OUTPUT", 0 if crs is None else wkb.LINES, crs or "", near)
 
     def finish(
         self,

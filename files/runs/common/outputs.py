@@ -10,7 +10,7 @@ from ....core.errors import InputError, arg
 from ....core.tiles.runner import Runner
 from ....declarations.common.kinds import Declaration
 from ...legends import Style
-from ...protocols import Column, FeatureSource, Rows, Target
+from ...protocols import Column, FeatureSource, Point, Rows, Target
 from ...publishing.appending import appending
 from ...publishing.slots import Slot
 from ...publishing.staging import Staging
@@ -73,9 +73,11 @@ class Outputs:
         self.legends[name] = lambda: style(sample_values(made[name]))
         return self._rasters[-1]
 
-    def table(self, name: str, shape: int, crs: str) -> Callable[..., None]:
+    def table(self, name: str, shape: int, crs: str, near: Point) -> Callable[..., None]:
         sink = (
-            FileSink(self._slots[name], shape, crs, self._runner) if name in self._slots else None
+            FileSink(self._slots[name], shape, crs, near, self._runner)
+            if name in self._slots
+            else None
         )
 
         def fill(columns: Sequence[Column], rows: Iterable[Any], legend: Any = None) -> None:
@@ -124,10 +126,7 @@ class Outputs:
         self._staging.commit(runner.stage(1, 1))
         for name, slot in self._slots.items():
             self._made[name] = slot.address
-            if not slot.target.layer and slot.file.others(slot.kind):
-                runner.warn(
-                    f"{slot.target.path} keeps its other layers. The new one is {slot.layer}."
-                )
+            slot.tell_of_others(runner.warn)
         return self._made
 
 

@@ -22,6 +22,7 @@ from ...protocols import (
     Bounds,
     FeatureSource,
     Host,
+    Point,
     RasterLayer,
     Results,
 )
@@ -172,12 +173,14 @@ class Run:
         layout = Layout(dem.grid, [(band, dem.declared_unit)], dem.height_type)
         return self.raster(name, layout, style)
 
-    def table(self, name: str, shape: int = 0, crs: str = "") -> Callable[..., None] | None:
+    def table(
+        self, name: str, shape: int = 0, crs: str = "", near: Point = (0, 0)
+    ) -> Callable[..., None] | None:
         """Return a function that takes a vector output's columns, rows, and perhaps legend.
 
-        `shape` is one of `wkb`'s, or 0 for no geometry.
+        `shape` is one of `wkb`'s, or 0 for no geometry. The format is tried `near` the data.
         """
-        return None if self[name] is None else self._outputs.table(name, shape, crs)
+        return None if self[name] is None else self._outputs.table(name, shape, crs, near)
 
     def file(self, name: str) -> str:
         """Return the path at which to write a file output."""

@@ -181,3 +181,28 @@ def test_a_shapefiles_stale_index_and_crs_go(run, tmp_path):
     run("terraintypes", INPUT=write_raster(tmp_path / "dem.tif", Z, crs=""), OUTPUT=target)
     assert names(tmp_path) == ["dem.tif", "site.cpg", "site.dbf", "site.shp", "site.shx"]
     assert len(records(target)) == 4
+
+
+@pytest.mark.parametrize("code", ["2154", "2056", "5514", "31467", "2193", "4326", "4326+5773"])
+def test_one_crs_in_two_dialects_is_shared(run, tmp_path, code):
+    dem = write_raster(
+        tmp_path / "dem.tif", Z, crs=f"EPSG:{code}", transform=(9, 0.01, 0, 9, 0, -0.01)
+    )
+    given = {"INPUT": dem, "TARGET": 2, "VALUE": 5}
+    run("selectpoints", OUTPUT=tmp_path / "a.csv", SURFACE=tmp_path / "a.asc", **given)
+    before = (tmp_path / "a.prj").read_bytes()
+    for name in ("a.shp", "a.csv"):
+        run("selectpoints", OUTPUT=tmp_path / name, **given)
+    assert (tmp_path / "a.prj").read_bytes() == before
+
+
+def test_but_not_one_projection_on_two_datums(run, tmp_path):
+    shapefile(tmp_path, "EPSG:28355")
+    given = {"INPUT": write_raster(tmp_path / "dem.tif", Z, crs="EPSG:7855")}
+    refused(run, tmp_path, "belongs to", "fillvoids", OUTPUT=tmp_path / "site.asc", **given)
+
+
+def test_a_stale_world_file_goes(run, dem, tmp_path):
+    for options, there in (("TFW=YES", True), ("", False)):
+        run("fillvoids", INPUT=dem, OUTPUT=tmp_path / "a.tif", CREATION_OPTIONS=options)
+        assert (tmp_path / "a.tfw").exists() == there

@@ -240,3 +240,40 @@ def test_a_workbook_is_not_emptied_for_one_sheet(run, dem, tmp_path):
     run("trendsurface", TERMS=f"{tmp_path}/a.xlsx|layername=first", **given)
     with pytest.raises(InputError, match="would lose first"):
         run("trendsurface", TERMS=f"{tmp_path}/a.xlsx|layername=second", **given)
+
+
+def test_points_and_a_table_go_into_one_package_together(run, package):
+    given = {name: f"{package}|layername={name}" for name in ("RESIDUAL", "ANOVA", "TERMS")}
+    made = run("trendsurfacepoints", INPUT=package, FIELD="h", ORDER=1, OUTPUT=".tif", **given)
+    assert [len(records(made[name])) for name in ("RESIDUAL", "TERMS")] == [25, 3]
+    assert_intact(package)
+
+
+def test_a_second_raster_leaves_the_firsts_notes_and_says_how_to_open_it(run, package, tmp_path):
+    (notes := tmp_path / "spots.gpkg.aux.xml").write_text("<PAMDataset/>")
+    run("fillvoids", INPUT=package, OUTPUT=f"{package}|layername=filled")
+    assert notes.exists()
+    assert f"opens as GPKG:{package}:ground." in run.warnings
+
+
+@pytest.mark.parametrize("name", ["#1", "(a) b", "gpkg_a", "sqlite_a"])
+def test_any_file_name_gives_its_layers_a_name(run, dem, tmp_path, name):
+    given = dict.fromkeys(("OUTPUT", "RESIDUAL", "TERMS"), tmp_path / f"{name}.gpkg")
+    made = run("trendsurface", INPUT=dem, ORDER=1, **given)
+    assert (read_raster(made["RESIDUAL"]).shape, len(records(made["TERMS"]))) == (Z.shape, 3)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4979", "EPSG:32633+5773", "EPSG:4326", ""])
+def test_other_crss_and_an_odd_name_go_into_a_package(run, package, tmp_path, crs):
+    dem = write_raster(tmp_path / "a.tif", Z[:30], crs=crs, transform=(9, 1, 0, 40, 0, -1))
+    given = {"INPUT": dem, "TARGET": 2, "VALUE": 5}
+    for path in (package, tmp_path / "new.gpkg"):
+        made = run(
+            "selectpoints", OUTPUT=f"{path}|layername=a{{0}} '?", SURFACE=f"GPKG:{path}:b", **given
+        )
+        assert len(records(made["OUTPUT"])) == 5
+    found = [
+        gdal.Open(f"GPKG:{path}:b").GetProjection() for path in (package, tmp_path / "new.gpkg")
+    ]
+    assert found[0] == found[1]
+    assert len(layers(package)) == 4

@@ -139,3 +139,33 @@ def test_options_that_cannot_work_are_refused_before_the_work(run, tmp_path):
     with pytest.raises(InputError, match=r"With these CREATION_OPTIONS.*GDAL says"):
         run("generalize", INPUT=dem, OUTPUT=".tif", CREATION_OPTIONS="COMPRESS=JPEG")
     assert max(run.log.steps) <= 8
+
+
+@pytest.mark.parametrize("extension", RASTER_FORMATS)
+@pytest.mark.parametrize(
+    ("crs", "transform"),
+    [
+        ("EPSG:4326", (200, 0.01, 0, 20, 0, -0.01)),
+        ("EPSG:3031", (1e5, 10, 0, 1e5, 0, -10)),
+        ("+proj=eqc +R=3396190", NORTH_UP),
+        ("EPSG:2056", (26e5, 10, 0, 12e5, 0, -10)),
+    ],
+)
+def test_other_crss(run, tmp_path, extension, crs, transform):
+    dem = write_raster(tmp_path / "dem.tif", UNIT.astype(np.float32), crs=crs, transform=transform)
+    if (extension, crs) == ("nc", "EPSG:2056"):
+        with pytest.raises(InputError, match="cannot hold"):
+            run("fillvoids", INPUT=dem, OUTPUT=".nc")
+    else:
+        z, corners, _ = on_the_map(run("fillvoids", INPUT=dem, OUTPUT=f".{extension}")["OUTPUT"])
+        assert_array_equal(z, read_raster(dem))
+        assert_allclose(corners % 360, on_the_map(dem)[1] % 360)
+
+
+@pytest.mark.parametrize(
+    ("options", "warns"), [("TILE_FORMAT=PNG", True), ("BLOCKSIZE=512", False)]
+)
+def test_options_that_change_the_heights_are_told(run, tmp_path, options, warns):
+    dem = write_raster(tmp_path / "dem.tif", UNIT.astype(np.float32))
+    run("fillvoids", INPUT=dem, OUTPUT=".gpkg", CREATION_OPTIONS=options)
+    assert ("does not keep its values" in run.warnings) == warns

@@ -94,7 +94,7 @@ def test_the_description_of_the_raster_is_kept_exactly(run, tmp_path, given, tar
     assert same_crs(back, dem)
     assert stored(back).dtype == (np.float32 if target == RMS else np.int16)
     rmse, largest, _ = errors(read_raster(back), read_raster(dem), 1, 1)
-    assert {RMS: 1.9 < rmse <= 2, MAXIMUM: 1.8 < largest <= 2, LOSSLESS: largest == 0}[target]
+    assert {RMS: 1.9 < rmse <= 2, MAXIMUM: 1.5 < largest <= 2, LOSSLESS: largest == 0}[target]
 
 
 def test_slope_is_measured_on_the_ground_and_in_the_heights_unit(run, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from osgeo import ogr, osr
+from osgeo import gdal, ogr, osr
 from support.disks import names
 from support.files import records, wkt, write_raster, write_vector
 from support.terrain import hills
@@ -100,7 +100,7 @@ def test_a_crs_that_a_format_cannot_state_is_converted(run, tmp_path):
         tmp_path / "dem.tif", hills((20, 20)), crs=crs, transform=(5e5, 1, 0, 20, 0, -1)
     )
     (tile,) = records(run("terraintypes", INPUT=dem, OUTPUT=".geojson")["OUTPUT"])
-    assert "so it is in EPSG:4326" in run.warnings
+    assert "so it is in WGS 84" in run.warnings
     assert_allclose(
         tile["geometry"].GetEnvelope(), [7.5, 7.5 + 20 / 111_319, 0, 20 / 110_574], atol=1e-8
     )
@@ -156,3 +156,40 @@ def test_any_text_comes_back_with_at_most_a_guard(tmp_path_factory, texts):
         assert not row["a"].lstrip().startswith(tuple("=+-@")) or set(text.strip()[1:]) <= set(
             "1.,"
         )
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "sqlite", "tab"])
+def test_fields_that_a_format_has_its_own_use_for(run, tmp_path, extension):
+    fields = "fid", "geom", "geometry"
+    rows = [(f"POINT({n % 3} {n // 3})", n % 2, *[f"Щука {n}"] * 3) for n in range(9)]
+    uri = "Point?field=h:double" + "".join(f"&field={name}:string" for name in fields)
+    spots = write_vector(tmp_path / "a.geojson", uri, rows, "GeoJSON")
+    given = {"FIELD": "h", "ORDER": 1, "OUTPUT": ".tif", "RESIDUAL": f".{extension}"}
+    last = records(run("trendsurfacepoints", INPUT=spots, **given)["RESIDUAL"])[-1]
+    assert [last[name] for name in fields] == ["Щука 8"] * 3
+
+
+@pytest.mark.parametrize("extension", ["gml", "kml", "tab", "geojson"])
+@pytest.mark.parametrize(
+    ("crs", "x", "y"),
+    [("26915+5703", 5e5, 5e6), ("5514", -742_000, -1_043_000), ("2227", 6e6, 2.1e6)],
+)
+def test_national_and_compound_crss_keep_their_place(run, tmp_path, extension, crs, x, y):
+    place = {"crs": f"EPSG:{crs}", "transform": (x, 10, 0, y, 0, -10)}
+    dem = write_raster(tmp_path / "dem.tif", hills((20, 20)), **place)
+    made = run("terraintypes", INPUT=dem, OUTPUT=f".{extension}")["OUTPUT"]
+    dataset = gdal.OpenEx(made, open_options=["FORCE_SRS_DETECTION=YES"] * (extension == "gml"))
+    systems = dataset.GetLayer(0).GetSpatialRef().Clone(), osr.SpatialReference(wkt(place["crs"]))
+    for system in systems:
+        system.DemoteTo2D()
+        system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    tile = dataset.GetLayer(0).GetNextFeature()
+    centre = tile.GetGeometryRef().Centroid().GetPoint_2D()
+    back = osr.CoordinateTransformation(*systems).TransformPoint(*centre)
+    assert_allclose(back[:2], (x + 100, y - 100), rtol=0, atol=1)
+
+
+def test_another_planet_is_not_put_on_earth(run, tmp_path):
+    dem = write_raster(tmp_path / "dem.tif", hills((20, 20)), crs="+proj=eqc +R=3396190")
+    with pytest.raises(InputError, match="would not keep its place and CRS"):
+        run("terraintypes", INPUT=dem, OUTPUT=".geojson")
