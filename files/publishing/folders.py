@@ -13,9 +13,10 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Callable
 
 from ...core.errors import InputError
 
@@ -26,6 +27,7 @@ _LOCK, _PROBE_BYTES = "lock", 4096
 _NAME = re.compile(r"\.orometry-([0-9a-f]{12}|\w{8})")
 #: A lock may not reach another computer. Its folders count as live until they are so old.
 _FORSAKEN_SECONDS = 7 * 86_400
+_TURN_SECONDS = 60
 
 
 def _lock(descriptor: int) -> None:
@@ -46,7 +48,7 @@ def _computer() -> bytes:
 def _is_dead(folder: Path) -> bool:
     if (folder / _LOCK).exists():
         with open(folder / _LOCK, "r+b", buffering=0) as lock:
-            # Empty if its run has only just begun, or if the drive has no locks.
+            # Empty if its run has only just begun or ended, or if the drive has no locks.
             if os.fstat(lock.fileno()).st_size:
                 _lock(lock.fileno())
                 if lock.read() == _computer():
@@ -65,14 +67,14 @@ def _settle(folder: Path) -> None:
             os.replace(path, folder.parent / path.name)
 
 
-def _remove(folder: Path) -> None:
+def _empty(folder: Path) -> None:
+    """Leave only the lock, so that a folder whose removal is cut short is still known for dead."""
+    _settle(folder)
     # A job that outlives a cancel must find no path by which to add a file.
     with suppress(OSError):
         (folder / NEW).rename(folder / "dropped")
-    # The lock goes last, so that a folder whose removal is cut short is still known for dead.
     for inner in filter(Path.is_dir, list(folder.iterdir())):
         shutil.rmtree(inner, ignore_errors=True)
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def clear_dead(parent: Path) -> None:
@@ -80,8 +82,8 @@ def clear_dead(parent: Path) -> None:
     for folder in list(parent.glob(".orometry-*")):
         with suppress(OSError):
             if _NAME.fullmatch(folder.name) and not folder.is_symlink() and _is_dead(folder):
-                _settle(folder)
-                _remove(folder)
+                _empty(folder)
+                shutil.rmtree(folder)
 
 
 class Folder:
@@ -91,8 +93,9 @@ class Folder:
     out of its folder can be opened by the owner alone.
     """
 
-    def __init__(self, parent: Path | None) -> None:
-        self.path = (parent or Path(tempfile.gettempdir())) / f".orometry-{uuid.uuid4().hex[:12]}"
+    def __init__(self, parent: Path | None, name: str = "") -> None:
+        mark = (uuid.uuid5(uuid.NAMESPACE_URL, name) if name else uuid.uuid4()).hex[:12]
+        self.path = (parent or Path(tempfile.gettempdir())) / f".orometry-{mark}"
         with suppress(OSError):
             clear_dead(self.path.parent)
         self.path.mkdir(0o777 if parent else 0o700)
@@ -103,7 +106,7 @@ class Folder:
             (self.path / NEW).mkdir()
             self._lock = open(self.path / _LOCK, "wb", buffering=0)  # noqa: SIM115
         except OSError:
-            _remove(self.path)
+            shutil.rmtree(self.path, ignore_errors=True)
             raise
         with suppress(OSError):
             _lock(self._lock.fileno())
@@ -131,5 +134,24 @@ class Folder:
         """An earlier output that cannot be put back keeps the folder, for a later run to try."""
         with suppress(OSError):
             with self._lock:
-                _settle(self.path)
-            _remove(self.path)
+                _empty(self.path)
+                # Or another run could clear it, and put its own there for us to remove.
+                self._lock.truncate(0)
+            shutil.rmtree(self.path, ignore_errors=True)
+
+
+@contextmanager
+def turn_at(path: Path, tick: Callable[[], object]) -> Iterator[None]:
+    """Wait until no other run is publishing at a path, or for so long that none can be."""
+    folder, until = None, time.monotonic() + _TURN_SECONDS
+    while folder is None and time.monotonic() < until:
+        try:
+            folder = Folder(path.parent, path.name.casefold())
+        except (FileExistsError, PermissionError):
+            tick()
+            time.sleep(0.05)
+    try:
+        yield
+    finally:
+        if folder is not None:
+            folder.remove()

@@ -37,6 +37,7 @@ class StagedFile:
         self.path = self.folder.path / NEW / self.place.name
         #: The kinds of the layers that are there already, by their names in lower case.
         self.earlier: dict[str, str] = {}
+        self._copied: list[tuple[int, int]] | None = None
         #: The files of its last trial.
         self.tried: list[Path] = []
 
@@ -50,15 +51,33 @@ class StagedFile:
         return self.place.suffix.lower() == GEOPACKAGE and packages.CONTENTS in self.earlier
 
     def look(self, tick: Callable[[], object]) -> None:
-        """See what is there. A plain SQLite file is changed in a copy."""
+        """See what is there."""
         if self.virtual:
             self.place = self.folder.path / HOME / self.place.name
             self.place.parent.mkdir()
             if self.has_layers:
                 virtual.fetch(self.given, self.place)
         self.earlier = packages.layers_in(self.place, tick) if self.has_layers else {}
-        if self.earlier and self.place.suffix.lower() in SQLITE:
-            packages.copy_database(self.place, self.path)
+
+    def _stamp(self) -> list[tuple[int, int]]:
+        files = filter(Path.exists, (self.place, Path(f"{self.place}-wal")))
+        return [(each.st_size, each.st_mtime_ns) for each in map(Path.stat, files) if each.st_size]
+
+    def seed(self, tick: Callable[[], object]) -> None:
+        """Call this before writing a table. A plain SQLite file is changed in a copy."""
+        if self.place.suffix.lower() in SQLITE and not self.path.exists():
+            self._copied = self._stamp()
+            if packages.layers_in(self.place, tick):
+                packages.copy_database(self.place, self.path)
+
+    def look_again(self, tick: Callable[[], object]) -> None:
+        """Another run may have made the file meanwhile, or changed it."""
+        if self._copied not in (None, self._stamp()):
+            raise InputError(
+                f"{self.given} was changed while the output was written, and that change would be "
+                "lost. Run again, or use a GeoPackage."
+            )
+        self.earlier = packages.layers_in(self.place, tick)
 
     def others(self, kind: str) -> int:
         """Count the layers of a kind that are there, and stay."""

@@ -15,7 +15,7 @@ from ..gdal_calls import file_size, release
 from ..protocols import Target
 from . import packages, virtual
 from .companions import Surroundings, alike
-from .folders import NEW, OLD, REPLACED, Folder
+from .folders import NEW, OLD, REPLACED, Folder, turn_at
 from .inputs import Read, behind, is_part, same_file
 from .slots import GEOPACKAGE, Slot, StagedFile
 
@@ -147,7 +147,7 @@ class Staging:
         _by_place((each, each.tried) for each in self._files)
 
     def last(self, step: Callable[[], object]) -> None:
-        """Have `commit` end with a step that cannot be undone. If it fails, the files are."""
+        """Have `commit` end with a step that cannot be undone. If it fails, the files go back."""
         self._last.append(step)
 
     def _moves(self) -> list[Move]:
@@ -169,11 +169,15 @@ class Staging:
     def commit(self, runner: Runner | None = None) -> None:
         """Put every output in its place. If one cannot be, undo the others."""
         self._tick = partial((runner or Runner()).tick, 1.0)
-        for file in self._files:
-            if file.place.suffix.lower() == GEOPACKAGE:
-                # Another run may have made it meanwhile.
-                file.earlier = packages.layers_in(file.place, self._tick)
-            file.require_room(file.path.parent)
+        with ExitStack() as turns:
+            for file in sorted(self._files, key=lambda each: each.place):
+                if file.has_layers:
+                    turns.enter_context(turn_at(file.place, self._tick))
+                    file.look_again(self._tick)
+                file.require_room(file.path.parent)
+            self._publish()
+
+    def _publish(self) -> None:
         moves = self._moves()
         with ExitStack() as opened, ExitStack() as undoing:
             steps: list[Callable[[], object]] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -126,6 +127,7 @@ class FileSink:
         if slot.target.driver == TEXT:
             self._write_text(slot.file.path, rows)
             return
+        slot.file.seed(partial(runner.tick, 0.0))
         with checked(self._problem, warnings=said):
             written = self._format.write(slot.path, rows)
         slot.file.require_room(slot.file.path.parent)

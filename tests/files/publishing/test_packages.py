@@ -3,6 +3,8 @@
 import itertools
 import sqlite3
 import struct
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import numpy as np
@@ -277,3 +279,36 @@ def test_other_crss_and_an_odd_name_go_into_a_package(run, package, tmp_path, cr
     ]
     assert found[0] == found[1]
     assert len(layers(package)) == 4
+
+
+def test_runs_that_end_together_all_keep_their_layers_in_a_new_package(dem, tmp_path):
+    def go(name):
+        def progress(fraction):
+            if fraction == 1 and name not in arrived:
+                arrived.add(name)
+                together.wait(60)
+
+        return files.fill_voids(
+            dem, f"{tmp_path}/new.gpkg|layername={name}", progress=progress, host=quiet
+        )
+
+    arrived, together, quiet = set(), threading.Barrier(4), files.Host(warn=lambda _: None)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(go, "abcd"))
+    assert layers(tmp_path / "new.gpkg") == dict.fromkeys("abcd", GRID)
+    assert names(tmp_path) == ["dem.tif", "new.gpkg"]
+
+
+def test_a_change_to_an_sqlite_file_during_the_run_is_not_lost(dem, tmp_path):
+    def meanwhile(fraction):
+        if fraction >= late and not query(path, "SELECT * FROM sqlite_master WHERE name = 'notes'"):
+            query(path, "CREATE TABLE notes (text)")
+
+    path, late = tmp_path / "a.sqlite", 0.5
+    for progress in (None, meanwhile):
+        files.terrain_types(dem, path, progress=progress)
+    query(path, "DROP TABLE notes")
+    late = 1
+    with pytest.raises(InputError, match="was changed while"):
+        files.terrain_types(dem, path, progress=meanwhile)
+    assert query(path, "SELECT * FROM notes") == []
