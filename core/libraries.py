@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
-from contextlib import nullcontext
 from importlib import import_module
 from types import ModuleType
 
@@ -27,7 +26,7 @@ def fault(library: str, *, quick: bool = False) -> str:
     """Say what is wrong with a library, such as "is not installed"; "" if it loads."""
     for part in _PARTS[library][: 1 if quick else None]:
         try:
-            with nullcontext() if part in sys.modules else memory.loading():
+            with memory.loading(part):
                 import_module(part)
         except MemoryError:
             raise

@@ -63,10 +63,12 @@ def require_room(size: int = 0) -> None:
 
 
 @contextmanager
-def loading() -> Iterator[None]:
+def loading(module: str) -> Iterator[None]:
     """Import a library in this block. OpenBLAS starts no threads of its own if they may not fit."""
-    require_room(_BUFFER)
-    tight = _BLAS_THREADS not in os.environ and not has_room((os.cpu_count() or 1) * _THREAD)
+    tight = False
+    if module not in sys.modules:
+        require_room(_BUFFER)
+        tight = _BLAS_THREADS not in os.environ and not has_room((os.cpu_count() or 1) * _THREAD)
     if tight:
         os.environ[_BLAS_THREADS] = "1"
     try:

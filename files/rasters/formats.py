@@ -162,7 +162,7 @@ def _misplaced(found: Grid, wanted: Grid) -> str:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Rehearsal:
     conversion: Conversion
     #: What was lost, or "".
     fault: str
@@ -176,7 +176,7 @@ class _Trial:
         return bool(self.fault), "GDAL" in self.fault, self.error, bool(self.warnings)
 
 
-def _try(form: Format, conversion: Conversion) -> _Trial:
+def _try(form: Format, conversion: Conversion) -> _Rehearsal:
     """Write a few cells, and read them back."""
     whole = Window.whole(tuple(map(min, conversion.wanted.grid.shape, _TRIAL)))  # type: ignore[arg-type]
     wanted, written = (
@@ -196,7 +196,7 @@ def _try(form: Format, conversion: Conversion) -> _Trial:
         form.copy(tiff, path, written)
     if failures:
         form.slot.file.require_room(folder, failed=True)
-        return _Trial(
+        return _Rehearsal(
             conversion, f"it. GDAL says: {' '.join(failures[0].split()).rstrip('.')}", 1, said
         )
     form.slot.rehearse(folder)
@@ -205,7 +205,7 @@ def _try(form: Format, conversion: Conversion) -> _Trial:
     )
     if fault:
         form.slot.file.require_room(folder, failed=True)
-    return _Trial(conversion, fault, error, said)
+    return _Rehearsal(conversion, fault, error, said)
 
 
 def _compare(form: Format, path: str, grid: Grid, truth: NDArray) -> tuple[str, float]:
@@ -222,7 +222,7 @@ def _compare(form: Format, path: str, grid: Grid, truth: NDArray) -> tuple[str, 
     return "its values" * (error > 2.0**-23), error if error > 1e-15 else 0.0
 
 
-def _best(form: Format, layout: Layout) -> _Trial:
+def _best(form: Format, layout: Layout) -> _Rehearsal:
     trials = []
     for conversion in conversions(layout):
         trials.append(_try(form, conversion))
@@ -233,7 +233,7 @@ def _best(form: Format, layout: Layout) -> _Trial:
 
 def fitted(form: Format, layout: Layout, warn: Callable[[str], object]) -> Conversion:
     """Find how a format can hold an output, or refuse it. Of what the options lose, only warn."""
-    found, plain = _Trial(Conversion(layout, layout), "", 0, []), replace(form, options={})
+    found, plain = _Rehearsal(Conversion(layout, layout), "", 0, []), replace(form, options={})
     if form.driver not in WHOLE:
         found = _best(plain, layout)
     if form.options and found.fault:
