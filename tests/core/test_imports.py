@@ -26,7 +26,9 @@ def standard_library():
     if sys.version_info >= (3, 10):
         return sys.stdlib_module_names
     folders = [sysconfig.get_path("stdlib"), sysconfig.get_config_var("DESTSHARED")]
-    return {each.name for each in pkgutil.iter_modules(folders)} | set(sys.builtin_module_names)
+    found = {each.name for each in pkgutil.iter_modules(folders)}
+    # Only Windows has the last.
+    return {*found, *sys.builtin_module_names, "msvcrt"}
 
 
 def nodes(path):
