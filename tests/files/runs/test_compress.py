@@ -87,14 +87,15 @@ def test_each_target_has_its_own_default(run, dem):
     ids=["degrees", "rotated and scaled", "flipped with no CRS", "compound"],
 )
 def test_the_description_of_the_raster_is_kept_exactly(run, tmp_path, given, target):
-    z = np.where(VOID, -32768, Z).astype(np.int16)
+    # With a tenth of the relief, a tighter tolerance would give the smaller file, and be taken.
+    z = np.where(VOID, -32768, Z / given.get("scale", 1)).astype(np.int16)
     dem = write_raster(tmp_path / "dem.tif", z, nodata=-32768, **given)
     _, back = round_trip(run, dem, TARGET=target, VALUE=2)
     assert facts(back) == facts(dem)
     assert same_crs(back, dem)
     assert stored(back).dtype == (np.float32 if target == RMS else np.int16)
     rmse, largest, _ = errors(read_raster(back), read_raster(dem), 1, 1)
-    assert {RMS: 1.9 < rmse <= 2, MAXIMUM: 1.5 < largest <= 2, LOSSLESS: largest == 0}[target]
+    assert {RMS: 1.9 < rmse <= 2, MAXIMUM: 1.8 < largest <= 2, LOSSLESS: largest == 0}[target]
 
 
 def test_slope_is_measured_on_the_ground_and_in_the_heights_unit(run, tmp_path):
