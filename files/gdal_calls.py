@@ -71,6 +71,11 @@ def checked(
         raise InputError(f"{problem} GDAL says: {failures[0]}")
 
 
+def as_clause(message: str) -> str:
+    """Fit one of GDAL's messages into a sentence of ours."""
+    return f"GDAL says: {' '.join(message.split()).rstrip('.')}"
+
+
 def release(error: BaseException | None) -> None:
     """Close the datasets that only an error's traceback keeps open: Windows moves no open file."""
     while error is not None:

@@ -92,6 +92,13 @@ class Column(NamedTuple):
     precision: int = 0
 
 
+def free_ending(names: Sequence[str], columns: Iterable[Column]) -> str:
+    """Return the first of "", "_1", "_2"… with which none of the names is a column's."""
+    taken = {column.name.lower() for column in columns}
+    endings = ("", *(f"_{n + 1}" for n in range(len(taken))))
+    return next(end for end in endings if not any(n.lower() + end in taken for n in names))
+
+
 class FeatureSource(Protocol):
     name: str
     #: The file that holds the features, or "".

@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ..gdal_calls import collected
 from .folders import Folder
 from .inputs import own_files
-from .slots import GEOPACKAGE, SQLITE
+from .targets import DATABASES
 
 
 def _count(path: str, layer: str) -> int:
@@ -28,7 +28,7 @@ def _count(path: str, layer: str) -> int:
 @contextmanager
 def appending(path: str, layer: str, rows: int) -> Iterator[None]:
     """Put the file back as it was, unless it has gained the rows. A database rolls itself back."""
-    before, database = _count(path, layer), path.lower().endswith((GEOPACKAGE, *SQLITE))
+    before, database = _count(path, layer), path.lower().endswith(DATABASES)
     files = [] if database else [Path(os.path.realpath(each)) for each in own_files(path, "table")]
     folder, kept = Folder(Path(os.path.realpath(path)).parent), {}
     try:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from osgeo import gdal
 
 from ..gdal_calls import collected, decoded, file_chunks, file_start
-from .targets import RASTER_TABLE
+from .targets import DATABASES, RASTER_TABLE
 
 _REFERENCE = re.compile(
     rb"<(SourceFilename|SourceDataset|SrcDataSource)\b([^>]*)>(?:<!\[CDATA\[)?([^<]+?)(?:]]>)?</",
@@ -22,7 +22,6 @@ _REFERENCE = re.compile(
 _ARCHIVE = re.compile(r"(/vsi(zip|gzip|tar|7z|rar)/+?\{?)+")
 #: As in NETCDF:"dem.nc":z, and GTIFF_DIR:2:dem.tif.
 _PART = re.compile(r'[A-Za-z][\w]+:(?:[^"]*"(.+)".*|\d+:(.+)|((?:[A-Za-z]:)?[^:]+):.*)')
-_DATABASES = ".gpkg", ".sqlite"
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:
@@ -99,7 +98,7 @@ def behind(given: Read) -> list[Read]:
         found[Read(path, kind, named or layer)] = None
         # A remote tile refers to no file of ours, and closing a database would drop its locks.
         remote = path.startswith("/vsi") and not path.startswith("/vsimem/")
-        if kind != "file" and not remote and not path.lower().endswith(_DATABASES):
+        if kind != "file" and not remote and not path.lower().endswith(DATABASES):
             waiting += [Read(*each) for each in _references(source)]
     return list(found)
 
@@ -109,6 +108,6 @@ def is_part(path: str | Path, read: Read) -> bool:
     own, other = Path(read.path), Path(path)
     near = other.name.lower().startswith(own.stem.lower()) and same_file(own.parent, other.parent)
     # Opening a grid in text takes as long as reading it.
-    if not near or read.kind == "file" or own.suffix.lower() in (".xyz", *_DATABASES):
+    if not near or read.kind == "file" or own.suffix.lower() in (".xyz", *DATABASES):
         return False
     return any(same_file(path, each) for each in own_files(read.path, read.kind))

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ..protocols import Target
 from . import packages, virtual
 from .folders import HOME, NEW, Folder
+from .targets import DATABASES, GEOPACKAGE, SQLITE
 
-GEOPACKAGE, SQLITE = ".gpkg", (".sqlite", ".db")
 _MOST_WARNINGS = 5
 
 
@@ -43,7 +43,7 @@ class StagedFile:
 
     @property
     def has_layers(self) -> bool:
-        return self.place.suffix.lower() in (GEOPACKAGE, *SQLITE)
+        return self.place.suffix.lower() in DATABASES
 
     @property
     def merges(self) -> bool:

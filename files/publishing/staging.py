@@ -17,7 +17,8 @@ from . import packages, virtual
 from .companions import Surroundings, alike
 from .folders import NEW, OLD, REPLACED, Folder, turn_at
 from .inputs import Read, behind, is_part, same_file
-from .slots import GEOPACKAGE, Slot, StagedFile
+from .slots import Slot, StagedFile
+from .targets import GEOPACKAGE
 
 Move = tuple[Path, Path]
 

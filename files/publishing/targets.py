@@ -7,6 +7,9 @@ import re
 from ...core.errors import InputError
 from ..protocols import Target
 
+GEOPACKAGE, SQLITE = ".gpkg", (".sqlite", ".db")
+#: The files that hold several layers, and keep the others when one is written.
+DATABASES = GEOPACKAGE, *SQLITE
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SETTING = re.compile(rf"(\w+)=({_QUOTED}|\S*)")
 _COLUMN = re.compile(r"\s\(([^()]+)\)\s*(?:sql=\s*)?$")

@@ -16,7 +16,7 @@ from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ...declarations.common.formats import RASTER_FORMATS
-from ..gdal_calls import collected, decoded, driver_for, open_raster
+from ..gdal_calls import as_clause, collected, decoded, driver_for, open_raster
 from ..protocols import Target
 from ..publishing.slots import Slot
 from . import ground
@@ -196,9 +196,7 @@ def _try(form: Format, conversion: Conversion) -> _Rehearsal:
         form.copy(tiff, path, written)
     if failures:
         form.slot.file.require_room(folder, failed=True)
-        return _Rehearsal(
-            conversion, f"it. GDAL says: {' '.join(failures[0].split()).rstrip('.')}", 1, said
-        )
+        return _Rehearsal(conversion, f"it. {as_clause(failures[0])}", 1, said)
     form.slot.rehearse(folder)
     fault, error = _compare(
         form, path, wanted.grid, wanted.grid.flipped(heights_of(wanted, sample))

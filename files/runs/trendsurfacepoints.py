@@ -26,6 +26,7 @@ from ..protocols import (
     Progress,
     RasterOut,
     Results,
+    free_ending,
 )
 from ..rasters.ground import ground_spacing
 from ..rasters.layout import Layout
@@ -55,11 +56,10 @@ def _residuals(
 
     Fields left by an earlier trend surface are kept, under names such as `trend_1`.
     """
-    columns, taken = list(layer.columns), {column.name.lower() for column in layer.columns}
+    columns = list(layer.columns)
     for at, column in enumerate(columns):
         if (name := column.name.lower()) in _ADDED:
-            free = (f"{name}_{n}" for n in range(1, len(columns) + 1))
-            columns[at] = column._replace(name=next(other for other in free if other not in taken))
+            columns[at] = column._replace(name=name + free_ending([name], layer.columns))
     ids, xyz = shapes.ids[shapes.vertex_owners[used]], shapes.xyz[used, : 2 + layer.has_z]
     by_id = ids.argsort(kind="stable")
     ids, table = memoryview(ids[by_id]), np.column_stack([xyz, trend, residual])[by_id]

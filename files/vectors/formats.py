@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from osgeo import gdal, ogr
 from ...core.errors import InputError
 from ...declarations.common.formats import VECTOR_FORMATS
 from ..gdal_calls import collected, configured, driver_for
-from ..protocols import Column, Rows, Target
+from ..protocols import Column, Rows, Target, free_ending
 from ..publishing.slots import Slot
 from ..rasters import ground
 from .reading import TYPES
@@ -61,12 +61,6 @@ def _is_key(column: Column, key: str) -> bool:
     return column.name.lower() == key.lower() and column.kind in ("int", "int32")
 
 
-def _free(name: str, columns: Sequence[Column]) -> str:
-    taken = {column.name.lower() for column in columns}
-    names = (name, *(f"{name}_{n + 1}" for n in range(len(taken))))
-    return next(each for each in names if each.lower() not in taken)
-
-
 def _require(success: object) -> None:
     if not success:
         raise RuntimeError(gdal.GetLastErrorMsg() or "nothing")
@@ -100,9 +94,10 @@ class TableFormat:
         options = list(_OPTIONS.get(target.driver, ()))
         if self.slot.file.has_layers:
             shapes = target.geometry or ("geom" if target.driver == "GPKG" else "GEOMETRY")
-            options.append(f"GEOMETRY_NAME={_free(shapes, rows.columns)}")
+            options.append(f"GEOMETRY_NAME={shapes}{free_ending([shapes], rows.columns)}")
         if key := _KEYS.get(target.driver):
-            options.append(f"FID={_free(key, [c for c in rows.columns if not _is_key(c, key)])}")
+            kept = (column for column in rows.columns if not _is_key(column, key))
+            options.append(f"FID={key}{free_ending([key], kept)}")
         if target.driver == "MapInfo File" and int(gdal.VersionInfo()) >= 3100000:
             options.append("ENCODING=UTF-8")
         # The files of a shapefile are named after its layer.

@@ -10,7 +10,7 @@ from typing import Any
 
 from osgeo import ogr
 
-from ..protocols import Column, Rows
+from ..protocols import Column, Rows, free_ending
 from ..rasters.ground import reference
 from . import wkb
 
@@ -30,8 +30,7 @@ def _place_columns(rows: Rows) -> list[Column]:
         names, kind = ["WKT"], "str"
     else:
         names, kind = ["X", "Y", "Z"][: 2 + (rows.shape > wkb.Z and "z" not in taken)], "float"
-    endings = ("", *(f"_{n}" for n in range(1, len(taken) + 1)))
-    end = next(e for e in endings if not taken.intersection(f"{n.lower()}{e}" for n in names))
+    end = free_ending(names, rows.columns)
     return [Column(name + end, kind) for name in names]
 
 

@@ -12,7 +12,7 @@ from osgeo import gdal
 
 from ...core.errors import InputError
 from ...core.tiles.runner import Runner
-from ..gdal_calls import checked, collected, decoded
+from ..gdal_calls import as_clause, checked, collected, decoded
 from ..protocols import Column, Point, Rows
 from ..publishing.slots import Slot
 from ..rasters import ground
@@ -106,11 +106,7 @@ class FileSink:
                     lost = _lost(feature, kept, self._near)
             if failures:
                 placing = re.search("transform|latitude|coordinate|projection", failures[0], re.I)
-                lost = (
-                    _PLACE
-                    if placing
-                    else f"its rows. GDAL says: {' '.join(failures[0].split()).rstrip('.')}"
-                )
+                lost = _PLACE if placing else f"its rows. {as_clause(failures[0])}"
         slot.file.require_room(path.parent, failed=bool(lost))
         if not lost:
             slot.rehearse(path.parent)
