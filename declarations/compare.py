@@ -16,13 +16,15 @@ DECLARATION = Declaration(
         "the report shows heavy tails. The slope error is in degrees, by Zevenbergen and Thorne's "
         "formula.",
         "A reference on another grid or CRS is resampled to the DEM's: interpolated if it is "
-        "coarser, and averaged if it is finer. Feet and metres are converted, but vertical datums "
-        "are not.",
+        "coarser, and averaged if it is finer. Declared units and depths are converted, and so are "
+        "declared vertical datums where PROJ has the geoid's grid. Otherwise a warning tells if "
+        "the differences look like feet against metres, or like a geoid's height.",
     ],
     [
         *dems.DEM, dems.Z_UNIT,
         raster("REFERENCE", "Reference DEM",
             "The heights taken for true, in band 1. Any grid and CRS that overlaps the DEM."),
+        dems.REFERENCE_Z_UNIT,
         dems.CREATION_OPTIONS,
         raster_output("DIFFERENCE", "Difference",
             "DEM minus reference, on the DEM's grid: positive where the DEM is higher.",

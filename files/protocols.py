@@ -6,6 +6,7 @@ What only QGIS can read or write reaches a run in these forms.
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Callable, NamedTuple, Protocol, Union
@@ -140,6 +141,17 @@ class FeatureSink(Protocol):
 
     def write(self, rows: Rows) -> str:
         """Store the rows, whose values are plain and None for null. Returns where they are."""
+
+
+def with_epoch(wkt: str, epoch: float) -> str:
+    """Join a CRS and the decimal year of its coordinates, in WKT's form for that. 0 is none."""
+    return f"COORDINATEMETADATA[{wkt},EPOCH[{epoch!r}]]" if wkt and epoch > 0 else wkt
+
+
+def split_epoch(crs: str) -> tuple[str, float]:
+    """Undo `with_epoch`. Only recent PROJ reads that form, so it never goes to a library."""
+    found = re.fullmatch(r"COORDINATEMETADATA\[(.*),\s*EPOCH\[(\d+\.?\d*)]]", crs, re.DOTALL)
+    return (found[1], float(found[2])) if found else (crs, 0.0)
 
 
 def stated_crs(wkt: str) -> str:

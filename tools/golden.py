@@ -55,6 +55,7 @@ def cases() -> Iterator[tuple[str, np.ndarray, Goal]]:
     yield "slope-float32", hills((72, 80), slope=-2.5).astype("f4"), Goal(RMS_SLOPE, 4)
     yield "height-float64", island((33, 40), "f8"), Goal(RMS_HEIGHT, 1, shoreline=20.5)
     yield "tiles", island((40, 45), "i2"), Goal(RMS_HEIGHT, 0.1)
+    yield "version-2", island((21, 26), "i2"), Goal(LOSSLESS)
     yield "greedy-float32", island((33, 40), "f4"), Goal(RMS_HEIGHT, 1.5, 1, 20.5)
     yield "greedy-float64", hills((30, 41), slope=-4.5), Goal(RMS_SLOPE, 2, 1)
     yield "greedy-pairs", hills((24, 31), slope=-4.5).astype("f4"), Goal(RMS_SLOPE, 2, 1)
@@ -79,6 +80,8 @@ def main() -> None:
         terrain, file = Terrain.of_array(z, (10, 25)), io.BytesIO()
         if name == "tiles":
             terrain = replace(terrain, description=PLACED)
+        if name == "version-2":
+            terrain = replace(terrain, description=replace(PLACED, point=True, epoch=2021.25))
         if name == "maximum-uint64":
             terrain = replace(terrain, description=container.Description(nodata=2**64 - 1))
         with steering(name):

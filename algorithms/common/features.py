@@ -10,7 +10,7 @@ from qgis import core as qgis
 from qgis.PyQt import QtCore
 
 from ...core.errors import InputError
-from ...files.protocols import Column, Rows, stated_crs
+from ...files.protocols import Column, Rows, split_epoch, stated_crs, with_epoch
 from . import tr
 
 #: Qt's number for each kind of column, which is the same in QVariant and in QMetaType.
@@ -23,12 +23,17 @@ _KINDS = {3: "int", 5: "int", **{number: kind for kind, number in _TYPES.items()
 
 def wkt(crs: Any) -> str:
     variant = qgis.QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
-    return stated_crs(crs.toWkt(variant)) if crs.isValid() else ""
+    return (
+        with_epoch(stated_crs(crs.toWkt(variant)), crs.coordinateEpoch()) if crs.isValid() else ""
+    )
 
 
 def qgis_crs(text: str) -> Any:
-    system = qgis.QgsCoordinateReferenceSystem
-    return system.fromWkt(text) if text else system()
+    system, (text, epoch) = qgis.QgsCoordinateReferenceSystem, split_epoch(text)
+    made = system.fromWkt(text) if text else system()
+    if epoch:
+        made.setCoordinateEpoch(epoch)
+    return made
 
 
 def _plain(value: Any) -> Any:

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.given import as_masked, warn_of_degrees
-from ..tiles.markers import without_markers
-from ..tiles.runner import Progress, Runner, log_warning
+from ..screening.given import as_masked, marked_voids, warn_of_degrees
+from ..screening.markers import GapRule
+from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import Packer
 from ..tiles.window import Window
 from . import compression
@@ -97,7 +97,11 @@ def compress(
     terrain, file = Terrain.of_array(as_masked(heights), spacing, z_factor), io.BytesIO()
     if terrain.spacing is not None:
         z, (low, high) = terrain.around(Window.whole(terrain.shape), 0)[2], terrain.limits
-        without_markers(z, log_warning, "are kept as heights. Mask them if they are voids")
+        rule, fate = (
+            GapRule(terrain.dtype, z_factor),
+            "are kept as heights. Mask them if they are voids",
+        )
+        marked_voids(z, rule, terrain.spacing.cell, fate)
         warn_of_degrees(terrain.spacing, terrain.shape, z_factor * (high - low))
     made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
     errors = made.rmse, made.max_error, made.slope_rmse

@@ -17,7 +17,8 @@ from . import points, wire
 from .tile import GREEDY_POINTS
 
 MAGIC = b"\x89ORO\r\n\x1a\n"
-VERSION = 1
+#: The newest. A file gets the oldest version that holds it, so that more releases can open it.
+VERSION = 2
 TYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")))
 #: What a file promises, by the position of TARGET.
 RMS_HEIGHT, RMS_SLOPE, RATIO, MAX_ERROR, LOSSLESS = range(5)
@@ -27,6 +28,9 @@ _MAX_TEXT = 1 << 20
 #: The least that a tile adds to the index, and the most.
 _ENTRY_BYTES = 5, 14
 _PLACED, _MASKED, _REAL_NODATA, _WHOLE_NODATA, _SCALED, _DEFLATED = (1 << bit for bit in range(6))
+_POINT, _DATED = 64, 128
+#: By version, the greatest flags.
+_FLAGS = {1: _POINT - 1, 2: 2 * _DATED - 1}
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Description:
     unit: str = ""
     #: The stored values alone do not tell the voids, so a copy of the raster needs a mask.
     masked: bool = False
+    #: A value is a sample at its cell's centre, and not a mean over the cell.
+    point: bool = False
+    #: The decimal year of the coordinates; 0 for none.
+    epoch: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,7 @@ def _checksum(data: bytes) -> bytes:
 
 
 def _write_description(about: Description) -> bytes:
-    flags, parts = _MASKED * about.masked, []
+    flags, parts = _MASKED * about.masked | _POINT * about.point, []
     if about.transform is not None:
         flags |= _PLACED
         parts.append(wire.real(*about.transform))
@@ -89,6 +97,9 @@ def _write_description(about: Description) -> bytes:
     if (about.scale, about.offset) != (1, 0):
         flags |= _SCALED
         parts.append(wire.real(about.scale, about.offset))
+    if about.epoch:
+        flags |= _DATED
+        parts.append(wire.real(about.epoch))
     text = wire.block(about.unit.encode(errors="replace")) + about.crs.encode(errors="replace")
     deflated = zlib.compress(text, 9)[2:-4]
     if len(deflated) < len(text):
@@ -112,8 +123,8 @@ def _read_texts(data: bytes, deflated: bool) -> tuple[str, str]:
     return unit, crs
 
 
-def _read_description(fields: wire.FieldReader) -> Description:
-    flags = fields.unsigned(2 * _DEFLATED - 1)
+def _read_description(fields: wire.FieldReader, version: int) -> Description:
+    flags = fields.unsigned(_FLAGS[version])
     transform = tuple(fields.real() for _ in range(6)) if flags & _PLACED else None
     nodata = None
     if flags & _WHOLE_NODATA:
@@ -121,15 +132,27 @@ def _read_description(fields: wire.FieldReader) -> Description:
     elif flags & _REAL_NODATA:
         nodata = fields.real()  # type: ignore[assignment]
     scale, offset = (fields.real(), fields.real()) if flags & _SCALED else (1.0, 0.0)
+    if not 0 <= (epoch := fields.real() if flags & _DATED else 0.0) < 10_000:
+        raise wire.damaged("its epoch is no year")
     _, a, b, _, d, e = transform or (0, 1, 0, 0, 0, 1)
     area = a * e - b * d
     if not (all(map(math.isfinite, (*(transform or ()), area, scale, offset))) and area and scale):
         raise wire.damaged("its georeferencing makes no sense")
     unit, crs = _read_texts(fields.rest(), bool(flags & _DEFLATED))
-    return Description(transform, crs, nodata, scale, offset, unit, bool(flags & _MASKED))
+    return Description(
+        transform,
+        crs,
+        nodata,
+        scale,
+        offset,
+        unit,
+        bool(flags & _MASKED),
+        bool(flags & _POINT),
+        epoch,
+    )
 
 
-def _read_header(fields: wire.FieldReader) -> Header:
+def _read_header(fields: wire.FieldReader, version: int) -> Header:
     rows, cols = fields.unsigned(MAX_SIDE, 1), fields.unsigned(MAX_SIDE, 1)
     dtype, method = TYPES[fields.unsigned(len(TYPES) - 1)], fields.unsigned(GREEDY_POINTS)
     if method == GREEDY_POINTS:
@@ -139,7 +162,7 @@ def _read_header(fields: wire.FieldReader) -> Header:
     else:
         tile_shape = fields.unsigned(MAX_TILE, MIN_TILE), fields.unsigned(MAX_TILE, MIN_TILE)
     target, value = fields.unsigned(LOSSLESS), fields.real()
-    about = _read_description(fields)
+    about = _read_description(fields, version)
     if about.nodata is not None and dtype.itemsize == 8 and not holds(dtype, about.nodata):
         raise wire.damaged("its nodata value does not fit its type")
     return Header((rows, cols), dtype, method, tile_shape, target, value, about)
@@ -173,7 +196,8 @@ def front(header: Header, entries: Iterable[Entry]) -> bytes:
     fields += wire.unsigned(header.target) + wire.real(header.value)
     fields += _write_description(header.description)
     index = b"".join(wire.unsigned(e.size) + e.checksum.to_bytes(4, "little") for e in entries)
-    data = MAGIC + wire.unsigned(VERSION) + wire.block(fields) + wire.block(index)
+    version = 2 if header.description.point or header.description.epoch else 1
+    data = MAGIC + wire.unsigned(version) + wire.block(fields) + wire.block(index)
     return data + _checksum(data)
 
 
@@ -223,7 +247,7 @@ def read_front(file: IO[bytes]) -> tuple[Header, Sequence[Entry]]:
     )
     if file.read(4) != _checksum(data) or not data[len(MAGIC)]:
         raise wire.damaged("its header does not match its checksum")
-    header = _read_header(fields)
+    header = _read_header(fields, data[len(MAGIC)])
     count = math.prod(header.tile_counts)
     if not count * _ENTRY_BYTES[0] <= len(raw_index) <= count * _ENTRY_BYTES[1]:
         rows, cols = header.shape

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.given import GivenArray
+from ..screening.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
 from .measuring import measure

@@ -17,13 +17,13 @@ from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
 from ..tiles.window import Window
-from .units import reconciled
+from .units import mismatch, reconciled
 
 #: The lower limits of the classes of slope, in degrees.
 SLOPES = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50)
 #: Medians are exact up to this many cells, and come from a random sample of this size beyond.
 MOST_KEPT = 1 << 24
-_TILE, _PLOTTED = 256, 500_000
+_TILE, _PLOTTED, _PAIRED = 256, 500_000, 50_000
 
 
 class Shift(NamedTuple):
@@ -60,6 +60,8 @@ class _Part(NamedTuple):
     heights: Moments
     slopes: Moments
     kept: NDArray
+    #: Some heights of the DEM, and the reference's at the same cells.
+    pairs: NDArray
     by_slope: tuple[Moments, ...] = ()
     #: Sums of the products of 1, the reference's gradient east and north, and the difference.
     products: Any = 0.0
@@ -70,7 +72,7 @@ def _measure_tile(
 ) -> dict[str, Any]:
     tile = dem.tile(window, 1)
     if np.isnan(tile.z).all():
-        nothing = _Part(Moments(), Moments(), np.empty(0))
+        nothing = _Part(Moments(), Moments(), np.empty(0), np.empty((2, 0)))
         return {"difference": tile.z[tile.inner], "summary": nothing}
     truth, inner = reference.read(window.grown(1)), tile.inner
     difference = np.subtract(tile.z[inner], truth[inner], dtype=np.float64)
@@ -82,7 +84,9 @@ def _measure_tile(
     east, north = (part[inner] for part in gradient(truth, tile.spacing))
     steep = steepness(east, north, dem.z_factor)
     slopes = Moments.of(slope(tile.z, tile.spacing, dem.z_factor)[inner] - steep)
-    part = _Part(heights, slopes, kept)
+    some = np.flatnonzero(~np.isnan(difference))[:: max(int(MOST_KEPT / share / _PAIRED), 1) | 1]
+    at = np.unravel_index(some, window.shape)
+    part = _Part(heights, slopes, kept, np.stack([tile.z[inner][at], truth[inner][at]]))
     if explain:
         both = ~np.isnan(difference + steep)
         errors, classes = difference[both], np.searchsorted(SLOPES[1:], steep[both], "right")
@@ -120,6 +124,8 @@ def measure(
             "The DEM and the reference have no valid cell in common. Check that they overlap, "
             "and their nodata values."
         )
+    if doubt := mismatch(dem, reference, np.hstack([part.pairs for part in parts])):
+        runner.warn(doubt)
     slopes = sum((part.slopes for part in parts), Moments())
     if not slopes.count:
         runner.warn("No cell has all four neighbours in both DEMs, so there is no slope error.")

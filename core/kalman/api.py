@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.given import GivenArray
+from ..screening.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
 from .driver import DenoiseOptions, denoise_dem
@@ -96,7 +96,7 @@ def denoise(
     """
     source, level, noise_map = GivenArray(heights, spacing, z_factor), None, None
     if noise is not None and np.ndim(noise) >= 2:
-        noise_map = source.beside(noise, "The noise")
+        noise_map = source.beside(noise, "The noise", errors=True)
     elif noise is not None:
         if np.ndim(noise) or np.asarray(noise).dtype.kind not in "iuf":
             raise InputError(

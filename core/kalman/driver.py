@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
+from ..screening.artefacts import warn_of_artefacts
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Converted, Source
@@ -148,6 +149,9 @@ def denoise_dem(
         runner.warn(
             f"{arg.ROUGHNESS} is ignored: the adaptive smoother finds its own for each cell."
         )
+    if {"slope", "gradient"} & set(sinks):
+        how = " in “Curvature, slope and landforms”"
+        warn_of_artefacts(source, 0.0, runner.stage(0, 0), how=how, terraces=False)
     resolution = find_resolution(source, runner.stage(0, 0.01))
     found = estimate_noise(source, resolution, runner.stage(0.01, 0.04))
     noise = _choose_noise(options, found, runner)
@@ -155,6 +159,7 @@ def denoise_dem(
     dem = NoisyDem(source, noise, options.noise_map, critical, resolution)
     # With no noise to filter, the methods agree: they mend the outliers.
     if two_pass and (noise or options.noise_map is not None):
+        source.warn_of_seam("the two-pass filter", runner.warn, "The adaptive smoother joins up.")
         tuning = tune(dem, options.roughness, runner.stage(0.04, 0.09))
         roughness = tuning.roughness
         if options.roughness is None:

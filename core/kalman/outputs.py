@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..numerics.slope import steepness
+from ..tiles.source import Source
 from ..tiles.window import Window
 from .edges import planes_at
 from .observations import Observations
@@ -93,7 +94,7 @@ def _rises(seen: Observations, heights: NDArray) -> NDArray:
 
 
 def finish(
-    seen: Observations, estimate: TileEstimate, wanted: Collection[str], z_factor: float
+    seen: Observations, estimate: TileEstimate, wanted: Collection[str], source: Source
 ) -> dict[str, Any]:
     """Return the arrays that `BANDS` names, and a `Tally` under "summary"."""
     tile, inner = seen.tile, np.s_[1:-1, 1:-1]
@@ -116,9 +117,10 @@ def finish(
     spacing = tile.spacing.window(Window(tile.halo, tile.halo, *z.shape))
     if "slope" in wanted or "gradient" in wanted:
         right, up = _rises(seen, surface)
-        made["gradient"] = gradient = np.stack(spacing.to_map(right / spacing.dx, up / spacing.dy))
+        gradient = np.stack(spacing.to_map(right / spacing.dx, up / spacing.dy))
+        made["gradient"] = gradient if source.sense > 0 else -gradient
         if "slope" in wanted:
-            made["slope"] = steepness(gradient[0], gradient[1], z_factor)
+            made["slope"] = steepness(gradient[0], gradient[1], source.z_factor)
     if estimate.variances is not None:
         height, right, up = np.where(void, np.nan, np.sqrt(estimate.variances))
         if seen.terraced.any():

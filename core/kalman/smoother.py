@@ -174,4 +174,4 @@ def smooth_tile(dem: NoisyDem, wanted: Collection[str], window: Window) -> dict[
     seen = dem.observe(window, HALO)
     if seen is None:
         return blank(window, wanted)
-    return finish(seen, _estimate(dem, seen, wanted), wanted, dem.source.z_factor)
+    return finish(seen, _estimate(dem, seen, wanted), wanted, dem.source)

@@ -75,7 +75,7 @@ def _fused_tile(
     if "uncertainty" in wanted:
         variances = np.multiply.outer(tuning.factors, variance[1:-1, 1:-1])
     estimate = TileEstimate(heights, variances, rejected & also[::-1, ::-1])
-    made = finish(seen, estimate, wanted, dem.source.z_factor)
+    made = finish(seen, estimate, wanted, dem.source)
     return {**made, "summary": (made["summary"], onward)}
 
 

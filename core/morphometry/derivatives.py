@@ -44,10 +44,10 @@ def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
     """Differentiate up to `order`. Curvature that is within the heights' rounding becomes 0."""
     source = surface.source
     z, parts = surface.evaluate(window, range(1, order + 1))
-    spacing = source.spacing.window(window)
+    spacing, up = source.spacing.window(window), source.z_factor * source.sense
     for (i, j), part in parts.items():
         # Rows count southward.
-        unit = (source.z_factor / (spacing.dx**i * (-spacing.dy) ** j)).astype(np.float32)
+        unit = (up / (spacing.dx**i * (-spacing.dy) ** j)).astype(np.float32)
         part *= unit if np.ptp(unit) else unit[0, 0]
     if spacing.frame is not None:
         parts = _turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))

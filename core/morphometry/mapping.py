@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
+from ..screening.artefacts import warn_of_artefacts
 from ..spectral.methods import SERIES, expand
-from ..spectral.surface import Surface
+from ..spectral.surface import Series, Surface
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
@@ -22,6 +23,8 @@ from .stencils import STENCILS, MovingWindow
 from .table import CURVATURES, SCHEMES, VARIABLES
 
 DEFAULT_CELLS = 6
+#: The scale that a moving window has, roughly.
+_STENCIL_CELLS = 3.5
 #: In the order of the algorithm's METHOD.
 METHODS = (*SERIES, *STENCILS)
 MAX_LOG_EXPONENT = 18
@@ -110,6 +113,13 @@ def map_variables(
 ) -> Surface:
     """Send each map to the sink of its name. Returns the surface that they describe."""
     surface = request.surface(source, runner.stage(0, 0.2))
+    if isinstance(surface, Series):
+        warn_of_artefacts(source, surface.scale, runner.stage(0.2, 0.2))
+    else:
+        how = " and the even-scale method"
+        warn_of_artefacts(
+            source, _STENCIL_CELLS * source.spacing.cell, runner.stage(0.2, 0.2), how=how
+        )
     job, windows = _Mapper(surface, request), surface.windows(source.whole)
     surface.runner(runner.stage(0.2, 1)).paint(job, windows, sinks)
     return surface

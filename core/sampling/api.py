@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
-from ..tiles.given import GivenArray
-from ..tiles.markers import without_markers
+from ..screening.given import GivenArray
+from ..screening.scattered import along_profile
 from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
 from .driver import analyse_dem, analyse_profiles
@@ -120,7 +120,7 @@ def sampling_interval_profiles(
         columns = [_numbers(column, problem) for column in pair] if sized else []
         if not columns or columns[0].ndim != 1 or columns[0].shape != columns[1].shape:
             raise InputError(problem)
-        prepared.append(from_samples(name, columns[0], without_markers(columns[1], log_warning)))
+        prepared.append(from_samples(name, columns[0], along_profile(columns[1], log_warning)))
     if not prepared:
         raise InputError("There are no profiles. Give at least one (distances, heights).")
     return analyse_profiles(prepared, options, Runner(progress))

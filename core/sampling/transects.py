@@ -89,13 +89,14 @@ def rows_and_columns(source: Source, runner: Runner) -> list[list[tuple[Profile,
     return directions
 
 
-def _inside(path: NDArray, shape: tuple[int, int]) -> Iterator[NDArray]:
+def _inside(path: NDArray, grid: Window) -> Iterator[NDArray]:
     """Yield the stretches of a path that lie on the grid."""
     path = path[np.isfinite(path).all(axis=1)]
     path = path[np.any(np.diff(path, axis=0, prepend=np.inf) != 0, axis=1)]
     start, move = path[:-1], np.diff(path, axis=0)
     pace = np.where(move == 0, 1e-100, move)
-    low, high = (-0.5 - start) / pace, (np.array(shape) - 0.5 - start) / pace
+    corner = np.array(grid[:2]) - 0.5
+    low, high = (corner - start) / pace, (corner + grid.shape - start) / pace
     enter = np.maximum(np.minimum(low, high).max(axis=1), 0)
     leave = np.minimum(np.maximum(low, high).min(axis=1), 1)
     (kept,) = np.nonzero(enter < leave)
@@ -156,8 +157,8 @@ def heights_at(source: Source, places: NDArray) -> NDArray[np.float64]:
 
 def along_line(source: Source, line: Line) -> Profile:
     """Read the profile under a line. Voids, the border and the ends of its parts are gaps."""
-    parts = []
-    for path in (inside for whole in line.paths for inside in _inside(whole, source.shape)):
+    parts, grid = [], source.readable(source.period)
+    for path in (inside for whole in line.paths for inside in _inside(whole, grid)):
         if np.abs(np.diff(path, axis=0)).sum() < 1:
             continue
         places, step = _stations(path, source.spacing)

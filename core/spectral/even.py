@@ -46,7 +46,10 @@ class EvenScale(Series):
             for least, side in zip(self._scales.min(axis=0), source.shape)
         )
         self._steps = down, across
-        self._lattice = Lattice(source, self._steps).prepared(runner) if down * across > 1 else None
+        widest = math.ceil(_LATTICE_REACH * sigma_for(self._scales[:, 1].max()) / across)
+        margin = across * (min(widest, source.shape[1] // across + 8) + 16)
+        lattice = Lattice(source, self._steps, source.readable(margin))
+        self._lattice = lattice.prepared(runner) if down * across > 1 else None
         self._knots = self._place_knots()
 
     def _place_knots(self) -> NDArray:

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
+from ..screening.artefacts import warn_of_artefacts
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
@@ -72,6 +73,7 @@ def generalize_dem(
 ) -> tuple[Series, Moments]:
     """Expand a DEM and paint it. Returns the series, and the statistics of what it leaves out."""
     series = expand(source, method, scale, coefficients, DEFAULT_CELLS, runner.stage(0, 0.25))
+    warn_of_artefacts(source, series.scale, runner.stage(0.25, 0.25), stripes=False)
     left = paint(series, sinks, runner.stage(0.25, 0.6 if other else 1))
     if other:
         if 2 * np.multiply(other.ratios, source.spacing.typical[::-1]).max() > series.scale:

@@ -86,6 +86,8 @@ class Lattice:
 
     source: Source
     steps: tuple[int, int]
+    #: The cells that count, which on a grid that joins up go on beyond its sides.
+    cells: Window
     #: The window of all nodes, and (2, rows, cols) of their weights and weighted heights.
     kept: tuple[Window, NDArray] | None = None
 
@@ -111,17 +113,17 @@ class Lattice:
 
     def prepared(self, runner: Runner) -> Lattice:
         """Spread the whole DEM now, if the lattice is small enough to keep."""
-        rows, cols = (side // step + 1 for side, step in zip(self.source.shape, self.steps))
-        nodes = Window(0, 0, rows, cols).grown(4)
+        rows, cols = (side // step + 1 for side, step in zip(self.cells.shape, self.steps))
+        nodes = Window(0, self.cells.col // self.steps[1], rows, cols).grown(4)
         if nodes.cells > KEPT_NODES:
             return self
-        pieces = runner.map(self._spread, self.source.windows())
-        return Lattice(self.source, self.steps, (nodes, self._gather(nodes, pieces)))
+        pieces = runner.map(self._spread, self.cells.split())
+        return Lattice(self.source, self.steps, self.cells, (nodes, self._gather(nodes, pieces)))
 
     def patch(self, nodes: Window) -> Patch:
         if self.kept is None:
             cells = Window(*(n * step for n, step in zip(nodes.grown(4), self.steps * 2)))
-            pieces: Any = map(self._spread, cells.overlap(self.source.whole).split())
+            pieces: Any = map(self._spread, cells.overlap(self.cells).split())
         else:
             pieces = [self.kept]
         weights, weighted = self._gather(nodes, pieces)

@@ -61,6 +61,7 @@ def expand(
                 f"{diagonal / 1000:,.0f} km passes a tenth of the planet's radius. The even-scale "
                 "method has no such limit."
             )
+        source.warn_of_seam("a Chebyshev series", runner.warn, "The even-scale method joins up.")
         count = None if coefficients is None else int(coefficients)
         series = Chebyshev(source, scale, count, method == "fejer", runner)
     runner.info(f"Method: {series.description}.")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,18 @@ class Tile:
         return Window(self.halo, self.halo, *self.window.shape).slices
 
 
+def turns_of(window: Window, shape: tuple[int, int], period: int) -> Iterator[tuple[int, Window]]:
+    """Yield the parts of a grid that a window shows, each with the columns by which it is moved."""
+    rows, cols = shape
+    turns = range(window.col // period, (window.col + window.cols) // period + 1) if period else ()
+    for turn in {0, *turns}:
+        # Columns that repeat the first ones are shown only where they are stored.
+        first = max(cols - turn * period, 0) if turn > 0 else 0
+        own = Window(0, first, rows, (period if turn else cols) - first)
+        if (part := window._replace(col=window.col - turn * period).overlap(own)).cells:
+            yield turn * period, part
+
+
 class Source(ABC):
     """A north-up grid of heights, read by windows from any thread. It can be pickled."""
 
@@ -60,6 +73,17 @@ class Source(ABC):
     radius = WGS84[0]
     #: What the heights were rounded to, in their own unit; 0 if they were not.
     step: float = 0.0
+    #: −1 if the values are depths.
+    sense = 1
+    #: If the grid goes round the planet, the columns after which it repeats. Else 0.
+    period = 0
+
+    def take_after(self, other: Source) -> None:
+        """Copy all that describes another source."""
+        for name in ("shape", "spacing", "summary", "dtype", "unit", "unit_from", "datum"):
+            setattr(self, name, getattr(other, name))
+        self.radius, self.step, self.sense = other.radius, other.step, other.sense
+        self.period = other.period
 
     @abstractmethod
     def read_inside(self, window: Window) -> NDArray[np.floating]:
@@ -79,18 +103,30 @@ class Source(ABC):
         """A window that holds all valid cells, and is the least such where that is known."""
         return self.whole
 
+    def readable(self, margin: int) -> Window:
+        """Return the grid, and so many columns beyond either side of it if it joins up."""
+        return self.whole.grown(0, margin if self.period else 0)
+
+    def warn_of_seam(self, method: str, warn: Callable[[str], object], mend: str = "") -> None:
+        """Tell the user of a method that does not go round the planet."""
+        if self.period:
+            warn(
+                f"The DEM spans 360°, but {method} takes its west and east edges for borders, so "
+                f"the result depends on where it is cut. {mend}".rstrip()
+            )
+
     def windows(self, size: int = TILE) -> list[Window]:
         return self.whole.split(size)
 
     def read(self, window: Window | None = None) -> NDArray[np.floating]:
-        """Return a new array of heights, NaN in voids and beyond the border."""
+        """Return a new array of heights, NaN in voids and beyond a border."""
         window = self.whole if window is None else window
         inside = window.overlap(self.whole)
         if inside == window and inside.cells:
             return self.read_inside(window)
         z = np.full(window.shape, np.nan, self.dtype)
-        if inside.cells:
-            z[inside.within(window).slices] = self.read_inside(inside)
+        for shift, part in turns_of(window, self.shape, self.period):
+            z[part._replace(col=part.col + shift).within(window).slices] = self.read_inside(part)
         return z
 
     def tile(self, window: Window, halo: int = 0) -> Tile:
@@ -157,14 +193,26 @@ class ArraySource(Source):
 
 
 class Converted(Source):
-    """A source's values in another unit."""
+    """A source's values in another unit, and perhaps another sense."""
 
-    def __init__(self, source: Source, unit: Unit) -> None:
-        self._source, self._factor = source, source.z_factor / unit.metres
-        self.shape, self.spacing, self.unit = source.shape, source.spacing, unit
+    def __init__(self, source: Source, unit: Unit, sense: int = 0) -> None:
+        self.take_after(source)
+        self.unit, self.sense = unit, sense or source.sense
+        self._source = source
+        self._factor = source.z_factor / unit.metres * self.sense * source.sense
         valid, *ends = source.summary
-        self.summary = Summary(valid, *(self._factor * end for end in ends))
-        self.dtype = np.dtype(np.float64)
+        self.summary = Summary(valid, *sorted(self._factor * end for end in ends))
+        self.step *= abs(self._factor)
+        self.dtype = source.dtype if abs(self._factor) == 1 else np.dtype(np.float64)
+
+    @property
+    def occupied(self) -> Window:
+        return self._source.occupied
 
     def read_inside(self, window: Window) -> NDArray[np.floating]:
-        return np.multiply(self._source.read_inside(window), self._factor, dtype=np.float64)
+        return np.multiply(self._source.read_inside(window), self._factor, dtype=self.dtype)
+
+
+def upright(source: Source) -> Source:
+    """Return the true ground: heights as they are, and depths with their sign turned."""
+    return source if source.sense > 0 else Converted(source, source.unit, 1)

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
-from ..tiles.source import Source
+from ..tiles.source import Source, upright
 from .bases import Basis, Polynomial, make_basis
 from .clusters import MAX_LEAVES, group
 from .naming import describe
@@ -146,6 +146,7 @@ def classify(
 ) -> TerrainTypes:
     family = checked_basis(source.shape, tile_size, basis, order, clusters)
     source.require()
+    source = upright(source)
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
     positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.6))
     tiles, layout = len(fit), tuple(side // tile_size for side in source.shape)

@@ -12,9 +12,10 @@ from osgeo import gdal, gdal_array
 from ...core.errors import Cancelled, InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
-from ..gdal_calls import checked, collected, decoded, file_size, file_start, open_raster
+from ..gdal_calls import checked, collected, configured, decoded, file_size, file_start, open_raster
 from ..protocols import PICTURE
 from .grid import Grid
+from .ground import text_of
 from .textgrid import open_text_grid
 
 _COLOURS = {gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand}
@@ -82,6 +83,7 @@ class Band:
         driver = dataset.GetDriver().ShortName
         self.driver: str = driver
         self.opener = open_text_grid if driver == "AAIGrid" else open_raster
+        self.grid, self.placed = _grid(dataset)
         band = _heights_band(dataset, number)
         reading = open_text_grid(path, open_options) if driver == "AAIGrid" else dataset
         kind = reading.GetRasterBand(number).DataType
@@ -92,7 +94,6 @@ class Band:
             raise InputError("The band holds complex numbers, not heights. Choose another band.")
         with collected():
             self.files: tuple[str, ...] = tuple(dataset.GetFileList() or ())
-        self.grid, self.placed = _grid(dataset)
         self.nodata: float | None = band.GetNoDataValue()
         self.scale: float = band.GetScale() or 1.0
         self.offset: float = band.GetOffset() or 0.0
@@ -200,4 +201,9 @@ def _grid(dataset: Any) -> tuple[Grid, bool]:
     if not (np.isfinite([x, a, b, y, d, e]).all() and a * e - b * d):
         raise InputError("The raster's cells have no size. Georeference it again.")
     shape = dataset.RasterYSize, dataset.RasterXSize
-    return Grid(shape, (x, a, b, y, d, e), decoded(dataset.GetProjection())), transform is not None
+    crs = ""
+    # Of a GeoTIFF 1.0, GDAL would report only the horizontal part.
+    with configured("GTIFF_REPORT_COMPD_CS", "YES"), collected():
+        crs = text_of(dataset.GetSpatialRef(), dataset.GetProjection())
+    point = decoded(dataset.GetMetadataItem("AREA_OR_POINT")).lower() == "point"
+    return Grid(shape, (x, a, b, y, d, e), crs, point), transform is not None

@@ -12,17 +12,19 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
+from ...core.screening.inventory import SURVEY_WINDOW, Screen
+from ...core.screening.markers import GapRule
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Source, Summary
 from ...core.tiles.window import Window
 from ..protocols import TEXT_TABLES, RasterLayer
-from . import ground
+from . import ground, longitudes, vertical
 from .band import Band
 from .grid import Grid, Limit
+from .layout import float_for
 from .textgrid import check_numbers
-from .voids import VoidRule, inspect
+from .voids import VoidRule, read_with_voids
 
-_SURVEY_WINDOW = (512, 2048)
 #: Beyond these, the lists of a DEM's tiles and rows would fill the memory.
 _MAX_CELLS, _MAX_SIDE = 2 * 10**12, 50_000_000
 
@@ -45,6 +47,7 @@ class Dem(Source):
     With `strict` off, a DEM is accepted even if it is tiny, all void, or seemingly in degrees
     with no CRS. In the last case `measurable` is False, and the spacing means nothing.
     `nodata` is one more void, as stored or as scaled. `z_unit` is None where slope plays no part.
+    With `heights` off it holds errors or the like, which may be of any size.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Dem(Source):
         nodata: float | None = None,
         z_unit: str | None = "auto",
         strict: bool = True,
+        heights: bool = True,
         limit: Limit = lambda _: None,
     ) -> None:
         layer, runner = RasterLayer(layer) if isinstance(layer, str) else layer, runner or Runner()
@@ -79,18 +83,31 @@ class Dem(Source):
         self.dtype = np.promote_types(band.dtype, np.float64 if self._scaled else np.float32)
         self._north_up = True
 
-        chosen = ground.CHOSEN_UNITS.get(z_unit or "")
+        chosen = vertical.CHOSEN_UNITS.get(z_unit or "")
         warn = runner.warn if z_unit is not None else lambda _: None
-        self.unit = chosen or ground.height_unit(self.grid.crs, band.unit, warn)
+        self.unit = chosen or vertical.height_unit(self.grid.crs, band.unit, warn)
         #: The unit to write on a raster of heights. A guess is not passed on as a fact.
         self.declared_unit = chosen.name if chosen else band.unit
-        self.datum, self.radius = ground.vertical_datum(self.grid.crs), ground.radius(self.grid.crs)
-        self.unit_from = "band" if ground.named_unit(self.declared_unit) else self.datum and "crs"
+        self.datum, self.radius = vertical.datum(self.grid.crs), ground.radius(self.grid.crs)
+        by_crs = "crs" if vertical.stated_unit(self.grid.crs) else ""
+        self.unit_from = "band" if vertical.named_unit(self.declared_unit) else by_crs
+        self.sense, self.period = vertical.sense(self.grid.crs), longitudes.period_of(self.grid)
+        if self.sense < 0:
+            runner.info(f"The vertical axis of {self.name} points down, so it holds depths.")
+        if self.period:
+            runner.info(f"{self.name} spans 360°, so its west and east edges are joined.")
 
-        windows = self.whole.split(*_SURVEY_WINDOW)
         self.declared_voids = _declared_voids(layer, band, nodata)
-        found, self.voids = inspect(band, self.declared_voids, windows, runner)
-        ends = (end * band.scale + band.offset for end in (found.minimum, found.maximum))
+        read = partial(read_with_voids, band, self.declared_voids)
+        rule = GapRule(band.dtype, abs(band.scale) * self.z_factor)
+        # With no CRS, a cell that may be in degrees is taken for a wide one, which raises no alarm.
+        cell = self.spacing.cell
+        cell *= 1e5 if not self.grid.crs and ground.looks_like_degrees(self.grid, math.inf) else 1
+        screen = Screen(read, rule, cell, self._scaled, heights)
+        found = screen.survey(self.whole.split(*SURVEY_WINDOW), runner)
+        declared = self.declared_voids
+        self.voids = replace(declared, values=(*declared.values, *found.markers))
+        ends = (end.value * band.scale + band.offset for end in (found.low, found.high))
         self.summary = Summary(found.valid, *(sorted(ends) if found.valid else (0.0, 0.0)))
         self._occupied = found.occupied
         self.step = abs(band.scale) if found.whole_numbers else 0.0
@@ -128,7 +145,11 @@ class Dem(Source):
     @property
     def height_type(self) -> np.dtype:
         """The type in which to write heights made from these."""
-        return np.dtype(np.float64 if self.band.dtype == np.float64 else np.float32)
+        if self.band.dtype == np.float64 or self.dtype == np.float32:
+            return self.dtype
+        ends = np.array(self.summary[1:])
+        stored = np.spacing(np.float32(np.abs((ends - self.band.offset) / self.band.scale).max()))
+        return float_for(np.abs(ends).max(), self.step / 16 or 4 * stored * abs(self.band.scale))
 
     @property
     def sure_unit(self) -> str:

@@ -17,9 +17,9 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ...declarations.common.formats import RASTER_FORMATS
 from ..gdal_calls import as_clause, collected, decoded, driver_for, open_raster
-from ..protocols import Target
+from ..protocols import Target, split_epoch
 from ..publishing.slots import Slot
-from . import ground
+from . import ground, vertical
 from .band import Band
 from .conversion import Conversion, conversions, heights_of
 from .grid import Grid
@@ -99,7 +99,7 @@ class Format:
             raise RuntimeError(gdal.GetLastErrorMsg() or "it cannot be made")
         if self.driver == "XYZ":
             # The text has no place for these, so they go beside it.
-            made.SetProjection(layout.grid.crs)
+            made.SetProjection(split_epoch(layout.grid.crs)[0])
             if layout.nodata is not None:
                 made.GetRasterBand(1).SetNoDataValue(float(layout.nodata))
         del made
@@ -169,6 +169,8 @@ class _Rehearsal:
     #: The greatest relative error of a height.
     error: float
     warnings: list[str]
+    #: The part of the CRS that was dropped, or "".
+    dropped: str = ""
 
     @property
     def flaws(self) -> tuple[float, ...]:
@@ -198,26 +200,27 @@ def _try(form: Format, conversion: Conversion) -> _Rehearsal:
         form.slot.file.require_room(folder, failed=True)
         return _Rehearsal(conversion, f"it. {as_clause(failures[0])}", 1, said)
     form.slot.rehearse(folder)
-    fault, error = _compare(
+    fault, error, dropped = _compare(
         form, path, wanted.grid, wanted.grid.flipped(heights_of(wanted, sample))
     )
     if fault:
         form.slot.file.require_room(folder, failed=True)
-    return _Rehearsal(conversion, fault, error, said)
+    return _Rehearsal(conversion, fault, error, said, dropped)
 
 
-def _compare(form: Format, path: str, grid: Grid, truth: NDArray) -> tuple[str, float]:
+def _compare(form: Format, path: str, grid: Grid, truth: NDArray) -> tuple[str, float, str]:
     try:
         bands = form.bands(path, len(truth))
         if fault := _misplaced(bands[0].grid, grid):
-            return fault, 1
+            return fault, 1, ""
         found = np.array([read_back(band, Window.whole(grid.shape)) for band in bands])
     except InputError:
-        return f"its {len(truth)} bands" if len(truth) > 1 else "its values", 1
+        return f"its {len(truth)} bands" if len(truth) > 1 else "its values", 1, ""
     if (np.isnan(found) != np.isnan(truth)).any():
-        return "its voids", 1
+        return "its voids", 1, ""
     error = float(np.nan_to_num(np.abs(found - truth) / np.maximum(np.abs(truth), 1e-30)).max())
-    return "its values" * (error > 2.0**-23), error if error > 1e-15 else 0.0
+    dropped = vertical.lost_from(grid.crs, bands[0].grid.crs)
+    return "its values" * (error > 2.0**-23), error if error > 1e-15 else 0.0, dropped
 
 
 def _best(form: Format, layout: Layout) -> _Rehearsal:
@@ -251,5 +254,7 @@ def fitted(form: Format, layout: Layout, warn: Callable[[str], object]) -> Conve
             f"{np.dtype(layout.dtype)}: it would not keep {form.slot.in_own_words(found.fault)}. "
             "End the name in .tif."
         )
+    if found.dropped:
+        warn(f"{form.slot.target.path} cannot state the {found.dropped}. A .tif would keep it.")
     form.slot.pass_on(found.warnings, warn)
     return found.conversion

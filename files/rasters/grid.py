@@ -45,6 +45,8 @@ class Grid:
     shape: tuple[int, int]
     stored_transform: Transform
     crs: str = ""
+    #: Whether a value is a sample at its cell's centre, and not a mean over the cell.
+    point: bool = False
 
     @classmethod
     def covering(cls, bounds: Bounds, cell_size: float, crs: str, limit: int = MAX_CELLS) -> Grid:
@@ -134,7 +136,7 @@ class Grid:
         width, height = self.cell_size
         x, a, b, y, d, e = self.transform
         a, d, b, e = (cell_size * side for side in (a / width, d / width, b / height, e / height))
-        return Grid(shape, (x, a, b, y, d, e), self.crs)
+        return replace(self, shape=shape, stored_transform=(x, a, b, y, d, e))
 
 
 #: Raises for a grid that is too large for a method.

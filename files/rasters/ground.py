@@ -1,9 +1,8 @@
-"""Ground distances and height units, from a grid and its CRS."""
+"""Ground distances from a grid and its CRS, and places in another CRS."""
 
 from __future__ import annotations
 
 import threading
-import unicodedata
 from functools import lru_cache
 from typing import Any, Callable
 
@@ -21,9 +20,8 @@ from ...core.numerics.spacing import (
     radii,
     too_steep_for_metres,
 )
-from ...core.tiles.source import Unit
 from ..gdal_calls import collected, decoded
-from ..protocols import Bounds, stated_crs
+from ..protocols import Bounds, split_epoch, stated_crs, with_epoch
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
@@ -33,70 +31,26 @@ _LATTICE = (257, 33)
 FARTHEST = 1e12
 
 
-METRE, FOOT, SURVEY_FOOT = Unit("m", 1.0), Unit("ft", 0.3048), Unit("US ft", 1200 / 3937)
-CHOSEN_UNITS = {"metres": METRE, "feet": FOOT, "us_feet": SURVEY_FOOT}
-_SPELLINGS = {
-    METRE: "m metre meter metres meters metro metros metri",
-    FOOT: "ft foot feet internationalfoot internationalfeet footinternational",
-    SURVEY_FOOT: "usft ftus footus usfoot usfeet ussurveyfoot ussurveyfeet surveyfoot surveyfeet",
-    Unit("km", 1000.0): "km kilometre kilometer kilometres kilometers",
-    Unit("dm", 0.1): "dm decimetre decimeter decimetres decimeters",
-    Unit("cm", 0.01): "cm centimetre centimeter centimetres centimeters",
-    Unit("mm", 0.001): "mm millimetre millimeter millimetres millimeters",
-}
-
-
 def reference(crs: str) -> Any:
     """Make an OSR reference with x before y, or None if there is no CRS."""
     if not crs:
         return None
-    made = osr.SpatialReference()
+    made, (crs, epoch) = osr.SpatialReference(), split_epoch(crs)
     with collected():
         if made.SetFromUserInput(crs) == 0:
+            if epoch and hasattr(made, "SetCoordinateEpoch"):
+                made.SetCoordinateEpoch(epoch)
             made.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
             return made
     raise InputError("The layer's CRS cannot be read. Assign it a known CRS.")
 
 
-def _unit_of_length(metres: float) -> Unit:
-    known = (unit for unit in _SPELLINGS if abs(unit.metres / metres - 1) < 1e-7)
-    return next(known, Unit(f"× {metres:g} m", metres))
-
-
-def _letters(text: str) -> str:
-    """Drop accents too, so that “mètre” is known."""
-    return "".join(filter(str.isalpha, unicodedata.normalize("NFKD", text.lower())))
-
-
-def named_unit(declared: str) -> Unit | None:
-    named = (unit for unit, words in _SPELLINGS.items() if _letters(declared) in words.split())
-    return next(named, None)
-
-
-def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
-    """Take the band's unit, else the vertical CRS's, else the CRS's with a warning."""
-    if named := named_unit(declared):
-        return named
-    letters = _letters(declared)
-    system = reference(crs)
-    if system is not None and system.IsVertical():
-        return _unit_of_length(system.GetTargetLinearUnits("VERT_CS"))
-    flat = system is not None and not system.IsGeographic()
-    unit = _unit_of_length(system.GetLinearUnits()) if flat else METRE
-    if unit != METRE or letters not in ("", "unknown", "none", "unspecified"):
-        said = f"its unit '{declared}' is not known" if letters else "it does not give their unit"
-        whence = ", like its CRS" if flat else ""
-        warn(
-            f"The DEM's heights are taken to be in {unit.name}{whence}, because {said}. "
-            f"If that is wrong, set {arg.Z_UNIT}."
-        )
-    return unit
-
-
-def vertical_datum(crs: str) -> str:
-    """Name the datum of a CRS's heights; "" if it has none."""
-    system = reference(crs)
-    return decoded(system.GetAttrValue("VERT_DATUM")) if system is not None else ""
+def text_of(system: Any, wkt: str = "") -> str:
+    """Undo `reference`. A `wkt` is the CRS as its file spells it. GDAL has epochs from 3.4."""
+    if system is None:
+        return ""
+    epoch = system.GetCoordinateEpoch() if hasattr(system, "GetCoordinateEpoch") else 0.0
+    return with_epoch(decoded(wkt or system.ExportToWkt(["FORMAT=WKT2_2018"])), epoch)
 
 
 def looks_like_degrees(grid: Grid, relief: float = 0.0) -> bool:
@@ -260,6 +214,11 @@ def bounds_in(bounds: Bounds, start: str, end: str) -> Bounds:
         raise InputError(
             f"{arg.EXTENT} has no place in {crs_name(end)}. Check its numbers and its CRS."
         )
+    if (system := reference(end)).IsGeographic():
+        # An extent across 180° must not go round the other way, unless it holds a pole.
+        turn = 2 * np.pi / system.GetAngularUnits()
+        if np.nanmax(onward := places[0] % turn) - np.nanmin(onward) < turn / 2 < np.ptp(places[0]):
+            places[0] = onward
     return (*np.nanmin(places, axis=1).tolist(), *np.nanmax(places, axis=1).tolist())
 
 

@@ -15,6 +15,7 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ..gdal_calls import configured, file_size
 from .grid import Grid
+from .ground import reference
 
 #: Not NaN, which several formats and programs cannot take, nor −9999, which may be a height.
 #: It has few digits, so that it survives the short text in the headers of some formats.
@@ -65,7 +66,9 @@ class Layout:
         """Write the georeferencing and the bands' descriptions."""
         dataset.SetGeoTransform(self.grid.stored_transform)
         if self.grid.crs:
-            dataset.SetProjection(self.grid.crs)
+            dataset.SetSpatialRef(reference(self.grid.crs))
+        if self.grid.point:
+            dataset.SetMetadataItem("AREA_OR_POINT", "Point")
         for number, (name, unit) in enumerate(self.bands, 1):
             band = dataset.GetRasterBand(number)
             band.SetDescription(name)
@@ -112,6 +115,12 @@ class Layout:
             as_bytes = band.DataType == gdal.GDT_Byte
             band.WriteArray(plane.view(np.uint8) if as_bytes else plane, window.col, window.row)
             band.FlushCache()
+
+
+def float_for(size: float, resolution: float) -> np.dtype:
+    """Return Float32, unless it would round values of this size to more than the resolution."""
+    coarse = float(np.spacing(np.float32(min(abs(size), 1e30)))) > resolution
+    return np.dtype(np.float64 if coarse else np.float32)
 
 
 def as_list(options: Mapping[str, str]) -> list[str]:

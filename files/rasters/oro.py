@@ -14,7 +14,7 @@ from ...core.codec.terrain import Terrain
 from ...core.errors import InputError, arg
 from ...core.tiles.window import Window
 from ..gdal_calls import collected
-from ..protocols import Bounds
+from ..protocols import Bounds, split_epoch, with_epoch
 from .dem import Dem
 from .grid import MAX_CELLS, Grid
 from .layout import Layout
@@ -65,15 +65,17 @@ def _nodata(dem: Dem, lossless: bool) -> tuple[float | None, bool]:
 def terrain_of(dem: Dem, lossless: bool) -> Terrain:
     """Present a DEM as its file stores it."""
     band, view = dem.band, dem.as_stored()
-    nodata, masked = _nodata(dem, lossless)
+    (nodata, masked), (crs, epoch) = _nodata(dem, lossless), split_epoch(dem.grid.crs)
     about = Description(
         dem.grid.stored_transform if band.placed else None,
-        _shortest(dem.grid.crs),
+        _shortest(crs),
         nodata,
         band.scale,
         band.offset,
         dem.declared_unit,
         masked,
+        dem.grid.point,
+        epoch,
     )
     valid, *ends = dem.summary
     low, high = sorted((end - band.offset) / band.scale if valid else 0.0 for end in ends)
@@ -94,7 +96,8 @@ def grid_of(header: Header) -> Grid:
                 "Open the file with a newer QGIS."
             )
         wkt = system.ExportToWkt(["FORMAT=WKT2_2018"]) if _CODE.fullmatch(wkt) else wkt
-    return Grid(header.shape, about.transform or _DRAWN, wkt)  # type: ignore[arg-type]
+    crs = with_epoch(wkt, about.epoch)
+    return Grid(header.shape, about.transform or _DRAWN, crs, about.point)  # type: ignore[arg-type]
 
 
 def region_of(grid: Grid, extent: Bounds | None) -> Window:

@@ -18,7 +18,7 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import checkpoint
 from ...core.tiles.source import Source
 from ...core.tiles.window import Window
-from . import ground
+from . import ground, longitudes
 from .dem import Dem
 
 #: Positions closer than this, in cells, are the same.
@@ -59,11 +59,9 @@ class Resampled(Source):
         self._raster, self._grid = raster, onto.grid
         self.shape, self.spacing, self._to_edges = onto.shape, onto.spacing, to_edges
         self.unit, self.unit_from, self.datum = raster.unit, raster.unit_from, raster.datum
-        self.dtype = np.dtype(np.float64)
+        self.dtype, self.sense, self.period = np.dtype(np.float64), raster.sense, onto.period
         self._same_crs = ground.same_crs(onto.grid.crs, raster.grid.crs)
-        system = ground.reference(raster.grid.crs or onto.grid.crs)
-        angular = system is not None and system.IsGeographic()
-        self._full_turn = 2 * math.pi / system.GetAngularUnits() if angular else 0.0
+        self._full_turn = longitudes.full_turn(raster.grid.crs or onto.grid.crs)
 
         rows, cols = (np.linspace(-0.5, side - 0.5, 33) for side in self.shape)
         places = self._locate(rows[:, None], cols)
@@ -80,6 +78,7 @@ class Resampled(Source):
         self._samples = [min(max(round(ratio), 1), _MOST_SAMPLES) for ratio in ratios]
         shifts = places - np.stack(np.broadcast_arrays(rows[:, None], cols))
         shift = np.rint(shifts[:, :1, :1])
+        shifts[1] += longitudes.toward(shifts[1], shift[1], raster.period)
         aligned = np.all(np.abs(shifts - shift) < _SAME)
         self._shift = shift.astype(int).ravel().tolist() if aligned else None
         valid = min(math.ceil(raster.summary.valid / math.prod(ratios)), self.whole.cells)
@@ -100,10 +99,9 @@ class Resampled(Source):
         x, y = self._grid.xy(rows, cols)
         if not self._same_crs:
             x, y = ground.transform(self._grid.crs, theirs.crs, x, y)
-        if self._full_turn:
-            west, _, east, _ = theirs.bounds
-            x = x - self._full_turn * np.rint((x - (west + east) / 2) / self._full_turn)
-        return np.stack(theirs.index(x, y))
+        return np.stack(
+            theirs.index(x + longitudes.toward(x, theirs.centre[0], self._full_turn), y)
+        )
 
     def _covered(self, rows: NDArray, cols: NDArray, places: NDArray) -> Window:
         """Bound the meshes of a lattice that touch the raster."""

@@ -1,16 +1,13 @@
-"""Which stored values are voids: those declared, and markers that were not."""
+"""Which stored values are voids."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.numerics.arrays import NDArray
-from ...core.tiles.markers import HUGE, Inventory, take_inventory
-from ...core.tiles.runner import Runner
+from ...core.screening.markers import HUGE
 from ...core.tiles.window import Window
 from .band import Band
 
@@ -45,29 +42,17 @@ def _as_stored(value: float, dtype: np.dtype) -> float:
     return float(np.float32(value)) if abs(value) < HUGE else float(np.sign(value) * np.inf)
 
 
-def _inspect(band: Band, rule: VoidRule, declared_huge: bool, window: Window) -> Inventory:
+def read_with_voids(
+    band: Band, rule: VoidRule, window: Window
+) -> tuple[NDArray, NDArray | None, int]:
+    """Return stored values, their voids, and how many of those are huge and yet undeclared."""
     stored, hidden = band.read(window)
     void = rule.find(stored, hidden)
-    found = take_inventory(stored, void, window)
-    if void is not None and stored.dtype.kind == "f" and not declared_huge:
-        lost = stored[void if hidden is None else void & ~hidden]
-        found.huge = int((np.isfinite(lost) & (np.abs(lost) >= HUGE)).sum())
-    return found
-
-
-def inspect(
-    band: Band, rule: VoidRule, windows: Sequence[Window], runner: Runner
-) -> tuple[Inventory, VoidRule]:
-    """Read the whole band once. Return what it holds, and the rule with the markers it needs."""
-    declared_huge = any(HUGE <= abs(value) < np.inf for value in rule.values)
-    total = Inventory()
-    for part in runner.map(partial(_inspect, band, rule, declared_huge), windows):
-        total.add(part)
-    markers = total.settle()
-    for value, cells in [("±3.4e38 or the like", total.huge), *markers.items()]:
-        if cells:
-            runner.warn(
-                f"{cells:,} cells hold {value}, far from all other heights, and are treated as "
-                "voids. Declare that value as nodata to silence this warning."
-            )
-    return total, replace(rule, values=(*rule.values, *markers))
+    if (
+        void is None
+        or stored.dtype.kind != "f"
+        or any(HUGE <= abs(v) < np.inf for v in rule.values)
+    ):
+        return stored, void, 0
+    lost = stored[void if hidden is None else void & ~hidden]
+    return stored, void, int((np.isfinite(lost) & (np.abs(lost) >= HUGE)).sum())

@@ -8,6 +8,7 @@ from ...core.tiles.sinks import Preview, Tee
 from ...declarations.compare import DECLARATION
 from .. import legends
 from ..protocols import Choice, File, Host, Progress, Raster, RasterOut, Results
+from ..rasters.datums import on_datum_of
 from ..rasters.resample import Resampled
 from .common.arguments import documented
 from .common.run import running
@@ -21,6 +22,7 @@ def compare(
     band: int = 1,
     nodata: float | None = None,
     z_unit: Choice = "auto",
+    reference_z_unit: Choice = "auto",
     creation_options: str | None = None,
     difference: RasterOut | None = None,
     report: File | None = None,
@@ -38,11 +40,14 @@ def compare(
         dem, given = run.dem(), run.dem("REFERENCE", strict=False)
         if not given.summary.valid:
             raise InputError("The reference is all void. Check its nodata value.")
+        if not given.unit_from:
+            given.unit = dem.unit
         truth, page, unit = Resampled(given, dem), run.report(), dem.unit.name
         run.info(truth.description or "The two DEMs share their cells, so nothing is resampled.")
         sink = run.heights("DIFFERENCE", dem, "DEM minus reference", legends.diverging)
         preview = Preview(truth.covered, dem.spacing) if page else None
-        found = measure(dem, truth, Tee(sink, preview), run.runner, explain=bool(page))
+        level = on_datum_of(truth, given.grid.crs, dem.grid, truth.covered, run.runner)
+        found = measure(dem, level, Tee(sink, preview), run.runner, explain=bool(page))
         errors, nmad, slope = found.heights, found.nmad, found.slope_rmse
         run.info(
             f"Over {errors.count:,} cells: bias {errors.mean:.4g}, RMSE {errors.rms:.4g}, NMAD "

@@ -43,7 +43,7 @@ def decompress(
         with open(path, "rb") as file:
             archive = Archive(file)
             header, grid = archive.header, oro.grid_of(archive.header)
-            region = oro.region_of(grid, run.extent(grid.crs))
+            region = oro.region_of(grid, run.extent(grid.crs, grid.bounds))
             promised = promise(header.target, header.value, header.description.unit)
             run.metadata["COMPRESSION_TARGET"] = promised
             sizes = " of ".join(f"{rows:,} × {cols:,}" for rows, cols in (region.shape, grid.shape))

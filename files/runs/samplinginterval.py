@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.numerics.arrays import NDArray
 from ...core.sampling.driver import analyse_dem
 from ...core.sampling.transects import Line
 from ...declarations.samplinginterval import DECLARATION
@@ -20,6 +21,7 @@ from ..protocols import (
     Results,
 )
 from ..rasters.layout import Layout
+from ..rasters.longitudes import followed, full_turn
 from ..vectors.profiles import named_lines
 from .common.arguments import documented
 from .common.intervals import Intervals
@@ -57,8 +59,12 @@ def sampling_interval(
         intervals.place(grid.crs, grid.centre)
         if run["LINES"]:
             shapes, named = named_lines(run.features("LINES"), "", runner.stage(0, 0.05), grid.crs)
-            cells = np.column_stack(grid.index(*shapes.xyz[:, :2].T))
-            along = [Line(name, [cells[part] for part in parts]) for name, parts in named]
+            (x, y), turn = shapes.xyz[:, :2].T, full_turn(grid.crs)
+
+            def cells(part: slice) -> NDArray:
+                return np.column_stack(grid.index(followed(x[part], grid.centre[0], turn), y[part]))
+
+            along = [Line(name, list(map(cells, parts))) for name, parts in named]
         layout = Layout(grid, [("Local grid interval", "m")])
         result, profiled, cell = analyse_dem(
             dem,

@@ -57,6 +57,7 @@ def select_points(
     with running(DECLARATION, locals()) as run:
         settings, page = equations(run), run.report()
         dem = run.dem(limit=lambda grid: require_size(grid.shape))
+        dem.warn_of_seam("the choice of points", run.warn)
         table: Any = run.table("OUTPUT", wkb.POINT + wkb.Z, dem.grid.crs, dem.grid.centre)
         sink, sloped = (
             run.heights("SURFACE", dem, "height", legends.elevation),

@@ -47,6 +47,7 @@ def trend_surface(
     """
     with running(DECLARATION, locals()) as run:
         trends, dem = Trends(run), run.dem()
+        dem.warn_of_seam("a trend surface", run.warn)
         cells, page, runner = Cells(dem, dem.grid.transform), trends.report, run.runner
         sinks = {
             "trend": run.heights("OUTPUT", dem, "trend", legends.elevation),

@@ -13,7 +13,7 @@ from ...core.numerics.arrays import NDArray
 from ...core.sampling.grouping import Columns, gather, label
 from ...core.sampling.profiles import Profile, from_samples, joined
 from ...core.sampling.tracks import check_metres, in_map_units, walked
-from ...core.tiles.markers import without_markers
+from ...core.screening.scattered import without_markers
 from ...core.tiles.runner import Runner
 from ..protocols import TEXT_TABLES, FeatureSource
 from ..rasters.ground import ground_points

@@ -13,8 +13,8 @@ from osgeo import gdal, ogr
 
 from ...core.errors import InputError
 from ..gdal_calls import checked, decoded, open_dataset
-from ..protocols import TEXT_TABLES, Column, stated_crs
-from ..rasters import ground
+from ..protocols import TEXT_TABLES, Column, FeatureSource, stated_crs
+from ..rasters import ground, vertical
 
 #: OGR's type and subtype, by the kind of column.
 TYPES = {
@@ -76,7 +76,7 @@ class FileFeatures:
             names = [decoded(dataset.GetLayer(n).GetName()) for n in range(dataset.GetLayerCount())]
             self.layer = decoded(layer.GetName())
             system, self.count = layer.GetSpatialRef(), layer.GetFeatureCount()
-            self.crs = stated_crs(decoded(system and system.ExportToWkt(["FORMAT=WKT2_2018"])))
+            self.crs = stated_crs(ground.text_of(system))
         if len(set(names) - {"layer_styles"}) > 1 and "layername" not in self._options:
             warn(
                 f"{self.file} has several layers, and the first is taken: {', '.join(names[:9])}. "
@@ -124,3 +124,19 @@ class FileFeatures:
             if not batch:
                 return
             yield from batch
+
+
+def whole_crs(layer: FeatureSource) -> str:
+    """Return a layer's CRS, with the vertical part and the epoch that only its file shows.
+
+    Older QGIS hides both. A CRS that the user set over the file's is kept.
+    """
+    if not (layer.crs and layer.file):
+        return layer.crs
+    try:
+        own = FileFeatures(layer.file + f"|layername={layer.layer}" * bool(layer.layer)).crs
+    except InputError:
+        return layer.crs
+    fuller = own and vertical.lost_from(own, layer.crs) and not vertical.lost_from(layer.crs, own)
+    same = fuller and ground.same_crs(ground.horizontal(own), ground.horizontal(layer.crs))
+    return own if same else layer.crs

@@ -15,7 +15,7 @@ from ...core.tiles.runner import Runner
 from ..gdal_calls import as_clause, checked, collected, decoded
 from ..protocols import Column, Point, Rows
 from ..publishing.slots import Slot
-from ..rasters import ground
+from ..rasters import ground, vertical
 from . import sheets, wkb
 from .formats import TEXT, TableFormat
 
@@ -35,6 +35,10 @@ def _sample(shape: int, crs: str, near: Point) -> Rows:
     return Rows(_COLUMNS, [(made, _VALUES)], shape, crs)
 
 
+def _crs_of(feature: Any) -> str:
+    return ground.earthly(ground.text_of(feature.GetGeomFieldDefnRef(0).GetSpatialRef()))
+
+
 def _lost(feature: Any, rows: Rows, near: Point) -> str:
     """Name what the sample has lost on its way through a file."""
     if [str(feature.items().get(column.name)) for column in _COLUMNS] != [*map(str, _VALUES)]:
@@ -43,8 +47,7 @@ def _lost(feature: Any, rows: Rows, near: Point) -> str:
         return ""
     if (shape := feature.GetGeometryRef()) is None:
         return "its geometry"
-    system, own = feature.GetGeomFieldDefnRef(0).GetSpatialRef(), ground.earthly(rows.crs)
-    crs = ground.earthly(decoded(system.ExportToWkt(["FORMAT=WKT2_2018"]))) if system else ""
+    crs, own = _crs_of(feature), ground.earthly(rows.crs)
     x, y = np.frombuffer(wkb.parts_of(bytes(shape.ExportToIsoWkb()))[0]).reshape(-1, 3).T[:2]
     if own:
         if not crs:
@@ -63,6 +66,8 @@ class FileSink:
         self._slot, self._format, self._near = slot, TableFormat(slot), near
         self._problem = f"Cannot write {slot.target.path}. Check the free disk space."
         self._keep_other_layers()
+        #: The CRS that the last trial was read back in, if it had geometry.
+        self._found = crs
         sample = _sample(shape, crs, near)
         lost = self._try(sample)
         for other in (ground.horizontal(crs), _WORLD) if ground.earthly(crs) else ():
@@ -77,6 +82,10 @@ class FileSink:
                 f"The format of {slot.target.path} cannot hold this output: it would not keep "
                 f"{slot.in_own_words(lost)}. {mend}."
             )
+        if not self._format.crs and (
+            dropped := vertical.lost_from(ground.earthly(crs), self._found)
+        ):
+            runner.warn(f"{slot.target.path} cannot state the {dropped}. A .gpkg would keep it.")
 
     def _keep_other_layers(self) -> None:
         slot, names = self._slot, set()
@@ -104,6 +113,8 @@ class FileSink:
                 kept = rows._replace(shape=0) if self._format.flat else rows
                 for feature in self._format.read(str(path)):
                     lost = _lost(feature, kept, self._near)
+                    if kept.shape and not lost:
+                        self._found = _crs_of(feature)
             if failures:
                 placing = re.search("transform|latitude|coordinate|projection", failures[0], re.I)
                 lost = _PLACE if placing else f"its rows. {as_clause(failures[0])}"

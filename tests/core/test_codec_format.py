@@ -77,6 +77,13 @@ def test_a_released_header_reads_as_it_was_written():
     assert decoded(golden("maximum-uint64"))[0].description.nodata == 2**64 - 1
 
 
+def test_only_a_tag_or_an_epoch_makes_a_file_version_2():
+    header = decoded(golden("version-2"))[0]
+    assert (header.description.point, header.description.epoch) == (True, 2021.25)
+    assert container.front(header, [])[8] == 2
+    assert container.front(decoded(golden("tiles"))[0], [])[8] == 1
+
+
 def test_sparse_greedy_points_decode_within_the_tolerance():
     """Wide gaps are where an iterative solver is furthest from the direct one."""
     data = compress(hills((90, 120)), (10, 30), target="rmse", value=30, method="greedy").data

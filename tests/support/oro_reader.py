@@ -363,13 +363,15 @@ class Tile:
 def read(data):
     """Return a dict of the header's fields, with `values`, `void`, `slack` and `used`."""
     file = Fields(data)
-    assert file.read(9) == bytes.fromhex("894F524F0D0A1A0A01")
+    assert file.read(8) == bytes.fromhex("894F524F0D0A1A0A")
+    version = file.uint()
     header, index = Fields(file.block()), Fields(file.block())
     assert zlib.crc32(data[: file.tell()]) == int.from_bytes(file.read(4), "little")
     shape, dtype, method = (header.uint(), header.uint()), TYPES[header.uint()], header.uint()
     tall, wide = shape if method else (header.uint(), header.uint())
     found = {"target": header.uint(), "value": header.real(), "used": set()}
     flags = header.uint()
+    assert flags < {1: 64, 2: 256}[version]
     found["masked"] = bool(flags & 2)
     found["transform"] = tuple(header.real() for _ in range(6)) if flags & 1 else None
     if flags & 8:
@@ -377,6 +379,7 @@ def read(data):
     else:
         found["nodata"] = header.real() if flags & 4 else None
     found["scale"], found["offset"] = (header.real(), header.real()) if flags & 16 else (1, 0)
+    found["point"], found["epoch"] = bool(flags & 64), header.real() if flags & 128 else 0
     text = Fields(zlib.decompress(header.read(), -15) if flags & 32 else header.read())
     found["unit"], found["crs"] = text.block().decode(), text.read().decode()
     values, void = np.zeros(shape, dtype), np.zeros(shape, bool)

@@ -58,8 +58,10 @@ def tabulate(
     table = np.zeros((count + 1, _COLUMNS))
     table[:, HIGH:] = -np.inf
     table[:, CELLS] = np.bincount(labels.ravel())
-    ends = tile.row + tile.rows == grid.rows, tile.col + tile.cols == grid.cols
-    for side, outer in zip(_sides(labels), (not tile.row, ends[0], not tile.col, ends[1])):
+    west, east = tile.col == grid.col, tile.col + tile.cols == grid.col + grid.cols
+    for side, outer in zip(
+        _sides(labels), (not tile.row, tile.row + tile.rows == grid.rows, west, east)
+    ):
         table[side, OUTSIDE] = np.maximum(table[side, OUTSIDE], outer)
     rows, cols = (side // BLOCK for side in tile.shape)
     blocks = labels[: rows * BLOCK, : cols * BLOCK].reshape(rows, BLOCK, cols, BLOCK)
@@ -116,7 +118,7 @@ def _survey(source: Source, needed: NDArray | None, tile: Window) -> Found | Non
     z = source.read(tile.grown(BLOCK))
     if not np.isnan(z[BLOCK:-BLOCK, BLOCK:-BLOCK]).any():
         return None
-    labels, table = tabulate(z, tile, source.whole, needed)
+    labels, table = tabulate(z, tile, source.readable(1), needed)
     crossing = on_edges(labels)
     slots = np.full(len(table), -1, np.int32)
     slots[crossing] = np.arange(len(crossing))
@@ -151,6 +153,7 @@ def take_census(
     shares: list[NDArray | None] = []
     parts, wide, pairs, count = [np.zeros((0, _COLUMNS))], [], [np.zeros((2, 0), np.int64)], 0
     above, (north, south), east = np.full(cols, -1), np.full((2, cols), -1), np.zeros(0, int)
+    seam = np.full((2, source.shape[0]), -1)
     for tile, found in zip(tiles, runner.map(partial(_survey, source, needed), tiles)):
         sides = [np.full(n, -1) for n in (tile.cols, tile.cols, tile.rows, tile.rows)]
         starts.append(found and slice(count, count + len(found.crossing)))
@@ -162,10 +165,14 @@ def take_census(
             count += len(found.crossing)
         if tile.col:
             pairs.append(_touching(east, sides[2]))
+        else:
+            seam[0, tile.slices[0]] = sides[2]
         north[tile.slices[1]], south[tile.slices[1]], east = sides[0], sides[1], sides[3]
         if tile.col + tile.cols == cols:
             pairs.append(_touching(above, north))
-            above = south.copy()
+            above, seam[1, tile.slices[0]] = south.copy(), east
+    if source.period:
+        pairs.append(_touching(*seam))
     links, table = np.concatenate(pairs, axis=1), np.concatenate(parts)
     graph = sparse.csr_matrix((np.ones(links.shape[1]), tuple(links)), (count + 1, count + 1))
     total, group = connected_components(graph, directed=False)

@@ -20,7 +20,7 @@ from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...tiles.runner import Runner
 from ...tiles.sinks import ArraySink, Packer, Sink
-from ...tiles.source import ArraySource, Source
+from ...tiles.source import ArraySource, Source, upright
 from ...tiles.window import Window
 from ..gridding.coarse import Field, coarse_shape, coarse_spacing, coarse_window
 from ..gridding.excursions import surplus
@@ -67,6 +67,10 @@ def _plain(window: Window, z: NDArray, filled: NDArray) -> NDArray:
     return z
 
 
+def _as_depths(encode: Encoder, window: Window, z: NDArray, filled: NDArray) -> NDArray:
+    return encode(window, -z, filled)
+
+
 def _block_means(z: NDArray, factor: int) -> tuple[NDArray, NDArray]:
     """Average each block over pairs of valid cells opposite its centre, and over all valid cells.
 
@@ -99,7 +103,7 @@ class _Job:
     def _voids(self, task: _Task, z: NDArray, halo: int) -> tuple[NDArray, NDArray, NDArray]:
         """Return the tile's labels, their whole voids' rows, and each one's cells in the tile."""
         near = z[Window(halo, halo, *task.tile.shape).grown(census.BLOCK).slices]
-        labels, table = census.tabulate(near, task.tile, self.source.whole, self.needed)
+        labels, table = census.tabulate(near, task.tile, self.source.readable(1), self.needed)
         here = table[:, CELLS].copy()
         table[census.on_edges(labels)] = task.crossing
         return labels, table, here
@@ -128,7 +132,7 @@ class _Job:
         (box,) = ndimage.find_objects(wanted.view(np.int8))
         wanted = wanted[box]
         part = Window(task.tile.row + box[0].start, task.tile.col + box[1].start, *wanted.shape)
-        window = part.grown(_HALO).overlap(self.source.whole)
+        window = part.grown(_HALO).overlap(self.source.readable(_HALO))
         inner = part.within(window).slices
         z = z[window.within(task.tile.grown(_HALO)).slices].astype(np.float64)
         void = np.isnan(z)
@@ -228,11 +232,16 @@ def _coarse_fill(job: _Job, tasks: list[_Task], runner: Runner, side: int) -> tu
         place = coarse_window(task.tile, factor).slices
         z[place], needed[place] = made
     coarse = ArraySource(z, coarse_spacing(source.spacing, shape[0], factor))
+    coarse.period = min(round(source.period / factor), shape[1])
     del z
     sink = ArraySink(coarse.whole, source.dtype)
     smaller = _Job(coarse, math.inf, True, job.reach / factor, needed)
     outcome = _fill(smaller, sink, _plain, runner.stage(0.5, 1).local(), side)
-    return Field(sink.values, factor), outcome.converged
+    if not coarse.period:
+        return Field(sink.values, factor), outcome.converged
+    filled = ArraySource(sink.values, coarse.spacing)
+    filled.period, around = coarse.period, coarse.readable(_HALO // factor + 4)
+    return Field(filled.read(around), factor, around[:2]), outcome.converged
 
 
 def _with_coarse(tasks: list[_Task], coarse: Field) -> Iterator[_Task]:
@@ -278,7 +287,8 @@ def fill(
         raise InputError(
             f"{arg.MAX_CELLS} must be 1 or more, not {max_cells}. Unset, it is no limit."
         )
-    job = _Job(source, math.inf if max_cells is None else max_cells, outside, REACH)
+    job = _Job(upright(source), math.inf if max_cells is None else max_cells, outside, REACH)
+    encode = encode if source.sense > 0 else partial(_as_depths, encode)
     done = _fill(job, sink, encode, runner, side)
     runner.info(f"Filled {done.filled:,} cells." if any(done[:3]) else "The DEM has no voids.")
     if done.outside:

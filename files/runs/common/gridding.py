@@ -43,7 +43,7 @@ def output_grid(
     starts at its north-west corner. Where CELL_SIZE is unset, `default` gets the bounds to be
     covered and returns a cell size. A grid of over `limit` cells is refused.
     """
-    extent, cell, (west, south, east, north) = run.extent(crs), run["CELL_SIZE"], data
+    extent, cell, (west, south, east, north) = run.extent(crs, data), run["CELL_SIZE"], data
     if extent and (extent[0] > east or extent[2] < west or extent[1] > north or extent[3] < south):
         raise InputError(
             f"{arg.EXTENT} holds none of the data, whose x runs from {west:.10g} to {east:.10g} "

@@ -27,11 +27,12 @@ from ...protocols import (
     Results,
 )
 from ...publishing.staging import Staging
+from ...rasters import longitudes
 from ...rasters.dem import Dem
 from ...rasters.grid import Limit
 from ...rasters.layout import Layout
 from ...rasters.output import copy_blocks
-from ...vectors.reading import FileFeatures
+from ...vectors.reading import FileFeatures, whole_crs
 from .arguments import checked
 from .outputs import Outputs
 
@@ -129,12 +130,17 @@ class Run:
         return self._connected().stage(_OPENED, _COMPUTED)
 
     def features(self, name: str) -> FeatureSource:
-        layer = FileFeatures(self[name], self.warn) if isinstance(self[name], str) else self[name]
+        if isinstance(layer := self[name], str):
+            layer = FileFeatures(layer, self.warn)
+        else:
+            layer.crs = whole_crs(layer)
         self._outputs.protect(layer)
         return layer
 
-    def extent(self, crs: str) -> Bounds | None:
-        return self["EXTENT"] and self["EXTENT"](crs)
+    def extent(self, crs: str, data: Bounds | None = None) -> Bounds | None:
+        """Return EXTENT in a CRS, and in the same turn of longitudes as the `data`."""
+        extent = self["EXTENT"] and self["EXTENT"](crs)
+        return longitudes.beside(extent, data, crs) if extent and data else extent
 
     def dem(
         self, name: str = "INPUT", *, strict: bool = True, limit: Limit = lambda _: None
@@ -146,6 +152,9 @@ class Run:
         layer = RasterLayer(self[name]) if isinstance(self[name], str) else self[name]
         own = self._values if name == "INPUT" else {}
         band, nodata, z_unit = own.get("BAND", 1), own.get("NODATA"), own.get("Z_UNIT")
+        # A second DEM's own unit is not guessed, so it needs no warning.
+        if (second := self._values.get(f"{name}_Z_UNIT", "auto")) != "auto":
+            z_unit = second
         table = (o[6:] for o in layer.open_options if o.upper().startswith("TABLE="))
         for source in filter(None, (layer.path, *layer.sources)):
             self.staging.protect(source, "raster", next(table, ""))
@@ -159,7 +168,14 @@ class Run:
             layer, band = layer._replace(path=path, nodata={1: (True, ranges)}), 1
         opening = self._connected().stage(0, _OPENED)
         dem = Dem(
-            layer, opening, number=band, nodata=nodata, z_unit=z_unit, strict=strict, limit=limit
+            layer,
+            opening,
+            number=band,
+            nodata=nodata,
+            z_unit=z_unit,
+            strict=strict,
+            heights=name != "NOISE_MAP",
+            limit=limit,
         )
         self._cleanup.callback(dem.band.close)
         return dem

@@ -10,9 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing, SpacingLike, too_steep_for_metres
-from .markers import without_markers
-from .runner import log_warning
-from .source import ArraySource
+from ..tiles.runner import Runner, log_warning
+from ..tiles.source import ArraySource
+from ..tiles.window import Window
+from .inventory import SURVEY_WINDOW, Screen
+from .markers import HUGE, GapRule
 
 _EAST, _NORTH = re.compile(r"x|e|.*lon|east", re.I), re.compile(r"y|n$|.*lat|north", re.I)
 
@@ -42,6 +44,26 @@ def warn_of_degrees(spacing: Spacing, shape: tuple[int, int], relief: float) -> 
         )
 
 
+def marked_voids(
+    z: NDArray, rule: GapRule, cell: float, fate: str = "", *, errors: bool = False
+) -> NDArray[np.bool_]:
+    """Mark the undeclared voids among floats, and warn of all that is no height."""
+    huge = np.isfinite(z) & (np.abs(z) >= HUGE)
+    void, whole = huge | np.isnan(z), Window.whole(z.shape)
+
+    def read(window: Window) -> tuple[NDArray, NDArray | None, int]:
+        lost = void[window.slices]
+        values = np.ascontiguousarray(z[window.slices])
+        return values, lost if lost.any() else None, int(huge[window.slices].sum())
+
+    if not whole.cells:
+        return huge
+    fate = fate or "are treated as voids. Mask them to silence this warning"
+    screen = Screen(read, rule, cell, heights=not errors, fate=fate, mend="mask the cells of")
+    markers = screen.survey(whole.split(*SURVEY_WINDOW), Runner()).markers
+    return huge | np.isin(z, np.array([*markers], z.dtype)) if markers else huge
+
+
 def _rises(heights: Any, dimension: Any, axis: re.Pattern[str]) -> float:
     """Return the usual step of a DataArray's coordinate; 0 unless it is one along that axis."""
     if not (axis.match(str(dimension)) and dimension in heights.coords):
@@ -54,7 +76,13 @@ class GivenArray(ArraySource):
     """A user's heights, turned north-up. Results go back through `as_given` and `given_cells`."""
 
     def __init__(
-        self, heights: Any, spacing: SpacingLike, z_factor: float = 1.0, *, turn: bool = True
+        self,
+        heights: Any,
+        spacing: SpacingLike,
+        z_factor: float = 1.0,
+        *,
+        turn: bool = True,
+        errors: bool = False,
     ) -> None:
         dims = list(getattr(heights, "dims", ()))[-2:] if turn else []
         self._swapped, self._steps = False, (1, 1)
@@ -63,9 +91,11 @@ class GivenArray(ArraySource):
             north, east = dims[::-1] if self._swapped else dims
             backward = _rises(heights, north, _NORTH) > 0, _rises(heights, east, _EAST) < 0
             self._steps = 1 - 2 * backward[0], 1 - 2 * backward[1]
-        super().__init__(self._upright(as_masked(heights)), spacing, z_factor)
-        if (cleaned := without_markers(self._z, log_warning)) is not self._z:
-            super().__init__(cleaned, spacing, z_factor)
+        given = self._upright(as_masked(heights))
+        super().__init__(given, spacing, z_factor)
+        rule = GapRule(given.dtype, z_factor)
+        if (marked := marked_voids(self._z, rule, self.spacing.cell, errors=errors)).any():
+            super().__init__(np.where(marked, np.nan, self._z), spacing, z_factor)
         if self._steps[0] < 0:
             self.spacing = Spacing(self.spacing.dx[::-1], self.spacing.dy[::-1])
         _, low, high = self.summary
@@ -76,9 +106,9 @@ class GivenArray(ArraySource):
             return values
         return (values.T if self._swapped else values)[:: self._steps[0], :: self._steps[1]]
 
-    def beside(self, other: Any, name: str) -> ArraySource:
+    def beside(self, other: Any, name: str, *, errors: bool = False) -> ArraySource:
         """Take a second array of the same cells. Unless it has coordinates, it lies as this did."""
-        own = GivenArray(other, 1.0, self.z_factor)
+        own = GivenArray(other, self.spacing.cell, self.z_factor, errors=errors)
         z = own.read() if len(getattr(other, "coords", ())) else self._upright(own.read())
         if z.shape != self.shape:
             raise InputError(

@@ -1,0 +1,149 @@
+"""Numbers that stand for voids though nothing declares them. One rule serves all inputs.
+
+A marker is a value at either end of the heights, with a gap between it and all the others. How
+wide the gap must be depends on whether the value looks typed, like −9999 or 32767, or measured.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import NDArray
+
+#: No height is this large, so ±3.4e38 and its kin are voids however they were rounded.
+HUGE = 1e30
+#: The gap that makes a marker of a typed value, unless half of the value is less.
+TYPED_GAP = 500
+#: In metres, below and above: no level floor or roof stands so far from all other ground.
+_FLOOR, _ROOF = 500, 900
+#: In metres: a lone cell nearer than this is a spike. Any value of a survey must be the second.
+_SPIKE, _SURVEYED = 20_000, 1000
+#: The most values that lie close together and still count as markers, such as −32767 and −32768.
+_CLUSTER = 3
+
+
+def looks_typed(value: float, dtype: np.dtype) -> bool:
+    """Tell whether a value is all nines, a large round number, or the limit of a type."""
+    size = abs(value)
+    if dtype.kind in "iu" and (
+        value == np.iinfo(dtype).max or value <= np.iinfo(dtype).min + 1 < 0
+    ):
+        return True
+    if size < (99 if value < 0 else 999):
+        return False
+    decimal, binary = (base ** round(math.log(size, base)) for base in (10.0, 2.0))
+    nines = decimal - 1 <= size < decimal
+    return nines or (size >= 1e4 and min(abs(size / decimal - 1) * 1e6, abs(size - binary)) <= 1)
+
+
+def split_ends(values: NDArray, least: float) -> tuple[dict[float, int], NDArray]:
+    """Take off both ends the values that a gap of `least` parts from the rest, with their counts.
+
+    A glance at some of the values is enough where they run on with no gap, as they mostly do.
+    """
+    ends: dict[float, int] = {}
+    for extreme in (np.min, np.max):
+        for _ in range(_CLUSTER if values.size else 0):
+            end = float(extreme(values))
+            for chosen in (values[:: max(values.size // 4000, 1) | 1], values):
+                near = (chosen > np.float64(end - least)) & (chosen < np.float64(end + least))
+                near |= chosen == end
+                others = np.unique(chosen[near & (chosen != end)])
+                if len(others) >= _CLUSTER:
+                    break
+            if len(others) >= _CLUSTER:
+                break
+            for value in (end, *others.tolist()):
+                ends[float(value)] = int(np.count_nonzero(values == value))
+            if not (values := values[~near]).size:
+                break
+    return ends, values
+
+
+class Body(NamedTuple):
+    """The range and the number of the values that run on with no gap."""
+
+    low: float
+    high: float
+    count: int
+
+
+@dataclass(frozen=True)
+class GapRule:
+    """Judges stored values, each unit of which is so many `metres`."""
+
+    dtype: np.dtype
+    metres: float = 1.0
+    #: Of points or lines, whose heights may be few and far apart by design.
+    surveyed: bool = False
+
+    @property
+    def least(self) -> float:
+        """No narrower gap matters."""
+        return min(49.0, 100 / self.metres)
+
+    def _needed(self, value: float, count: int, body: Body, measured: bool) -> float:
+        relief, size = body.high - body.low, abs(value)
+        chance = relief * max(3 / math.sqrt(body.count), 0.1)
+        if looks_typed(value, self.dtype):
+            return min(max(chance, TYPED_GAP), size / 2)
+        if not (value and measured):
+            return math.inf
+        if self.surveyed:
+            return max(_SURVEYED / self.metres, 5 * relief) if body.count > 3 else math.inf
+        if count == 1:
+            return max(_SPIKE / self.metres, relief)
+        return max((_FLOOR if value < body.low else _ROOF) / self.metres, chance)
+
+    def markers(self, ends: Mapping[float, int], body: Body) -> list[float]:
+        """Return those of the `ends` that are markers. Zero never is: it may be the sea."""
+        measured = bool(body.count)
+        if not measured:
+            plain = [value for value in ends if not looks_typed(value, self.dtype)]
+            if not plain:
+                nearest = min(ends, key=abs, default=0.0)
+                if nearest < 0 or nearest >= 9999:
+                    return list(ends)
+                plain = [nearest]
+            level = max(plain, key=lambda value: (value != 0, ends[value]))
+            measured = any(0 < abs(value - level) < self.least for value in plain)
+            body = Body(level, level, 1)
+        found = []
+        for value in sorted(ends, key=lambda end: max(body.low - end, end - body.high)):
+            gap = max(body.low - value, value - body.high)
+            if gap > self._needed(value, ends[value], body, measured):
+                found.append(value)
+            else:
+                added = 1 if self.surveyed else ends[value]
+                body = Body(min(body.low, value), max(body.high, value), body.count + added)
+        return found
+
+
+def wrapped_negatives(values: NDArray, dtype: np.dtype, scaled: bool = False) -> str:
+    """Warn of negative heights stored as unsigned, given the distinct values, both ends among them.
+
+    They lie just under the type's limit, and nothing lies between them and the land above zero.
+    """
+    if not values.size or values.min() < 0 or (values % 1).any():
+        return ""
+    limit = 2 ** (8 * dtype.itemsize if dtype.kind == "u" else 16)
+    upper = values[values > 0.46 * limit]
+    if len(upper) < 2 or upper.max() >= limit or upper.min() < limit - min(limit / 4, 12_000):
+        return ""
+    if len(upper) < len(values):
+        if upper.max() < limit - min(limit / 64, 1024):
+            return ""
+    elif scaled or limit < 2**16:
+        return ""
+    return (
+        f"The heights from {upper.min():,.0f} to {upper.max():,.0f} look like negative heights "
+        f"stored as unsigned: {upper.min() - limit:,.0f} to {upper.max() - limit:,.0f}. They are "
+        f"used as they are, so results there are wrong. Subtract {limit:,} from them, or export "
+        "the data again as a signed type. A .bil only needs the line PIXELTYPE SIGNEDINT in its "
+        ".hdr."
+    )

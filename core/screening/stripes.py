@@ -1,0 +1,88 @@
+"""Stripes that resampling by nearest neighbour leaves in a DEM's derivatives.
+
+It takes each height from up to half a cell off its place, and that offset is a sawtooth across the
+grid. So the fine detail is a periodic pattern times the gradient. Multiplied by the gradient
+again, it shows as peaks in a spectrum. Furrows and scan lines are added to the ground whichever
+way it slopes, and so show best without that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..numerics.arrays import NDArray
+
+#: A peak stands this far over the spectrum around it. Chance gives about 10.
+_SHARP = 40
+#: In cells: the least offset at a peak. Nearest neighbour makes a third of a cell of the original,
+#: and bilinear or cubic resampling a few hundredths.
+_OFFSET = 0.07
+#: The share of sloping cells that repeat a neighbour exactly, if cells were copied.
+_COPIED = 0.005
+#: The least share of cells at which an offset of a cell would have bent the ground.
+_JAGGED = 0.04
+
+
+def _laplacian(z: NDArray) -> NDArray:
+    return z[1:-1, 2:] + z[1:-1, :-2] + z[2:, 1:-1] + z[:-2, 1:-1] - 4 * z[1:-1, 1:-1]
+
+
+def _copied(z: NDArray, step: float) -> bool:
+    """Tell whether level steps interrupt steady slopes, along the rows or down the columns."""
+    for rises in (np.diff(z, axis=0), np.diff(z.T, axis=0)):
+        steady = (rises[:-2] * rises[2:] > 0) & (
+            np.fmin(abs(rises[:-2]), abs(rises[2:])) > 3 * step
+        )
+        if np.count_nonzero(steady & (rises[1:-1] == 0)) > max(_COPIED * steady.sum(), 10):
+            return True
+    return False
+
+
+def stripe_period(z: NDArray, step: float) -> float | None:
+    """Return the cells between a window's stripes; 0 if it has none, and None if it cannot tell.
+
+    Heights were rounded to `step`, and ground too gentle to show more than that has no say.
+    """
+    if min(z.shape) < 24:
+        return None
+    z = z.astype(np.float64)
+    detail = _laplacian(_laplacian(z))
+    east, south = (z[2:-2, 4:] - z[2:-2, :-4]) / 4, (z[4:, 2:-2] - z[:-4, 2:-2]) / 4
+    known = np.isfinite(detail)
+    detail, east, south = (np.where(known, a, 0).astype(np.float32) for a in (detail, east, south))
+    east, south = (ndimage.uniform_filter(each, 3) for each in (east, south))
+    tilt = np.sqrt(np.abs(ndimage.uniform_filter(east**2 + south**2, 15)))
+    known &= tilt > max(1.5 * step, 1e-3 * tilt.max())
+    if np.count_nonzero(known) < 400:
+        return None
+    # Each part of the window gets the same say, however steep or rough it is.
+    rough = np.sqrt(np.abs(ndimage.uniform_filter(detail**2, 15)))
+    weights = known / (tilt + rough / 4 + np.float32(1e-30))
+    if np.mean(np.abs(detail[known]) > tilt[known]) < _JAGGED:
+        return 0.0
+    # Tapered, a strong peak does not leak into the low frequencies.
+    ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (n / 5) for n in detail.shape)
+    taper = np.outer(*(np.sin(np.pi / 2 * np.minimum(end, 1)) ** 2 for end in ends))
+    weights *= np.sqrt(taper, dtype=np.float32)
+    first, second = sorted((east * weights, south * weights), key=lambda each: -np.sum(each**2))
+    size = float(np.sum(first**2))
+    if not size:
+        return None
+    factors = np.stack([first, second - np.sum(first * second) / size * first, weights])
+    norms = np.sum(factors**2, axis=(1, 2))
+    shape = [fft.next_fast_len(side, real=True) for side in detail.shape]
+    spectra = np.abs(fft.rfft2(factors * (detail * weights), shape)) ** 2
+    explained = (
+        spectra / np.maximum(norms, 1e-6 * size * np.array([1, 1, 0]) + 1e-30)[:, None, None]
+    )
+    turned, added = explained[0] + explained[1], explained[2]
+    down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+    gain = (4 * np.sin(np.pi * down) ** 2 + 4 * np.sin(np.pi * across) ** 2) ** 2
+    frequency = np.hypot(down, across)
+    around = np.exp(ndimage.uniform_filter(np.log(turned + 1e-30), 9, mode=("wrap", "mirror")))
+    peaks = (turned > _SHARP * around) & (frequency > 3 / min(shape))
+    peaks &= 2 * np.sqrt(turned / size) > _OFFSET * gain
+    if not peaks.any() or not (turned.max() > 1.05 * added.max() or _copied(z, step)):
+        return 0.0
+    return float(1 / frequency[peaks].min())

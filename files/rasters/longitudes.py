@@ -1,0 +1,69 @@
+"""Places that are a whole turn apart, and grids that go all the way round."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.numerics.arrays import NDArray
+from ..gdal_calls import decoded
+from ..protocols import Bounds
+from . import ground
+from .grid import Grid
+
+
+def full_turn(crs: str) -> float:
+    """Return 360° in the unit of a CRS; 0 unless its x is a longitude."""
+    system = ground.reference(ground.earthly(crs))
+    angular = system is not None and system.IsGeographic()
+    return round(2 * math.pi / system.GetAngularUnits(), 7) if angular else 0.0
+
+
+def toward(x: NDArray | float, target: NDArray | float, turn: float) -> NDArray:
+    """Return what to add to longitudes to bring them within half a turn of a target."""
+    return turn * np.rint(np.subtract(target, x) / (turn or math.inf))
+
+
+def period_of(grid: Grid) -> int:
+    """Return the columns in which a grid goes once round its planet; 0 if it does not."""
+    rows, cols = grid.shape
+    if grid.rotated or cols < 4 or not ground.earthly(grid.crs):
+        return 0
+    turn, width, system = full_turn(grid.crs), grid.cell_size[0], ground.reference(grid.crs)
+    if not turn:
+        if cols * width * system.GetLinearUnits() < system.GetSemiMajor():
+            return 0
+        # Only a cylindrical projection has the same step of longitude everywhere.
+        globe = decoded(system.CloneGeogCS().ExportToWkt())
+        places = grid.xy(np.array([[0.25], [0.6]]) * rows, np.array([0, 1, 2, 3]) * (cols // 4))
+        try:
+            turn, x = full_turn(globe), ground.transform(grid.crs, globe, *places)[0]
+        except InputError:
+            return 0
+        steps = np.diff(x) % turn / (cols // 4)
+        if not np.ptp(steps) < 1e-6 * steps.mean():
+            return 0
+        width = float(steps.mean())
+    period = round(turn / width)
+    # The last columns may repeat the first. A cell size may have been written with few digits.
+    return period if period <= cols and abs(turn / width - period) < 0.1 else 0
+
+
+def beside(extent: Bounds, data: Bounds, crs: str) -> Bounds:
+    """Move an extent by whole turns, to where it overlaps the data most."""
+    west, south, east, north = extent
+    shift = float(toward((west + east) / 2, (data[0] + data[2]) / 2, full_turn(crs)))
+    before, after = (min(east + s, data[2]) - max(west + s, data[0]) for s in (0, shift))
+    return (west + shift, south, east + shift, north) if after > before else extent
+
+
+def followed(x: NDArray, target: float, turn: float) -> NDArray:
+    """Let a line run on across the seam, and move it whole to within half a turn of a target."""
+    if not turn or not np.isfinite(x).all() or not len(x):
+        return x
+    steps = np.diff(x, prepend=x[0])
+    # A longer step than this is a crossing, unless it is meant to go all the way round.
+    x = x - turn * np.cumsum(np.sign(steps) * (abs(abs(steps) / turn - 0.875) < 0.125 - 1e-12))
+    return x + toward((x.min() + x.max()) / 2, target, turn)
