@@ -14,7 +14,7 @@ from ..declarations import IDS, declared
 from ..declarations.common.kinds import Declaration, Parameter
 
 _POSITIONAL = ("INPUT", "OUTPUT")
-_METAVARS = {"field": "FIELD", "text": "TEXT", "extent": "XMIN,XMAX,YMIN,YMAX"}
+_METAVARS = {"field": "FIELD", "text": "TEXT", "crs": "CRS", "extent": "XMIN,XMAX,YMIN,YMAX"}
 _NUMBERS = {"number": float, "integer": int, "band": int}
 _NEGATIVE = re.compile(r"-(\.?\d|inf)")
 

@@ -5,6 +5,7 @@ from .common.kinds import (
     LINES,
     POINTS,
     POLYGONS,
+    TABLE,
     Declaration,
     features,
     field,
@@ -28,15 +29,19 @@ DECLARATION = Declaration(
     ],
     [
         features("INPUT", "Contours or points",
-            "Lines are used along their whole length, and polygons along their outlines.",
-            shapes=[LINES, POINTS, POLYGONS]),
+            "Lines are used along their whole length, and polygons along their outlines. Filled "
+            "contours will do, and so will a table of points: CSV, XYZ or a spreadsheet.",
+            shapes=[LINES, POINTS, POLYGONS, TABLE]),
         field("FIELD", "Height field",
-            "The heights, as numbers or text. If unset, the geometry's Z is used.", of="INPUT"),
+            "The heights, as numbers or text. If unset, the geometry's Z is used, or else a field "
+            "named like a height.", of="INPUT"),
         features("SPOTS", "Spot heights",
-            "More data in the same unit, in any CRS: summits, pits or 3-D lines.",
-            shapes=[POINTS, LINES], optional=True),
+            "More data in the same unit, in any CRS: summits, pits or 3-D lines, or a table.",
+            shapes=[POINTS, LINES, TABLE], optional=True),
         field("SPOTS_FIELD", "Height field of the spot heights",
-            "The heights, as numbers or text. If unset, the geometry's Z is used.", of="SPOTS"),
+            "The heights, as numbers or text. If unset, the geometry's Z is used, or else a field "
+            "named like a height.", of="SPOTS"),
+        *dems.TABLE_OF_POINTS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, it follows the spacing of the data.",
             minimum=0),

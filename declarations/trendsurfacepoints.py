@@ -3,6 +3,7 @@
 from .common import dems, papers, trends
 from .common.kinds import (
     POINTS,
+    TABLE,
     Declaration,
     features,
     features_output,
@@ -24,9 +25,13 @@ DECLARATION = Declaration(
         *trends.HOW_TO_CHOOSE,
     ],
     [
-        features("INPUT", "Points", "Best spread evenly over the area.", shapes=[POINTS]),
+        features("INPUT", "Points",
+            "Best spread evenly over the area. A table will do: CSV, XYZ or a spreadsheet.",
+            shapes=[POINTS, TABLE]),
         field("FIELD", "Height field",
-            "The values to fit, as numbers or text. If unset, the points' Z is used.", of="INPUT"),
+            "The values to fit, as numbers or text. If unset, the points' Z is used, or else a "
+            "field named like a height.", of="INPUT"),
+        *dems.TABLE_OF_POINTS,
         trends.BASIS, *trends.OPTIONS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, 250 to 500 cells span the longer "

@@ -135,16 +135,40 @@ def open_raster(path: str, options: Sequence[str] = ()) -> Any:
     return open_dataset(path, gdal.OF_RASTER, options)
 
 
+def _why_unopened(path: str, kind: int) -> str:
+    other = gdal.OF_VECTOR if kind == gdal.OF_RASTER else gdal.OF_RASTER
+    if not (os.path.exists(path) or file_size(path)):
+        return "it is missing, or out of reach. Check the path"
+    if os.path.isdir(path):
+        return "it is a folder. Choose a file in it"
+    if not os.access(path, os.R_OK) and os.path.exists(path):
+        return "you may not read it. Check its permissions"
+    if not file_size(path):
+        return "it is empty. Copy or save it again"
+    with collected(listen=False):
+        dataset = gdal.OpenEx(path, other)
+        if dataset is not None and other == gdal.OF_RASTER:
+            return "it holds a raster. Choose a layer of features, or a table"
+        if dataset is not None and dataset.GetLayerCount():
+            return "it holds features. Make a DEM of them with “DEM from contours or points”"
+    with collected(listen=False):
+        if gdal.IdentifyDriver(path) is None:
+            return "GDAL does not know its format. Choose a data file, or convert it"
+    return "it is truncated or damaged, or a file that belongs to it is missing. Fetch it again"
+
+
 def open_dataset(path: str, kind: int, options: Sequence[str] = ()) -> Any:
     """Open a raster or a vector file for reading."""
-    problem = (
-        f"{path} cannot be opened as a {'raster' if kind == gdal.OF_RASTER else 'vector layer'}: "
-        "it may be missing, truncated or damaged. Check the path, or fetch the file again."
-    )
-    with checked(problem, listen=False):
+    memory.require_room()
+    with collected(listen=False) as failures:
         dataset = gdal.OpenEx(path, kind | gdal.OF_VERBOSE_ERROR, open_options=list(options))
         if dataset is None:
             raise RuntimeError(decoded(gdal.GetLastErrorMsg()))
+    if failures:
+        raise InputError(
+            f"{path} cannot be opened as a {'raster' if kind == gdal.OF_RASTER else 'vector layer'}"
+            f": {_why_unopened(path, kind)}. GDAL says: {failures[0]}"
+        )
     return dataset
 
 
@@ -176,7 +200,11 @@ def file_chunks(path: str, size: int = 1 << 22) -> Iterator[bytes]:
     if handle is None:
         return
     try:
-        while more := bytes(gdal.VSIFReadL(1, size, handle) or b""):
+        while True:
+            with checked(f"{path} cannot be read to its end. Copy or download it again."):
+                more = bytes(gdal.VSIFReadL(1, size, handle) or b"")
+            if not more:
+                break
             text = rest + more
             end = text.rfind(b"\n") + 1 or text.rfind(b" ") + 1 or len(text)
             yield text[:end]

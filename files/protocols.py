@@ -19,6 +19,7 @@ PICTURE = (
     "Choose a layer with one band of heights."
 )
 TEXT_TABLES = (".csv", ".tsv", ".txt", ".psv", ".dat", ".xyz")
+SHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 class Host(NamedTuple):

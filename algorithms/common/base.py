@@ -73,9 +73,9 @@ class Algorithm(QgsProcessingAlgorithm):
         # Older QGIS refuses an omitted band or choice, although it has a default.
         defaults = {each.name(): each.defaultValue() for each in self.parameterDefinitions()}
         given = {name: value for name, value in parameters.items() if layers.is_set(value)}
-        checked = layers.with_files_opened(self, {**defaults, **given}, context)
+        checked = layers.for_checking(self, {**defaults, **given}, context)
         valid, problem = super().checkParameterValues(checked, context)
-        return valid, problem if valid else layers.explained(problem, self, checked, context)
+        return valid, problem if valid else layers.explained(problem, checked)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         from .layers import snapshot

@@ -12,7 +12,7 @@ from ...files.protocols import Bounds, Host
 from ...files.runs import function_of
 from . import settings, tr
 from .destinations import Destinations
-from .features import qgis_crs
+from .features import qgis_crs, wkt
 from .layers import is_set
 from .styles import style_on_load
 
@@ -54,6 +54,8 @@ class Arguments:
             return layers.get(name)
         if kind == "field" and hasattr(layers.get(each.of), "field_named"):
             return layers[each.of].field_named(self._as("String", name))
+        if kind == "crs":
+            return wkt(self._as("Crs", name)) or self._as("String", name)
         if kind == "raster output":
             return self.destinations.raster(each)
         if kind == "features output":

@@ -51,6 +51,7 @@ def _definition(each: Parameter) -> Any:
         "field": lambda: qgis.QgsProcessingParameterField(*named, None, each.of, optional=True),
         "flag": lambda: qgis.QgsProcessingParameterBoolean(*named, each.default),
         "text": lambda: qgis.QgsProcessingParameterString(*named, optional=True),
+        "crs": lambda: qgis.QgsProcessingParameterCrs(*named, optional=True),
         "extent": lambda: qgis.QgsProcessingParameterExtent(*named, optional=True),
         "raster output": lambda: qgis.QgsProcessingParameterRasterDestination(*named, *made),
         "features output": lambda: qgis.QgsProcessingParameterFeatureSink(*named, *shapes, *made),

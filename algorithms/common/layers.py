@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from functools import partial
@@ -12,7 +11,6 @@ from typing import Any
 from qgis import core as qgis
 
 from ...core.errors import InputError
-from ...declarations.common.kinds import TABLE
 from ...files.protocols import PICTURE, TEXT_TABLES, RasterLayer
 from . import tr
 from .blocks import blocks_of
@@ -87,6 +85,11 @@ def _sources(layer: qgis.QgsRasterLayer) -> tuple[str, ...]:
     return tuple(each.uri.partition("|")[0] for each in inputs)
 
 
+def _narrowed(given: Any) -> bool:
+    limited = given.featureLimit >= 0 or getattr(given, "filterExpression", "")
+    return bool(given.selectedFeaturesOnly or limited)
+
+
 def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], context: Any) -> Any:
     if kind == "raster":
         layer = algorithm.parameterAsRasterLayer(parameters, name, context)
@@ -97,9 +100,7 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
     given = parameters[name]
     narrowed = False
     if hasattr(given, "selectedFeaturesOnly"):
-        narrowed = given.selectedFeaturesOnly or given.featureLimit >= 0
-        narrowed = narrowed or bool(getattr(given, "filterExpression", ""))
-        given = given.source.staticValue()
+        narrowed, given = _narrowed(given), given.source.staticValue()
     layer = algorithm.parameterAsVectorLayer({name: given}, name, context)
     as_saved = layer is not None and not (
         narrowed
@@ -111,68 +112,71 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
     return LayerFeatures(source, name, _home(layer), as_saved, context.transformContext())
 
 
-def with_files_opened(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
-    """Open the files that Processing would report as not found.
+def _path_given(parameters: dict[str, Any], name: str) -> str:
+    """Return a parameter's text, unless it is a layer, or narrows one."""
+    given = parameters.get(name)
+    if isinstance(given, qgis.QgsProcessingFeatureSourceDefinition) and not _narrowed(given):
+        given = given.source.staticValue()
+    return given if isinstance(given, str) else ""
 
-    Those are rasters such as /vsizip/…, and tables in UTF-16 or named .txt. The layer of such a
-    table only stands for its file: it has a row for each line, and one field.
+
+def read_by_path(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, str]:
+    """Find the files that the run is to open itself, and refuse in its own words if need be.
+
+    QGIS would report as not found a text in UTF-16 or under a title, a NetCDF of several rasters,
+    and a file that is damaged. It would read all of a table just to open it.
     """
+    paths = {}
+    for each in algorithm.DECLARED.parameters:
+        path = _path_given(parameters, each.name) if each.kind in ("raster", "features") else ""
+        if not os.path.isfile(path):
+            continue
+        loaded = qgis.QgsProcessingUtils.mapLayerFromString(path, context, False)
+        if loaded is None and path.lower().endswith(TEXT_TABLES):
+            paths[each.name] = path
+        elif loaded is None or not loaded.isValid():
+            definition = algorithm.parameterDefinition(each.name)
+            if not definition.checkValueIsAcceptable(path, context):
+                paths[each.name] = path
+    return paths
+
+
+def with_files_opened(algorithm: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Open the rasters, such as /vsizip/…, that Processing would report as not found."""
     opened = {}
     for each in algorithm.DECLARED.parameters:
-        given = parameters.get(each.name)
-        if isinstance(given, qgis.QgsProcessingFeatureSourceDefinition):
-            given = given.source.staticValue()
-        path = Path(without_secrets(given) if isinstance(given, str) else "")
-        if each.kind == "raster" and isinstance(given, str) and given.startswith(("/vsi", "GPKG:")):
-            layer = qgis.QgsRasterLayer(given, path.stem)
+        given = _path_given(parameters, each.name)
+        if each.kind == "raster" and given.startswith(("/vsi", "GPKG:", "NETCDF:")):
+            layer = qgis.QgsRasterLayer(given, Path(without_secrets(given)).stem)
             opened[each.name] = layer if layer.isValid() else given
-        elif (
-            each.kind == "features" and TABLE in each.shapes and path.suffix.lower() in TEXT_TABLES
-        ):
-            found = qgis.QgsProcessingUtils.mapLayerFromString(given, context)
-            if os.path.isfile(path) and not isinstance(found, qgis.QgsVectorLayer):
-                uri = f"{path.resolve().as_uri()}?type=csv&delimiter=%01&useHeader=no&geomType=none"
-                opened[each.name] = qgis.QgsVectorLayer(uri, path.stem, "delimitedtext")
-                context.temporaryLayerStore().addMapLayer(opened[each.name])
     return {**parameters, **opened}
 
 
-def explained(problem: str, algorithm: Any, parameters: dict[str, Any], context: Any) -> str:
-    """Say why an input file cannot be opened, which QGIS's `problem` reports as not found."""
-    for definition in algorithm.parameterDefinitions():
-        path = parameters.get(definition.name())
-        if definition.type() not in ("raster", "source") or not isinstance(path, str):
-            continue
-        problem = problem.replace(path, without_secrets(path))
-        if not os.path.isfile(path) or definition.checkValueIsAcceptable(path, context):
-            continue
-        try:
-            with open(path, "rb") as file:
-                start = file.read(3)
-        except OSError as error:
-            return tr("A file could not be read or written: {0}").format(error)
-        if not start:
-            cause = tr("it is empty. Copy or save it again.")
-        elif start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            cause = tr("it starts with a byte-order mark. Save it as plain ASCII or UTF-8.")
-        else:
-            cause = tr(
-                "it is truncated or damaged, or not of the kind needed. A text file must have "
-                "only a header line and rows of plain values."
-            )
-        return tr("{0} cannot be opened for {1}: {2}").format(path, definition.name(), cause)
+def for_checking(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
+    """Stand an empty layer in for each file that QGIS is not to judge."""
+    kinds = {"raster": qgis.QgsRasterLayer, "features": qgis.QgsVectorLayer}
+    names = read_by_path(algorithm, parameters, context)
+    empty = {name: kinds[algorithm.DECLARED.parameter(name).kind]() for name in names}
+    return {**with_files_opened(algorithm, parameters), **empty}
+
+
+def explained(problem: str, parameters: dict[str, Any]) -> str:
+    """Keep credentials out of QGIS's refusal."""
+    for value in parameters.values():
+        if isinstance(value, str):
+            problem = problem.replace(value, without_secrets(value))
     return problem
 
 
 def snapshot(algorithm: Any, parameters: dict[str, Any], context: Any) -> dict[str, Any]:
-    """Map each layer parameter that is set to its RasterLayer, LayerFeatures or InputError."""
-    layers: dict[str, Any] = {}
-    parameters = with_files_opened(algorithm, parameters, context)
+    """Map each layer parameter that is set to a path, a RasterLayer, features or an error."""
+    layers: dict[str, Any] = dict(read_by_path(algorithm, parameters, context))
+    parameters = with_files_opened(algorithm, parameters)
     for definition in algorithm.parameterDefinitions():
         kind, name = definition.type(), definition.name()
-        if kind in ("raster", "source") and is_set(parameters.get(name)):
+        if kind in ("raster", "source") and is_set(parameters.get(name)) and name not in layers:
             unusable = tr(
-                "The layer for {0} cannot be opened: {1}. It may be missing, truncated or damaged."
+                "The layer for {0} cannot be opened: {1}. Check that its source is still there."
             ).format(name, without_secrets(str(parameters[name])))
             try:
                 found = _one(algorithm, kind, name, parameters, context)

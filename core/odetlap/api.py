@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing, SpacingLike, require_cell
 from ..screening.given import GivenArray
-from ..tiles.runner import Progress, Runner
+from ..screening.scattered import BY_EXTENT, without_markers, without_strays
+from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
 from ..tiles.window import Window
 from .gridding.interpolation import make_dem
@@ -40,7 +41,10 @@ class Interpolation:
 
 
 def _measurements(
-    columns: Sequence[ArrayLike], lines: ArrayLike | None, gradient: Sequence[ArrayLike] | None
+    columns: Sequence[ArrayLike],
+    lines: ArrayLike | None,
+    gradient: Sequence[ArrayLike] | None,
+    wanted: Sequence[float],
 ) -> Measurements:
     try:
         parts: list[NDArray] = [
@@ -56,6 +60,8 @@ def _measurements(
     joined = np.zeros(len(labels), bool)
     joined[:-1] = labels[1:] == labels[:-1]
     owners = np.maximum.accumulate(np.where(np.roll(joined, 1), 0, np.arange(len(joined))))
+    table[2] = without_strays(table[:3], log_warning, wanted=wanted, mend=BY_EXTENT)
+    table[2] = without_markers(table[2], log_warning, joined=joined)
     return Measurements.of(table[:3], joined, owners, None if gradient is None else table[3:])
 
 
@@ -82,7 +88,8 @@ def interpolate(
     Parameters
     ----------
     x, y, z : arrays of one shape
-        Easting and northing in metres, and height. A vertex with a NaN is left out.
+        Easting and northing in metres, and height. A vertex with a NaN is left out, and with a
+        warning one whose height or place lies far from all the others.
     lines : array, optional
         A label for each vertex. Consecutive vertices with one label are joined into a line.
     gradient : (east, north), optional
@@ -100,7 +107,7 @@ def interpolate(
     >>> (made.heights.round() + 0).tolist()
     [[20.0, 25.0, 30.0], [10.0, 15.0, 20.0], [0.0, 5.0, 10.0]]
     """
-    data = _measurements((x, y, z), lines, gradient)
+    data = _measurements((x, y, z), lines, gradient, extent if np.shape(extent) == (4,) else ())
     settings = Settings.of(method, smoothness, slope_weight, lines=bool(data.joined.any()))
     box = np.array(data.bounds if extent is None else extent, float)
     if box.shape != (4,) or not np.isfinite(box).all() or not (box[2:] > box[:2]).all():

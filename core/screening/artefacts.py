@@ -94,7 +94,7 @@ def warn_of_artefacts(
         if scale < 0.99 * needed:
             runner.warn(
                 "The DEM has stripes of repeated or dropped cells, as resampling by nearest "
-                "neighbour makes, and they show in its slopes and curvatures. Reproject the "
+                "neighbour makes, which can show in slopes and curvatures. Reproject the "
                 f"original with cubic resampling, or hide them with a {arg.SCALE} of "
                 f"{_rounded_up(needed)} m{how}."
             )

@@ -102,11 +102,10 @@ class GapRule:
 
     def markers(self, ends: Mapping[float, int], body: Body) -> list[float]:
         """Return those of the `ends` that are markers. Zero never is: it may be the sea."""
-        measured = bool(body.count)
-        if not measured:
+        if not (measured := bool(body.count)) and ends:
             plain = [value for value in ends if not looks_typed(value, self.dtype)]
             if not plain:
-                nearest = min(ends, key=abs, default=0.0)
+                nearest = min(ends, key=abs)
                 if nearest < 0 or nearest >= 9999:
                     return list(ends)
                 plain = [nearest]

@@ -44,10 +44,9 @@ def _markers(z: NDArray, metres: float, warn: Warn) -> NDArray[np.bool_]:
         warn(unsigned)
         return huge
     ends, rest = split_ends(levels, rule.least)
-    plain = levels[np.isin(levels, rule.markers(ends, Body(0, 0, 0)), invert=True)]
-    if not rest.size and plain.size:
+    if not rest.size and len(levels) > 3:
         # Contours are all apart, so those around the middle one stand for the ground.
-        rest = plain[len(plain) // 4 : len(plain) - len(plain) // 4]
+        rest = levels[len(levels) // 2 - 1 :][:2]
     body = Body(float(rest[0]), float(rest[-1]), len(rest)) if rest.size else Body(0, 0, 0)
     return huge | np.isin(z, rule.markers(ends, body))
 

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import SpacingLike
 from ..screening.given import GivenArray
-from ..tiles.runner import Progress, Runner
+from ..screening.scattered import without_markers, without_strays
+from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
 from .analysis import Analysis
 from .anova import AnovaRow
@@ -161,6 +162,8 @@ def trend_surface_points(
         table: NDArray = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
     except (TypeError, ValueError) as error:
         raise InputError("x, y and z must be arrays of numbers, all of one shape.") from error
+    flat = table.reshape(3, -1)
+    flat[2] = without_markers(without_strays(flat, log_warning), log_warning)
     usable = np.isfinite(table).all(axis=0)
     points = Points(*table[:, usable])
     runner = Runner(progress)

@@ -1,6 +1,6 @@
 """The parameters of a DEM that is read, written or made."""
 
-from .kinds import Parameter, choice, extent, integer, number, raster, text
+from .kinds import Parameter, choice, crs, extent, field, integer, number, raster, text
 
 # fmt: off
 DEM = (
@@ -33,5 +33,15 @@ EQUATIONS = (
         "The weight of smoothness against the data, from 0.0001 to 10000. If unset, the surface "
         "all but passes through them: 0.3, or as published 0.01 for points and 2 for lines. Try 2 "
         "to 50 for noisy points.", minimum=0, advanced=True),
+)
+TABLE_OF_POINTS = (
+    field("X_FIELD", "Field of x (for a table)",
+        "The eastings or longitudes, in a table with no geometry. If unset, they are found by "
+        "their usual names. Columns with no header are field_1, field_2 and so on.", of="INPUT"),
+    field("Y_FIELD", "Field of y (for a table)", "The northings or latitudes, likewise.",
+        of="INPUT"),
+    crs("CRS (for a table)",
+        "The CRS of a table's coordinates, or of a layer that has none. It may have a vertical "
+        "part, as EPSG:26915+6360 does."),
 )
 GRID_EXTENT = extent("The area that the output covers, in any CRS. If unset, that of the data.")

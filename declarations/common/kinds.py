@@ -55,6 +55,7 @@ class Parameter(NamedTuple):
 raster, features, file = (partial(Parameter, kind) for kind in ("raster", "features", "file"))
 number, integer, text = (partial(Parameter, kind) for kind in ("number", "integer", "text"))
 flag, choice, field = (partial(Parameter, kind) for kind in ("flag", "choice", "field"))
+crs = partial(Parameter, "crs", "CRS")
 extent = partial(Parameter, "extent", "EXTENT", "Extent")
 raster_output, features_output, file_output = (
     partial(Parameter, f"{kind} output") for kind in ("raster", "features", "file")

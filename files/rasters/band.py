@@ -16,14 +16,14 @@ from ..gdal_calls import checked, collected, configured, decoded, file_size, fil
 from ..protocols import PICTURE
 from .grid import Grid
 from .ground import text_of
-from .textgrid import open_text_grid
+from .netcdf import placed_by_axes
 
 _COLOURS = {gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand}
 #: Drivers that seek cheaply. Others parse from the start of the file, so threads share a reader.
 _SEEKING = {"GTiff", "COG", "VRT", "HFA", "GPKG", "EHdr", "ENVI", "SRTMHGT", "GTI"}
 #: GDAL's block cache would grow to 5% of the machine's memory; a reader empties it beyond this.
 _CACHE_BYTES = 32 << 20
-#: How long closing waits for a job. A grid in text can take minutes to open.
+#: How long closing waits for a job, which may be waiting for a slow disk or server.
 _PATIENCE_SECONDS = 0.5
 
 
@@ -31,7 +31,7 @@ class _Reader:
     """An open dataset, which serves one thread at a time and keeps its cache small."""
 
     def __init__(self, band: Band) -> None:
-        self.dataset = band.opener(band.path, band.open_options)
+        self.dataset = open_raster(band.path, band.open_options)
         self.band = self.dataset.GetRasterBand(band.number)
         self.mask = _mask(self.dataset, self.band)
         self._lock, self._closed = threading.Lock(), False
@@ -82,12 +82,9 @@ class Band:
         self.path, self.number, self.open_options = path, number, tuple(open_options)
         driver = dataset.GetDriver().ShortName
         self.driver: str = driver
-        self.opener = open_text_grid if driver == "AAIGrid" else open_raster
         self.grid, self.placed = _grid(dataset)
         band = _heights_band(dataset, number)
-        reading = open_text_grid(path, open_options) if driver == "AAIGrid" else dataset
-        kind = reading.GetRasterBand(number).DataType
-        self.dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(kind))
+        self.dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
         if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
             self.dtype = np.dtype(np.int8)
         if self.dtype.kind not in "iuf":
@@ -173,9 +170,6 @@ def _mask(dataset: Any, band: Any) -> Any:
 
 
 def _heights_band(dataset: Any, number: int) -> Any:
-    if not dataset.RasterCount and dataset.GetSubDatasets():
-        names = ", ".join(decoded(name) for name, _ in dataset.GetSubDatasets()[:5])
-        raise InputError(f"The file holds several rasters. Open one of them: {names}.")
     if not 1 <= number <= dataset.RasterCount:
         raise InputError(
             f"There is no band {number}: the raster has {dataset.RasterCount}. Choose another "
@@ -194,6 +188,8 @@ def _heights_band(dataset: Any, number: int) -> Any:
 def _grid(dataset: Any) -> tuple[Grid, bool]:
     """Return the grid, and whether the file really says where it lies."""
     transform = dataset.GetGeoTransform(can_return_null=True)
+    if dataset.GetDriver().ShortName == "netCDF" and dataset.RasterCount:
+        transform = placed_by_axes(dataset, transform)
     if transform is None and dataset.GetGCPCount():
         raise InputError("The raster is placed by control points alone. Warp it to a grid first.")
     # With no transform, QGIS draws unit cells with the first row on top.

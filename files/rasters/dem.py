@@ -17,12 +17,11 @@ from ...core.screening.markers import GapRule
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Source, Summary
 from ...core.tiles.window import Window
-from ..protocols import TEXT_TABLES, RasterLayer
+from ..protocols import RasterLayer
 from . import ground, longitudes, vertical
 from .band import Band
 from .grid import Grid, Limit
 from .layout import float_for
-from .textgrid import check_numbers
 from .voids import VoidRule, read_with_voids
 
 #: Beyond these, the lists of a DEM's tiles and rows would fill the memory.
@@ -63,18 +62,13 @@ class Dem(Source):
         limit: Limit = lambda _: None,
     ) -> None:
         layer, runner = RasterLayer(layer) if isinstance(layer, str) else layer, runner or Runner()
-        opened = partial(Band, layer.path, number, layer.open_options)
-        # GDAL reads all of a table as it opens it, and a cancel must not wait for that.
-        table = layer.path.lower().removesuffix(".gz").endswith(TEXT_TABLES)
-        self.band = band = runner.stage(0, 0).call(opened) if table else opened()
+        self.band = band = Band(layer.path, number, layer.open_options)
         limit(band.grid)
         if math.prod(band.grid.shape) > _MAX_CELLS or max(band.grid.shape) > _MAX_SIDE:
             raise InputError(
                 f"The DEM has {band.grid.shape[0]:,} × {band.grid.shape[1]:,} cells, and the limit "
                 f"is {_MAX_CELLS:,}, or {_MAX_SIDE:,} a side. Run it region by region."
             )
-        if band.driver in ("AAIGrid", "XYZ") and band.files:
-            check_numbers(band.files[0], runner, table=band.driver == "XYZ")
         self.name = layer.name or PureWindowsPath(layer.path).stem
         self.grid: Grid = band.grid if layer.crs is None else replace(band.grid, crs=layer.crs)
         self.shape = self.grid.shape

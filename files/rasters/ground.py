@@ -20,13 +20,14 @@ from ...core.numerics.spacing import (
     radii,
     too_steep_for_metres,
 )
+from ...core.tiles.runner import checkpoint
 from ..gdal_calls import collected, decoded
 from ..protocols import Bounds, split_epoch, stated_crs, with_epoch
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
 SCALE_TOLERANCE = 0.01
-_LATTICE = (257, 33)
+_LATTICE, _AT_ONCE = (257, 33), 100_000
 #: No map has larger coordinates.
 FARTHEST = 1e12
 
@@ -51,6 +52,11 @@ def text_of(system: Any, wkt: str = "") -> str:
         return ""
     epoch = system.GetCoordinateEpoch() if hasattr(system, "GetCoordinateEpoch") else 0.0
     return with_epoch(decoded(wkt or system.ExportToWkt(["FORMAT=WKT2_2018"])), epoch)
+
+
+def known_crs(name: str) -> str:
+    """Return the WKT of a CRS that is given by its code, or in any other way that GDAL reads."""
+    return text_of(reference(f"EPSG:{name}" if name.strip().isdigit() else name))
 
 
 def looks_like_degrees(grid: Grid, relief: float = 0.0) -> bool:
@@ -249,6 +255,10 @@ def _own_transformation(start: str, end: str, _thread: int) -> Any:
 def transform(start: str, end: str, x: NDArray, y: NDArray) -> NDArray:
     """Return x and y in another CRS, with NaN where it has no place for them."""
     own = _own_transformation(start, end, threading.get_ident())
+    if x.size > _AT_ONCE:
+        parts = zip(*(np.array_split(at.ravel(), x.size // _AT_ONCE + 1) for at in (x, y)))
+        return np.hstack([transform(start, end, *part) for part in parts]).reshape(2, *x.shape)
+    checkpoint()
     points = np.column_stack([x.ravel(), y.ravel()])
     # GDAL would take whole turns off such a longitude one at a time.
     found, far = np.full(points.shape, np.nan), ~(np.abs(points) < FARTHEST).all(1, keepdims=True)

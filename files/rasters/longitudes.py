@@ -67,3 +67,38 @@ def followed(x: NDArray, target: float, turn: float) -> NDArray:
     # A longer step than this is a crossing, unless it is meant to go all the way round.
     x = x - turn * np.cumsum(np.sign(steps) * (abs(abs(steps) / turn - 0.875) < 0.125 - 1e-12))
     return x + toward((x.min() + x.max()) / 2, target, turn)
+
+
+def gathered(x: NDArray, used: NDArray, turn: float) -> NDArray:
+    """Return the longitudes of a site with no seam through it; `x` itself if they have none."""
+    if not turn or np.ptp(x[used]) < turn / 2:
+        return x
+    known = np.unique(x[used] % turn)
+    gaps = np.diff(known, append=known[0] + turn)
+    # The site starts east of its widest gap. Data all round the planet have no such gap.
+    if gaps.max() < max(turn / 4, 2 * (turn - np.ptp(x[used]))) or gaps.max() == turn:
+        return x
+    west, width = known[(gaps.argmax() + 1) % len(known)], turn - gaps.max()
+    middle = west + width / 2 - turn * (west > turn / 2)
+    return x + toward(x, middle, turn)
+
+
+def metres_per_unit(crs: str) -> float:
+    """Return roughly how long a unit of a CRS is on the ground; 1 if there is none."""
+    if turn := full_turn(crs):
+        return 2 * math.pi * ground.radius(crs) / turn
+    return ground.reference(crs).GetLinearUnits() if crs else 1.0
+
+
+def fits_crs(crs: str, x: float, y: float) -> bool | None:
+    """Tell whether a place lies in or near the area that a CRS is for; None if it names none."""
+    if not ground.earthly(crs):
+        return None
+    system = ground.reference(ground.horizontal(crs))
+    area = system.GetAreaOfUse() or ground.reference(crs).GetAreaOfUse()
+    if area is None:
+        return None
+    east, north = ground.carried(crs, ground.known_crs("EPSG:4326"), np.array([x]), np.array([y]))
+    west, width = area.west_lon_degree, (area.east_lon_degree - area.west_lon_degree) % 360 or 360
+    inside = area.south_lat_degree - 2 <= north[0] <= min(area.north_lat_degree + 2, 90)
+    return bool(inside and north[0] >= -90 and (east[0] - west + 4) % 360 <= width + 8)

@@ -1,97 +1,118 @@
-"""Grids in text that GDAL would misread: with `nan` in them, or with what is no number."""
+"""Grids in text, which are read once and saved as a GeoTIFF.
+
+GDAL's own readers refuse many spellings, and silently misread others.
+"""
 
 from __future__ import annotations
 
 import re
+import tempfile
 import uuid
-from collections.abc import Sequence
-from html import escape
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePath
 
+import numpy as np
 from osgeo import gdal
 
-from ...core.errors import InputError
+from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
-from ..gdal_calls import file_chunks, file_size, file_start, open_raster
+from ...core.tiles.sinks import put
+from ...core.tiles.window import Window
+from ..gdal_calls import collected, file_chunks, file_size
+from ..tables.text import opening_text
+from . import asciigrid, xyzgrid
+from .band import Band
+from .cellspool import CellSpool
+from .grid import Limit
+from .layout import FLOAT_NODATA, Layout, float_for
+from .output import TiffWriter
 
-_HEADER = re.compile(rb"""(?:[ \t]*(?:(?!nan|inf|null)[a-z#/"'][^\r\n]*)?[\r\n])*""", re.I)
-#: A row of x, y and z that looks like a header only because its x is no number.
-_ROW_ABOVE = re.compile(rb"^(?!# |/)[^\s,;]+([ \t,;]+-?[\d.]+){2}", re.M)
-_NUMERIC = b"0123456789+-.,;eEdD \t\r\n\v\f\x1a\0"
-#: The words that GDAL reads as voids.
-_VOID = re.compile(rb"nan(\(ind\))?|inf(inity)?|null|#(qnan|snan|ind|inf)", re.I)
-_LATE_MINUS = re.compile(rb"-(?<=[\d.]-)")
+_STAND_IN = b"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n0 0\n0 0\n"
 
 
-def _misread(text: bytes) -> bool:
-    if text.translate(None, _NUMERIC) and _VOID.sub(b"", text).translate(None, _NUMERIC):
+def is_text_grid(path: str) -> bool:
+    """Tell an ASCII grid or a table from all that GDAL is to read."""
+    if not re.search(r"\d", text := opening_text(path)):
+        return False
+    if asciigrid.starts_one(text):
         return True
-    return bool(_LATE_MINUS.search(text))
+    with collected(listen=False):
+        driver = gdal.IdentifyDriverEx(path, gdal.OF_RASTER)
+        return driver is None or driver.ShortName in ("XYZ", "AAIGrid")
+    return True
 
 
-def _fields(row: bytes) -> list[bytes]:
-    """Split a row at the first separator that gives it three fields or more."""
-    splits = (row.split(separator) for separator in (b";", b"\t", b",", None))
-    return next((fields for fields in splits if len(fields) > 2), [row])
-
-
-def check_numbers(path: str, runner: Runner, table: bool) -> None:
-    """Refuse a grid in text with a value that GDAL would silently take for another.
-
-    In a `table` of x, y and z, further columns may hold text.
-    """
-    packed = file_start(path, 2) == b"\x1f\x8b"
-    lines, labels = 0, set()
-    for index, text in enumerate(file_chunks(f"/vsigzip/{path}" if packed else path)):
-        runner.tick(0.0)
-        if not index and (header := _HEADER.match(text)):
-            row_above = _ROW_ABOVE.search(header[0]) if table else None
-            start = row_above.start() if row_above else header.end()
-            lines, text = text[:start].count(b"\n"), text[start:]
-            first = _fields(re.split(rb"[\r\n]", text, maxsplit=1)[0]) if table else []
-            labels = {at for at, word in enumerate(first) if len(first) > 3 and _misread(word)}
-        for line, row in enumerate(text.splitlines() if _misread(text) else (), lines + 1):
-            words = _fields(row) if labels else re.split(rb"[\s;,]", row)
-            for word in filter(_misread, (w for at, w in enumerate(words) if at not in labels)):
-                raise InputError(
-                    f"Line {line:,} of {path} has “{word.decode(errors='replace'):.30}”, which "
-                    "would be misread. Write plain numbers, with a leading - for negative ones, "
-                    "and the nodata value for voids."
-                )
-        lines += text.count(b"\n")
-
-
-def open_text_grid(path: str, options: Sequence[str]) -> Any:
-    """Open an ASCII grid, whatever GDAL makes of its `nan`.
-
-    GDAL 3.6 takes the grid for integers if no number in it has a decimal point, and takes a
-    first row that starts with `nan` for one more line of the header. A space before that row
-    mends it, and GDAL's sparse files can show one without touching the file.
-    """
-    start = file_start(path, 1024)
-    if not re.search(rb"\snan\s", start, re.IGNORECASE):
-        return open_raster(path, options)
-    as_guessed = open_raster(path, options)
-    if as_guessed.GetRasterBand(1).DataType == gdal.GDT_Int32:
-        options = [*options, "DATATYPE=Float32"]
-    first_row = re.match(rb"(?:(?!nan\s)[a-z][^\n]*\n)+(?=nan\s)", start, re.IGNORECASE)
-    if first_row is None:
-        return open_raster(path, options)
-    split, size = first_row.end(), file_size(path)
-    parts = "".join(
-        f"<SubfileRegion><Filename>{escape(path)}</Filename><SourceOffset>{origin}</SourceOffset>"
-        f"<DestinationOffset>{place}</DestinationOffset><RegionLength>{length}</RegionLength>"
-        "</SubfileRegion>"
-        for origin, place, length in ((0, 0, split), (split, split + 1, size - split))
-    )
-    recipe = f"/vsimem/{uuid.uuid4().hex}.xml"
-    gdal.FileFromMemBuffer(
-        recipe,
-        f"<VSISparseFile><Length>{size + 1}</Length>{parts}<ConstantRegion><Value>32</Value>"
-        f"<DestinationOffset>{split}</DestinationOffset><RegionLength>1</RegionLength>"
-        "</ConstantRegion></VSISparseFile>".encode(),
-    )
+def _described(path: str) -> Band:
+    """Let GDAL read the files beside a grid, such as its .prj, as if beside a small one."""
+    own, plain = f"/vsimem/{uuid.uuid4().hex}", path.removesuffix(".gz")
+    stem = plain.removesuffix(PurePath(plain).suffix)
+    beside = {".prj": (f"{stem}.prj", f"{stem}.PRJ"), ".asc.aux.xml": (f"{path}.aux.xml",)}
+    made = {".asc": _STAND_IN}
+    for ending, names in beside.items():
+        for name in filter(file_size, names):
+            made[ending] = b"".join(file_chunks(name))
     try:
-        return open_raster(f"/vsisparse/{recipe}", options)
+        for ending, content in made.items():
+            gdal.FileFromMemBuffer(own + ending, content)
+        return Band(f"{own}.asc")
     finally:
-        gdal.Unlink(recipe)
+        for ending in made:
+            gdal.Unlink(own + ending)
+
+
+def _type(cells: CellSpool, kinds: Sequence[str], nodata: float | None) -> np.dtype:
+    """Take the first of these integer types that holds whole numbers, else a floating-point one."""
+    marks = [] if nodata is None else [nodata]
+    low, high = min(cells.low, *marks, 0), max(cells.high, *marks, 0)
+    for kind in map(np.iinfo, kinds if cells.whole and not any(mark % 1 for mark in marks) else ()):
+        spare = cells.gaps and nodata is None
+        if kind.min + spare <= low and high <= kind.max and (kind.min or not spare):
+            return np.dtype(kind.dtype)
+    if max(-low, high) > np.finfo(np.float32).max * (1 + 1e-6):
+        return np.dtype(np.float64)
+    # Heights that are all large, as radii are, have digits that Float32 would drop.
+    return float_for(max(cells.low, 0) if cells.low < np.inf else 0, 0.004)
+
+
+def save_text_grid(
+    path: str, tiff: str, options: Sequence[str], runner: Runner, limit: Limit
+) -> None:
+    """Write the GeoTIFF, in the type that GDAL would give the text. It heeds open `options`."""
+    told, reading = _described(path), runner.stage(0, 0.8)
+    read = asciigrid.read if asciigrid.starts_one(opening_text(path)) else xyzgrid.read
+    with tempfile.TemporaryFile() as file:
+        cells = CellSpool(file)
+        grid, nodata, kinds, tiles = read(path, cells, reading, limit)
+        # An old .prj may give coordinates in seconds of arc.
+        place = tuple(told.grid.cell_size[0] * each for each in grid.stored_transform)
+        grid = replace(
+            grid, stored_transform=place, crs=told.grid.crs or grid.crs, point=told.grid.point
+        )  # type: ignore[arg-type]
+        nodata = nodata if told.nodata is None else told.nodata
+        for doubt in cells.doubts():
+            runner.warn(doubt)
+        kind = _type(cells, kinds, nodata)
+        if "DATATYPE=FLOAT64" in map(str.upper, options):
+            kind = np.dtype(np.float64)
+        if cells.gaps and nodata is None:
+            nodata = FLOAT_NODATA if kind.kind == "f" else np.iinfo(kind).min
+        layout = Layout(
+            grid, [("", told.unit)], kind, nodata, (), told.scale, told.offset, raw=True
+        )
+        _write(TiffWriter(tiff, path, layout, {}), tiles, layout, runner.stage(0.8, 1))
+
+
+def _write(
+    writer: TiffWriter, tiles: Iterator[tuple[Window, NDArray]], layout: Layout, runner: Runner
+) -> None:
+    try:
+        for window, values in tiles:
+            runner.tick(window.row / layout.grid.shape[0])
+            values = np.where(np.isnan(values), layout.nodata or 0, values)
+            if layout.dtype == np.float32:
+                values = values.clip(np.finfo(np.float32).min, np.finfo(np.float32).max)
+            put(writer, window, values)
+        writer.finish(runner, {})
+    finally:
+        writer.abandon()

@@ -10,11 +10,9 @@ from ...declarations.interpolate import DECLARATION
 from .. import legends
 from ..protocols import Bounds, Choice, Extent, Features, Host, Progress, RasterOut, Results
 from ..rasters.ground import ground_spacing
-from ..rasters.layout import Layout
-from ..vectors.heights import KnownHeights
 from .common.arguments import documented
 from .common.equations import equations
-from .common.gridding import output_grid, round_down
+from .common.gridding import known_heights, output_grid, round_down
 from .common.run import running
 
 #: Hours of work. A larger grid is more likely a slip in the cell size.
@@ -36,6 +34,9 @@ def interpolate(
     slope_weight: float | None = None,
     dx_field: str | None = None,
     dy_field: str | None = None,
+    x_field: str | None = None,
+    y_field: str | None = None,
+    crs: str | None = None,
     creation_options: str | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
@@ -48,17 +49,14 @@ def interpolate(
     True
     """
     with running(DECLARATION, locals()) as run:
-        fields, runner = [run["FIELD"], run["DX_FIELD"], run["DY_FIELD"]], run.runner
-        if run["SLOPE_WEIGHT"] and not any(fields[1:]):
+        runner = run.runner
+        if run["SLOPE_WEIGHT"] and not (run["DX_FIELD"] or run["DY_FIELD"]):
             run.warn(
                 f"{arg.SLOPE_WEIGHT} is ignored, because {arg.DX_FIELD} and {arg.DY_FIELD} are "
                 "unset."
             )
-        layers = [(run.features("INPUT"), fields)]
-        if run["SPOTS"]:
-            layers.append((run.features("SPOTS"), [run["SPOTS_FIELD"], "", ""]))
-        known = KnownHeights(layers, runner.stage(0, 0.1))
-        data, rest = known.data, runner.stage(0.1, 1)
+        _, known = known_heights(run, runner.stage(0, 0.1), _MAX_CELLS)
+        data, rest = known.measurements(), runner.stage(0.1, 1)
         settings = equations(run, lines=bool(data.joined.any()))
 
         def cell(bounds: Bounds) -> float:
@@ -66,7 +64,7 @@ def interpolate(
 
         grid = output_grid(run, data.bounds, known.crs, cell, _MAX_CELLS)
         spacing, name = ground_spacing(grid, run.info), partial(known.name, grid)
-        sink = run.raster("OUTPUT", Layout(grid, [("height", "")]), legends.elevation)
+        sink = run.raster("OUTPUT", known.layout(grid, "height"), legends.elevation)
         made, _ = make_dem(data, grid.index, grid.shape, spacing, settings, rest, sink, name)
         run.info(f"The surface misses the data by {made.misfit.rms:.3g} (RMS).")
         return run.finish(rms_misfit=made.misfit.rms)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...core.sampling.driver import analyse_profiles
 from ...declarations.samplingintervalprofiles import DECLARATION
 from ..protocols import Choice, Features, FeaturesOut, File, Host, Progress, Results
-from ..vectors.fields import Fields
+from ..tables.fields import Fields
 from ..vectors.profiles import read_profiles
 from .common.arguments import documented
 from .common.intervals import Intervals

@@ -29,13 +29,12 @@ from ..protocols import (
     free_ending,
 )
 from ..rasters.ground import ground_spacing
-from ..rasters.layout import Layout
 from ..reports.trend import trend_report
 from ..reports.trendplots import point_maps
 from ..vectors import wkb
-from ..vectors.shapes import Shapes, read_shapes
+from ..vectors.shapes import Shapes
 from .common.arguments import documented
-from .common.gridding import output_grid, round_down
+from .common.gridding import known_heights, output_grid, round_down
 from .common.run import running
 from .common.trends import Trends
 
@@ -61,11 +60,15 @@ def _residuals(
         if (name := column.name.lower()) in _ADDED:
             columns[at] = column._replace(name=name + free_ending([name], layer.columns))
     ids, xyz = shapes.ids[shapes.vertex_owners[used]], shapes.xyz[used, : 2 + layer.has_z]
+    # A GeoJSON may give several features one id. Then only their order tells them apart.
+    if counted := len(np.unique(shapes.ids)) < len(shapes.ids):
+        ids = shapes.vertex_owners[used]
     by_id = ids.argsort(kind="stable")
     ids, table = memoryview(ids[by_id]), np.column_stack([xyz, trend, residual])[by_id]
 
     def rows() -> Iterator[tuple[bytes, list[Any]]]:
-        for id, _, values in layer.features(range(len(columns))):
+        for number, (id, _, values) in enumerate(layer.features(range(len(columns)))):
+            id = number if counted else id
             for row in table[bisect_left(ids, id) : bisect_right(ids, id)].tolist():
                 yield wkb.point(*row[:-2]), values + row[-2:]
 
@@ -87,6 +90,9 @@ def trend_surface_points(
     buffer: float = 0,
     cell_size: float | None = None,
     extent: Extent | None = None,
+    x_field: str | None = None,
+    y_field: str | None = None,
+    crs: str | None = None,
     creation_options: str | None = None,
     residual: FeaturesOut | None = None,
     half_width: RasterOut | None = None,
@@ -104,18 +110,16 @@ def trend_surface_points(
     1
     """
     with running(DECLARATION, locals()) as run:
-        layer, trends = run.features("INPUT"), Trends(run)
-        runner = run.runner
-        shapes = read_shapes(layer, [run["FIELD"]], runner.stage(0, 0.4))
-        z = shapes.heights(run["FIELD"], runner)
-        used = ~np.isnan(z) & np.isfinite(shapes.xyz[:, :2]).all(axis=1)
-        x, y, z = shapes.xyz[used, 0], shapes.xyz[used, 1], z[used]
+        trends, runner = Trends(run), run.runner
+        layer, known = known_heights(run, runner.stage(0, 0.4))
+        (shapes,), used = known.shapes, ~np.isnan(known.xyz[2])
+        x, y, z = known.xyz[:, used]
         points = runner.stage(0.4, 0.4).call(lambda: Points(x, y, z))
         bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
         grid = output_grid(run, bounds, layer.crs, _cell_size)
         table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs, (x[0], y[0]))
-        sinks = {"trend": run.raster("OUTPUT", Layout(grid, [("trend", "")]), legends.elevation)}
-        if sink := run.raster("HALF_WIDTH", Layout(grid, [("half-width", "")]), legends.magnitude):
+        sinks = {"trend": run.raster("OUTPUT", known.layout(grid, "trend"), legends.elevation)}
+        if sink := run.raster("HALF_WIDTH", known.layout(grid, "half-width"), legends.magnitude):
             sinks["half_width"] = sink
         onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
         found, trend = trend_of_points(
@@ -128,8 +132,8 @@ def trend_surface_points(
             )
         if trends.report:
             about = (
-                f"{layer.name}, {field or 'Z'}",
-                "",
+                f"{layer.name}, {known.field or 'Z'}",
+                known.unit.name if known.unit else "",
                 found,
                 diagnose(points, found, runner.stage(0.85, 1)),
             )

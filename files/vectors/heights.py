@@ -1,20 +1,38 @@
-"""Layers of known heights, read into one set of measurements."""
+"""The heights of points and lines, with all that is no height left out."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.odetlap.gridding.measurements import Measurements
 from ...core.odetlap.gridding.suspects import Suspect
+from ...core.screening.scattered import BY_EXTENT, without_markers, without_strays
 from ...core.tiles.runner import Runner
-from ..protocols import FeatureSource
+from ...core.tiles.source import Unit
+from ..protocols import Bounds, FeatureSource
+from ..rasters import longitudes, vertical
 from ..rasters.grid import Grid
-from .numerals import read_numbers
-from .shapes import Shapes, read_shapes
+from ..rasters.layout import Layout, float_for
+from ..tables.fields import candidates, find, listed, stated_unit
+from ..tables.numerals import read_numbers
+from .bands import band_edges
+from .naming import FeatureNames
+from .shapes import Shapes, has_polygons, names_of, read_shapes
+from .tabular import PointTable
+
+
+class HeightLayer(NamedTuple):
+    layer: FeatureSource
+    #: The field of its heights, or "" to have it found, and the parameter that names it.
+    field: str
+    parameter: str = arg.FIELD
+    #: The fields of its gradient east and north, or "".
+    gradient: Sequence[str] = ("", "")
 
 
 def _gradient(shapes: Shapes, field: str) -> NDArray:
@@ -29,35 +47,159 @@ def _gradient(shapes: Shapes, field: str) -> NDArray:
     return values[shapes.vertex_owners]
 
 
-class KnownHeights:
-    """Each layer comes with its fields of height, and of gradient east and north, or "" for each.
+def _likely_fields(layer: FeatureSource) -> list[str]:
+    names = names_of(layer)
+    if not isinstance(layer, PointTable):
+        return candidates("height", names)
+    found = candidates("height", [name for name in names if name not in layer.axes[:2]])
+    plain = [name for name in found if name.lower().split()[0] == "z"]
+    return plain or found or [layer.axes.z] * bool(layer.axes.z)
 
-    `data` are in the first layer's CRS. Each part of a feature is an owner of its own.
+
+def _chosen_field(given: HeightLayer, likely: list[str], shapes: Shapes, runner: Runner) -> str:
+    """Return the field of the heights, or "" for Z. One Z all over is only padding beside it."""
+    z, name = shapes.xyz[:, 2], shapes.name
+    low, high = (extreme.reduce(z, initial=np.nan) for extreme in (np.fmin, np.fmax))
+    if len(likely) > 1:
+        likely = [each for each in likely if np.isfinite(read_numbers(shapes.columns[each])).any()]
+    if low < high or (low == high and len(likely) != 1) or not len(z):
+        return ""
+    if len(likely) > 1:
+        raise InputError(
+            f"The heights of {name} could be in “{likely[0]}” or “{likely[1]}”. Set "
+            f"{given.parameter}."
+        )
+    if not likely:
+        raise InputError(
+            f"{name} has no Z values, and no field's name shows that it holds the heights. Set "
+            f"{given.parameter}. {listed(names_of(given.layer))}"
+        )
+    runner.info(f"The heights of {name} are taken from the field “{likely[0]}”.")
+    if "depth" in likely[0].lower() and vertical.sense(given.layer.crs) > 0:
+        runner.warn(
+            f"“{likely[0]}” is taken for the heights of {name}, with its sign as it is. If it "
+            "counts downward, so does the result, whose hollows would pass for hills."
+        )
+    return likely[0]
+
+
+def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray, str]:
+    """Return a layer's vertices, their heights, and the field that those came from."""
+    layer, names = given.layer, names_of(given.layer)
+    field, filled = find(given.field, names, layer.name), has_polygons(layer)
+    likely = [field] if field else _likely_fields(layer)
+    shapes = read_shapes(layer, [*(names if filled else likely), *given.gradient], runner, crs)
+    flat = not np.nanmax(shapes.xyz[:, 2], initial=-np.inf) > np.nanmin(
+        shapes.xyz[:, 2], initial=np.inf
+    )
+    if filled and (field or flat) and (bands := runner.call(lambda: band_edges(shapes, field))):
+        shapes, (low, high) = bands
+        runner.info(
+            f"{layer.name} holds filled contours, from “{low}” to “{high}”, so each edge is given "
+            "its own height. Edges along the map's frame are left out."
+        )
+        return shapes, shapes.xyz[:, 2], low
+    field = field or _chosen_field(given, likely, shapes, runner)
+    return shapes, shapes.heights(field, runner), field
+
+
+def _unit(layer: FeatureSource, field: str) -> Unit | None:
+    word, _ = stated_unit(field) or ("", 0)
+    return vertical.named_unit(word) or vertical.stated_unit(layer.crs)
+
+
+class KnownHeights:
+    """The vertices of some layers, in the first one's CRS, unit and sense.
+
+    `xyz` is (3, vertices), with NaN for a height that is missing or was left out. Points far from
+    the rest are left out too, unless they lie in the area that is `wanted`.
     """
 
     def __init__(
-        self, layers: Sequence[tuple[FeatureSource, Sequence[str]]], runner: Runner
+        self, layers: Sequence[HeightLayer], wanted: Bounds | None, runner: Runner
     ) -> None:
-        self.crs, sloped = layers[0][0].crs, any(layers[0][1][1:])
-        #: Each layer's name, and the feature id of each of its parts.
-        self._parts: list[tuple[str, NDArray]] = []
-        tables, sizes = [], []
-        for index, (layer, fields) in enumerate(layers):
+        self.crs = layers[0].layer.crs
+        self.shapes: list[Shapes] = []
+        self._names: list[FeatureNames] = []
+        tables, sloped = [], any(layers[0].gradient)
+        for index, given in enumerate(layers):
             stage = runner.stage(index / len(layers), (index + 1) / len(layers))
-            shapes = read_shapes(layer, fields, stage, self.crs)
-            columns = [*shapes.xyz[:, :2].T, shapes.heights(fields[0], runner)]
-            tables.append(np.stack(columns + [_gradient(shapes, f) for f in fields[1:] if sloped]))
-            sizes.append(np.diff(shapes.starts))
-            self._parts.append((shapes.name, shapes.ids[shapes.owners]))
-        table, counts = np.concatenate(tables, axis=1), np.concatenate(sizes)
-        owners = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        joined = np.diff(owners, append=-1) == 0
-        self.data = Measurements.of(table[:3], joined, owners, table[3:] if sloped else None)
+            shapes, z, field = _read(given, self.crs, stage)
+            if index:
+                z = self._alike(z, given.layer, field, runner)
+            else:
+                self.field, self.unit = field, _unit(given.layer, field)
+            slopes = [_gradient(shapes, name) for name in given.gradient if sloped]
+            tables.append(np.stack([*shapes.xyz[:, :2].T, z, *slopes]))
+            self.shapes.append(shapes)
+            self._names.append(FeatureNames(given.layer, shapes.ids, runner))
+        table = np.concatenate(tables, axis=1)
+        counts = np.concatenate([np.diff(shapes.starts) for shapes in self.shapes])
+        #: For each vertex, the number of its point, line or ring, through all the layers.
+        self._parts = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        self._joined = np.diff(self._parts, append=-1) == 0
+        self.xyz, self._gradient = table[:3], table[3:] if sloped else None
+        self._screen(wanted, runner.stage(1, 1))
+
+    def _alike(self, z: NDArray, layer: FeatureSource, field: str, runner: Runner) -> NDArray:
+        """Bring a later layer's heights to the first one's unit and sense, where both say."""
+        unit, datums = _unit(layer, field), [vertical.datum(crs) for crs in (self.crs, layer.crs)]
+        if unit and self.unit and unit != self.unit:
+            runner.info(f"The heights of {layer.name} are converted to {self.unit.name}.")
+            z = (
+                without_markers(z, runner.warn, lambda _: layer.name)
+                * unit.metres
+                / self.unit.metres
+            )
+        if all(datums) and datums[0] != datums[1]:
+            runner.warn(
+                f"The heights of {layer.name} are above {datums[1]}, and the others above "
+                f"{datums[0]}. They are used as they are. Convert one layer first."
+            )
+        if vertical.stated_unit(layer.crs) and vertical.sense(layer.crs) != vertical.sense(
+            self.crs
+        ):
+            runner.info(f"One layer holds depths, so the sign of {layer.name} is turned.")
+            z = -z
+        return z
+
+    def _screen(self, wanted: Bounds | None, runner: Runner) -> None:
+        def name(vertex: int) -> str:
+            return self._part_name(self._parts[vertex])
+
+        x, y, z = self.xyz
+        z[~np.isfinite(x + y)] = np.nan
+        scale = longitudes.metres_per_unit(self.crs), longitudes.full_turn(self.crs)
+        z[:] = without_strays(self.xyz, runner.warn, name, *scale, wanted or (), BY_EXTENT)
+        runner.tick(1)
+        metres = (self.unit or vertical.METRE).metres
+        z[:] = without_markers(z, runner.warn, name, self._joined, metres)
+        if np.isnan(z).all():
+            raise InputError("No point is left that has a place and a height. Check the data.")
+        if (moved := longitudes.gathered(x, ~np.isnan(z), scale[1])) is not x:
+            x[:] = moved
+            runner.info(
+                f"The data lie on both sides of the seam of their longitudes, so x is counted on "
+                f"across it, from {x[~np.isnan(z)].min():.6g} to {x[~np.isnan(z)].max():.6g}."
+            )
+
+    def measurements(self) -> Measurements:
+        return Measurements.of(self.xyz, self._joined, self._parts, self._gradient)
+
+    def layout(self, grid: Grid, band: str) -> Layout:
+        """Describe a raster of such heights, in a type that keeps their digits."""
+        low, high = np.nanmin(self.xyz[2]), np.nanmax(self.xyz[2])
+        kind = float_for(max(-low, high), min(1e-3 * (high - low) or 1, 0.004))
+        return Layout(grid, [(band, self.unit.name if self.unit else "")], kind)
+
+    def _part_name(self, part: int) -> str:
+        for shapes, names in zip(self.shapes, self._names):
+            if part < len(shapes.owners):
+                return names(shapes.owners[part])
+            part -= len(shapes.owners)
+        raise IndexError(part)
 
     def name(self, grid: Grid, suspect: Suspect) -> str:
         """Tell the user which feature a suspect is, and where to look."""
-        part, (layer, ids) = suspect.feature, self._parts[0]
-        if part >= len(ids):
-            part, (layer, ids) = part - len(ids), self._parts[1]
         x, y = (float(at) for at in grid.xy(suspect.row, suspect.col))
-        return f"feature {ids[part]} of {layer}, at ({x:.8g}, {y:.8g}),"
+        return f"{self._part_name(suspect.feature)}, at ({x:.8g}, {y:.8g}),"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +12,17 @@ from ...core.numerics.arrays import NDArray
 from ...core.sampling.grouping import Columns, gather, label
 from ...core.sampling.profiles import Profile, from_samples, joined
 from ...core.sampling.tracks import check_metres, in_map_units, walked
-from ...core.screening.scattered import without_markers
+from ...core.screening.scattered import Namer, along_profile, without_markers, without_strays
 from ...core.tiles.runner import Runner
-from ..protocols import TEXT_TABLES, FeatureSource
+from ..protocols import FeatureSource
 from ..rasters.ground import ground_points
+from ..rasters.longitudes import full_turn, metres_per_unit
+from ..tables.fields import Fields, candidates, choose_fields, find, stated_unit
+from ..tables.numerals import read_numbers, read_stations
 from . import wkb
-from .delimited import read_table
-from .fields import Fields, candidates, choose_fields, find, stated_unit
-from .numerals import read_numbers
-from .shapes import Shapes, names_of, read_shapes
+from .naming import FeatureNames
+from .shapes import Shapes, first_kind, names_of, read_shapes
+from .tabular import table_of
 
 #: The share of the progress that reading takes, before the rows are put in order.
 _READ = 0.6
@@ -51,14 +52,32 @@ def _numbers(columns: Columns, field: str, role: str, runner: Runner) -> NDArray
 def _lengths(columns: Columns, field: str, role: str, runner: Runner) -> NDArray[np.float64]:
     """Read a field of lengths as metres, by the unit that its name states."""
     word, metres = stated_unit(field) or ("m", 1.0)
+    stations, digits = read_stations(columns[field] if role == "distance" else ())
+    if digits:
+        runner.info(f"“{field}” holds stations, in which 1+{0:0{digits}} is {10**digits}.")
+        if digits == 2 and not stated_unit(field):
+            runner.warn(
+                f"The stations in “{field}” are taken to be in metres, though that form is usual "
+                "for feet. If they are feet, end the field's name in (ft)."
+            )
+        word, metres = ("m", 1.0) if word[0] == "k" else (word, metres)
     if metres != 1:
         runner.info(f"By its name, “{field}” is in {word}. It is converted to metres.")
+    if digits:
+        return metres * np.where(np.isnan(stations), read_numbers(columns[field]), stations)
     return metres * _numbers(columns, field, role, runner)
 
 
 def _unit(field: str) -> str:
     word, metres = stated_unit(field) or ("", 0.0)
     return "m" if metres == 1 else word
+
+
+def _on_site(crs: str, xy: NDArray, name: Namer, runner: Runner) -> NDArray:
+    """Return the places, with NaN for those far from all the others."""
+    placed = np.vstack([xy.T, np.zeros(len(xy))])
+    lost = without_strays(placed, runner.warn, name, metres_per_unit(crs), full_turn(crs))
+    return xy + lost[:, None]
 
 
 def _on_ground(crs: str, xy: NDArray, heights: NDArray, runner: Runner) -> NDArray:
@@ -76,22 +95,24 @@ def _on_ground(crs: str, xy: NDArray, heights: NDArray, runner: Runner) -> NDArr
 
 
 def _from_table(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
-    names, path, columns = names_of(layer), Path(layer.file), {}
-    # A text file is read anew. OGR takes a title for the header, and drops what overflows a row.
-    if layer.as_saved and path.suffix.lower() in TEXT_TABLES and path.is_file():
-        columns = read_table(path.read_bytes(), runner.stage(0, _READ))
-    # A name that only the layer knows shows that the user set up how the file is to be read.
-    if not columns or any(name in names and name not in columns for name in given[:3]):
-        columns = read_shapes(layer, names, runner.stage(0, _READ)).columns
+    table = table_of(layer, given[:3], runner)
+    numbers, columns = table.columns(runner.stage(0, _READ))
+    if not numbers:
+        raise InputError(f"{layer.name} has no features. Check the file, and its filter.")
+
+    def name(row: int) -> str:
+        return f"{table.row_word} {numbers[row]}"
+
     runner = runner.stage(_READ, 1)
     fields = choose_fields(list(columns), given, False, False, runner.info)
-    heights = without_markers(_numbers(columns, fields.height, "height", runner), runner.warn)
+    heights = along_profile(_numbers(columns, fields.height, "height", runner), runner.warn, name)
     distances = places = None
     if fields.distance:
         distances = _lengths(columns, fields.distance, "distance", runner)
     else:
-        xy = np.column_stack([_lengths(columns, name, "place", runner) for name in fields[3:5]])
-        places = _on_ground("EPSG:4326" if fields.degrees else "", xy, heights, runner)
+        xy = np.column_stack([_lengths(columns, each, "place", runner) for each in fields[3:5]])
+        crs = "EPSG:4326" if fields.degrees else ""
+        places = _on_ground(crs, _on_site(crs, xy, name, runner), heights, runner)
     found = gather(columns, fields.profile, heights, distances, places, runner)
     return MeasuredProfiles([profile for profile, _ in found], None, _unit(fields.height))
 
@@ -112,7 +133,13 @@ def _from_points(layer: FeatureSource, given: Fields, runner: Runner) -> Measure
         heights = _numbers(columns, fields.height, "height", runner)
     else:
         runner.info("The heights are the points' Z values.")
-    heights, along, places = without_markers(heights, runner.warn), fields.distance, None
+    features = FeatureNames(layer, shapes.ids, runner)
+
+    def name(vertex: int) -> str:
+        return features(owners[vertex])
+
+    heights, along, places = along_profile(heights, runner.warn, name), fields.distance, None
+    xy = _on_site(crs, xy, name, runner)
     distances = _lengths(columns, along, "distance", runner) if along else None
     placed = partial(ground_points, crs)
     if distances is None or (crs and in_map_units(along, distances, xy, placed, runner.warn)):
@@ -157,24 +184,33 @@ def _from_lines(layer: FeatureSource, given: Fields, runner: Runner) -> Measured
         runner.warn(
             f"{arg.DISTANCE_FIELD} and {arg.HEIGHT_FIELD} are ignored: the vertices give both."
         )
-    heights, xy = without_markers(shapes.xyz[:, 2], runner.warn), shapes.xyz[:, :2]
+    features, owners = FeatureNames(layer, shapes.ids, runner), shapes.vertex_owners
+
+    def name(vertex: int) -> str:
+        return features(owners[vertex])
+
+    onward = ~np.isin(np.arange(1, len(owners) + 1), shapes.starts)
+    heights = without_markers(shapes.xyz[:, 2], runner.warn, name, onward)
+    xy = _on_site(layer.crs, shapes.xyz[:, :2], name, runner)
     places = _on_ground(layer.crs, xy, heights, runner.stage(_READ, _READ))
+
+    def placed(part: slice) -> NDArray:
+        return part.start + np.flatnonzero(np.isfinite(xy[part, 0]))
 
     def profile(line: tuple[str, list[slice]]) -> Profile:
         name, parts = line
         if not parts:
             return Profile(name, (), problem="It has no geometry.")
-        return joined(name, [from_samples(name, walked(places[p]), heights[p]) for p in parts])
+        kept = [placed(part) for part in parts]
+        return joined(name, [from_samples(name, walked(places[p]), heights[p]) for p in kept])
 
     profiles = list(runner.local().stage(_READ, 1).map(profile, lines))
-    return MeasuredProfiles(profiles, [[xy[part] for part in parts] for _, parts in lines])
+    return MeasuredProfiles(profiles, [[xy[placed(part)] for part in parts] for _, parts in lines])
 
 
 def read_profiles(layer: FeatureSource, given: Fields, runner: Runner) -> MeasuredProfiles:
     """Read whichever kind of layer this is. Fields that are not `given` are guessed."""
-    shapes = (shape for _, shape, _ in layer.features([])) if layer.has_geometry else ()
-    first = next((wkb.kind_of(shape) for shape in shapes if shape), None)
-    if first is None:
+    if not (first := first_kind(layer)):
         return _from_table(layer, given, runner)
     if first in (wkb.POINT, wkb.POINTS):
         return _from_points(layer, given, runner)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import PureWindowsPath
@@ -13,8 +12,9 @@ from osgeo import gdal, ogr
 
 from ...core.errors import InputError
 from ..gdal_calls import checked, decoded, open_dataset
-from ..protocols import TEXT_TABLES, Column, FeatureSource, stated_crs
+from ..protocols import Column, FeatureSource, stated_crs
 from ..rasters import ground, vertical
+from ..tables.text import opening_text
 
 #: OGR's type and subtype, by the kind of column.
 TYPES = {
@@ -50,7 +50,7 @@ def _value(feature: Any, index: int, kind: str) -> Any:
 class FileFeatures:
     """A `FeatureSource` for a path, which as in QGIS may go on with |layername= and |subset=.
 
-    A table in text that OGR cannot open has no features here: `delimited` reads it.
+    A table in text that OGR cannot open has no features here: `TextTable` reads it.
     """
 
     def __init__(self, source: str, warn: Any = lambda _: None) -> None:
@@ -61,28 +61,33 @@ class FileFeatures:
                 f"After {self.file}, give |layername= or |subset=, not {min(unknown)}."
             )
         path = PureWindowsPath(self.file)
-        self.name, self.as_saved = self._options.get("layername", path.stem), not parts
+        self.name, self.as_saved = (
+            self._options.get("layername", path.stem),
+            "subset" not in self._options,
+        )
         self.crs, self.count, self.has_geometry, self.has_z = "", 0, False, False
         self.columns: Sequence[Column] = []
         self.layer, self._opens = "", True
         try:
             dataset, layer = self._open()
         except InputError:
-            if parts or not (path.suffix.lower() in TEXT_TABLES and os.path.isfile(self.file)):
+            if parts or not opening_text(self.file):
                 raise
             self._opens = False
             return
         with checked(f"{self.file} cannot be read.", listen=False):
             names = [decoded(dataset.GetLayer(n).GetName()) for n in range(dataset.GetLayerCount())]
             self.layer = decoded(layer.GetName())
-            system, self.count = layer.GetSpatialRef(), layer.GetFeatureCount()
+            self.has_geometry = layer.GetGeomType() != ogr.wkbNone
+            # Counting the rows of a text would take as long as reading them.
+            counted = self.has_geometry or not (self.as_saved and opening_text(self.file))
+            system, self.count = layer.GetSpatialRef(), layer.GetFeatureCount() if counted else 0
             self.crs = stated_crs(ground.text_of(system))
         if len(set(names) - {"layer_styles"}) > 1 and "layername" not in self._options:
             warn(
                 f"{self.file} has several layers, and the first is taken: {', '.join(names[:9])}. "
                 "For another, add |layername= and its name to the path."
             )
-        self.has_geometry = layer.GetGeomType() != ogr.wkbNone
         self.has_z = bool(ogr.GT_HasZ(layer.GetGeomType()))
         fields = [_column(field) for field in layer.schema]
         # As in QGIS, a table's key is its first field.

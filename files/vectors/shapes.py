@@ -14,9 +14,12 @@ from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
 from ..protocols import FeatureSource
 from ..rasters import ground
-from .fields import find
-from .numerals import read_numbers
-from .wkb import parts_of
+from ..tables.fields import find
+from ..tables.numerals import read_numbers
+from . import wkb
+from .tabular import PointTable
+
+MAX_FEATURES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Shapes:
     owners: NDArray[np.int64]
     #: The id of each feature.
     ids: NDArray[np.int64]
-    columns: dict[str, list[Any]]
+    columns: dict[str, Any]
 
     @property
     def vertex_owners(self) -> NDArray[np.int64]:
@@ -52,7 +55,7 @@ class Shapes:
         total, placed = len(self.ids), len(np.unique(self.owners))
         usable = len(np.unique(owners[~np.isnan(z)]))
         if not placed:
-            raise InputError(f"{self.name} has no features with a geometry.")
+            raise InputError(f"{self.name} has no features with a geometry, or a place.")
         if not usable:
             raise InputError(
                 f"The field {field} of {self.name} holds no number that can be read. Choose "
@@ -69,7 +72,27 @@ class Shapes:
 
 
 def names_of(layer: FeatureSource) -> list[str]:
-    return [column.name for column in layer.columns]
+    return layer.table.names if isinstance(layer, PointTable) else [c.name for c in layer.columns]
+
+
+def first_kind(layer: FeatureSource) -> int:
+    """Return the type of the first geometry, as one of `wkb`'s; 0 if there is none."""
+    shapes = (shape for _, shape, _ in layer.features([])) if layer.has_geometry else ()
+    return next((wkb.kind_of(shape) for shape in shapes if shape), 0)
+
+
+def has_polygons(layer: FeatureSource) -> bool:
+    return not isinstance(layer, PointTable) and first_kind(layer) in (wkb.POLYGON, wkb.POLYGONS)
+
+
+def _of_table(layer: PointTable, fields: dict[str, str], runner: Runner, crs: str) -> Shapes:
+    ids, (x, y, *columns) = layer.points([*fields.values()], runner)
+    if crs:
+        x, y = runner.stage(1, 1).call(lambda: ground.transform(layer.crs, crs, x, y))
+    (owners,) = np.nonzero(np.isfinite(x + y))
+    xyz = np.column_stack([x[owners], y[owners], np.full(len(owners), np.nan)])
+    starts = np.arange(len(owners) + 1)
+    return Shapes(layer.name, xyz, starts, owners, ids, dict(zip(fields, columns)))
 
 
 def read_shapes(
@@ -83,14 +106,22 @@ def read_shapes(
         runner.info(f"{layer.name} is transformed to {ground.crs_name(crs)}.")
     elif crs and not layer.crs and layer.has_geometry:
         runner.warn(f"{layer.name} has no CRS, and is taken to be in {ground.crs_name(crs)}.")
+    if layer.count > MAX_FEATURES:
+        raise InputError(
+            f"{layer.name} has about {layer.count:,} features, and the limit is {MAX_FEATURES:,}, "
+            "since they are held in memory. Thin them, or run it region by region."
+        )
+    if isinstance(layer, PointTable):
+        found = {name: names[index] for name, index in zip(columns, indices)}
+        return _of_table(layer, found, runner, crs if moved else "")
     xyz, starts, owners, ids = array("d"), array("q", [0]), array("q"), array("q")
-    for number, (id, wkb, values) in enumerate(layer.features(indices, crs if moved else "")):
+    for number, (id, shape, values) in enumerate(layer.features(indices, crs if moved else "")):
         if not number % 64:
             runner.tick(number / max(layer.count, 1))
         ids.append(id)
         for column, value in zip(columns.values(), values):
             column.append(value)
-        for part in parts_of(wkb):
+        for part in wkb.parts_of(shape):
             xyz.frombytes(part)
             starts.append(len(xyz) // 3)
             owners.append(number)

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.numerics.arrays import NDArray
 
 #: ISO's codes. Add `Z` to one for heights.
-POINT, LINE, POLYGON, POINTS, LINES, _TRIANGLE, Z = 1, 2, 3, 4, 5, 17, 1000
+POINT, LINE, POLYGON, POINTS, LINES, POLYGONS, _TRIANGLE, Z = 1, 2, 3, 4, 5, 6, 17, 1000
 #: By the head of a point in this machine's byte order, what its numbers lack.
 _PLAIN_POINTS = {
     struct.pack("=BI", sys.byteorder == "little", code): tail

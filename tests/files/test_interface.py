@@ -20,7 +20,7 @@ from orometry.files.runs import function_of
 ROOT = Path(__file__).resolve().parents[2]
 TYPES = {
     "raster": "Raster", "features": "Features", "file": "File", "number": "float", "integer": "int",
-    "band": "int", "text": "str", "field": "str", "flag": "bool", "choice": "Choice",
+    "band": "int", "text": "str", "crs": "str", "field": "str", "flag": "bool", "choice": "Choice",
     "extent": "Extent", "raster output": "RasterOut", "features output": "FeaturesOut",
     "file output": "File",
 }  # fmt: skip

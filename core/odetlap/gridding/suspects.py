@@ -88,7 +88,11 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     least = np.zeros(count)
     least[judged] = np.minimum.reduceat(jump, first)
     local = np.minimum.reduceat(least[other], first)
-    relief = np.maximum(np.maximum((high - low) / 2, local), np.median(jump[jump > 0]))
+    usual = np.median(jump[jump > 0])
+    if survey.contours and len(levels := np.unique(z[lined])) > 3:
+        # Among few contours, a wrong one has a part in half of the jumps.
+        usual = min(usual, np.median(np.diff(levels)))
+    relief = np.maximum(np.maximum((high - low) / 2, local), usual)
     excess = np.maximum(z[judged] - high, low - z[judged])
     # A scrap of a broken contour may have lost the next one, so it is judged more like a point.
     long = np.bincount(owners)[owners[judged]] >= _LONG

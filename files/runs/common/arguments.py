@@ -60,7 +60,7 @@ def checked(parameter: Parameter, value: Any) -> Any:
     if value is None or (isinstance(value, str) and not value.strip()):
         if parameter.required:
             raise InputError(f"{name} is needed. Give it a path.")
-        return "" if kind in ("field", "text") else parameter.default
+        return "" if kind in ("field", "text", "crs") else parameter.default
     if kind in ("number", "integer", "band"):
         return _number(parameter, name, value)
     if kind == "choice":
@@ -71,6 +71,13 @@ def checked(parameter: Parameter, value: Any) -> Any:
         return key
     if kind == "extent":
         return value if callable(value) else _extent(value)
+    if kind == "crs":
+        try:
+            return ground.known_crs(value.to_wkt() if hasattr(value, "to_wkt") else str(value))
+        except InputError as error:
+            raise InputError(
+                f"{name} is no CRS that GDAL knows. Give a code such as EPSG:32631, or WKT."
+            ) from error
     if kind == "flag":
         if not (isinstance(value, (int, np.bool_)) and value in (0, 1)):
             raise InputError(f"{name} must be True or False, not {value!r}.")

@@ -1,4 +1,4 @@
-"""CELL_SIZE and EXTENT: the grid on which a surface made from scattered data is written."""
+"""Scattered data, and the grid on which a surface made from them is written."""
 
 from __future__ import annotations
 
@@ -7,9 +7,12 @@ from typing import Callable
 
 from ....core.errors import InputError, arg
 from ....core.numerics.spacing import require_cell
-from ...protocols import Bounds
+from ....core.tiles.runner import Runner
+from ...protocols import Bounds, FeatureSource
 from ...rasters.grid import MAX_CELLS, Grid
 from ...rasters.ground import FARTHEST
+from ...vectors.heights import HeightLayer, KnownHeights
+from ...vectors.tabular import PointTable
 from .run import Run
 
 _ROUND = (1.0, 2.0, 2.5, 5.0)
@@ -34,6 +37,53 @@ def _around(data: Bounds, cell: float) -> Bounds:
     )
 
 
+def known_heights(
+    run: Run, runner: Runner, limit: int = MAX_CELLS
+) -> tuple[FeatureSource, KnownHeights]:
+    """Read INPUT and SPOTS. A table becomes points, by X_FIELD, Y_FIELD and CRS."""
+    layers, axes, crs = [], (run["X_FIELD"], run["Y_FIELD"]), run["CRS"]
+    tabled = assigned = False
+    for name, field in (("INPUT", "FIELD"), ("SPOTS", "SPOTS_FIELD")):
+        if not run.get(name):
+            continue
+        layer, gradient = run.features(name), [run.get(f"D{axis}_FIELD") or "" for axis in "XY"]
+        assigned |= not (layer.has_geometry and layer.crs)
+        if not layer.has_geometry:
+            layer, tabled = PointTable(layer, axes, crs, run[field], runner), True
+            if not (layer.crs or layers):
+                run.warn(f"{layer.name} has no CRS, so the output has none. Set {arg.CRS}.")
+        elif not layer.crs:
+            layer.crs = crs
+        gradient = ["", ""] if layers else gradient
+        layers.append(HeightLayer(layer, run[field], getattr(arg, field), gradient))
+    if any(axes) and not tabled:
+        run.warn(f"{arg.X_FIELD} and {arg.Y_FIELD} are ignored: the layer has its own geometry.")
+    if crs and not assigned:
+        run.warn(f"{arg.CRS} is ignored: the layer has its own.")
+    extent = run.extent(crs := layers[0].layer.crs)
+    if extent and run["CELL_SIZE"] is not None:
+        # So that a grid over the limit is refused before the data are read.
+        _covering(extent, extent, run["CELL_SIZE"], crs, limit)
+    return layers[0].layer, KnownHeights(layers, extent, runner)
+
+
+def _covering(extent: Bounds | None, data: Bounds, cell: float, crs: str, limit: int) -> Grid:
+    if extent:
+        _require_size(extent)
+    west, south, east, north = extent or data
+    require_cell(cell, max(east - west, north - south))
+    return Grid.covering(extent or _around(data, cell), cell, crs, limit)
+
+
+def _require_size(extent: Bounds) -> None:
+    sides, reach = (extent[2] - extent[0], extent[3] - extent[1]), max(map(abs, extent))
+    if reach > FARTHEST or min(sides) < max(reach, 1) / FARTHEST:
+        raise InputError(
+            f"{arg.EXTENT} is {sides[0]:.3g} × {sides[1]:.3g}, which is no size for a map. "
+            "Check its numbers and its CRS, or leave it unset."
+        )
+
+
 def output_grid(
     run: Run, data: Bounds, crs: str, default: Callable[[Bounds], float], limit: int = MAX_CELLS
 ) -> Grid:
@@ -51,20 +101,13 @@ def output_grid(
             "unset."
         )
     if extent:
-        sides, reach = (extent[2] - extent[0], extent[3] - extent[1]), max(map(abs, extent))
-        if reach > FARTHEST or min(sides) < max(reach, 1) / FARTHEST:
-            raise InputError(
-                f"{arg.EXTENT} is {sides[0]:.3g} × {sides[1]:.3g}, which is no size for a map. "
-                "Check its numbers and its CRS, or leave it unset."
-            )
+        _require_size(extent)
     advice = f" Set {arg.CELL_SIZE} for another." if cell is None else ""
     if cell is None:
         if extent is None and data[:2] == data[2:]:
             raise InputError("All of the data lie at one spot, so they span no surface.")
         cell = default(extent or data)
-    covered = extent or data
-    require_cell(cell, max(covered[2] - covered[0], covered[3] - covered[1]))
-    grid = Grid.covering(extent or _around(data, cell), cell, crs, limit)
+    grid = _covering(extent, data, cell, crs, limit)
     rows, cols = grid.shape
     run.info(
         f"The output has {rows:,} rows × {cols:,} columns, with a cell size of {cell:.6g}.{advice}"

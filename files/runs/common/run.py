@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Callable
 
 from .... import __version__
@@ -28,10 +28,12 @@ from ...protocols import (
 )
 from ...publishing.staging import Staging
 from ...rasters import longitudes
+from ...rasters.containers import chosen_part, unpacked
 from ...rasters.dem import Dem
 from ...rasters.grid import Limit
 from ...rasters.layout import Layout
 from ...rasters.output import copy_blocks
+from ...rasters.textgrid import is_text_grid, save_text_grid
 from ...vectors.reading import FileFeatures, whole_crs
 from .arguments import checked
 from .outputs import Outputs
@@ -104,6 +106,10 @@ class Run:
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
+    def get(self, name: str) -> Any:
+        """Return an argument, or None if the algorithm has no such parameter."""
+        return self._values.get(name)
+
     def info(self, message: str) -> None:
         (self._host.info or log_info)(spelled(message, self._host.spell))
 
@@ -158,15 +164,8 @@ class Run:
         table = (o[6:] for o in layer.open_options if o.upper().startswith("TABLE="))
         for source in filter(None, (layer.path, *layer.sources)):
             self.staging.protect(source, "raster", next(table, ""))
-        if layer.blocks or layer.private or "/vsimem/" in layer.path:
-            if self._scheduler or self._whole.executor:
-                self.warn(f"Workers cannot reach {layer.name or layer.path}, so this runs locally.")
-            self._scheduler, self._whole = "", self._whole.local()
-        if layer.blocks:
-            path, (_, ranges) = self.staging.scratch(f"{name}.tif"), layer.nodata.get(band, (0, ()))
-            copy_blocks(layer.blocks(band), path, self._whole.stage(0, _OPENED / 2), limit)
-            layer, band = layer._replace(path=path, nodata={1: (True, ranges)}), 1
-        opening = self._connected().stage(0, _OPENED)
+        layer, band, start = self._readable(name, layer, band, limit)
+        opening = self._connected().stage(start, _OPENED)
         dem = Dem(
             layer,
             opening,
@@ -179,6 +178,29 @@ class Run:
         )
         self._cleanup.callback(dem.band.close)
         return dem
+
+    def _readable(
+        self, name: str, layer: RasterLayer, band: int, limit: Limit
+    ) -> tuple[RasterLayer, int, float]:
+        """Return a raster and a band that GDAL reads rightly, and the progress that this took."""
+        called = layer.name or PureWindowsPath(layer.path).stem
+        path = unpacked(layer.path, self.info)
+        text = not layer.blocks and is_text_grid(path)
+        if text or layer.blocks or layer.private or "/vsimem/" in path:
+            if self._scheduler or self._whole.executor:
+                cause = "read text grids such as" if text else "reach"
+                self.warn(f"Workers cannot {cause} {layer.name or path}, so this runs locally.")
+            self._scheduler, self._whole = "", self._whole.local()
+        if not (text or layer.blocks):
+            path = chosen_part(path, layer.open_options, self.info)
+            return layer._replace(path=path, name=called), band, 0.0
+        copy, stage = self.staging.scratch(f"{name}.tif"), self._whole.stage(0, _OPENED * 0.8)
+        if layer.blocks:
+            copy_blocks(layer.blocks(band), copy, stage, limit)
+            layer, band = layer._replace(nodata={1: (True, layer.nodata.get(band, (0, ()))[1])}), 1
+        else:
+            save_text_grid(path, copy, layer.open_options, stage, limit)
+        return layer._replace(path=copy, name=called, open_options=()), band, _OPENED * 0.8
 
     def raster(self, name: str, layout: Layout, style: Style) -> Any:
         """Return the `Sink` of a raster output."""

@@ -1,4 +1,4 @@
-"""Which of a table's fields are the profile, the distance and the height, by their names."""
+"""What a field holds, by its name."""
 
 from __future__ import annotations
 
@@ -23,18 +23,20 @@ _NAMES = {
     ),
     "height": (
         "z height elevation elev altitude hohe hoehe hoogte cota quota altura elevacion",
-        "h alt level rl el depth",
+        "h alt level rl el ele contour isoline isohypse niveau hoyde korkeus wysokosc depth",
         "dem dtm dsm sample",
     ),
-    "east": ("x easting east e",),
-    "north": ("y northing north n",),
-    "longitude": ("longitude lon long lng",),
-    "latitude": ("latitude lat",),
+    "east": ("x easting east eastings rechtswert rw ostwert ost este est", "e"),
+    "north": ("y northing north northings hochwert hw nordwert nord norte", "n"),
+    "longitude": ("longitude lon long lng longitud lange laenge",),
+    "latitude": ("latitude lat latitud breite",),
 }
 #: Words that do not change what a field holds.
 _FILLER = {"id", "no", "nr", "num", "number", "name", "value", "coord", "in", "ground", "point"}
+#: The same, of coordinates and heights. These may be run together with the name.
+_OF_PLACES = {"coord", "coords", "coordinate", "point", "utm", "wgs", "dd", "deg", "decimal", "pos"}
 #: Metres in a unit that a name may end with.
-_UNITS = {
+UNITS = {
     word: metres
     for words, metres in (
         ("m metres meters metre meter", 1.0),
@@ -49,26 +51,27 @@ _UNITS = {
 }
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", letters).lower())
 
 
 def stated_unit(name: str) -> tuple[str, float] | None:
     """Return the unit that a field's name ends with, as in "Distance (ft)", and its metres."""
-    words = _words(name)
-    return (words[-1], _UNITS[words[-1]]) if len(words) > 1 and words[-1] in _UNITS else None
+    words = words_of(name)
+    return (words[-1], UNITS[words[-1]]) if len(words) > 1 and words[-1] in UNITS else None
 
 
 def candidates(role: str, names: Iterable[str]) -> list[str]:
     """Return the fields whose names suit a role best. More than one means that it is not plain."""
-    cores = {}
+    cores, more = {}, set() if role in ("profile", "distance") else _OF_PLACES
     for name in names:
-        words = _words(name)[: -1 if stated_unit(name) else None]
-        cores[name] = [word for word in words if word not in _FILLER] or words
+        words = words_of(name)[: -1 if stated_unit(name) else None]
+        cores[name] = [word for word in words if word not in _FILLER | more] or words
     groups = [set(group.split()) for group in _NAMES[role]]
     for group in groups:
         spellings = group | {word + filler for word in group for filler in ("id", "no", "nr")}
+        spellings |= {a + b for word in group for x in more for a, b in ((word, x), (x, word))}
         if found := [name for name, words in cores.items() if "".join(words) in spellings]:
             return found
     if role not in ("distance", "height"):
@@ -76,6 +79,18 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
     # As in "Distance along the profile". A single letter says too little inside a longer name.
     telling = {word for word in groups[0] if len(word) > 1}
     return [name for name, words in cores.items() if telling & set(words)]
+
+
+def identifier(names: Iterable[str]) -> str:
+    """Return the field that numbers the features, or ""."""
+    pattern = r"(point|pt|pnt|feature|contour|line|object)?(id|no|nr|num|number)|point|pt|pnt|p"
+    return next((name for name in names if re.fullmatch(pattern, "".join(words_of(name)))), "")
+
+
+def title(names: Iterable[str]) -> str:
+    """Return the field that names the features, or ""."""
+    pattern = r"(point|feature|contour|line|site)?(name|label|nom|nombre)"
+    return next((name for name in names if re.fullmatch(pattern, "".join(words_of(name)))), "")
 
 
 class Fields(NamedTuple):
@@ -90,7 +105,7 @@ class Fields(NamedTuple):
     degrees: bool = False
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return "The fields are: " + (", ".join(f"“{name:.40}”" for name in names[:20]) or "none") + "."
 
 
@@ -100,8 +115,11 @@ def find(given: str, names: Sequence[str], owner: str = "The table") -> str:
     spellings = given, given.encode("cp1252", "replace").decode("utf-8", "replace")
     wanted = {each.strip().casefold() for each in spellings}
     alike = [name for name in names if name.strip().casefold() in wanted]
+    # QGIS and OGR number the columns of a table whose header they have not found.
+    if not alike and (place := re.fullmatch(r"field_?([1-9]\d{0,3})", given, re.IGNORECASE)):
+        alike = list(names[int(place[1]) - 1 : int(place[1])])
     if given and not alike:
-        raise InputError(f"{owner} has no field “{given}”. {_listed(names)}")
+        raise InputError(f"{owner} has no field “{given}”. {listed(names)}")
     return given if given in names or not given else alike[0]
 
 
@@ -132,8 +150,12 @@ def choose_fields(
     if not placed and "distance" not in chosen:
         axes = [*free("east"), *free("north")]
         # x and y are a plot's axes, unless there are more columns, of which one may be the height.
-        plotted = [_words(name)[0] for name in axes] == ["x", "y"] and len(names) == len(chosen) + 2
-        if plotted and "height" not in chosen:
+        plotted = [words_of(name)[0] for name in axes] == ["x", "y"] and len(names) == len(
+            chosen
+        ) + 2
+        if list(names) == ["field_1", "field_2"] and not chosen:
+            chosen["distance"], chosen["height"] = names
+        elif plotted and "height" not in chosen:
             chosen["distance"], chosen["height"] = axes
         elif free("east") and free("north"):
             place = free("east")[0], free("north")[0], False
@@ -146,7 +168,7 @@ def choose_fields(
     if missing:
         raise InputError(
             f"No field's name shows that it holds the {' or the '.join(missing)}. Set "
-            f"{' and '.join(map(_parameter, missing))}. {_listed(names)}"
+            f"{' and '.join(map(_parameter, missing))}. {listed(names)}"
         )
     profile, distance, height = (chosen.get(role, "") for role in Fields._fields[:3])
     fields = Fields(profile, distance, height, *place)

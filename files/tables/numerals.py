@@ -24,6 +24,10 @@ _BOOKED = re.compile(r"\s*(?:\(([\d.,\s'’]+)\)|([\d.,\s'’]+)[-−])\s*")
 _SPACE = re.compile(r"[\s'’]")
 _SPACED = re.compile(r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_DECIMAL_COMMA = re.compile(r",(\d\d?|\d{4,})(?!\d)|\d{4},")
+_STATION = re.compile(
+    r"\s*(?:(?:km|k|pk|sta|ch)\.? ?)?([-−])?(\d{1,6}) ?\+ ?(\d{1,3})([.,]\d*)?\s*", re.IGNORECASE
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -73,13 +77,42 @@ def _are_thousands(decimals: NDArray, integers: NDArray) -> bool:
 
 
 def _all_plain(column: Sequence[Any]) -> NDArray[np.float64] | None:
-    """Read a column at speed if it has only plain texts, whose points cannot mark thousands."""
-    if not all(isinstance(text, str) and _PLAIN.fullmatch(text) for text in column):
+    """Read a column at speed if it has only plain numbers, whose marks cannot part thousands."""
+    if isinstance(column, np.ndarray):
+        return column.astype(np.float64)
+    try:
+        joined = "\n".join(column)
+    except TypeError:
+        plain = set(map(type, column)) <= {int, float}
+        return np.array(column, np.float64) if plain else None
+    if "," in joined and "." not in joined and _DECIMAL_COMMA.search(joined):
+        column = (
+            joined.replace(",", ".").split("\n") if joined.count("\n") < len(column) else column
+        )
+    try:
+        numbers = np.fromiter(map(float, column), np.float64, len(column))
+    except ValueError:
         return None
-    numbers = np.array(list(map(float, column)))
-    pointed = np.array(["." in text for text in column], bool)
-    doubtful = pointed.any() and _are_thousands(numbers[pointed], numbers[~pointed])
-    return None if doubtful or np.isinf(numbers).any() else numbers
+    if 0 < joined.count(".") < len(column):
+        pointed = np.array(["." in text for text in column], bool)
+        if _are_thousands(numbers[pointed], numbers[~pointed]):
+            return None
+    return None if "_" in joined else numbers
+
+
+def read_stations(column: Sequence[Any]) -> tuple[NDArray[np.float64], int]:
+    """Read stations such as 1+020.00, with NaN for all else. Also count the digits after the plus.
+
+    Three are kilometres and metres, and two are hundreds and ones, as surveys in feet have them.
+    """
+    found = [_STATION.fullmatch(text) if isinstance(text, str) else None for text in column]
+    digits = max((len(each[3]) for each in found if each), default=0)
+    numbers = np.full(len(column), np.nan)
+    for index, each in enumerate(found):
+        if each:
+            size = int(each[2]) * 10**digits + float(each[3] + (each[4] or "").replace(",", "."))
+            numbers[index] = -size if each[1] else size
+    return numbers, digits
 
 
 def read_numbers(
@@ -91,7 +124,7 @@ def read_numbers(
     A text such as 1,234 is read as its column suggests; `warn` is told where that is a guess.
     """
     if (plain := _all_plain(column)) is not None:
-        return plain
+        return np.where(np.isinf(plain), np.nan, plain)
     numbers = np.full(len(column), np.nan)
     settled, integers = set(), []
     unsettled: dict[str, dict[int, str]] = {".": {}, ",": {}}

@@ -1,0 +1,1 @@
+"""Tables, in text or in a spreadsheet, that hold points, grids or profiles."""
