@@ -111,10 +111,12 @@ class FeatureSource(Protocol):
     as_saved: bool
     #: WKT, or "".
     crs: str
-    columns: Sequence[Column]
     count: int
     has_geometry: bool
     has_z: bool
+
+    @property
+    def columns(self) -> Sequence[Column]: ...
 
     def features(self, columns: Sequence[int], crs: str = "") -> Iterator[tuple[int, bytes, list]]:
         """Yield each feature's id, its WKB with no curves (or b""), and those columns' values.

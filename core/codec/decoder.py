@@ -11,6 +11,7 @@ import numpy as np
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from ..tiles.sinks import Packer, Sink
+from ..tiles.source import turns_of
 from ..tiles.window import Window
 from . import container, tile
 from .container import Entry, Header
@@ -48,14 +49,21 @@ class Archive:
         ]
         return Tiles(self._file, places)
 
-    def paint(self, region: Window, sink: Sink, runner: Runner, *, masked: bool) -> None:
+    def paint(
+        self, region: Window, sink: Sink, runner: Runner, *, masked: bool, period: int = 0
+    ) -> None:
         """Send a region's stored values to a sink, in windows counted from the region's corner.
 
-        If `masked`, a second plane is 0 in voids and 1 elsewhere.
+        If `masked`, a second plane is 0 in voids and 1 elsewhere. A grid that repeats after
+        `period` columns has them beyond its sides too.
         """
-        job = partial(_packed, self.header, region, sink.pack, masked)
-        for window, packed in runner.map(job, self.tiles(region)):
-            sink.write(window, packed)
+        done = 0
+        for shift, part in turns_of(region, self.header.shape, period):
+            corner = region._replace(col=region.col - shift)
+            job = partial(_packed, self.header, part, corner, sink.pack, masked)
+            stage = runner.stage(done / region.cells, (done := done + part.cells) / region.cells)
+            for window, packed in stage.map(job, self.tiles(part)):
+                sink.write(window, packed)
 
 
 def decode(header: Header, window: Window, data: bytes) -> tuple[NDArray, Mask]:
@@ -65,10 +73,15 @@ def decode(header: Header, window: Window, data: bytes) -> tuple[NDArray, Mask]:
 
 
 def _packed(
-    header: Header, region: Window, pack: Packer, masked: bool, item: tuple[Window, bytes]
+    header: Header,
+    region: Window,
+    corner: Window,
+    pack: Packer,
+    masked: bool,
+    item: tuple[Window, bytes],
 ) -> tuple[Window, Any]:
     values, void = decode(header, *item)
     part = item[0].overlap(region)
-    cut, place = part.within(item[0]).slices, part.within(region)
+    cut, place = part.within(item[0]).slices, part.within(corner)
     planes = np.stack([values[cut], ~void[cut]]) if masked else values[cut]
     return place, pack(place, planes)

@@ -62,6 +62,10 @@ class Noise:
         return self.resampled or self.growth > _CORRELATED
 
 
+#: Doubles this large are radii, whose digits Float32 has never held.
+_RADII = 50_000
+
+
 def _sizes(source: Source, window: Window) -> NDArray:
     z = source.read(window)
     return np.abs(z[~np.isnan(z)])
@@ -72,7 +76,10 @@ def find_resolution(source: Source, runner: Runner) -> float:
     job, windows = partial(_sizes, source), source.windows(64)
     sizes = gather(job, windows, lambda found: sum(map(len, found)) > _WANTED, runner, 32)
     # Not the largest height, which may be a spike's.
-    large = max(float(np.quantile(np.concatenate(sizes), 0.95)), 1e-6)
+    small, large = np.quantile(np.concatenate(sizes), [0.05, 0.95]).tolist()
+    if source.dtype == np.float64 and small > _RADII:
+        large -= small
+    large = max(large, 1e-6)
     return 4 * float(np.finfo(np.float32).eps) * large
 
 

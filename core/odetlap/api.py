@@ -44,7 +44,7 @@ def _measurements(
     columns: Sequence[ArrayLike],
     lines: ArrayLike | None,
     gradient: Sequence[ArrayLike] | None,
-    wanted: Sequence[float],
+    wanted: NDArray,
 ) -> Measurements:
     try:
         parts: list[NDArray] = [
@@ -60,7 +60,7 @@ def _measurements(
     joined = np.zeros(len(labels), bool)
     joined[:-1] = labels[1:] == labels[:-1]
     owners = np.maximum.accumulate(np.where(np.roll(joined, 1), 0, np.arange(len(joined))))
-    table[2] = without_strays(table[:3], log_warning, wanted=wanted, mend=BY_EXTENT)
+    table[2] = without_strays(table[:3], log_warning, wanted=wanted.tolist(), mend=BY_EXTENT)
     table[2] = without_markers(table[2], log_warning, joined=joined)
     return Measurements.of(table[:3], joined, owners, None if gradient is None else table[3:])
 
@@ -107,7 +107,7 @@ def interpolate(
     >>> (made.heights.round() + 0).tolist()
     [[20.0, 25.0, 30.0], [10.0, 15.0, 20.0], [0.0, 5.0, 10.0]]
     """
-    data = _measurements((x, y, z), lines, gradient, extent if np.shape(extent) == (4,) else ())
+    data = _measurements((x, y, z), lines, gradient, np.ravel(extent if extent is not None else ()))
     settings = Settings.of(method, smoothness, slope_weight, lines=bool(data.joined.any()))
     box = np.array(data.bounds if extent is None else extent, float)
     if box.shape != (4,) or not np.isfinite(box).all() or not (box[2:] > box[:2]).all():

@@ -20,8 +20,10 @@ from .terraces import LINES, rounding_of, terrace_widths
 #: So many windows are looked at. Terraces too wide for the first side get the second.
 _WINDOWS, _SIDES, _STRIPED_SIDE = 6, (256, 1024), 132
 #: Smoothing leaves of a ripple 0.5 ** (scale / its length)². A terrace's is twice the slope, so it
-#: shows under the first multiple of its width, and is hidden at the second. Stripes need the third.
-_SHOWS, _HIDES, _HIDES_STRIPES = 1.8, 2.5, 3.0
+#: shows under the first multiple of its width, and is hidden at the second.
+_SHOWS, _HIDES = 1.8, 2.5
+#: The same for stripes, which are judged by their curvature and beat with one another.
+_STRIPES_SHOW, _STRIPES_HIDDEN = 2.9, 4.5
 #: The share of the sloping ground that must have terraces, and of the windows that have stripes.
 _TERRACED, _STRIPED = 0.25, 1 / 3
 
@@ -90,13 +92,13 @@ def warn_of_artefacts(
     periods = [each.period for each in seen if each.period is not None]
     striped = [period for period in periods if period]
     if striped and len(striped) >= _STRIPED * len(periods):
-        needed = _HIDES_STRIPES * float(np.median(striped)) * max(source.spacing.typical)
-        if scale < 0.99 * needed:
+        apart = float(np.median(striped)) * max(source.spacing.typical)
+        if scale < _STRIPES_SHOW * apart:
             runner.warn(
                 "The DEM has stripes of repeated or dropped cells, as resampling by nearest "
                 "neighbour makes, which can show in slopes and curvatures. Reproject the "
                 f"original with cubic resampling, or hide them with a {arg.SCALE} of "
-                f"{_rounded_up(needed)} m{how}."
+                f"{_rounded_up(_STRIPES_HIDDEN * apart)} m{how}."
             )
     if not terraces or not any(each.step for each in seen):
         return

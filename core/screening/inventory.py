@@ -25,8 +25,8 @@ SURVEY_WINDOW = (512, 2048)
 _SAMPLES = 40_000
 #: Fewer cells than this do not show what their ordinary ground is.
 _FEWEST = 256
-#: In metres: a level floor this far under all other ground is worth a warning.
-_SUNKEN = 100
+#: In metres: the gaps that are worth a warning, under a level floor and beside any other value.
+_SUNKEN, _APART = 100, 1000
 _NOWHERE = Window(0, 0, 0, 0)
 
 
@@ -158,7 +158,7 @@ class Screen:
             found.add(part)
         apart = {value: seen.cells for value, seen in found._apart.items() if seen.cells}
         body = Body(found.low.value, found.high.value, found.valid)
-        values = np.concatenate([[*apart], body[:2] if body.count else [], *found._glance])
+        values = np.concatenate([[*apart], body[:2] if body.size else [], *found._glance])
         unsigned = self.heights and wrapped_negatives(
             np.unique(values), self.rule.dtype, self.scaled
         )
@@ -176,7 +176,9 @@ class Screen:
         named = [(f"{value:.9g}", cells) for value, cells in found.markers.items()]
         for text, cells in [("±3.4e38 or the like", found._huge), *named]:
             if cells:
-                runner.warn(f"{cells:,} cells hold {text}, far from all others, and {self.fate}.")
+                runner.warn(
+                    f"{cells:,} cells hold {text}, far from all other heights, and {self.fate}."
+                )
         if self.heights and (
             doubt := unsigned or self._smear(found, ends) or self._floor(found, apart, body)
         ):
@@ -205,7 +207,9 @@ class Screen:
             lost = np.isin(stored, [*found.markers]) | (False if void is None else void)
             z = np.where(lost, np.nan, stored).astype(np.float64)
             far = sign * (z - edge) > needed / 2
-            wall = max(beyond / 12, min(max(100, 3 * self.cell), 8000) / metres)
+            # Positive markers are larger than negative ones, and peaks steeper than pits.
+            steep = (3 if sign < 0 else 20) * self.cell
+            wall = max(beyond / 12, min(max(100, steep), 8000) / metres)
             if len(np.unique(z[far])) > 3 and greatest_step(z, far) > wall:
                 extreme = sign * np.nanmax(sign * z)
                 return (
@@ -218,7 +222,7 @@ class Screen:
         return ""
 
     def _floor(self, found: Inventory, apart: dict[float, int], body: Body) -> str:
-        """Look for a level patch that is too near the heights to be sure of."""
+        """Look for a value that stands apart, but not so that it is surely a marker."""
         sides, total = found._zero_walls
         if sides:
             return (
@@ -226,13 +230,15 @@ class Screen:
                 "collar or holes that were filled with zeros. They are used as heights. If they "
                 f"are voids, {self.mend} 0."
             )
-        lowest, *others = sorted({*apart.keys() - found.markers.keys(), body.low})
-        if others and lowest and apart.get(lowest, 0) > 3 and others[0] < np.inf:
-            gap, relief = others[0] - lowest, found.high.value - others[0]
-            if gap > max(_SUNKEN / self.rule.metres, 10 * relief / np.sqrt(found.valid)):
-                return (
-                    f"{apart[lowest]:,} cells hold {lowest:.9g}, which is {gap:.4g} under all "
-                    f"others. They are used as heights. If they are voids, {self.mend} "
-                    f"{lowest:.9g}."
-                )
+        low, high = found.low.value, found.high.value
+        levels = sorted({*apart.keys() - found.markers.keys(), *body[: 2 * bool(body.size)]})
+        for value, beside in ((low, levels[1:2]), (high, levels[-2:-1])):
+            if value and beside and (cells := apart.get(value)):
+                gap = abs(value - beside[0])
+                least = _SUNKEN if value == low and cells > 3 else _APART
+                if gap > max(least / self.rule.metres, 10 * (high - low - gap) / found.valid**0.5):
+                    return (
+                        f"{cells:,} cell(s) hold {value:.9g}, which is {gap:.4g} from all others. "
+                        f"They are used as heights. If they are voids, {self.mend} {value:.9g}."
+                    )
         return ""

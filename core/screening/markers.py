@@ -21,8 +21,10 @@ HUGE = 1e30
 TYPED_GAP = 500
 #: In metres, below and above: no level floor or roof stands so far from all other ground.
 _FLOOR, _ROOF = 500, 900
-#: In metres: a lone cell nearer than this is a spike. Any value of a survey must be the second.
-_SPIKE, _SURVEYED = 20_000, 1000
+#: In metres: the least gap among the heights of a survey.
+_SURVEYED = 1000
+#: A lone cell that holds less is a spike, which denoising mends.
+_ABSURD = 1e12
 #: The most values that lie close together and still count as markers, such as −32767 and −32768.
 _CLUSTER = 3
 
@@ -70,7 +72,7 @@ class Body(NamedTuple):
 
     low: float
     high: float
-    count: int
+    size: int
 
 
 @dataclass(frozen=True)
@@ -89,29 +91,33 @@ class GapRule:
 
     def _needed(self, value: float, count: int, body: Body, measured: bool) -> float:
         relief, size = body.high - body.low, abs(value)
-        chance = relief * max(3 / math.sqrt(body.count), 0.1)
-        if looks_typed(value, self.dtype):
+        chance = relief * max(3 / math.sqrt(body.size), 0.1)
+        spike = count == 1 and not self.surveyed and 0 < value < _ABSURD
+        if looks_typed(value, self.dtype) and not (spike and math.log10(value) % 1 == 0):
             return min(max(chance, TYPED_GAP), size / 2)
         if not (value and measured):
             return math.inf
         if self.surveyed:
-            return max(_SURVEYED / self.metres, 5 * relief) if body.count > 3 else math.inf
+            return max(_SURVEYED / self.metres, 5 * relief) if body.size > 3 else math.inf
         if count == 1:
-            return max(_SPIKE / self.metres, relief)
+            return math.inf if size < _ABSURD else relief
         return max((_FLOOR if value < body.low else _ROOF) / self.metres, chance)
 
     def markers(self, ends: Mapping[float, int], body: Body) -> list[float]:
         """Return those of the `ends` that are markers. Zero never is: it may be the sea."""
-        if not (measured := bool(body.count)) and ends:
+        if not (measured := bool(body.size)) and ends:
             plain = [value for value in ends if not looks_typed(value, self.dtype)]
             if not plain:
                 nearest = min(ends, key=abs)
-                if nearest < 0 or nearest >= 9999:
+                if nearest < 0:
                     return list(ends)
                 plain = [nearest]
             level = max(plain, key=lambda value: (value != 0, ends[value]))
             measured = any(0 < abs(value - level) < self.least for value in plain)
             body = Body(level, level, 1)
+            if not (measured or self.surveyed):
+                # Of two levels with nothing between, the commoner is the ground, unless it is sunk.
+                ends = {value: n for value, n in ends.items() if value < 0 or n < ends[level]}
         found = []
         for value in sorted(ends, key=lambda end: max(body.low - end, end - body.high)):
             gap = max(body.low - value, value - body.high)
@@ -119,7 +125,7 @@ class GapRule:
                 found.append(value)
             else:
                 added = 1 if self.surveyed else ends[value]
-                body = Body(min(body.low, value), max(body.high, value), body.count + added)
+                body = Body(min(body.low, value), max(body.high, value), body.size + added)
         return found
 
 

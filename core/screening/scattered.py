@@ -95,7 +95,7 @@ def _zeros(z: NDArray, joined: NDArray | None, metres: float, warn: Warn) -> NDA
 def without_markers(
     z: NDArray,
     warn: Warn,
-    name: Namer = by_index,
+    name: Namer | None = by_index,
     joined: NDArray | None = None,
     metres: float = 1.0,
 ) -> NDArray[np.float64]:
@@ -106,18 +106,23 @@ def without_markers(
 
     def without(z: NDArray, marked: NDArray, cause: str) -> NDArray:
         if marked.any():
-            count = f"{marked.sum():,} heights such as" if marked.sum() > 1 else "1 height of"
-            warn(f"Left out {count} {z[marked][0]:g}, {cause}: {_listed(marked, name)}.")
+            count, verb = (
+                (f"{n} heights such as", "are")
+                if (n := marked.sum()) > 1
+                else ("A height of", "is")
+            )
+            where = f": {_listed(marked, name)}" if name else ""
+            warn(f"{count} {z[marked][0]:g}, {cause}, {verb} treated as missing{where}.")
         return np.where(marked, np.nan, z)
 
     z = np.asarray(z, np.float64)
-    z = without(z, _markers(z, metres, warn), "a marker far from all others")
+    z = without(z, _markers(z, metres, warn), "far from all others")
     return without(z, _zeros(z, joined, metres, warn), "far from the heights around")
 
 
-def along_profile(z: NDArray, warn: Warn, name: Namer = by_index) -> NDArray[np.float64]:
+def along_profile(z: NDArray, warn: Warn) -> NDArray[np.float64]:
     """Do the same for heights that follow one another."""
-    return without_markers(z, warn, name, np.ones(len(z), bool))
+    return without_markers(z, warn, None, np.ones(len(z), bool))
 
 
 def astray(x: NDArray, y: NDArray, metres: float = 1.0, turn: float = 0.0) -> NDArray[np.bool_]:
@@ -166,7 +171,7 @@ def without_strays(
     """
     x, y, z = np.where(np.isnan(xyz[2]), np.nan, xyz)
     marked = astray(x, y, metres, turn)
-    if len(wanted):
+    if len(wanted) == 4:
         marked &= (x < wanted[0]) | (y < wanted[1]) | (x > wanted[2]) | (y > wanted[3])
     if marked.any():
         count = f"{marked.sum():,} points such as" if marked.sum() > 1 else "1 point at"

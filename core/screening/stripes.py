@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..numerics.arrays import NDArray
+from .terraces import level_runs
 
 #: A peak stands this far over the spectrum around it. Chance gives about 10.
 _SHARP = 40
@@ -19,7 +20,7 @@ _SHARP = 40
 #: and bilinear or cubic resampling a few hundredths.
 _OFFSET = 0.07
 #: The share of sloping cells that repeat a neighbour exactly, if cells were copied.
-_COPIED = 0.005
+_COPIED = 0.01
 #: The least share of cells at which an offset of a cell would have bent the ground.
 _JAGGED = 0.04
 
@@ -30,11 +31,9 @@ def _laplacian(z: NDArray) -> NDArray:
 
 def _copied(z: NDArray, step: float) -> bool:
     """Tell whether level steps interrupt steady slopes, along the rows or down the columns."""
-    for rises in (np.diff(z, axis=0), np.diff(z.T, axis=0)):
-        steady = (rises[:-2] * rises[2:] > 0) & (
-            np.fmin(abs(rises[:-2]), abs(rises[2:])) > 3 * step
-        )
-        if np.count_nonzero(steady & (rises[1:-1] == 0)) > max(_COPIED * steady.sum(), 10):
+    for lengths, sloping, single in (level_runs(each, 3 * step) for each in (z, z.T)):
+        steep = sloping > single
+        if np.count_nonzero(steep & (lengths > 1)) > max(_COPIED * steep.sum(), 20):
             return True
     return False
 

@@ -23,7 +23,7 @@ def rounding_of(z: NDArray) -> float:
     return step if coarse and np.mean(np.abs(counts - np.rint(counts)) < 0.1) > 0.98 else 0.0
 
 
-def _runs(z: NDArray, step: float) -> NDArray:
+def level_runs(z: NDArray, step: float) -> NDArray:
     """Describe the run of equal heights that each cell of some rows lies in.
 
     Returns its length, which is infinite if it is cut off; whether the ground goes on the same way
@@ -46,7 +46,10 @@ def terrace_widths(z: NDArray, step: float, dx: float, dy: float) -> NDArray[np.
     It is 0 where there is none. A lake or a hilltop is on no slope, and is not in the sample.
     """
     down, across = (max(side // LINES, 1) for side in z.shape)
-    east, south = _runs(z[::down], step)[:, :, ::across], _runs(z.T[::across], step)[:, :, ::down]
+    east, south = (
+        level_runs(z[::down], step)[:, :, ::across],
+        level_runs(z.T[::across], step)[:, :, ::down],
+    )
     south = south.swapaxes(1, 2)
     sloping = (east[1] + south[1] > 0) & ~np.isnan(z[::down, ::across])
     terraced = (east[2] * (east[0] > 1) + south[2] * (south[0] > 1) > 0)[sloping]

@@ -41,9 +41,10 @@ class EvenScale(Series):
         # By row: the scale in cells, down the column and along the row.
         cells = np.maximum(scale / np.hstack([spacing.dy, spacing.dx]), 2)
         self._scales = np.minimum(cells, _WIDEST * cells.min(axis=0))
+        self._sides = source.shape[0], source.period or source.shape[1]
         down, across = (
             max(min(int(SIGMA_PER_SCALE * least / NODES_PER_SIGMA), side // 16), 1)
-            for least, side in zip(self._scales.min(axis=0), source.shape)
+            for least, side in zip(self._scales.min(axis=0), self._sides)
         )
         self._steps = down, across
         widest = math.ceil(_LATTICE_REACH * sigma_for(self._scales[:, 1].max()) / across)
@@ -65,9 +66,7 @@ class EvenScale(Series):
     def _kernels(self, knot: int) -> tuple[Kernel, Kernel]:
         """Return the kernels along the row and down the column."""
         made = []
-        for scale, step, side in zip(
-            self._scales[knot * self._steps[0]], self._steps, self.source.shape
-        ):
+        for scale, step, side in zip(self._scales[knot * self._steps[0]], self._steps, self._sides):
             sigma = sigma_for(scale) / step
             reach = math.ceil((_REACH if step == 1 else _LATTICE_REACH) * sigma)
             made.append(kernel(sigma, max(min(reach, side // step + 8), 5)))

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.tiles.runner import Runner
 from ..tables.numerals import read_numbers
-from ..tables.text import Piece, pieces
+from ..tables.text import Passage, pieces
 from .cellspool import CellSpool, TextGrid, bands_of
 from .grid import Grid, Limit
 
@@ -126,7 +126,9 @@ def read(path: str, cells: CellSpool, runner: Runner, limit: Limit) -> TextGrid:
         first = next(found)
         entries, end = _header(path, first.text)
         limit(grid := _grid(path, entries))
-        body = Piece(first.text[end:], first.line + first.text.count("\n", 0, end), 0.0, first.last)
+        body = Passage(
+            first.text[end:], first.line + first.text.count("\n", 0, end), 0.0, first.last
+        )
         separator = _separator(_COMMENT.sub("", body.text[:20_000]))
         for piece in chain([body], found):
             runner.tick(piece.done)

@@ -100,8 +100,11 @@ def grid_of(header: Header) -> Grid:
     return Grid(header.shape, about.transform or _DRAWN, crs, about.point)  # type: ignore[arg-type]
 
 
-def region_of(grid: Grid, extent: Bounds | None) -> Window:
-    """Return the cells that an extent touches, in the file's order."""
+def region_of(grid: Grid, extent: Bounds | None, period: int) -> Window:
+    """Return the cells that an extent touches, in the file's order.
+
+    On a grid that repeats after `period` columns, they may lie beyond its sides.
+    """
     region = Window.whole(grid.shape)
     if extent is not None:
         west, south, east, north = extent
@@ -109,9 +112,10 @@ def region_of(grid: Grid, extent: Bounds | None) -> Window:
         # The margin keeps an extent that runs along the edges of cells from adding a row.
         (top, bottom), (left, right) = (
             (math.floor(at.min() + 0.5 + 1e-6), math.ceil(at.max() + 0.5 - 1e-6))
-            for at in np.clip(places, -2, 2**32)
+            for at in np.clip(places, -(2**32), 2**32)
         )
-        touched = Window(top, left, max(bottom - top, 1), max(right - left, 1)).overlap(region)
+        reach = region.grown(0, period if right - left <= period else 0)
+        touched = Window(top, left, max(bottom - top, 1), max(right - left, 1)).overlap(reach)
         if not touched.cells:
             west, south, east, north = grid.bounds
             raise InputError(
@@ -129,7 +133,7 @@ def region_of(grid: Grid, extent: Bounds | None) -> Window:
 
 def layout_of(header: Header, grid: Grid, region: Window) -> Layout:
     about = header.description
-    if region.shape != grid.shape:
+    if region != Window.whole(grid.shape):
         grid = grid.crop(grid.stored_window(region))
     elif about.transform is None:
         grid = replace(grid, stored_transform=_UNPLACED)

@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
@@ -65,7 +66,8 @@ def _type(cells: CellSpool, kinds: Sequence[str], nodata: float | None) -> np.dt
     """Take the first of these integer types that holds whole numbers, else a floating-point one."""
     marks = [] if nodata is None else [nodata]
     low, high = min(cells.low, *marks, 0), max(cells.high, *marks, 0)
-    for kind in map(np.iinfo, kinds if cells.whole and not any(mark % 1 for mark in marks) else ()):
+    for name in kinds if cells.whole and not any(mark % 1 for mark in marks) else ():
+        kind: Any = np.iinfo(np.dtype(name))
         spare = cells.gaps and nodata is None
         if kind.min + spare <= low and high <= kind.max and (kind.min or not spare):
             return np.dtype(kind.dtype)
@@ -85,10 +87,10 @@ def save_text_grid(
         cells = CellSpool(file)
         grid, nodata, kinds, tiles = read(path, cells, reading, limit)
         # An old .prj may give coordinates in seconds of arc.
-        place = tuple(told.grid.cell_size[0] * each for each in grid.stored_transform)
+        place: Any = tuple(told.grid.cell_size[0] * each for each in grid.stored_transform)
         grid = replace(
             grid, stored_transform=place, crs=told.grid.crs or grid.crs, point=told.grid.point
-        )  # type: ignore[arg-type]
+        )
         nodata = nodata if told.nodata is None else told.nodata
         for doubt in cells.doubts():
             runner.warn(doubt)

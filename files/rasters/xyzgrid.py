@@ -30,7 +30,7 @@ class _Batch(NamedTuple):
     """Where some rows lie in the spool, and the range of their y."""
 
     start: int
-    count: int
+    rows: int
     south: float
     north: float
 
@@ -78,7 +78,7 @@ def _tiles(
         low, high = sorted(top + dy * row for row in (band.row, band.row + band.rows))
         for batch in (each for each in batches if each.south < high and each.north > low):
             runner.tick(1)
-            x, y, z = cells.read(batch.start, 3 * batch.count).reshape(3, -1)
+            x, y, z = cells.read(batch.start, 3 * batch.rows).reshape(3, -1)
             row = ((y - top) // dy).astype(np.intp) - band.row
             col = ((x - grid.stored_transform[0]) // dx).astype(np.intp)
             inside = (row >= 0) & (row < band.rows) & ~np.isnan(z)
@@ -102,7 +102,7 @@ def read(path: str, cells: CellSpool, runner: Runner, limit: Limit) -> TextGrid:
         x, y = (read_numbers(each, runner.warn) for each in texts[:2])
         rows = np.stack([x, y, cells.heights(texts[2], lines.__getitem__)])
         if not (placed := np.isfinite(x + y)).all():
-            skipped.append((np.count_nonzero(~placed), lines[placed.argmin()]))
+            skipped.append((np.count_nonzero(~placed), lines[int(placed.argmin())]))
         x, y, _ = rows = rows[:, placed]
         if len(x):
             batches.append(_Batch(3 * count, len(x), y.min(), y.max()))

@@ -11,7 +11,7 @@ from ...core.errors import InputError, arg
 from ...declarations.decompress import DECLARATION
 from .. import legends
 from ..protocols import Extent, File, Host, Progress, RasterOut, Results
-from ..rasters import oro
+from ..rasters import longitudes, oro
 from .common.arguments import documented
 from .common.run import running
 
@@ -43,12 +43,15 @@ def decompress(
         with open(path, "rb") as file:
             archive = Archive(file)
             header, grid = archive.header, oro.grid_of(archive.header)
-            region = oro.region_of(grid, run.extent(grid.crs, grid.bounds))
+            period = longitudes.period_of(grid)
+            region = oro.region_of(grid, run.extent(grid.crs, grid.bounds), period)
             promised = promise(header.target, header.value, header.description.unit)
             run.metadata["COMPRESSION_TARGET"] = promised
             sizes = " of ".join(f"{rows:,} × {cols:,}" for rows, cols in (region.shape, grid.shape))
             run.info(f"Decoding {sizes} cells. The target was: {promised}.")
             layout = oro.layout_of(header, grid, region)
             sink = run.raster("OUTPUT", layout, legends.elevation)
-            archive.paint(region, sink, few_threads(run.runner), masked=layout.masked)
+            archive.paint(
+                region, sink, few_threads(run.runner), masked=layout.masked, period=period
+            )
         return run.finish()

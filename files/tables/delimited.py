@@ -14,11 +14,12 @@ from ...core.tiles.runner import Runner
 from ..gdal_calls import file_size
 from .heading import count_numbers, heading_of, width_of
 from .table import SAMPLE, Batch, Table, without_totals
-from .text import Piece, pieces
+from .text import Passage, pieces
 
 #: The comma comes late, because it may also be the decimal mark.
 _SEPARATORS = "\t;|, "
 _SAMPLE_CHARACTERS = 100_000
+_TWO_NUMBERS = re.compile(r"\d +[-−]?\d")
 _COMMENT = re.compile(r"#(\s|$)|//|```|~~~")
 _NOT_PLAIN = re.compile(r"^\s*(#|//|```|~~~|$)", re.MULTILINE)
 #: In a header whose names are parted by spaces: a unit, and a comment's mark.
@@ -50,18 +51,19 @@ def _separator(lines: list[str]) -> str:
     if stated := re.match(r'"?sep=(.)', lines[0]):
         return stated[1]
     lines = [line for line in lines if not _COMMENT.match(line)] or lines
-    scores = {}
-    for separator in _SEPARATORS:
-        rows = [row for _, row in islice(_split(lines, separator), SAMPLE)][-50:]
-        counts = [count_numbers(row) * (len(row) > 1) for row in rows]
-        scores[separator] = sum(map(bool, counts)) / max(len(rows), 1)
-        # Between spaces, "1,5 2,5" has two numbers. Between commas, it only seems to.
-        torn = separator == "," and all(
-            re.fullmatch(r"[^ ]*\d,\d+ +-?\d.*", ",".join(r)) for r in rows[-3:]
-        )
-        if scores[separator] >= 0.5 and not torn:
-            return separator
-    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+    rows = {
+        mark: [row for _, row in islice(_split(lines, mark), SAMPLE)][-50:] for mark in _SEPARATORS
+    }
+    counts = {mark: [count_numbers(row) * (len(row) > 1) for row in rows[mark]] for mark in rows}
+    shares = {mark: sum(map(bool, counts[mark])) / max(len(rows[mark]), 1) for mark in rows}
+    # Between spaces, "1,5 2,5" has two numbers. Between commas, it only seems to.
+    torn = sum(any(map(_TWO_NUMBERS.search, row)) for row in rows[","])
+    if 2 * torn > len(rows[","]) and sum(counts[" "]) >= sum(counts[","]):
+        shares[","] = 0
+    likely = next(
+        (mark for mark in shares if shares[mark] >= 0.5), max(shares, key=shares.__getitem__)
+    )
+    return likely if shares[likely] else ","
 
 
 class TextTable(Table):
@@ -124,7 +126,7 @@ class TextTable(Table):
         columns = [cells[index :: width + 1] for index in range(width)]
         return columns if all(map(str.strip, columns[0])) else None
 
-    def _batch(self, piece: Piece, indices: Sequence[int]) -> Batch:
+    def _batch(self, piece: Passage, indices: Sequence[int]) -> Batch:
         skipped = max(self._first - piece.line, 0)
         text, first = piece.text.split("\n", skipped)[-1][:-1], piece.line + skipped
         if not piece.last and (columns := self._plain(text)):

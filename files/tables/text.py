@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Callable, NamedTuple
 
 from ..gdal_calls import file_chunks, file_size, file_start
@@ -21,7 +21,7 @@ _PIECE = 1 << 20
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 
 
-class Piece(NamedTuple):
+class Passage(NamedTuple):
     """Whole lines, which end in \\n."""
 
     text: str
@@ -74,7 +74,7 @@ def _decoded(path: str, warn: Callable[[str], object]) -> Iterator[tuple[str, fl
         read += len(content)
 
 
-def pieces(path: str, warn: Callable[[str], object]) -> Iterator[Piece]:
+def pieces(path: str, warn: Callable[[str], object]) -> Generator[Passage, None, None]:
     """Cut at the ends of lines, and where it can not inside quotes. An endless line is cut too."""
     held, line, done = "", 1, 0.0
     for text, now in _decoded(path, warn):
@@ -84,7 +84,7 @@ def pieces(path: str, warn: Callable[[str], object]) -> Iterator[Piece]:
         elif held.count('"', 0, end) % 2 or len(text.strip()) < 4096:
             end = 0
         if end:
-            yield Piece(held[:end], line, done, False)
+            yield Passage(held[:end], line, done, False)
             line, done = line + held.count("\n", 0, end), now
         held = held[end:] + text
-    yield Piece(held.rstrip("\x1a\0\n") + "\n", line, done, True)
+    yield Passage(held.rstrip("\x1a\0\n") + "\n", line, done, True)

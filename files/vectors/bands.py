@@ -58,20 +58,13 @@ def _edges(shapes: Shapes, z: NDArray, low: NDArray, high: NDArray) -> NDArray:
 def band_edges(shapes: Shapes, field: str) -> tuple[Shapes, tuple[str, str]] | None:
     """Return the edges of filled contours with their heights as Z, and the fields of the limits.
 
-    Polygons that are no such thing give None, unless their `field` would make no sense either.
+    Polygons that are no such thing give None. A `field` must be one of the two.
     """
     own, other = _meetings(shapes)
     if not len(own):
         return None
     ours, theirs = shapes.vertex_owners[own], shapes.vertex_owners[other]
     if (limits := _limits(shapes, field, ours, theirs)) is None:
-        z = read_numbers(shapes.columns[field]) if field else np.zeros(len(shapes.ids))
-        if np.count_nonzero(np.abs(z[ours] - z[theirs]) > 0) > len(shapes.xyz) / 2:
-            raise InputError(
-                f"The polygons of {shapes.name} share their edges at different heights, as filled "
-                "contours do, and no two fields give each one's least and greatest height. Use "
-                "contour lines instead."
-            )
         return None
     low, high = (read_numbers(shapes.columns[name]) for name in limits)
     z = np.full(len(shapes.xyz), np.nan)
@@ -85,3 +78,14 @@ def band_edges(shapes: Shapes, field: str) -> tuple[Shapes, tuple[str, str]] | N
     parts = shapes.owners[np.searchsorted(shapes.starts, starts[:-1], "right") - 1]
     xyz = np.column_stack([shapes.xyz[:, :2], z])
     return replace(shapes, xyz=xyz, starts=starts, owners=parts), limits
+
+
+def refuse_bands(shapes: Shapes, z: NDArray) -> None:
+    """Refuse polygons that would give most of their vertices two heights."""
+    own, other = _meetings(shapes)
+    if np.count_nonzero(np.abs(z[own] - z[other]) > 0) > len(z) / 2:
+        raise InputError(
+            f"The polygons of {shapes.name} share their edges at different heights, as filled "
+            "contours do, and no two fields give each one's least and greatest height. Use "
+            "contour lines instead."
+        )

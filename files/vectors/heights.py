@@ -20,7 +20,7 @@ from ..rasters.grid import Grid
 from ..rasters.layout import Layout, float_for
 from ..tables.fields import candidates, find, listed, stated_unit
 from ..tables.numerals import read_numbers
-from .bands import band_edges
+from .bands import band_edges, refuse_bands
 from .naming import FeatureNames
 from .shapes import Shapes, has_polygons, names_of, read_shapes
 from .tabular import PointTable
@@ -100,7 +100,10 @@ def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray
         )
         return shapes, shapes.xyz[:, 2], low
     field = field or _chosen_field(given, likely, shapes, runner)
-    return shapes, shapes.heights(field, runner), field
+    z = shapes.heights(field, runner)
+    if filled and field:
+        refuse_bands(shapes, z)
+    return shapes, z, field
 
 
 def _unit(layer: FeatureSource, field: str) -> Unit | None:
@@ -146,11 +149,7 @@ class KnownHeights:
         unit, datums = _unit(layer, field), [vertical.datum(crs) for crs in (self.crs, layer.crs)]
         if unit and self.unit and unit != self.unit:
             runner.info(f"The heights of {layer.name} are converted to {self.unit.name}.")
-            z = (
-                without_markers(z, runner.warn, lambda _: layer.name)
-                * unit.metres
-                / self.unit.metres
-            )
+            z = without_markers(z, runner.warn, None) * unit.metres / self.unit.metres
         if all(datums) and datums[0] != datums[1]:
             runner.warn(
                 f"The heights of {layer.name} are above {datums[1]}, and the others above "

@@ -105,7 +105,7 @@ def _from_table(layer: FeatureSource, given: Fields, runner: Runner) -> Measured
 
     runner = runner.stage(_READ, 1)
     fields = choose_fields(list(columns), given, False, False, runner.info)
-    heights = along_profile(_numbers(columns, fields.height, "height", runner), runner.warn, name)
+    heights = along_profile(_numbers(columns, fields.height, "height", runner), runner.warn)
     distances = places = None
     if fields.distance:
         distances = _lengths(columns, fields.distance, "distance", runner)
@@ -138,7 +138,7 @@ def _from_points(layer: FeatureSource, given: Fields, runner: Runner) -> Measure
     def name(vertex: int) -> str:
         return features(owners[vertex])
 
-    heights, along, places = along_profile(heights, runner.warn, name), fields.distance, None
+    heights, along, places = along_profile(heights, runner.warn), fields.distance, None
     xy = _on_site(crs, xy, name, runner)
     distances = _lengths(columns, along, "distance", runner) if along else None
     placed = partial(ground_points, crs)

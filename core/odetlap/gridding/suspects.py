@@ -88,6 +88,8 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     least = np.zeros(count)
     least[judged] = np.minimum.reduceat(jump, first)
     local = np.minimum.reduceat(least[other], first)
+    # Between two contours, their own difference bounds it.
+    local = np.where(lined[judged] & (high > low), np.minimum(local, high - low), local)
     usual = np.median(jump[jump > 0])
     if survey.contours and len(levels := np.unique(z[lined])) > 3:
         # Among few contours, a wrong one has a part in half of the jumps.
@@ -104,6 +106,28 @@ def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray
     held = np.bincount(owners[samples.inside(block)], minlength=1)[features]
     counts = np.column_stack([features, seen, held])
     return counts, np.column_stack([table, (low + high) / 2])[gross & inside]
+
+
+def _out_of_step(survey: Survey) -> list[Suspect]:
+    """Find the few contours whose level lies far beyond an even series of all the others.
+
+    This holds at the border too, where a line has neighbours on one side alone.
+    """
+    at, (level,) = (
+        survey.vertices,
+        np.nonzero(survey.joined[:-1] & (np.diff(survey.vertices.z) == 0)),
+    )
+    levels, found = np.unique(at.z[level]), []
+    for own, others in ((levels[:1], levels[1:]), (levels[-1:], levels[-2::-1])):
+        if not survey.contours or len(others) < 3 or not own[0]:
+            continue
+        steps = np.abs(np.diff(others))
+        if steps.max() < 2.5 * steps.min() and abs(own[0] - others[0]) > 4.5 * np.median(steps):
+            chosen = level[at.z[level] == own[0]]
+            features, first = np.unique(survey.owners[chosen], return_index=True)
+            for feature, vertex in zip(features.tolist(), chosen[first]) if len(first) < 4 else ():
+                found.append(Suspect(feature, at.row[vertex], at.col[vertex], own[0], others[0]))
+    return found
 
 
 def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspect]:
@@ -127,6 +151,8 @@ def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspec
     )
     shown = gross[(first + found // 2)[(found > _SHARE * seen) & (found > _LEAST_SHARE * held)]]
     suspects = [Suspect(int(feature), *rest) for feature, *rest in shown.tolist()]
+    named = {each.feature for each in suspects}
+    suspects += [each for each in _out_of_step(survey) if each.feature not in named]
     return sorted(suspects, key=lambda each: -abs(each.height - each.expected))
 
 

@@ -41,7 +41,8 @@ def known_heights(
     run: Run, runner: Runner, limit: int = MAX_CELLS
 ) -> tuple[FeatureSource, KnownHeights]:
     """Read INPUT and SPOTS. A table becomes points, by X_FIELD, Y_FIELD and CRS."""
-    layers, axes, crs = [], (run["X_FIELD"], run["Y_FIELD"]), run["CRS"]
+    layers: list[HeightLayer] = []
+    axes, crs = (run["X_FIELD"], run["Y_FIELD"]), run["CRS"]
     tabled = assigned = False
     for name, field in (("INPUT", "FIELD"), ("SPOTS", "SPOTS_FIELD")):
         if not run.get(name):

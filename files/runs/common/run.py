@@ -237,6 +237,8 @@ class Run:
     def _parameters_used(self) -> Iterator[tuple[str, str]]:
         for each in self._declared.parameters:
             value = self[each.name]
+            if each.name == "REFERENCE_Z_UNIT" and value == "auto":
+                continue
             if each.kind in ("choice", "flag"):
                 yield each.name, each.choices.get(value, str(value))
             elif each.kind in ("number", "integer") and value is not None:

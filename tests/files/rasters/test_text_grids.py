@@ -1,46 +1,180 @@
-"""Grids in text are read rightly, or refused with the cause."""
+"""Grids in text are read alike however they were saved, or refused with the cause."""
 
 import gzip
+import random
+import zipfile
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from osgeo import gdal
+from support.files import UTM, read_raster, wkt, write_raster
+from support.terrain import hills
 
 from orometry.core import InputError
-from orometry.files.rasters.dem import Dem
+from orometry.files.rasters import cellspool
+from orometry.files.tables import text as texts
 
-CELLS = [(x, y, f"{x - 2 * y}.5") for y in range(20, 0, -1) for x in range(1, 21)]
-XYZ = "x y z\n" + "".join(f"{1000 + x} {1000 + y} {z}\n" for x, y, z in CELLS)
-ASC = "ncols 20\nnrows 20\nxllcorner 1000\nyllcorner 1000\ncellsize 1\n" + "".join(
-    z + " \n"[x == 20] for x, _, z in CELLS
+Z = np.subtract(*np.meshgrid(np.arange(1, 21), 2 * np.arange(15, 0, -1))) + 0.25
+PLACE = (287_000, 2, 0, 6_104_030, 0, -2)
+CELLS = [(287_001 + 2 * c, 6_104_029 - 2 * r, Z[r, c]) for r, c in np.ndindex(Z.shape)]
+LINES = [f"{x} {y} {z}\n" for x, y, z in CELLS]
+XYZ = "x y z\n" + "".join(LINES)
+HEAD = "ncols 20\nnrows 15\nxllcorner 287000\nyllcorner 6104000\ncellsize 2\n"
+BODY = "".join(" ".join(map(str, row)) + "\n" for row in Z)
+ASC = HEAD + BODY
+
+
+@pytest.fixture
+def stored(run, tmp_path):
+    """Save a text, and return the GeoTIFF of just what is read from it."""
+
+    def call(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        packed = run("compress", INPUT=tmp_path / name, OUTPUT=".oro", TARGET="lossless")
+        call.warnings = run.warnings
+        return run("decompress", INPUT=packed["OUTPUT"], OUTPUT=".tif")["OUTPUT"]
+
+    return call
+
+
+EITHER = {
+    "plain": lambda text: text,
+    "commas": lambda text: text.replace(" ", ","),
+    "commas and spaces": lambda text: text.replace(" ", ", "),
+    "semicolons": lambda text: text.replace(" ", ";"),
+    "tabs": lambda text: text.replace(" ", "\t"),
+    "columns": lambda text: "  " + text.replace(" ", "    ").replace("\n", " \n  "),
+    "decimal commas": lambda text: text.replace(".", ","),
+    "German": lambda text: text.replace(" ", ";").replace(".", ","),
+    "quoted": lambda text: ('"' + text.replace(" ", '","').replace("\n", '"\n"'))[:-1],
+    "trailing commas": lambda text: text.replace(" ", ",").replace("\n", ",\n"),
+    "capitals": str.upper,
+    "CRLF": lambda text: text.replace("\n", "\r\n"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "no last line end": str.rstrip,
+    "blank lines": lambda text: "\n" + text.replace("5\n", "5\n \n", 2) + "\n\n\x1a",
+    "title": lambda text: "Gravel pit, 2021\n\n" + text,
+    "comments": lambda text: "# made by hand\n" + text + "# end\n",
+    "minus sign": lambda text: text.replace("-", "−"),
+    "exponents": lambda text: text.replace(".25", "25E-02").replace(".75", "75e-2"),
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "packed": lambda text: gzip.compress(text.encode()),
+}
+SAVED = {
+    **{f"{name}.xyz": save(XYZ) for name, save in EITHER.items()},
+    **{f"{name}.asc": save(ASC) for name, save in EITHER.items()},
+    "no header.txt": "".join(LINES),
+    "shuffled.csv": "".join(random.Random(0).sample(LINES, len(LINES))),
+    "by columns.xyz": "".join(sorted(LINES)),
+    "twice.xyz": XYZ + LINES[7],
+    "reordered.xyz": "Height,Northing,id,Easting\n"
+    + "".join(f"{z},{y},1,{x}\n" for x, y, z in CELLS),
+    "remarks.xyz": XYZ.replace(" ", ",").replace("\n", ",checked twice\n"),
+    "numbered.xyz": "".join(f"{n} {line}" for n, line in enumerate(LINES)),
+    "wrapped.asc": HEAD + BODY.replace(" ", "\n"),
+    "one line.asc": HEAD + BODY.replace("\n", " "),
+    "centres.txt": ASC.replace("corner 287000", "center 287001").replace(
+        "corner 6104000", "center 6104001"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_grid_as_people_save_it(stored, name):
+    made = stored(name, SAVED[name])
+    assert_array_equal(read_raster(made), Z)
+    assert gdal.Open(made).GetGeoTransform() == PLACE
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "line"), [("a.xyz", XYZ, 282), ("a.asc", ASC, 20)], ids="xa"
+)
+@pytest.mark.parametrize("value", ["n/a", "#REF!", "NaN", "-inf"])
+def test_a_height_that_is_no_number_is_a_void(stored, name, text, line, value):
+    z = read_raster(stored(name, value.join(text.rsplit("-0.75", 1))))
+    assert np.argwhere(np.isnan(z)).tolist() == [[14, 0]]
+    assert (f"“{value}”, on line {line}" in stored.warnings) == (value in ("n/a", "#REF!"))
+
+
+@given(st.sets(st.integers(1, 298), max_size=200), st.booleans())
+def test_absent_cells_are_voids(stored, absent, whole):
+    z = np.floor(Z) + 29 if whole else Z.copy()
+    text = "".join(
+        f"{x} {y} {z.flat[n]:g}\n" for n, (x, y, _) in enumerate(CELLS) if n not in absent
+    )
+    z.flat[list(absent)] = np.nan
+    assert_array_equal(read_raster(stored("a.xyz", text)), z)
+
+
+def test_rounded_degrees_in_small_pieces(stored, monkeypatch):
+    monkeypatch.setattr(texts, "_PIECE", 5000)
+    monkeypatch.setattr(cellspool, "_AT_ONCE", 700)
+    z = np.rint(hills((50, 60)))
+    rows = [f"{46 - r / 3600:.5f},{7 + c / 3600:.5f},{z[r, c]}\n" for r, c in np.ndindex(z.shape)]
+    made = stored("a.csv", "lat,lon,elev\n" + "".join(random.Random(0).sample(rows, len(rows))))
+    assert_array_equal(read_raster(made), z)
+    assert gdal.Open(made).GetGeoTransform()[1] == pytest.approx(1 / 3600, 1e-3)
+    assert gdal.Open(made).GetSpatialRef().IsGeographic()
+
+
+@pytest.mark.parametrize("driver", ["XYZ", "AAIGrid"])
+@pytest.mark.parametrize(("dtype", "relief"), [("u1", 0.1), ("i2", 1), ("i4", 99), ("f4", 1)])
+def test_what_gdal_reads_rightly_is_read_as_gdal_does(stored, tmp_path, driver, dtype, relief):
+    path = str(tmp_path / f"a.{driver[:3].lower()}")
+    tiff = write_raster(tmp_path / "a.tif", (relief * hills((9, 12))).astype(dtype), nodata=0)
+    gdal.Translate(path, tiff, format=driver)
+    made, own = gdal.Open(stored(path, (tmp_path / path).read_bytes())), gdal.Open(path)
+    np.testing.assert_equal(made.ReadAsArray(), own.ReadAsArray())
+    assert made.GetRasterBand(1).DataType == own.GetRasterBand(1).DataType
+    assert made.GetGeoTransform() == own.GetGeoTransform()
+    assert bool(made.GetProjection()) == bool(own.GetProjection())
+
+
+def test_a_zip_is_read_with_its_prj(run, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("grid/a.asc", ASC.encode("utf-16"))
+        archive.writestr("grid/a.prj", wkt(UTM))
+    made = run("fillvoids", INPUT=tmp_path / "a.zip", OUTPUT=".tif")["OUTPUT"]
+    assert_array_equal(read_raster(made), Z)
+    assert "33N" in gdal.Open(made).GetProjection()
+
+
+SCATTERED = "".join(
+    f"{x:.2f} {y:.2f} 1\n" for x, y in np.random.default_rng(0).random((99, 2)) * 99
 )
 
 
-@pytest.mark.parametrize("value", ["−1.5", "(1.5)", "1.5-", "n/a", "#REF!", "１.5"])
 @pytest.mark.parametrize(
-    ("name", "text", "line"), [("a.xyz", XYZ, 382), ("a.asc", ASC, 25)], ids="xa"
-)
-def test_a_value_that_gdal_would_misread_is_named(tmp_path, name, text, line, value):
-    (tmp_path / name).write_text(value.join(text.rsplit("-1.5", 1)), encoding="utf-8")
-    with pytest.raises(InputError, match=f"Line {line} of .* has “") as caught:
-        Dem(str(tmp_path / name))
-    assert value in str(caught.value)
-
-
-def test_a_first_row_with_no_x_is_not_taken_for_a_header(tmp_path):
-    (tmp_path / "a.xyz").write_text(XYZ.replace("1001", "n/a", 1))
-    with pytest.raises(InputError, match=r"Line 2 of .* has “n/a”"):
-        Dem(str(tmp_path / "a.xyz"))
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "valid"),
+    ("name", "text", "message"),
     [
-        ("a.xyz.gz", gzip.compress(XYZ.encode()), 400),
-        ("a.asc", ASC.replace("\n", "\r\n").replace("18.5", "1.85E+01").encode(), 400),
-        ("a.asc", "NaN".join(ASC.rsplit("-1.5", 1)).encode(), 399),
-        ("a.xyz", XYZ.replace(" ", ",").replace("\n", ",checked twice\n").encode(), 400),
+        (
+            "a.asc",
+            ASC.replace("ncols 20", "ncols 19"),
+            "belies its header.* 19 columns.* mostly 20",
+        ),
+        ("a.asc", ASC.replace("ncols 20", "ncols 21"), "belies its header"),
+        ("a.asc", ASC.replace("nrows 15", "nrows 14"), "belies its header"),
+        ("a.asc", ASC.replace("s 20", "s 15", 1).replace("nrows 15", "nrows 20"), "belies"),
+        ("a.asc", HEAD + BODY.replace("\n", " ", 1).replace(" ", "\n", 1), "line 6 has 1 values"),
+        ("a.asc", ASC.replace("cellsize 2\n", ""), "no usable cellsize"),
+        ("a.xyz", SCATTERED, "not lie on a regular grid.*DEM from contours or points"),
+        ("a.xyz", XYZ + "0 0 0\n", "not lie on a regular grid"),
+        (
+            "a.xyz",
+            XYZ + LINES[0].replace(".", "0."),
+            "two heights for the cell at .287001, 6104029",
+        ),
+        ("a.xyz", "x y\n1 2\n3 4\n", "no column of heights"),
+        ("a.xyz", "", "it is empty"),
     ],
-    ids=["packed", "exponents", "nan", "remarks"],
+    ids=range(11),
 )
-def test_sound_grids_are_read(tmp_path, name, content, valid):
-    (tmp_path / name).write_bytes(content)
-    assert Dem(str(tmp_path / name)).summary == (valid, -39.5, 18.5)
+def test_a_grid_that_cannot_be_read_says_why(stored, name, text, message):
+    with pytest.raises(InputError, match=message) as caught:
+        stored(name, text)
+    assert "damaged" not in str(caught.value)

@@ -121,7 +121,7 @@ def test_a_mislabelled_contour_is_named_by_its_feature_id(run):
     ("changes", "message"),
     [
         ({"CELL_SIZE": 1e-4, "EXTENT": BOX}, "0.0001 gives a grid of 2,000,000 × 3,000,000"),
-        ({"FIELD": None}, "no Z values"),
+        ({"FIELD": "top"}, "no field “top”"),
         ({"EXTENT": f"0,10,0,10 [{UTM}]"}, "holds none of the data"),
         ({"SMOOTHNESS": 0}, "SMOOTHNESS must be"),
         ({"cancel_at": 20}, "Cancelled"),

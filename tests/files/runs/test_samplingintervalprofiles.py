@@ -84,6 +84,15 @@ SAVED = {
     "empty names": "\n".join(["line,distance,z", *(f",{d},{z}" for _, d, z in ROWS)]),
     "named once": "\n".join(["line,distance,z", *(f"{n * (not d)},{d},{z}" for n, d, z in ROWS)]),
     "plot axes": CLEAN.replace("distance,z", "X,Y"),
+    "stations": "\n".join(
+        [
+            "line,station,z",
+            *(f"{n},{(d + 900) // 1000:.0f}+{(d + 900) % 1000:06.2f},{z}" for n, d, z in ROWS),
+        ]
+    ),
+    "numbered names": CLEAN.replace("A,", "# 1,").replace("B,", "# 2,").replace("C,", "# 3,"),
+    "no header": "\n".join(f"{d} {z}" for _, d, z in ROWS),
+    "markers": CLEAN + "A,400,-999\nB,400,32767\nC,400,0\n",
     "totals": CLEAN + "Total,53550,36000\n",
     "odd name field": CLEAN.replace("profile", "site"),
     "coordinates": "\n".join(

@@ -133,7 +133,7 @@ def test_reports_on_degenerate_points(run, z):
     [
         ((X, Y, Z), {"ORDER": 8}, "highest order possible is 7"),
         ((X, 2 * X, Z), {}, "on one line.*highest order possible"),
-        ((X, Y, Z), {"FIELD": None}, "no Z values"),
+        ((X, Y, Z), {"FIELD": "top"}, "no field “top”"),
         ((X, Y, Z), {"CELL_SIZE": 1e-4}, "cell size of 0.0001 .* limit"),
         ((X, Y, Z), {"CELL_SIZE": 0}, "above zero"),
         ((X, Y, Z), {"EXTENT": "0,10,0,10 [EPSG:32633]"}, "EXTENT holds none"),
