@@ -11,7 +11,7 @@ import numpy as np
 
 
 def curvature(dem: str, folder: str, checked: bool) -> None:
-    """Unchecked, the DEM is still read once for its range, and no look is taken for anything else."""
+    """Unchecked, the DEM is still read once, for its range alone."""
     from orometry import files
     from orometry.core.morphometry import mapping
     from orometry.core.screening import inventory

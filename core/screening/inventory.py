@@ -163,12 +163,14 @@ class Screen:
             np.unique(values), self.rule.dtype, self.scaled
         )
         markers = [] if unsigned else self.rule.markers(apart, body)
-        markers += [value for value, seen in found._apart.items() if 2 * seen.walls > seen.rim]
+        if body.size:
+            markers += [value for value, seen in found._apart.items() if 2 * seen.walls > seen.rim]
         # The windows that hold the ends are noted before the values that were apart rejoin them.
         ends = found.low, found.high
         for value, seen in found._apart.items():
             if value in markers and not unsigned and (self.heights or value < 0):
-                found.markers[value] = seen.cells + seen.among
+                whole = value % 1 == 0 and abs(value) < 2**53
+                found.markers[int(value) if whole else value] = seen.cells + seen.among
                 found.valid -= seen.among
             elif seen.cells:
                 end = _End(value, seen.occupied)
