@@ -18,7 +18,7 @@ def curvature(dem: str, folder: str, checked: bool) -> None:
 
     nothing = {
         (mapping, "warn_of_artefacts"): lambda *_, **__: None,
-        (inventory, "split_ends"): lambda values, _: ({}, values),
+        (inventory, "split_ends"): lambda values, _: ({}, values, [values.min(), values.max()]),
         (inventory, "calm_sample"): lambda *_: np.zeros(0),
         (inventory.Screen, "_look_at_zeros"): lambda *_: None,
     }

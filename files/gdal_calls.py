@@ -153,7 +153,7 @@ def _why_unopened(path: str, kind: int) -> str:
             return "it holds features. Make a DEM of them with “DEM from contours or points”"
     with collected(listen=False):
         if gdal.IdentifyDriver(path) is None:
-            return "GDAL does not know its format. Choose a data file, or convert it"
+            return "GDAL does not know its format, or its start is damaged. Choose or fetch another"
     return "it is truncated or damaged, or a file that belongs to it is missing. Fetch it again"
 
 

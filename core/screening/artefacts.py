@@ -87,7 +87,6 @@ def warn_of_artefacts(
 
     `how` says where SCALE is to be set, if the method in use has none.
     """
-    runner = runner.local()
     seen = _sample(source, _SIDES[0], stripes, runner)
     periods = [each.period for each in seen if each.period is not None]
     striped = [period for period in periods if period]

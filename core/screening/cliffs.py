@@ -16,6 +16,7 @@ _ABRUPT = 4
 _WALLED = 0.8
 #: Cells of rim that make a patch more than a scrap of coast at the edge of a window.
 _LONG = 30
+_STRETCH = 16
 
 
 class Rim(NamedTuple):
@@ -27,29 +28,35 @@ class Rim(NamedTuple):
     walls: NDArray
 
 
-def rim_of(z: NDArray, patch: NDArray, void: NDArray | None) -> Rim:
-    """Measure the steps out of a `patch` of one value, along the rows and the columns."""
+def rim_of(z: NDArray, patch: NDArray, void: NDArray | None, least: float) -> Rim:
+    """Measure the steps out of a `patch` of one value, along the rows and the columns.
+
+    Those under `least` count as none.
+    """
     flat, marked, cols = z.ravel(), patch.ravel(), z.shape[1]
-    cells, walls = [], []
+    level, cells, walls = float(flat[marked.argmax()]), [], []
     for stride in (1, cols):
-        first = np.flatnonzero(marked[stride:] != marked[: max(z.size - stride, 0)])
-        first = first[(first + 1) % cols > 0] if stride == 1 and cols > 1 else first
-        outward = np.where(marked[first], stride, -stride)
-        own = first + stride * (outward < 0)
-        own, outward = (a if void is None else a[~void.take(own + outward)] for a in (own, outward))
-        beside, behind = own + outward, np.clip(own + 2 * outward, 0, z.size - 1)
-        lacking = marked[behind] | (behind != own + 2 * outward)
-        if stride == 1:
-            lacking |= behind // cols != own // cols
+        edges = marked[stride:] != marked[: max(z.size - stride, 0)]
+        if stride == 1 < cols:
+            edges[cols - 1 :: cols] = False
+        first = np.flatnonzero(edges)
+        beside = first + stride * marked[first]
+        own = 2 * first + stride - beside
         if void is not None:
-            lacking |= void.take(behind)
-        ground = flat[beside].astype(np.float64)
-        step, onward = (
-            abs(ground - flat[own]),
-            abs(flat[np.where(lacking, beside, behind)] - ground),
+            own, beside = (each[~void.take(beside)] for each in (own, beside))
+        step = np.abs(flat[beside].astype(np.float64) - level)
+        (high,) = np.nonzero(step > least)
+        beside, wanted = beside[high], 2 * beside[high] - own[high]
+        behind = np.clip(wanted, 0, z.size - 1)
+        lacking = (
+            marked[behind] | (behind != wanted) | (False if void is None else void.take(behind))
         )
+        if stride == 1:
+            lacking |= behind // cols != beside // cols
+        onward = np.abs(flat[np.where(lacking, beside, behind)].astype(np.float64) - flat[beside])
         cells.append(own)
-        walls.append(np.where(step > _ABRUPT * onward, step, 0.0))
+        walls.append(np.zeros(len(own)))
+        walls[-1][high] = np.where(step[high] > _ABRUPT * onward, step[high], 0.0)
     return Rim(np.concatenate(cells), np.concatenate(walls))
 
 
@@ -58,22 +65,33 @@ def _highest_bluff(cell: float) -> float:
     return min(16 * math.sqrt(cell), 150)
 
 
-def walled_zeros(zero: NDArray, rim: Rim, cell: float, open_to_voids: NDArray | None) -> NDArray:
+def walled_zeros(
+    z: NDArray, zero: NDArray, void: NDArray | None, cell: float, metres: float
+) -> NDArray:
     """Return the walls, in metres, around those patches of zeros that cannot be a sea.
 
     Zeros that reach neither the window's edge nor a void are no sea, so lower walls tell.
     """
     bluff = _highest_bluff(cell)
-    if np.count_nonzero(rim.walls > bluff / 3) < 3:
+    rim = rim_of(z, zero, void, bluff / 3 / metres)
+    if np.count_nonzero(rim.walls) < 3:
         return rim.walls[:0]
-    labels, count = ndimage.label(zero if open_to_voids is None else zero | open_to_voids)
+    rim = rim._replace(walls=rim.walls * metres)
+    # A collar may run into a real sea, and is then known by its highest walls alone.
+    towering, high = rim.walls > min(4 * bluff, 200), rim.walls > bluff / 3
+    # Labelling is slow, so first see whether any short stretch of the rim is mostly wall.
+    row, col = (at // _STRETCH for at in np.divmod(rim.cells.astype(np.uint32), zero.shape[1]))
+    stretch = (row * (zero.shape[1] // _STRETCH + 1) + col).astype(np.intp)
+    sides = np.bincount(stretch)
+    steep = np.bincount(stretch[high], minlength=len(sides))
+    if towering.sum() < _LONG and not (steep >= np.maximum(_WALLED * sides, 3)).any():
+        return rim.walls[:0]
+    labels, count = ndimage.label(zero if void is None else zero | void)
     seas = np.zeros(count + 1, bool)
     for edge in (labels[0], labels[-1], labels[:, 0], labels[:, -1]):
         seas[edge] = True
     own = labels.take(rim.cells)
     walled = rim.walls > np.where(seas[own], bluff, bluff / 3)
-    # A collar may run into a real sea, and is then known by its highest walls alone.
-    towering = rim.walls > min(4 * bluff, 200)
     length, walls, towers = (np.bincount(own, each, count + 1) for each in (None, walled, towering))
     long = length >= np.where(seas, min(_LONG, len(own)), 3)
     return rim.walls[((long & (walls >= _WALLED * length)) | (towers >= _LONG))[own] & walled]

@@ -14,7 +14,15 @@ from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from ..tiles.window import Window
 from .cliffs import calm_sample, greatest_step, rim_of, walled_zeros
-from .markers import TYPED_GAP, Body, GapRule, looks_typed, split_ends, wrapped_negatives
+from .markers import (
+    TYPED_GAP,
+    Body,
+    GapRule,
+    looks_typed,
+    may_be_wrapped,
+    split_ends,
+    wrapped_negatives,
+)
 
 #: Gives a window's stored values, its known voids, and how many of those are undeclared and huge.
 Reader = Callable[[Window], tuple[NDArray, Optional[NDArray], int]]
@@ -22,7 +30,7 @@ Reader = Callable[[Window], tuple[NDArray, Optional[NDArray], int]]
 #: Among depths as great as they are, no gap shows these. They are voids if walls surround them.
 _HIDDEN = (-999, -9999, -10000, -32767, -32768, 32767, 65535)
 SURVEY_WINDOW = (512, 2048)
-_SAMPLES = 40_000
+_SAMPLES = 8000
 #: Fewer cells than this do not show what their ordinary ground is.
 _FEWEST = 256
 #: In metres: the gaps that are worth a warning, under a level floor and beside any other value.
@@ -110,8 +118,10 @@ class Screen:
         glance = known[:: max(known.size // quota, 1) | 1]
         found._glance = [glance.astype(np.float64)]
         found._calm = [calm_sample(stored, void, quota, 2 * self.cell / self.rule.metres)]
-        ends, rest = split_ends(known, self.rule.least)
-        low, high = (float(rest.min()), float(rest.max())) if rest.size else (np.inf, -np.inf)
+        ends, rest, (low, high) = split_ends(known, self.rule.least)
+        whole = rest
+        if may_be_wrapped(high, self.rule.dtype):
+            found._glance.append(rest[rest > high / 2][:99].astype(np.float64))
         inside = [value for value in _HIDDEN if low <= value <= high]
         if (low <= 0 <= high or 0 in ends) and self.heights:
             self._look_at_zeros(stored, void, [*ends.keys() - {0}], found)
@@ -122,14 +132,14 @@ class Screen:
                 continue
             seen = found._apart[value] = _Sighting(among=count)
             if value in _HIDDEN:
-                walls = rim_of(stored, patch, void).walls
-                seen.rim, seen.walls = len(walls), int(np.count_nonzero(walls > TYPED_GAP))
-            if value in ends or seen.walls or value in (low, high):
+                walls = rim_of(stored, patch, void, TYPED_GAP).walls
+                seen.rim, seen.walls = len(walls), int(np.count_nonzero(walls))
+            if value in ends or 2 * seen.walls > seen.rim or value in (low, high):
                 seen.cells, seen.among, seen.occupied = count, 0, window.trimmed(~patch)
                 hidden = patch if hidden is None else hidden | patch
                 rest = rest if value in ends else rest[rest != value]
         if rest.size:
-            if inside:
+            if rest is not whole:
                 low, high = float(rest.min()), float(rest.max())
             found.valid, found.low, found.high = rest.size, _End(low, window), _End(high, window)
             found.occupied = window if hidden is None else window.trimmed(hidden)
@@ -145,10 +155,7 @@ class Screen:
             return
         if typed := [value for value in ends if looks_typed(value, stored.dtype)]:
             void = np.isin(stored, typed) | (False if void is None else void)
-        rim = rim_of(stored, zero, void)
-        walls = walled_zeros(
-            zero, rim._replace(walls=rim.walls * self.rule.metres), self.cell, void
-        )
+        walls = walled_zeros(stored, zero, void, self.cell, self.rule.metres)
         found._zero_walls = len(walls), float(walls.sum())
 
     def survey(self, windows: Sequence[Window], runner: Runner) -> Inventory:

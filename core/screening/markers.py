@@ -43,28 +43,38 @@ def looks_typed(value: float, dtype: np.dtype) -> bool:
     return nines or (size >= 1e4 and min(abs(size / decimal - 1) * 1e6, abs(size - binary)) <= 1)
 
 
-def split_ends(values: NDArray, least: float) -> tuple[dict[float, int], NDArray]:
+def _others_near(values: NDArray, end: float, least: float) -> NDArray:
+    chosen = values.astype(np.float64)
+    return np.unique(chosen[(np.abs(chosen - end) < least) & (chosen != end)])
+
+
+def split_ends(values: NDArray, least: float) -> tuple[dict[float, int], NDArray, list[float]]:
     """Take off both ends the values that a gap of `least` parts from the rest, with their counts.
 
-    A glance at some of the values is enough where they run on with no gap, as they mostly do.
+    Also returns the rest, and its least and greatest value. Where values run on with no gap, as
+    they mostly do, a glance at some of them and at the end's neighbours is enough.
     """
     ends: dict[float, int] = {}
-    for extreme in (np.min, np.max):
-        for _ in range(_CLUSTER if values.size else 0):
-            end = float(extreme(values))
-            for chosen in (values[:: max(values.size // 4000, 1) | 1], values):
-                near = (chosen > np.float64(end - least)) & (chosen < np.float64(end + least))
-                near |= chosen == end
-                others = np.unique(chosen[near & (chosen != end)])
-                if len(others) >= _CLUSTER:
-                    break
+    limits = [np.inf, -np.inf]
+    for side, find in enumerate((np.argmin, np.argmax)):
+        for peeled in range(_CLUSTER + 1):
+            if not values.size:
+                return ends, values, [np.inf, -np.inf]
+            at = int(find(values))
+            limits[side] = end = float(values[at])
+            glance = np.append(values[max(at - 30, 0) : at + 30], values[:: values.size // 999 | 1])
+            if peeled == _CLUSTER or len(_others_near(glance, end, least)) >= _CLUSTER:
+                break
+            bound = end - least if side else end + least
+            bound = int(bound) if values.dtype.kind in "iu" else bound
+            near = values >= bound if side else values <= bound
+            others = _others_near(values[near & (values != values[at])], end, np.inf)
             if len(others) >= _CLUSTER:
                 break
             for value in (end, *others.tolist()):
-                ends[float(value)] = int(np.count_nonzero(values == value))
-            if not (values := values[~near]).size:
-                break
-    return ends, values
+                ends[value] = int(np.count_nonzero(values == value))
+            values = values[~near]
+    return ends, values, limits
 
 
 class Body(NamedTuple):
@@ -129,6 +139,16 @@ class GapRule:
         return found
 
 
+def _limit(dtype: np.dtype) -> int:
+    """Other types may hold what was once 16 bits."""
+    return 2 ** (8 * dtype.itemsize if dtype.kind == "u" else 16)
+
+
+def may_be_wrapped(value: float, dtype: np.dtype) -> bool:
+    """Tell whether a value is what a negative height would become in an unsigned type."""
+    return 0 < _limit(dtype) - value <= min(_limit(dtype) / 4, 12_000)
+
+
 def wrapped_negatives(values: NDArray, dtype: np.dtype, scaled: bool = False) -> str:
     """Warn of negative heights stored as unsigned, given the distinct values, both ends among them.
 
@@ -136,9 +156,9 @@ def wrapped_negatives(values: NDArray, dtype: np.dtype, scaled: bool = False) ->
     """
     if not values.size or values.min() < 0 or (values % 1).any():
         return ""
-    limit = 2 ** (8 * dtype.itemsize if dtype.kind == "u" else 16)
+    limit = _limit(dtype)
     upper = values[values > 0.46 * limit]
-    if len(upper) < 2 or upper.max() >= limit or upper.min() < limit - min(limit / 4, 12_000):
+    if len(upper) < 2 or upper.max() >= limit or not may_be_wrapped(upper.min(), dtype):
         return ""
     if len(upper) < len(values):
         if upper.max() < limit - min(limit / 64, 1024):

@@ -43,7 +43,7 @@ def _markers(z: NDArray, metres: float, warn: Warn) -> NDArray[np.bool_]:
     if unsigned := wrapped_negatives(levels, z.dtype, scaled=True):
         warn(unsigned)
         return huge
-    ends, rest = split_ends(levels, rule.least)
+    ends, rest, _ = split_ends(levels, rule.least)
     if not rest.size and len(levels) > 3:
         # Contours are all apart, so those around the middle one stand for the ground.
         rest = levels[len(levels) // 2 - 1 :][:2]

@@ -45,7 +45,7 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     """
     if min(z.shape) < 24:
         return None
-    z = z.astype(np.float64)
+    given, z = z, (z - np.fmin.reduce(z, None)).astype(np.float32)
     detail = _laplacian(_laplacian(z))
     east, south = (z[2:-2, 4:] - z[2:-2, :-4]) / 4, (z[4:, 2:-2] - z[:-4, 2:-2]) / 4
     known = np.isfinite(detail)
@@ -73,7 +73,10 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     shape = [fft.next_fast_len(side, real=True) for side in detail.shape]
     spectra = np.abs(fft.rfft2(factors * (detail * weights), shape)) ** 2
     explained = (
-        spectra / np.maximum(norms, 1e-6 * size * np.array([1, 1, 0]) + 1e-30)[:, None, None]
+        spectra
+        / np.maximum(norms, np.float32([1e-6 * size, 1e-6 * size, 0]) + np.float32(1e-30))[
+            :, None, None
+        ]
     )
     turned, added = explained[0] + explained[1], explained[2]
     down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
@@ -82,6 +85,6 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     around = np.exp(ndimage.uniform_filter(np.log(turned + 1e-30), 9, mode=("wrap", "mirror")))
     peaks = (turned > _SHARP * around) & (frequency > 3 / min(shape))
     peaks &= 2 * np.sqrt(turned / size) > _OFFSET * gain
-    if not peaks.any() or not (turned.max() > 1.05 * added.max() or _copied(z, step)):
+    if not peaks.any() or not (turned.max() > 1.05 * added.max() or _copied(given, step)):
         return 0.0
     return float(1 / frequency[peaks].min())

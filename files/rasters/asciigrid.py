@@ -26,8 +26,7 @@ _COMMENT = re.compile(r"^[ \t]*(#(?![A-Z])|//|```).*", re.MULTILINE)
 
 
 def starts_one(text: str) -> bool:
-    found = {key.lower() for key in _START.findall(text.replace("\r", "\n"))}
-    return bool(found & {"ncols", "nrows"}) and (len(found) > 1 or "cellsize" in text.lower())
+    return bool({"ncols", "nrows"} & set(map(str.lower, _START.findall(text.replace("\r", "\n")))))
 
 
 def _header(path: str, text: str) -> tuple[dict[str, float], int]:

@@ -43,11 +43,12 @@ class CellSpool:
         self.whole, self.gaps = True, False
         #: The number of values that could not be read, and the first, with a note of where it is.
         self.unread, self.first_unread = 0, ("", 0)
-        self._doubt = ""
+        #: The decimal mark, where other columns show it.
+        self.mark = self._doubt = ""
 
     def heights(self, texts: Sequence[Any], lines: Any) -> NDArray[np.float64]:
         """Read heights, and take note of them. `lines` gives the line of one, by its index."""
-        z = read_numbers(texts, self._note)
+        z = read_numbers(texts, self.note, self.mark)
         if self.whole:
             self.whole = not ((z % 1 > 0).any() or {".", ","} & set("".join(texts)))
         self.low, self.high = (
@@ -63,7 +64,7 @@ class CellSpool:
                 self.unread += 1
         return z
 
-    def _note(self, doubt: str) -> None:
+    def note(self, doubt: str) -> None:
         self._doubt = self._doubt or doubt
 
     def doubts(self) -> Iterator[str]:

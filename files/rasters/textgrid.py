@@ -5,7 +5,6 @@ GDAL's own readers refuse many spellings, and silently misread others.
 
 from __future__ import annotations
 
-import re
 import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
@@ -34,7 +33,7 @@ _STAND_IN = b"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n0 0\n0 0\n
 
 def is_text_grid(path: str) -> bool:
     """Tell an ASCII grid or a table from all that GDAL is to read."""
-    if not re.search(r"\d", text := opening_text(path)):
+    if not (text := opening_text(path)):
         return False
     if asciigrid.starts_one(text):
         return True

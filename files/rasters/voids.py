@@ -21,6 +21,8 @@ class VoidRule:
 
     def find(self, stored: NDArray, hidden: NDArray | None) -> NDArray[np.bool_] | None:
         """Mark the voids, or return None if a glance at the range shows that there are none."""
+        if stored.dtype.kind != "f" and not (self.values or self.ranges):
+            return hidden
         low, high = float(stored.min()), float(stored.max())
         tests = [] if hidden is None else [hidden]
         # NaN fails every comparison, so each of these is written to pass it on.

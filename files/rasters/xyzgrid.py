@@ -60,7 +60,7 @@ def _axis(values: NDArray, name: str) -> tuple[float, float, int]:
 
 
 def _columns(table: TextTable, runner: Runner) -> tuple[list[str], bool]:
-    x, y, z, degrees = choose_axes(table, runner, plain=True)
+    x, y, z, degrees = choose_axes(table, runner, plain=True, mend="Name its columns x, y and z")
     others = [name for name in table.names if name not in (x, y)]
     # With several, the column after the coordinates is taken, as GDAL would.
     if not (z := next(iter(candidates("height", others)), z or next(iter(others), ""))):
@@ -97,9 +97,9 @@ def read(path: str, cells: CellSpool, runner: Runner, limit: Limit) -> TextGrid:
     table = TextTable(path, name := PureWindowsPath(path).name, runner.warn)
     (columns, degrees), batches, count, skipped = _columns(table, runner), [], 0, []
     xs = ys = np.zeros(0)
-    rising = None
+    rising, cells.mark = None, table.mark(columns)
     for lines, texts in table.batches(list(map(table.names.index, columns)), runner):
-        x, y = (read_numbers(each, runner.warn) for each in texts[:2])
+        x, y = (read_numbers(each, cells.note, cells.mark) for each in texts[:2])
         rows = np.stack([x, y, cells.heights(texts[2], lines.__getitem__)])
         if not (placed := np.isfinite(x + y)).all():
             skipped.append((np.count_nonzero(~placed), lines[int(placed.argmin())]))

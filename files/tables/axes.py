@@ -36,7 +36,7 @@ def _counts_rows(table: Table, name: str) -> bool:
     return not (values % 1).any() and len(np.unique(values)) > 0.9 * len(values)
 
 
-def _by_names(table: Table, given: dict[str, str], geographic: bool) -> Axes | None:
+def _by_names(table: Table, given: dict[str, str], geographic: bool, mend: str) -> Axes | None:
     free = [name for name in table.names if name not in given.values()]
     kinds = [("east", "north"), ("longitude", "latitude")]
     for roles in kinds[:: 1 - 2 * geographic]:
@@ -46,8 +46,7 @@ def _by_names(table: Table, given: dict[str, str], geographic: bool) -> Axes | N
         for key, names in zip("xy", found):
             if len(names) > 1 and all(found):
                 raise InputError(
-                    f"In {table.name}, {key} could be in “{names[0]}” or “{names[1]}”. Set "
-                    f"{arg.X_FIELD} and {arg.Y_FIELD}."
+                    f"In {table.name}, {key} could be in “{names[0]}” or “{names[1]}”. {mend}."
                 )
         if all(found):
             (x,), (y,) = found
@@ -56,14 +55,13 @@ def _by_names(table: Table, given: dict[str, str], geographic: bool) -> Axes | N
     return None
 
 
-def _in_order(table: Table, fits: Fits, plain: bool, runner: Runner) -> Axes:
+def _in_order(table: Table, fits: Fits, plain: bool, mend: str, runner: Runner) -> Axes:
     """Take the first three numbers, after a point's own if it has one."""
     numeric = _numeric(table)
     numbered = len(numeric) > 3 and numeric[0] == table.names[0] and _counts_rows(table, numeric[0])
     # Whole coordinates count no rows if another column has as many digits.
     sizes = [np.nanmedian(np.abs(table.sampled(name))) for name in numeric[:3]]
     numbered = numbered and not (sizes[0] > 20 * sizes[2] and sizes[1] > 20 * sizes[2])
-    mend = f"Set {arg.X_FIELD} and {arg.Y_FIELD}"
     if len(numeric := numeric[numbered:]) < 3:
         raise InputError(
             f"{table.name} needs three columns of numbers: x, y and the height. {mend}, if it has "
@@ -98,6 +96,7 @@ def choose_axes(
     *,
     geographic: bool = False,
     plain: bool = False,
+    mend: str = f"Set {arg.X_FIELD} and {arg.Y_FIELD}",
 ) -> Axes:
     """Find x and y by their names, or with no header by their order.
 
@@ -108,14 +107,14 @@ def choose_axes(
     chosen = {key: find(name, table.names, table.name) for key, name in zip("xy", given) if name}
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"{arg.X_FIELD} and {arg.Y_FIELD} are the same. Choose two fields.")
-    axes = _by_names(table, chosen, geographic)
+    axes = _by_names(table, chosen, geographic, mend)
     unnamed = all(re.fullmatch(r"field_?\d+", name, re.IGNORECASE) for name in table.names)
     if axes is None and not chosen and (unnamed or plain):
-        return _in_order(table, fits, plain, runner)
+        return _in_order(table, fits, plain, mend, runner)
     if axes is None:
         raise InputError(
-            f"{table.name} has no geometry, and no field's name shows that it holds x or y. Set "
-            f"{arg.X_FIELD} and {arg.Y_FIELD}. {listed(table.names)}"
+            f"{table.name} has no geometry, and no field's name shows that it holds x or y. "
+            f"{mend}. {listed(table.names)}"
         )
     others = [name for name in _numeric(table) if name not in axes[:2]]
     if unnamed:

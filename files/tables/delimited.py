@@ -21,7 +21,6 @@ _SEPARATORS = "\t;|, "
 _SAMPLE_CHARACTERS = 100_000
 _TWO_NUMBERS = re.compile(r"\d +[-−]?\d")
 _COMMENT = re.compile(r"#(\s|$)|//|```|~~~")
-_NOT_PLAIN = re.compile(r"^\s*(#|//|```|~~~|$)", re.MULTILINE)
 #: In a header whose names are parted by spaces: a unit, and a comment's mark.
 _UNIT, _MARK = re.compile(r"(?<=[^\W\d]) +(?=[(\[][^\W\d]+[)\]])"), re.compile(r"^#+ +(?=[^\W\d])")
 
@@ -110,7 +109,7 @@ class TextTable(Table):
     def _plain(self, text: str) -> list[list[str]] | None:
         """Cut at speed a text whose rows are all whole and plain."""
         width, count = len(self.names), text.count("\n") + 1
-        if '"' in text or _NOT_PLAIN.search(text):
+        if any(mark in text for mark in ('"', "#", "//", "`", "~")):
             return None
         # Each line's end becomes a cell, and shows whether the line has its width.
         separator = self._separator

@@ -116,14 +116,16 @@ def read_stations(column: Sequence[Any]) -> tuple[NDArray[np.float64], int]:
 
 
 def read_numbers(
-    column: Sequence[Any], warn: Callable[[str], object] = lambda _: None
+    column: Sequence[Any], warn: Callable[[str], object] = lambda _: None, usual: str = ""
 ) -> NDArray[np.float64]:
     """Read a column of numbers or text; NaN for what is null, infinite or no number.
 
     Text may have decimal commas, and spaces, apostrophes, commas or points between thousands.
     A text such as 1,234 is read as its column suggests; `warn` is told where that is a guess.
+    Where the column suggests nothing, the `usual` decimal mark decides, if one is given.
     """
-    if (plain := _all_plain(column)) is not None:
+    grouped = usual == "," and any("." in str(text) for text in column)
+    if not grouped and (plain := _all_plain(column)) is not None:
         return np.where(np.isinf(plain), np.nan, plain)
     numbers = np.full(len(column), np.nan)
     settled, integers = set(), []
@@ -142,6 +144,7 @@ def read_numbers(
             else:
                 numbers[index] = float(text)
                 integers.append(index)
+    settled = settled or set(usual)
     for mark, texts in unsettled.items():
         values = np.array([_parse(text, mark) for text in texts.values()])
         thousands = settled == {_OTHER[mark]}
@@ -165,3 +168,13 @@ def read_numbers(
             )
             break
     return numbers
+
+
+def usual_mark(columns: Sequence[Sequence[Any]]) -> str:
+    """Return the decimal mark that the first rows of some columns agree on, or "".
+
+    So 287,001 is a thousand times more beside 6,104,023 than it is beside 263,48.
+    """
+    texts = (_numeral(text) for column in columns for text in column[:200] if isinstance(text, str))
+    marks = {_decimal_mark(text) for text in texts if text} - {None}
+    return str(marks.pop()) if len(marks) == 1 else ""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
-from .numerals import read_numbers
+from .numerals import read_numbers, usual_mark
 
 #: The numbers of some rows, and those rows' values in each column that was asked for.
 Batch = tuple[Sequence[int], list[Sequence[Any]]]
@@ -56,15 +56,19 @@ class Table(ABC):
 
     def numbers(self, names: Sequence[str], runner: Runner) -> tuple[NDArray, list[NDArray]]:
         """Return the rows' numbers, and some columns as floats, with NaN for what is no number."""
-        numbers, columns, said = array("q"), [array("d") for _ in names], dict[str, str]()
+        numbers, columns, mark = array("q"), [array("d") for _ in names], self.mark(names)
+        doubts: list[str] = []
         for rows, batch in self.batches([self.names.index(name) for name in names], runner):
             numbers.extend(rows)
-            for column, name, values in zip(columns, names, batch):
-                found = read_numbers(values, lambda text, name=name: said.setdefault(name, text))  # type: ignore[misc]
-                column.frombytes(found.tobytes())
-        for text in said.values():
-            runner.warn(text)
+            for column, values in zip(columns, batch):
+                column.frombytes(read_numbers(values, doubts.append, mark).tobytes())
+        for doubt in doubts[: len(names)]:
+            runner.warn(doubt)
         return np.frombuffer(numbers, np.int64), [np.frombuffer(column) for column in columns]
+
+    def mark(self, names: Sequence[str]) -> str:
+        """Return the decimal mark that some columns agree on, or ""."""
+        return usual_mark([[row[self.names.index(name)] for row in self.sample] for name in names])
 
     def sampled(self, name: str) -> NDArray[np.float64]:
         """Return a column of the first rows as floats."""

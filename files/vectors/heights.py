@@ -47,6 +47,11 @@ def _gradient(shapes: Shapes, field: str) -> NDArray:
     return values[shapes.vertex_owners]
 
 
+def _range(shapes: Shapes) -> list[float]:
+    """Return the least and the greatest Z; NaN if there is none."""
+    return [each.reduce(shapes.xyz[:, 2], initial=np.nan) for each in (np.fmin, np.fmax)]
+
+
 def _likely_fields(layer: FeatureSource) -> list[str]:
     names = names_of(layer)
     if not isinstance(layer, PointTable):
@@ -58,11 +63,10 @@ def _likely_fields(layer: FeatureSource) -> list[str]:
 
 def _chosen_field(given: HeightLayer, likely: list[str], shapes: Shapes, runner: Runner) -> str:
     """Return the field of the heights, or "" for Z. One Z all over is only padding beside it."""
-    z, name = shapes.xyz[:, 2], shapes.name
-    low, high = (extreme.reduce(z, initial=np.nan) for extreme in (np.fmin, np.fmax))
+    (low, high), name = _range(shapes), shapes.name
     if len(likely) > 1:
         likely = [each for each in likely if np.isfinite(read_numbers(shapes.columns[each])).any()]
-    if low < high or (low == high and len(likely) != 1) or not len(z):
+    if low < high or (low == high and len(likely) != 1) or not len(shapes.xyz):
         return ""
     if len(likely) > 1:
         raise InputError(
@@ -89,16 +93,18 @@ def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray
     field, filled = find(given.field, names, layer.name), has_polygons(layer)
     likely = [field] if field else _likely_fields(layer)
     shapes = read_shapes(layer, [*(names if filled else likely), *given.gradient], runner, crs)
-    flat = not np.nanmax(shapes.xyz[:, 2], initial=-np.inf) > np.nanmin(
-        shapes.xyz[:, 2], initial=np.inf
-    )
-    if filled and (field or flat) and (bands := runner.call(lambda: band_edges(shapes, field))):
-        shapes, (low, high) = bands
+    low, high = _range(shapes)
+    if (
+        filled
+        and (field or not low < high)
+        and (bands := runner.call(lambda: band_edges(shapes, field)))
+    ):
+        shapes, (lower, upper) = bands
         runner.info(
-            f"{layer.name} holds filled contours, from “{low}” to “{high}”, so each edge is given "
+            f"{layer.name} holds filled contours, from “{lower}” to “{upper}”, so each edge is given "
             "its own height. Edges along the map's frame are left out."
         )
-        return shapes, shapes.xyz[:, 2], low
+        return shapes, shapes.xyz[:, 2], lower
     field = field or _chosen_field(given, likely, shapes, runner)
     z = shapes.heights(field, runner)
     if filled and field:

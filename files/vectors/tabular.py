@@ -161,14 +161,19 @@ class PointTable:
         return self.table.numbers([self.axes.x, self.axes.y, *fields], runner)
 
     def features(self, columns: Sequence[int], crs: str = "") -> Iterator[tuple[int, bytes, list]]:
-        axes = list(map(self.table.names.index, self.axes[:2]))
+        axes, mark = (
+            list(map(self.table.names.index, self.axes[:2])),
+            self.table.mark(self.axes[:2]),
+        )
         for ids, (x, y, *batch) in self.table.batches([*axes, *columns], self._runner):
-            places = ground.carried(self.crs, crs, read_numbers(x), read_numbers(y)).T.tolist()
+            numbers = [read_numbers(each, usual=mark) for each in (x, y)]
+            places = ground.carried(self.crs, crs, *numbers).T.tolist()
             for at, index in enumerate(() if self._own else columns):
                 if (kind := self.columns[index].kind) != "str":
                     cast = int if kind == "int" else float
                     batch[at] = [
-                        cast(v) if v == v else None for v in read_numbers(batch[at]).tolist()
+                        cast(v) if v == v else None
+                        for v in read_numbers(batch[at], usual=mark).tolist()
                     ]
             for id, (east, north), *values in zip(ids, places, *batch):
                 yield id, wkb.point(east, north) if np.isfinite(east + north) else b"", values

@@ -141,12 +141,12 @@ def test_a_layer_that_gdal_does_not_serve(slope_of, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("ncols 3\n".encode("utf-16"), "byte-order mark"), (b"", "is empty"), (b"a title", "damaged")],
+    [("ncols 3\n".encode("utf-16"), "no usable nrows"), (b"", "is empty"), (b"\1\2", "its format")],
     ids=range(3),
 )
 def test_a_file_that_exists_is_not_reported_as_not_found(run, tmp_path, content, cause):
     (tmp_path / "a.asc").write_bytes(content)
-    with pytest.raises(QgsProcessingException, match=f"cannot be opened for INPUT: .*{cause}"):
+    with pytest.raises(QgsProcessingException, match=f"a.asc.*{cause}"):
         run("samplinginterval", INPUT=tmp_path / "a.asc", OUTPUT=".gpkg")
 
 

@@ -74,6 +74,10 @@ SAVED = {
     "twice.xyz": XYZ + LINES[7],
     "reordered.xyz": "Height,Northing,id,Easting\n"
     + "".join(f"{z},{y},1,{x}\n" for x, y, z in CELLS),
+    "thousands.xyz": "".join(f"{x:,} {y:,} {z}\n" for x, y, z in CELLS),
+    "thousands points.xyz": "".join(f"{x:,};{y:,};{z}\n" for x, y, z in CELLS).translate(
+        {44: 46, 46: 44}
+    ),
     "remarks.xyz": XYZ.replace(" ", ",").replace("\n", ",checked twice\n"),
     "numbered.xyz": "".join(f"{n} {line}" for n, line in enumerate(LINES)),
     "wrapped.asc": HEAD + BODY.replace(" ", "\n"),
@@ -171,8 +175,9 @@ SCATTERED = "".join(
         ),
         ("a.xyz", "x y\n1 2\n3 4\n", "no column of heights"),
         ("a.xyz", "", "it is empty"),
+        ("a.xyz", "x y z\n", "no rows of numbers"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_grid_that_cannot_be_read_says_why(stored, name, text, message):
     with pytest.raises(InputError, match=message) as caught:
