@@ -101,7 +101,7 @@ def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray
     ):
         shapes, (lower, upper) = bands
         runner.info(
-            f"{layer.name} holds filled contours, from “{lower}” to “{upper}”, so each edge is given "
+            f"{layer.name} holds filled contours, from “{lower}” to “{upper}”, so each edge gets "
             "its own height. Edges along the map's frame are left out."
         )
         return shapes, shapes.xyz[:, 2], lower
