@@ -50,7 +50,7 @@ class CellSpool:
         """Read heights, and take note of them. `lines` gives the line of one, by its index."""
         z = read_numbers(texts, self.note, self.mark)
         if self.whole:
-            self.whole = not ((z % 1 > 0).any() or {".", ","} & set("".join(texts)))
+            self.whole = not ((np.floor(z) < z).any() or {".", ","} & set("".join(texts)))
         self.low, self.high = (
             np.fmin.reduce(z, initial=self.low),
             np.fmax.reduce(z, initial=self.high),

@@ -237,6 +237,9 @@ def fitted(form: Format, layout: Layout, warn: Callable[[str], object]) -> Conve
     found, plain = _Rehearsal(Conversion(layout, layout), "", 0, []), replace(form, options={})
     if form.driver not in WHOLE:
         found = _best(plain, layout)
+        if found.fault == "its CRS" and vertical.stated_unit(crs := layout.grid.crs):
+            layout = replace(layout, grid=replace(layout.grid, crs=ground.horizontal(crs)))
+            found = replace(_best(plain, layout), dropped="vertical CRS")
     if form.options and found.fault:
         found = _best(form, layout)
     elif form.options:

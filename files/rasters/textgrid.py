@@ -70,7 +70,7 @@ def _type(cells: CellSpool, kinds: Sequence[str], nodata: float | None) -> np.dt
         spare = cells.gaps and nodata is None
         if kind.min + spare <= low and high <= kind.max and (kind.min or not spare):
             return np.dtype(kind.dtype)
-    if max(-low, high) > np.finfo(np.float32).max * (1 + 1e-6):
+    if max(-low, high) > float(np.finfo(np.float32).max) * (1 + 1e-6):
         return np.dtype(np.float64)
     # Heights that are all large, as radii are, have digits that Float32 would drop.
     return float_for(max(cells.low, 0) if cells.low < np.inf else 0, 0.004)

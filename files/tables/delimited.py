@@ -27,7 +27,7 @@ _UNIT, _MARK = re.compile(r"(?<=[^\W\d]) +(?=[(\[][^\W\d]+[)\]])"), re.compile(r
 
 def _split(lines: list[str], separator: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
     """Yield the rows that are not blank, each with the number of its line."""
-    spaced = (_UNIT.sub("", _MARK.sub("#", " ".join(line.split()))) for line in lines)
+    spaced = (_UNIT.sub("", _MARK.sub("#\xa0", " ".join(line.split()))) for line in lines)
     reader = csv.reader(
         (line + "\n" for line in (spaced if separator == " " else lines)),
         delimiter=separator,

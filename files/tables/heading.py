@@ -79,7 +79,7 @@ def heading_of(rows: list[list[str]]) -> Heading:
         if len(row) > 1 and first and row is rows[first - 1] and row[0][:1] != "#"
     ]
     units = above.pop() if len(above) > 1 and _are_units(above[-1]) else []
-    header = [cell.lstrip("#/ ") for cell in above[-1]] if above else []
+    header = [cell.lstrip("#/ \xa0") for cell in above[-1]] if above else []
     header = header or [""] * max(width_of(row) for row in data)
     names: list[str] = []
     for number, (name, unit) in enumerate(zip(header, [*units, *[""] * len(header)]), 1):

@@ -93,6 +93,7 @@ def test_a_grid_as_people_save_it(stored, name):
     made = stored(name, SAVED[name])
     assert_array_equal(read_raster(made), Z)
     assert gdal.Open(made).GetGeoTransform() == PLACE
+    assert "cannot be read" not in stored.warnings
 
 
 @pytest.mark.parametrize(
