@@ -2,9 +2,6 @@
 
 from .common import dems, papers
 from .common.kinds import (
-    LINES,
-    POINTS,
-    POLYGONS,
     TABLE,
     Declaration,
     features,
@@ -22,22 +19,22 @@ DECLARATION = Declaration(
         "Makes a smooth DEM from contours, from points, or from both. Slopes run on across the "
         "contours, so there are no terraces, and hilltops rise above the last one. Contours may be "
         "broken, and lines may be 3-D. Heights keep their unit.",
-        "Choose the layer and its height field; the rest can stay unset. For noisy points, raise "
-        "the smoothness. The log names any feature that disagrees grossly with its neighbours, "
-        "which is how a mislabelled contour shows. Every cell gets a height: far from the data it "
-        "is a guess that levels off.",
+        "Choose the layer; the rest can stay unset, if its fields have plain names. For noisy "
+        "points, raise the smoothness. The log names any feature that disagrees grossly with its "
+        "neighbours, which is how a mislabelled contour shows. Every cell gets a height: far from "
+        "the data it is a guess that levels off.",
     ],
     [
         features("INPUT", "Contours or points",
             "Lines are used along their whole length, and polygons along their outlines. Filled "
             "contours will do, and so will a table of points: CSV, XYZ or a spreadsheet.",
-            shapes=[LINES, POINTS, POLYGONS, TABLE]),
+            shapes=[TABLE]),
         field("FIELD", "Height field",
             "The heights, as numbers or text. If unset, the geometry's Z is used, or else a field "
             "named like a height.", of="INPUT"),
         features("SPOTS", "Spot heights",
             "More data in the same unit, in any CRS: summits, pits or 3-D lines, or a table.",
-            shapes=[POINTS, LINES, TABLE], optional=True),
+            shapes=[TABLE], optional=True),
         field("SPOTS_FIELD", "Height field of the spot heights",
             "The heights, as numbers or text. If unset, the geometry's Z is used, or else a field "
             "named like a height.", of="SPOTS"),

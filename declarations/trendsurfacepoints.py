@@ -27,7 +27,7 @@ DECLARATION = Declaration(
     [
         features("INPUT", "Points",
             "Best spread evenly over the area. A table will do: CSV, XYZ or a spreadsheet.",
-            shapes=[POINTS, TABLE]),
+            shapes=[TABLE]),
         field("FIELD", "Height field",
             "The values to fit, as numbers or text. If unset, the points' Z is used, or else a "
             "field named like a height.", of="INPUT"),

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 POINTS, LINES, POLYGONS = "points", "lines", "polygons"
-#: Any layer, with or without geometry.
+#: Any layer, with or without geometry. Beside another kind, QGIS would list only that one.
 TABLE = "table"
 GROUPS = {
     "surface": "Surface",

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingException,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsProcessingMapLayerComboBox
 from support.files import read_raster, write_raster, write_vector
 from support.in_qgis import memory_layer, records
 
@@ -47,7 +53,7 @@ def test_a_table_by_its_path(run, tmp_path, algorithm, name, content, more):
 def test_a_table_as_a_layer_or_a_spreadsheet(run, tmp_path):
     rows = [(None, *cell) for cell in CELLS]
     (tmp_path / "a.csv").write_text("Pit,,\n\n" + TEXT)
-    gridded(run, QgsVectorLayer(str(tmp_path / "a.csv")))
+    gridded(run, QgsVectorLayer(str(tmp_path / "a.csv")), CRS=QgsCoordinateReferenceSystem())
     gridded(run, write_vector(tmp_path / "a.xlsx", f"None?{FIELDS}", rows, "XLSX"))
     table = memory_layer(f"None?{FIELDS}", rows)
     made = gridded(run, table, "trendsurfacepoints", CRS=CRS, RESIDUAL="memory:")
@@ -87,3 +93,16 @@ def test_a_readable_file_of_the_wrong_kind_is_not_called_damaged(run, tmp_path):
         run("generalize", INPUT=points, OUTPUT=".tif")
     with pytest.raises(QgsProcessingException, match="it holds a raster"):
         run("interpolate", INPUT=write_raster(tmp_path / "a.tif", PLANE), OUTPUT=".tif")
+
+
+@pytest.mark.parametrize(
+    ("id", "name"),
+    [("interpolate", "INPUT"), ("interpolate", "SPOTS"), ("trendsurfacepoints", "INPUT")],
+)
+def test_the_dialog_lists_a_table(provider, id, name):
+    table = QgsProject.instance().addMapLayer(memory_layer(f"None?{FIELDS}", []))
+    box = QgsProcessingMapLayerComboBox(provider.algorithm(id).parameterDefinition(name))
+    box.setLayer(table)
+    listed = box.currentLayer() is table
+    QgsProject.instance().removeMapLayer(table)
+    assert listed
