@@ -20,7 +20,8 @@ def curvature(dem: str, folder: str, checked: bool) -> None:
         (mapping, "warn_of_artefacts"): lambda *_, **__: None,
         (inventory, "split_ends"): lambda values, _: ({}, values, [values.min(), values.max()]),
         (inventory, "calm_sample"): lambda *_: np.zeros(0),
-        (inventory.Screen, "_look_at_zeros"): lambda *_: None,
+        (inventory, "_look_at_zeros"): lambda *_: None,
+        (inventory, "_look_at_commonest"): lambda *_: None,
     }
     with ExitStack() as patches:
         for (owner, name), stand_in in {} if checked else nothing.items():

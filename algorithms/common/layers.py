@@ -11,12 +11,17 @@ from typing import Any
 from qgis import core as qgis
 
 from ...core.errors import InputError
-from ...files.protocols import PICTURE, TEXT_TABLES, RasterLayer
+from ...files.protocols import PICTURE, SHEETS, TEXT_TABLES, RasterLayer
 from . import tr
 from .blocks import blocks_of
 from .features import LayerFeatures, table_of, wkt
 
 _SECRETS = re.compile(r"\|credential:[^|]*|(?<=://)[^/@\s]*:[^/@\s]*@|\bpassword=('[^']*'|\S*)")
+#: In a layer's source: a sheet by its number, rows that are skipped, or an unusual separator.
+_OWN_READING = re.compile(
+    r"\|layerid=[1-9]|[?&](skipLines=[1-9]|type=regexp|"
+    r"delimiter=(?!([,;| ]|\\t|%(09|20|2C|3B|7C|5Ct))(&|$)))"
+)
 _COLOUR_TYPES = (qgis.Qgis.DataType.ARGB32, qgis.Qgis.DataType.ARGB32_Premultiplied)
 
 
@@ -106,6 +111,7 @@ def _one(algorithm: Any, kind: str, name: str, parameters: dict[str, Any], conte
         narrowed
         or layer.subsetString()
         or layer.isModified()
+        or _OWN_READING.search(layer.source())
         or len(layer.fields()) != len(layer.dataProvider().fields())
     )
     name = _name(source.sourceName(), layer)
@@ -132,7 +138,7 @@ def read_by_path(algorithm: Any, parameters: dict[str, Any], context: Any) -> di
         if not os.path.isfile(path):
             continue
         loaded = qgis.QgsProcessingUtils.mapLayerFromString(path, context, False)
-        if loaded is None and path.lower().endswith(TEXT_TABLES):
+        if loaded is None and path.lower().endswith(TEXT_TABLES + SHEETS):
             paths[each.name] = path
         elif loaded is None or not loaded.isValid():
             definition = algorithm.parameterDefinition(each.name)

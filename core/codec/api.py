@@ -98,10 +98,10 @@ def compress(
     if terrain.spacing is not None:
         z, (low, high) = terrain.around(Window.whole(terrain.shape), 0)[2], terrain.limits
         rule, fate = (
-            GapRule(terrain.dtype, z_factor),
+            GapRule(terrain.dtype, z_factor, cell=terrain.spacing.cell),
             "are kept as heights. Mask them if they are voids",
         )
-        marked_voids(z, rule, terrain.spacing.cell, fate)
+        marked_voids(z, rule, fate)
         warn_of_degrees(terrain.spacing, terrain.shape, z_factor * (high - low))
     made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
     errors = made.rmse, made.max_error, made.slope_rmse

@@ -11,12 +11,8 @@ from ..numerics.spacing import WGS84
 from ..tiles.runner import Runner
 from ..tiles.source import Converted, Source
 
-#: By what the DEM's heights are to the reference's, how that comes about.
-_RATIOS = {
-    1 / 0.3048: "feet against metres: the DEM's heights are about 3.28 times the reference's",
-    0.3048: "feet against metres: the reference's heights are about 3.28 times the DEM's",
-    -1.0: "depths against heights: the two have opposite signs",
-}
+#: What the DEM's heights are to the reference's, if one is in feet or holds depths.
+_RATIOS = (1 / 0.3048, 0.3048, -1.0, -1 / 0.3048, -0.3048)
 #: In metres: the heights of the geoid that would not pass for a DEM's own error.
 _GEOID = 5, 110
 
@@ -51,23 +47,31 @@ def mismatch(dem: Source, reference: Source, pairs: NDArray) -> str:
     if len(z) < 9:
         return ""
     bias, spread, size = float(np.median(z - truth)), _spread(z - truth), np.median(abs(z - truth))
-    for ratio, cause in _RATIOS.items():
-        left = z - ratio * truth
-        if np.median(np.abs(left)) < size / 5 and _spread(left) <= 2 * spread:
-            mend = f"set {arg.Z_UNIT} and {arg.REFERENCE_Z_UNIT}"
-            if not dem.unit.name:
-                mend = "convert one of them first"
-            elif ratio < 0:
-                mend = "give the depths a vertical CRS that points down, or turn their sign"
-            return f"The differences look like {cause}. They are not converted. If so, {mend}."
-    on_earth = abs(dem.radius / WGS84[0] - 1) < 0.01
-    offset = (
-        on_earth and _GEOID[0] <= abs(bias) * dem.z_factor <= _GEOID[1] and abs(bias) > 4 * spread
-    )
-    if offset and not (dem.datum and reference.datum):
-        return (
-            f"The differences are nearly all one offset, of {bias:.3g} {dem.unit.name}".rstrip()
+    likely = abs(dem.radius / WGS84[0] - 1) < 0.01 and not (dem.datum and reference.datum)
+    geoid = ""
+    if likely and _GEOID[0] <= abs(bias) * dem.z_factor <= _GEOID[1] and abs(bias) > 2 * spread:
+        geoid = (
+            f"The differences are mostly one offset, of {bias:.3g} {dem.unit.name}".rstrip()
             + ", which looks like the height of a geoid. One DEM may be above the ellipsoid, and "
             "the other above sea level. If so, give each its vertical CRS, or convert one first."
         )
-    return ""
+    for ratio in sorted(_RATIOS, key=lambda ratio: _spread(z - ratio * truth)):
+        left = z - ratio * truth
+        # The relief shows a ratio whatever the offset. Level ground shows it only by its height.
+        shaped = _spread(left) < min(spread, _spread(z)) / 2
+        if shaped or (np.median(np.abs(left)) < size / 3 and _spread(left) <= 2 * spread):
+            return _by_ratio(ratio, dem) + (f" Or else: {geoid}" if geoid and not shaped else "")
+    return geoid
+
+
+def _by_ratio(ratio: float, dem: Source) -> str:
+    causes, mends = [], []
+    if ratio != -1:
+        larger, smaller = ("DEM", "reference")[:: 1 if abs(ratio) > 1 else -1]
+        causes.append(f"feet against metres: the {larger}'s are about 3.28 times the {smaller}'s")
+        mends.append(f"set {arg.Z_UNIT} and {arg.REFERENCE_Z_UNIT}")
+    if ratio < 0:
+        causes.append("depths against heights: the two have opposite signs")
+        mends.append("give the depths a vertical CRS that points down")
+    mend = ", and ".join(mends) if dem.unit.name else "convert one of them first"
+    return f"The differences look like {'; and like '.join(causes)}. If so, {mend}."

@@ -26,6 +26,8 @@ from .twopass import SIDE, filter_twice
 
 #: By the position of METHOD.
 METHODS = ("adaptive", "two-pass")
+#: In cells: the scale to which terraces are evened out, roughly.
+_EVENED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +153,9 @@ def denoise_dem(
         )
     if {"slope", "gradient"} & set(sinks):
         how = " in “Curvature, slope and landforms”"
-        warn_of_artefacts(source, 0.0, runner.stage(0, 0), how=how, terraces=False)
+        warn_of_artefacts(
+            source, 0.0, runner.stage(0, 0), how=how, evened=_EVENED * source.spacing.cell
+        )
     resolution = find_resolution(source, runner.stage(0, 0.01))
     found = estimate_noise(source, resolution, runner.stage(0.01, 0.04))
     noise = _choose_noise(options, found, runner)

@@ -41,7 +41,6 @@ def _look(source: Source, stripes: bool, window: Window) -> _Seen:
         return _Seen()
     step, widths = rounding_of(z), np.zeros(0)
     if step:
-        step = source.step or step
         widths = terrace_widths(z, step, *source.spacing.window(window).typical)
     else:
         # It has as much say as if it had been followed, when about half of the cells slope.
@@ -80,12 +79,13 @@ def warn_of_artefacts(
     runner: Runner,
     *,
     how: str = "",
-    terraces: bool = True,
     stripes: bool = True,
+    evened: float = 0.0,
 ) -> None:
     """Look for terraces and stripes that show once waves of `scale` metres are halved.
 
-    `how` says where SCALE is to be set, if the method in use has none.
+    `how` says where SCALE is to be set, if the method in use has none. Such a method may still
+    even out terraces as a scale of `evened` metres would.
     """
     seen = _sample(source, _SIDES[0], stripes, runner)
     periods = [each.period for each in seen if each.period is not None]
@@ -99,9 +99,9 @@ def warn_of_artefacts(
                 f"original with cubic resampling, or hide them with a {arg.SCALE} of "
                 f"{_rounded_up(_STRIPES_HIDDEN * apart)} m{how}."
             )
-    if not terraces or not any(each.step for each in seen):
+    if not any(each.step for each in seen):
         return
-    widths = np.concatenate([each.widths for each in seen])
+    widths, scale = np.concatenate([each.widths for each in seen]), max(scale, evened)
     wide = not widths.size or np.quantile(widths, 0.9) > _SIDES[0] / 4 * source.spacing.cell
     if wide and max(source.shape) > _SIDES[0]:
         seen = _sample(source, _SIDES[1], False, runner) or seen

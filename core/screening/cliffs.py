@@ -60,7 +60,7 @@ def rim_of(z: NDArray, patch: NDArray, void: NDArray | None, least: float) -> Ri
     return Rim(np.concatenate(cells), np.concatenate(walls))
 
 
-def _highest_bluff(cell: float) -> float:
+def highest_bluff(cell: float) -> float:
     """Return the metres that a real shore may rise within one cell, all along it."""
     return min(16 * math.sqrt(cell), 150)
 
@@ -72,7 +72,7 @@ def walled_zeros(
 
     Zeros that reach neither the window's edge nor a void are no sea, so lower walls tell.
     """
-    bluff = _highest_bluff(cell)
+    bluff = highest_bluff(cell)
     rim = rim_of(z, zero, void, bluff / 3 / metres)
     if np.count_nonzero(rim.walls) < 3:
         return rim.walls[:0]

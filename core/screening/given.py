@@ -13,8 +13,8 @@ from ..numerics.spacing import Spacing, SpacingLike, too_steep_for_metres
 from ..tiles.runner import Runner, log_warning
 from ..tiles.source import ArraySource
 from ..tiles.window import Window
-from .inventory import SURVEY_WINDOW, Screen
 from .markers import HUGE, GapRule
+from .screen import SURVEY_WINDOW, Screen
 
 _EAST, _NORTH = re.compile(r"x|e|.*lon|east", re.I), re.compile(r"y|n$|.*lat|north", re.I)
 
@@ -45,7 +45,7 @@ def warn_of_degrees(spacing: Spacing, shape: tuple[int, int], relief: float) -> 
 
 
 def marked_voids(
-    z: NDArray, rule: GapRule, cell: float, fate: str = "", *, errors: bool = False
+    z: NDArray, rule: GapRule, fate: str = "", *, errors: bool = False
 ) -> NDArray[np.bool_]:
     """Mark the undeclared voids among floats, and warn of all that is no height."""
     huge = np.isfinite(z) & (np.abs(z) >= HUGE)
@@ -58,8 +58,8 @@ def marked_voids(
 
     if not whole.cells:
         return huge
-    fate = fate or "are treated as voids. Mask them to silence this warning"
-    screen = Screen(read, rule, cell, heights=not errors, fate=fate, mend="mask the cells of")
+    fate = "others, and " + (fate or "are treated as voids. Mask them to silence this warning")
+    screen = Screen(read, rule, heights=not errors, fate=fate, mend="mask the cells of")
     markers = screen.survey(whole.split(*SURVEY_WINDOW), Runner()).markers
     return huge | np.isin(z, np.array([*markers], z.dtype)) if markers else huge
 
@@ -93,8 +93,8 @@ class GivenArray(ArraySource):
             self._steps = 1 - 2 * backward[0], 1 - 2 * backward[1]
         given = self._upright(as_masked(heights))
         super().__init__(given, spacing, z_factor)
-        rule = GapRule(given.dtype, z_factor)
-        if (marked := marked_voids(self._z, rule, self.spacing.cell, errors=errors)).any():
+        rule = GapRule(given.dtype, z_factor, cell=self.spacing.cell)
+        if (marked := marked_voids(self._z, rule, errors=errors)).any():
             super().__init__(np.where(marked, np.nan, self._z), spacing, z_factor)
         if self._steps[0] < 0:
             self.spacing = Spacing(self.spacing.dx[::-1], self.spacing.dy[::-1])

@@ -23,10 +23,13 @@ TYPED_GAP = 500
 _FLOOR, _ROOF = 500, 900
 #: In metres: the least gap among the heights of a survey.
 _SURVEYED = 1000
+_DEEPEST = 11_000
 #: A lone cell that holds less is a spike, which denoising mends.
 _ABSURD = 1e12
 #: The most values that lie close together and still count as markers, such as −32767 and −32768.
 _CLUSTER = 3
+#: The most such groups at one end.
+_ROUNDS = 6
 
 
 def looks_typed(value: float, dtype: np.dtype) -> bool:
@@ -39,7 +42,7 @@ def looks_typed(value: float, dtype: np.dtype) -> bool:
     if size < (99 if value < 0 else 999):
         return False
     decimal, binary = (base ** round(math.log(size, base)) for base in (10.0, 2.0))
-    nines = decimal - 1 <= size < decimal
+    nines = decimal - 1 <= size < decimal and (size > 100 or round(size, 2) in (99, 99.9, 99.99))
     return nines or (size >= 1e4 and min(abs(size / decimal - 1) * 1e6, abs(size - binary)) <= 1)
 
 
@@ -57,13 +60,13 @@ def split_ends(values: NDArray, least: float) -> tuple[dict[float, int], NDArray
     ends: dict[float, int] = {}
     limits = [np.inf, -np.inf]
     for side, find in enumerate((np.argmin, np.argmax)):
-        for peeled in range(_CLUSTER + 1):
+        for peeled in range(_ROUNDS + 1):
             if not values.size:
                 return ends, values, [np.inf, -np.inf]
             at = int(find(values))
             limits[side] = end = float(values[at])
             glance = np.append(values[max(at - 30, 0) : at + 30], values[:: values.size // 999 | 1])
-            if peeled == _CLUSTER or len(_others_near(glance, end, least)) >= _CLUSTER:
+            if peeled == _ROUNDS or len(_others_near(glance, end, least)) >= _CLUSTER:
                 break
             bound = end - least if side else end + least
             bound = int(bound) if values.dtype.kind in "iu" else bound
@@ -93,6 +96,8 @@ class GapRule:
     metres: float = 1.0
     #: Of points or lines, whose heights may be few and far apart by design.
     surveyed: bool = False
+    #: In metres. Across a wide cell, real ground may fall far to a level lake.
+    cell: float = 0.0
 
     @property
     def least(self) -> float:
@@ -108,10 +113,13 @@ class GapRule:
         if not (value and measured):
             return math.inf
         if self.surveyed:
-            return max(_SURVEYED / self.metres, 5 * relief) if body.size > 3 else math.inf
+            # The contours of a chart lie ever further apart, at round levels.
+            plausible = body.size < 4 or (value % 100 == 0 and size * self.metres <= _DEEPEST)
+            return math.inf if plausible else max(_SURVEYED / self.metres, 5 * relief)
         if count == 1:
             return math.inf if size < _ABSURD else relief
-        return max((_FLOOR if value < body.low else _ROOF) / self.metres, chance)
+        least = max(_FLOOR if value < body.low else _ROOF, min(self.cell, _DEEPEST))
+        return max(least / self.metres, chance)
 
     def markers(self, ends: Mapping[float, int], body: Body) -> list[float]:
         """Return those of the `ends` that are markers. Zero never is: it may be the sea."""
@@ -157,13 +165,15 @@ def wrapped_negatives(values: NDArray, dtype: np.dtype, scaled: bool = False) ->
     if not values.size or values.min() < 0 or (values % 1).any():
         return ""
     limit = _limit(dtype)
-    upper = values[values > 0.46 * limit]
-    if len(upper) < 2 or upper.max() >= limit or not may_be_wrapped(upper.min(), dtype):
+    # A signed type's own marker becomes the middle value.
+    lower, upper = values[values < limit / 2], values[values > limit / 2 + 1]
+    if len(upper) < 2 or upper.max() >= limit:
         return ""
-    if len(upper) < len(values):
-        if upper.max() < limit - min(limit / 64, 1024):
+    if lower.size:
+        shore = upper.max() >= limit - min(limit / 64, 1024)
+        if not (shore and upper.min() - lower.max() > limit / 4):
             return ""
-    elif scaled or limit < 2**16:
+    elif scaled or dtype.kind != "u" or limit < 2**16 or not may_be_wrapped(upper.min(), dtype):
         return ""
     return (
         f"The heights from {upper.min():,.0f} to {upper.max():,.0f} look like negative heights "

@@ -20,8 +20,9 @@ _ABOVE_SHORE = 50
 #: In metres: a line that drops to 0 and back by the first did not follow the ground. The second
 #: is enough if no other height comes near 0.
 _DROP, _SMALL_DROP = 20, 5
-#: How many widths of the site a place must lie from it: (0, 0), and any other.
-_ORIGIN_AWAY, _AWAY = 3, 100
+#: How many widths of the site a place must lie from it: (0, 0) on a map and in degrees, one or two
+#: others, and up to a sixth of all.
+_ORIGIN_AWAY, _AWAY, _MANY_AWAY = (1.5, 0.5), 25, 500
 #: In metres: nothing nearer is astray, but for (0, 0).
 _FAR = 10_000
 BY_EXTENT = f" To use a point so far off, give an {arg.EXTENT} that holds it."
@@ -140,16 +141,17 @@ def astray(x: NDArray, y: NDArray, metres: float = 1.0, turn: float = 0.0) -> ND
         east = east - turn * np.rint(east / turn)
     away = np.hypot(east, north)
     spans = np.unique(away[site])
-    few = min(max(2, len(spans) // 50), len(spans) // 4)
+    few = min(max(2, len(spans) // 6), len(spans) // 4)
+    widths = np.where(np.arange(few, 0, -1) > 2, _MANY_AWAY, _AWAY)
     inner, outer = spans[len(spans) - 1 - few : -1], spans[len(spans) - few :]
-    if (gaps := (outer > 2 * _AWAY * inner) & (outer * metres > _FAR)).any():
+    if (gaps := (outer > 2 * widths * inner) & (outer * metres > _FAR)).any():
         marked = site & (away >= outer[gaps][0])
     if origin.any():
         kept, zero = site & ~marked, np.array([east[origin][0], north[origin][0]])
         low, high = (np.array([f(east[kept]), f(north[kept])]) for f in (np.min, np.max))
         if (
             np.hypot(*(zero - np.clip(zero, low, high)))
-            > _ORIGIN_AWAY * np.hypot(*(high - low))
+            > _ORIGIN_AWAY[metres > 1000] * np.hypot(*(high - low))
             > 0
         ):
             marked |= origin

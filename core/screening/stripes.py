@@ -16,6 +16,8 @@ from .terraces import level_runs
 
 #: A peak stands this far over the spectrum around it. Chance gives about 10.
 _SHARP = 40
+#: One straight wall makes a ridge in the spectrum, so a peak must also stand over its own ray.
+_OFF_RIDGE = 12
 #: In cells: the least offset at a peak. Nearest neighbour makes a third of a cell of the original,
 #: and bilinear or cubic resampling a few hundredths.
 _OFFSET = 0.07
@@ -36,6 +38,17 @@ def _copied(z: NDArray, step: float) -> bool:
         if np.count_nonzero(steep & (lengths > 1)) > max(_COPIED * steep.sum(), 20):
             return True
     return False
+
+
+def _along_ray(power: NDArray, shape: list[int], down: NDArray, across: NDArray) -> NDArray:
+    """Return the usual power a little further in and out, on the way to some frequencies."""
+    down = (down + shape[0] // 2) % shape[0] - shape[0] // 2
+    further = 1 + np.r_[-8:-2, 3:9][:, None] / np.hypot(down, across)
+    down, across = (np.rint(each * further).astype(int) for each in (down, across))
+    # Half of the spectrum is kept, and the other half mirrors it.
+    mirrored = across % shape[1] > shape[1] // 2
+    sign = 1 - 2 * mirrored
+    return np.median(power[sign * down % shape[0], sign * across % shape[1]], axis=0)
 
 
 def stripe_period(z: NDArray, step: float) -> float | None:
@@ -86,5 +99,8 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     peaks = (turned > _SHARP * around) & (frequency > 3 / min(shape))
     peaks &= 2 * np.sqrt(turned / size) > _OFFSET * gain
     if not peaks.any() or not (turned.max() > 1.05 * added.max() or _copied(given, step)):
+        return 0.0
+    peaks[peaks] = turned[peaks] > _OFF_RIDGE * _along_ray(turned, shape, *np.nonzero(peaks))
+    if not peaks.any():
         return 0.0
     return float(1 / frequency[peaks].min())

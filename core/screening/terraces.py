@@ -17,10 +17,15 @@ def rounding_of(z: NDArray) -> float:
     rises, level = rises[rises > 0], np.count_nonzero(rises == 0)
     if not rises.size or level < rises.size / 4:
         return 0.0
-    counts = rises / (step := float(np.median(rises[rises < 1.5 * rises.min()])))
+    # The commonest rise, since a patch may have been filled or edited with finer ones.
+    sizes, times = np.unique(np.rint(50 * np.log(rises)), return_counts=True)
+    step = float(np.median(rises[np.rint(50 * np.log(rises)) == sizes[times.argmax()]]))
+    counts = rises / step
     # Smooth ground in Float32 has steps too, of its last digit.
     coarse = step > 16 * np.spacing(np.nanmax(np.abs(z)))
-    return step if coarse and np.mean(np.abs(counts - np.rint(counts)) < 0.1) > 0.98 else 0.0
+    return (
+        step if coarse and np.mean(np.abs(counts - np.rint(counts).clip(1)) < 0.02) > 0.5 else 0.0
+    )
 
 
 def level_runs(z: NDArray, step: float) -> NDArray:

@@ -21,6 +21,9 @@ _KEY = r"ncols|nrows|[xy]llcorner|[xy]llcent(?:er|re)|cellsize|dx|dy|nodata(?:_v
 _ENTRY = re.compile(
     rf'[\s,;"]*({_KEY})"?(?:[ \t;:=]+,?(?= )|[ \t;:=]+|,)[ \t"]*([^\s;"]+)[ \t,;"]*', re.I
 )
+#: Such as BYTEORDER LSBFIRST. A row may start with a word for no height.
+_OTHER_LINE = re.compile(r"\s*(?!(nan?|inf(inity)?|null)\b)[a-z_]{3,}\b.*", re.IGNORECASE)
+_SECOND_SIZE = re.compile(r"\d+\.?\d*(?=[ \t]*\n)")
 _START = re.compile(rf'^[ \t"]*({_KEY})\b', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*(#(?![A-Z])|//|```).*", re.MULTILINE)
 
@@ -33,8 +36,15 @@ def _header(path: str, text: str) -> tuple[dict[str, float], int]:
     """Return the entries, and where they end."""
     entries, start = {}, _START.search(text)
     end = start.start() if start else 0
-    while entry := _ENTRY.match(text, end):
+    while True:
+        if not (entry := _ENTRY.match(text, end)):
+            if not (other := _OTHER_LINE.match(text, end)):
+                return entries, end
+            end = other.end()
+            continue
         word, end = entry[2].rstrip(","), entry.end()
+        if entry[1].lower() == "cellsize" and (second := _SECOND_SIZE.match(text, end)):
+            entries["dy"], end = float(second[0]), second.end()
         value = read_numbers([word.replace(",", ".") if word.count(",") == 1 else word])[0]
         key = entry[1].lower().replace("centre", "center").replace("_value", "")
         if np.isnan(value) and key != "nodata":
@@ -42,7 +52,6 @@ def _header(path: str, text: str) -> tuple[dict[str, float], int]:
                 f"In the header of {path}, {key} is “{word:.30}”. Write a number there."
             )
         entries[key] = float(value)
-    return entries, end
 
 
 def _grid(path: str, entries: dict[str, float]) -> Grid:

@@ -95,6 +95,8 @@ class Band:
         self.scale: float = band.GetScale() or 1.0
         self.offset: float = band.GetOffset() or 0.0
         self.unit: str = decoded(band.GetUnitType())
+        #: Whether it holds depths by the CF conventions, as a NetCDF may.
+        self.downward = decoded(band.GetMetadataItem("positive")).lower() == "down"
         #: Whether a mask or an alpha band marks voids too.
         self.masked = _mask(dataset, band) is not None
         self.striped = band.GetBlockSize()[0] >= band.XSize

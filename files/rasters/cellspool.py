@@ -9,12 +9,11 @@ import numpy as np
 
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
-from ..tables.numerals import read_numbers
+from ..tables.numerals import VOID_WORDS, read_numbers
 from .grid import Grid
 
 #: About so many cells are written at once.
 _AT_ONCE = 1 << 21
-_NOTHING = {"", "nan", "-nan", "nan(ind)", "-nan(ind)", "null", "na", "*", "1.#qnan", "-1.#ind"}
 _ENDLESS = {"inf", "infinity", "1.#inf"}
 
 
@@ -25,6 +24,7 @@ class TextGrid(NamedTuple):
     kinds: Sequence[str]
     #: In the file's order, with NaN in voids.
     tiles: Iterator[tuple[Window, NDArray]]
+    unit: str = ""
 
 
 def bands_of(shape: tuple[int, int]) -> list[Window]:
@@ -57,7 +57,7 @@ class CellSpool:
         )
         for index in np.flatnonzero(np.isnan(z)).tolist():
             self.gaps, word = True, texts[index].lower()
-            if word not in _NOTHING and word.lstrip("+-") not in _ENDLESS:
+            if word not in VOID_WORDS and word.lstrip("+-") not in _ENDLESS:
                 self.first_unread = (
                     self.first_unread if self.unread else (texts[index], lines(index))
                 )

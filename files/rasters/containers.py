@@ -11,34 +11,43 @@ from osgeo import gdal
 from ...core.errors import InputError
 from ..gdal_calls import collected, decoded, open_raster
 from ..tables.fields import words_of
-from . import vertical
 from .band import Band
 
 #: Words in the name of a raster that holds something else than heights.
 _OTHER = re.compile(
     "id|source|[st]id|mask|flags?|quality|count|num|density|err(or)?|uncertainty|sd|std(ev)?|sigma|"
     "variance|weights?|slope|aspect|(hill)?shade|curvature|class(es)?|landcover|bnds|bounds|"
-    "lat(itude)?|lon(gitude)?|crs|ortho|rgb|image"
+    "lat(itude)?|lon(gitude)?|crs|ortho|rgb|image|confidence"
+)
+_HEIGHTS = re.compile(r"z|d[est]m|elev\w*|heights?|alt\w*|depths?|topo\w*|bathy\w*|orog\w*")
+_OTHER_UNITS = re.compile(
+    r"%|percent|deg(ree)?s?\w*|k|kelvin|h?pa|s|days?|years?|m[ /]s.*|kg.*", re.I
 )
 _RASTERS = re.compile(
     r"(?!__MACOSX).*\.(tiff?|asc|xyz|hgt|dt[012]|bil|flt|img|nc|grd|sdat|dem|gpkg)", re.I
 )
 
 
-def _may_be_heights(name: str, source: str) -> bool:
-    if any(map(_OTHER.fullmatch, words_of(name))):
-        return False
+def _named(name: str, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, words_of(name)))
+
+
+def _is_other(name: str, source: str) -> bool:
+    """Tell a raster that holds something else: by its name, its colours, its size or its unit."""
+    if _named(name, _OTHER):
+        return True
     try:
         band = Band(source)
     except InputError:
-        return False
-    known = vertical.named_unit(band.unit.split(" ")[0]) or not band.unit.strip("1 ")
-    return bool(known) and min(band.grid.shape) > 2
+        return True
+    return min(band.grid.shape) < 3 or bool(_OTHER_UNITS.fullmatch(band.unit))
 
 
 def _only(path: str, parts: dict[str, str], info: Callable[[str], object]) -> str:
     """`parts` has what GDAL opens, by each raster's own name."""
-    possible = [name for name in parts if len(parts) == 1 or _may_be_heights(name, parts[name])]
+    possible = [name for name in parts if len(parts) == 1 or not _is_other(name, parts[name])]
+    if not any(_named(name, _HEIGHTS) for name in possible):
+        possible += [name for name in parts if _named(name, _HEIGHTS)]
     if len(possible) != 1:
         raise InputError(
             f"{path} holds several rasters: {', '.join(list(parts)[:20])}. Add the one with the "

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
-from ...core.screening.inventory import SURVEY_WINDOW, Screen
 from ...core.screening.markers import GapRule
+from ...core.screening.screen import SURVEY_WINDOW, Screen
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Source, Summary
 from ...core.tiles.window import Window
@@ -85,7 +85,8 @@ class Dem(Source):
         self.datum, self.radius = vertical.datum(self.grid.crs), ground.radius(self.grid.crs)
         by_crs = "crs" if vertical.stated_unit(self.grid.crs) else ""
         self.unit_from = "band" if vertical.named_unit(self.declared_unit) else by_crs
-        self.sense, self.period = vertical.sense(self.grid.crs), longitudes.period_of(self.grid)
+        self.sense = -1 if band.downward else vertical.sense(self.grid.crs)
+        self.period = longitudes.period_of(self.grid)
         if self.sense < 0:
             runner.info(f"The vertical axis of {self.name} points down, so it holds depths.")
         if self.period:
@@ -93,11 +94,11 @@ class Dem(Source):
 
         self.declared_voids = _declared_voids(layer, band, nodata)
         read = partial(read_with_voids, band, self.declared_voids)
-        rule = GapRule(band.dtype, abs(band.scale) * self.z_factor)
         # With no CRS, a cell that may be in degrees is taken for a wide one, which raises no alarm.
         cell = self.spacing.cell
         cell *= 1e5 if not self.grid.crs and ground.looks_like_degrees(self.grid, math.inf) else 1
-        screen = Screen(read, rule, cell, self._scaled, heights)
+        rule = GapRule(band.dtype, abs(band.scale) * self.z_factor, cell=cell)
+        screen = Screen(read, rule, self._scaled or self.z_factor != 1, heights)
         found = screen.survey(self.whole.split(*SURVEY_WINDOW), runner)
         declared = self.declared_voids
         self.voids = replace(declared, values=(*declared.values, *found.markers))

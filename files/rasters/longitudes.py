@@ -26,29 +26,34 @@ def toward(x: NDArray | float, target: NDArray | float, turn: float) -> NDArray:
     return turn * np.rint(np.subtract(target, x) / (turn or math.inf))
 
 
+def width_of_world(crs: str) -> float:
+    """Return what a turn adds to x: in degrees, or in a cylindrical projection. Else 0."""
+    if (turn := full_turn(crs)) or not ground.earthly(crs):
+        return turn
+    globe = decoded(ground.reference(crs).CloneGeogCS().ExportToWkt())
+    turn = full_turn(globe)
+    places = np.meshgrid(
+        turn * (0.013 + np.array([0, 1e-3, 0.3, 0.301])), [0.01 * turn, 0.1 * turn]
+    )
+    try:
+        steps = np.diff(ground.transform(globe, crs, *places)[0])[:, ::2]
+    except InputError:
+        return 0.0
+    return 1000 * abs(float(steps.mean())) if np.ptp(steps) < 1e-6 * abs(steps.mean()) else 0.0
+
+
 def period_of(grid: Grid) -> int:
     """Return the columns in which a grid goes once round its planet; 0 if it does not."""
-    rows, cols = grid.shape
-    if grid.rotated or cols < 4 or not ground.earthly(grid.crs):
+    cols, width = grid.shape[1], grid.cell_size[0]
+    if (
+        grid.rotated
+        or cols < 4
+        or cols * width * metres_per_unit(grid.crs) < ground.radius(grid.crs)
+    ):
         return 0
-    turn, width, system = full_turn(grid.crs), grid.cell_size[0], ground.reference(grid.crs)
-    if not turn:
-        if cols * width * system.GetLinearUnits() < system.GetSemiMajor():
-            return 0
-        # Only a cylindrical projection has the same step of longitude everywhere.
-        globe = decoded(system.CloneGeogCS().ExportToWkt())
-        places = grid.xy(np.array([[0.25], [0.6]]) * rows, np.array([0, 1, 2, 3]) * (cols // 4))
-        try:
-            turn, x = full_turn(globe), ground.transform(grid.crs, globe, *places)[0]
-        except InputError:
-            return 0
-        steps = np.diff(x) % turn / (cols // 4)
-        if not np.ptp(steps) < 1e-6 * steps.mean():
-            return 0
-        width = float(steps.mean())
-    period = round(turn / width)
+    columns = width_of_world(grid.crs) / width
     # The last columns may repeat the first. A cell size may have been written with few digits.
-    return period if period <= cols and abs(turn / width - period) < 0.1 else 0
+    return round(columns) if round(columns) <= cols and abs(columns - round(columns)) < 0.1 else 0
 
 
 def beside(extent: Bounds, data: Bounds, crs: str) -> Bounds:

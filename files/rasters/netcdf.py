@@ -18,6 +18,7 @@ from .grid import Transform
 
 #: In cells: how far a coordinate may lie from its even place, besides its rounding.
 _SLACK = 0.1
+_KILOMETRES = "km", "kilometer", "kilometers", "kilometre", "kilometres"
 _EASTWARD = re.compile(r"x|lon|east", re.IGNORECASE)
 
 
@@ -40,7 +41,7 @@ def _line(name: str, values: NDArray, path: str) -> tuple[float, float]:
 
 
 def _axes(dataset: Any) -> tuple[list[tuple[str, NDArray]], Any] | None:
-    """Return the coordinates of the variable's last two dimensions, and its first and last rows."""
+    """Return the coordinates of the variable's last two dimensions, and the variable itself."""
     name = dataset.GetRasterBand(1).GetMetadataItem("NETCDF_VARNAME")
     whole = gdal.OpenEx(dataset.GetFileList()[0], gdal.OF_MULTIDIM_RASTER, ["netCDF"])
     variable = whole and name and whole.GetRootGroup().OpenMDArray(name)
@@ -51,7 +52,9 @@ def _axes(dataset: Any) -> tuple[list[tuple[str, NDArray]], Any] | None:
         a.GetDimensionCount() != 1 or a.GetTotalElementsCount() < 2 for a in axes
     ):
         return None
-    return [(axis.GetName(), axis.ReadAsArray()) for axis in axes], (whole, variable)
+    # With no CRS to state the unit, coordinates are taken for metres.
+    km = not dataset.GetProjection() and all(a.GetUnit().lower() in _KILOMETRES for a in axes)
+    return [(axis.GetName(), axis.ReadAsArray()) for axis in axes], (whole, variable, 1000**km)
 
 
 def _is_flipped(dataset: Any, variable: Any, rising: bool) -> bool:
@@ -75,14 +78,16 @@ def placed_by_axes(dataset: Any, known: Transform | None) -> Transform | None:
     with collected():
         if (found := _axes(dataset)) is None:
             return known
-        axes, (_file, variable) = found
+        axes, (_file, variable, metres) = found
         (top, down), (left, across) = (_line(*axis, dataset.GetFileList()[0]) for axis in axes)
         swapped = _EASTWARD.match(axes[0][0]) and not _EASTWARD.match(axes[1][0])
-        if known is not None and not swapped:
+        if known is not None and not swapped and metres == 1:
             return known
         if _is_flipped(dataset, variable, down > 0):
             top, down = top + down * (dataset.RasterYSize - 1), -down
-        top, left = top - down / 2, left - across / 2
+        top, left, down, across = (
+            metres * at for at in (top - down / 2, left - across / 2, down, across)
+        )
         return (
             (top, 0.0, down, left, across, 0.0) if swapped else (left, across, 0.0, top, 0.0, down)
         )

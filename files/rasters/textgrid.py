@@ -84,7 +84,7 @@ def save_text_grid(
     read = asciigrid.read if asciigrid.starts_one(opening_text(path)) else xyzgrid.read
     with tempfile.TemporaryFile() as file:
         cells = CellSpool(file)
-        grid, nodata, kinds, tiles = read(path, cells, reading, limit)
+        grid, nodata, kinds, tiles, unit = read(path, cells, reading, limit)
         # An old .prj may give coordinates in seconds of arc.
         place: Any = tuple(told.grid.cell_size[0] * each for each in grid.stored_transform)
         grid = replace(
@@ -99,7 +99,7 @@ def save_text_grid(
         if cells.gaps and nodata is None:
             nodata = FLOAT_NODATA if kind.kind == "f" else np.iinfo(kind).min
         layout = Layout(
-            grid, [("", told.unit)], kind, nodata, (), told.scale, told.offset, raw=True
+            grid, [("", told.unit or unit)], kind, nodata, (), told.scale, told.offset, raw=True
         )
         _write(TiffWriter(tiff, path, layout, {}), tiles, layout, runner.stage(0.8, 1))
 

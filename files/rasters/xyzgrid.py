@@ -14,9 +14,9 @@ from ...core.tiles.runner import Runner
 from ...core.tiles.window import Window
 from ..tables.axes import choose_axes
 from ..tables.delimited import TextTable
-from ..tables.fields import candidates, listed
+from ..tables.fields import candidates, listed, stated_unit
 from ..tables.numerals import read_numbers
-from . import ground
+from . import ground, longitudes
 from .cellspool import CellSpool, TextGrid, bands_of
 from .grid import Grid, Limit
 
@@ -60,11 +60,18 @@ def _axis(values: NDArray, name: str) -> tuple[float, float, int]:
 
 
 def _columns(table: TextTable, runner: Runner) -> tuple[list[str], bool]:
-    x, y, z, degrees = choose_axes(table, runner, plain=True, mend="Name its columns x, y and z")
-    others = [name for name in table.names if name not in (x, y)]
-    # With several, the column after the coordinates is taken, as GDAL would.
-    if not (z := next(iter(candidates("height", others)), z or next(iter(others), ""))):
+    x, y, others, degrees = choose_axes(
+        table, runner, plain=True, mend="Name its columns x, y and z"
+    )
+    likely = candidates("height", [name for name in table.names if name not in (x, y)]) or others
+    if not (likely := [name for name in likely if table.varies(name)] or likely):
         raise InputError(f"{table.name} has no column of heights. {listed(table.names)}")
+    z = likely[0]
+    if likely[1:]:
+        runner.warn(
+            f"The heights of {table.name} are taken from “{z}”, but could be in “{likely[1]}”. If "
+            "so, name that column z."
+        )
     runner.info(f"{table.name} is a grid, with x in “{x}”, y in “{y}” and heights in “{z}”.")
     return [x, y, z], degrees
 
@@ -72,7 +79,7 @@ def _columns(table: TextTable, runner: Runner) -> tuple[list[str], bool]:
 def _tiles(
     grid: Grid, cells: CellSpool, batches: list[_Batch], name: str, runner: Runner
 ) -> Iterator[tuple[Window, NDArray]]:
-    _, dx, _, top, _, dy = grid.stored_transform
+    west, dx, _, top, _, dy = grid.stored_transform
     for band in bands_of(grid.shape):
         values = np.full(band.shape, np.nan)
         low, high = sorted(top + dy * row for row in (band.row, band.row + band.rows))
@@ -80,7 +87,9 @@ def _tiles(
             runner.tick(1)
             x, y, z = cells.read(batch.start, 3 * batch.rows).reshape(3, -1)
             row = ((y - top) // dy).astype(np.intp) - band.row
-            col = ((x - grid.stored_transform[0]) // dx).astype(np.intp)
+            # Only a longitude from the other side of the seam lies outside the grid.
+            x = x + 360 * ((x < west) * 1 - (x > west + dx * band.cols))
+            col = ((x - west) // dx).astype(np.intp)
             inside = (row >= 0) & (row < band.rows) & ~np.isnan(z)
             at, z = (row[inside], col[inside]), z[inside]
             before, values[at] = values[at], z
@@ -119,6 +128,8 @@ def read(path: str, cells: CellSpool, runner: Runner, limit: Limit) -> TextGrid:
             f"Skipped {sum(n for n, _ in skipped):,} row(s) of {name} whose x or y cannot be read. "
             f"The first is line {skipped[0][1]:,}."
         )
+    if np.abs(xs).max() <= 360 and np.abs(ys).max() <= 90 and np.ptp(xs) > 350:
+        xs = np.unique(longitudes.gathered(xs, np.ones(len(xs), bool), 360))
     (west, dx, cols), (south, dy, height) = _axis(xs, name), _axis(ys, name)
     if count < _SPARSEST * cols * height or (min(len(xs), len(ys)) > max(count / 1.5, 2)):
         raise _no_grid(name)
@@ -131,9 +142,12 @@ def read(path: str, cells: CellSpool, runner: Runner, limit: Limit) -> TextGrid:
         (runner.warn if absent > 4 * count else runner.info)(
             f"{name} has no row for {absent:,} of its {height * cols:,} cells, which are voids."
         )
+    unit, _ = stated_unit(columns[2]) or ("", 0)
     # A repeated row may make up for an absent one.
     cells.gaps = True if absent or cells.gaps else _lacks_any(grid, cells, batches, name, runner)
-    return TextGrid(grid, None, ["u1", "i2", "i4"], _tiles(grid, cells, batches, name, runner))
+    return TextGrid(
+        grid, None, ["u1", "i2", "i4"], _tiles(grid, cells, batches, name, runner), unit
+    )
 
 
 def _lacks_any(

@@ -10,7 +10,7 @@ from ...core.codec.rate_curves import ReportSample
 from ...core.codec.targets import Goal
 from ...declarations.compress import DECLARATION
 from ..protocols import Choice, File, Host, Progress, Raster, Results
-from ..rasters import peers
+from ..rasters import peers, vertical
 from ..rasters.oro import terrain_of
 from ..reports.compression import compression_report, finding
 from .common.arguments import documented
@@ -43,6 +43,8 @@ def compress(
         path, page = run.file("OUTPUT"), run.report()
         goal = Goal.named(run["TARGET"], run["VALUE"], run["METHOD"], run["SHORELINE"])
         dem = run.dem(strict=False, limit=lambda grid: compression.require_size(goal, grid.shape))
+        if dem.sense != vertical.sense(dem.grid.crs):
+            run.warn("A .oro file knows depths only by their vertical CRS. Assign the DEM one.")
         terrain, unit = terrain_of(dem, goal.target == LOSSLESS), dem.unit.name
         sample = ReportSample(terrain, dem.grid.flipped) if page else None
         coding = 1 - sample.share if sample else 1

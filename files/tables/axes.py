@@ -9,15 +9,16 @@ import numpy as np
 
 from ...core.errors import InputError, arg
 from ...core.tiles.runner import Runner
-from .fields import candidates, find, identifier, listed
+from .fields import candidates, find, is_bookkeeping, listed
+from .numerals import VOID_WORDS
 from .table import Table
 
 
 class Axes(NamedTuple):
     x: str
     y: str
-    #: The column that holds the heights by its place; "" if it is to be found by its name.
-    z: str = ""
+    #: The other columns that could hold heights, whatever their names, the likeliest first.
+    others: list[str]
     #: Whether their names are those of longitude and latitude.
     degrees: bool = False
 
@@ -26,14 +27,26 @@ class Axes(NamedTuple):
 Fits = Callable[[float, float], "bool | None"]
 
 
+BY_FIELDS = f"Set {arg.X_FIELD} and {arg.Y_FIELD}"
+
+
 def _numeric(table: Table) -> list[str]:
-    return [n for n in table.names if 2 * np.isfinite(table.sampled(n)).sum() > len(table.sample)]
+    """List the columns that are mostly numbers. The first rows' heights may all be voids."""
+    found = []
+    for at, name in enumerate(table.names):
+        given = sum(str(row[at] or "").lower() not in VOID_WORDS for row in table.sample)
+        if 2 * np.isfinite(table.sampled(name)).sum() > given or (not given and len(found) == 2):
+            found.append(name)
+    return found
 
 
-def _counts_rows(table: Table, name: str) -> bool:
+def _counts_rows(table: Table, name: str, step: float = np.inf) -> bool:
+    """Tell whether a column has whole numbers that hardly repeat, and mostly differ by a `step`."""
     values = table.sampled(name)
     values = values[np.isfinite(values)]
-    return not (values % 1).any() and len(np.unique(values)) > 0.9 * len(values)
+    if len(values) < 2 or (values % 1).any() or len(np.unique(values)) <= 0.9 * len(values):
+        return False
+    return bool(np.median(np.abs(np.diff(values))) <= step)
 
 
 def _by_names(table: Table, given: dict[str, str], geographic: bool, mend: str) -> Axes | None:
@@ -51,7 +64,7 @@ def _by_names(table: Table, given: dict[str, str], geographic: bool, mend: str) 
         if all(found):
             (x,), (y,) = found
             degrees = bool(candidates("longitude", [x]) and candidates("latitude", [y]))
-            return Axes(x, y, "", degrees)
+            return Axes(x, y, [], degrees)
     return None
 
 
@@ -60,7 +73,7 @@ def _in_order(table: Table, fits: Fits, plain: bool, mend: str, runner: Runner) 
     numeric = _numeric(table)
     numbered = len(numeric) > 3 and numeric[0] == table.names[0] and _counts_rows(table, numeric[0])
     # Whole coordinates count no rows if another column has as many digits.
-    sizes = [np.nanmedian(np.abs(table.sampled(name))) for name in numeric[:3]]
+    sizes = [np.median(np.abs(np.nan_to_num(table.sampled(name)))) for name in numeric[:3]]
     numbered = numbered and not (sizes[0] > 20 * sizes[2] and sizes[1] > 20 * sizes[2])
     if len(numeric := numeric[numbered:]) < 3:
         raise InputError(
@@ -71,21 +84,21 @@ def _in_order(table: Table, fits: Fits, plain: bool, mend: str, runner: Runner) 
     a, b = (float(np.nanmedian(table.sampled(name))) for name in (first, second))
     as_given, swapped = fits(a, b), fits(b, a)
     if as_given != swapped:
-        return Axes(first, second, z) if as_given else Axes(second, first, z)
+        return Axes(first, second, [z]) if as_given else Axes(second, first, [z])
     # A surveyor's file, which names each point, has the northing first as often as not.
     named, northing_first = first != table.names[0], 1e5 < b < 9e5 < 1e6 < a < 1e7
-    if not plain and (named or northing_first):
+    if mend == BY_FIELDS and (named or (northing_first and not plain)):
         raise InputError(
             f"{table.name} has no header, and “{first}” and “{second}” could be easting and "
             f"northing in either order: they are near {a:.8g} and {b:.8g}. {mend} to those names, "
             f"or give a {arg.CRS} in which only one order makes sense."
         )
-    if not plain:
+    if northing_first or not plain:
         runner.warn(
             f"{table.name} has no header, so “{first}” is taken for x and “{second}” for y. If the "
-            f"northing or the latitude comes first, set {arg.X_FIELD} and {arg.Y_FIELD}."
+            f"northing or the latitude comes first, {mend[0].lower()}{mend[1:]}."
         )
-    return Axes(first, second, z)
+    return Axes(first, second, [z])
 
 
 def choose_axes(
@@ -96,11 +109,12 @@ def choose_axes(
     *,
     geographic: bool = False,
     plain: bool = False,
-    mend: str = f"Set {arg.X_FIELD} and {arg.Y_FIELD}",
+    mend: str = BY_FIELDS,
 ) -> Axes:
     """Find x and y by their names, or with no header by their order.
 
-    A `plain` table is x, y and z by its kind. `geographic` is for a CRS in degrees.
+    A `plain` table is x, y and z by its kind. With another `mend`, the user has no fields to set.
+    `geographic` is for a CRS in degrees.
     """
     if not table.sample:
         raise InputError(f"{table.name} has no rows of numbers. Check the file, and its filter.")
@@ -116,10 +130,8 @@ def choose_axes(
             f"{table.name} has no geometry, and no field's name shows that it holds x or y. "
             f"{mend}. {listed(table.names)}"
         )
-    others = [name for name in _numeric(table) if name not in axes[:2]]
-    if unnamed:
-        last = max(map(table.names.index, axes[:2]))
-        others = [name for name in others if table.names.index(name) > last][:1] or others
-    else:
-        others = [name for name in others if not identifier([name])]
-    return axes._replace(z=others[0] if len(others) == 1 else "")
+    others = [n for n in _numeric(table) if n not in axes[:2] and not is_bookkeeping(n)]
+    last = max(map(table.names.index, axes[:2]))
+    after = [name for name in others if table.names.index(name) > last]
+    before = [name for name in others if name not in after and not _counts_rows(table, name, 1)]
+    return axes._replace(others=after[:1] if unnamed and after else after + before)

@@ -20,6 +20,7 @@ from .text import Passage, pieces
 _SEPARATORS = "\t;|, "
 _SAMPLE_CHARACTERS = 100_000
 _TWO_NUMBERS = re.compile(r"\d +[-−]?\d")
+_REMARK = re.compile("desc|code|note|remark|comment", re.IGNORECASE)
 _COMMENT = re.compile(r"#(\s|$)|//|```|~~~")
 #: In a header whose names are parted by spaces: a unit, and a comment's mark.
 _UNIT, _MARK = re.compile(r"(?<=[^\W\d]) +(?=[(\[][^\W\d]+[)\]])"), re.compile(r"^#+ +(?=[^\W\d])")
@@ -85,6 +86,16 @@ class TextTable(Table):
             heading_of([row for _, row in rows]) if rows else ([], False, 0)
         )
         self._first = rows[above][0] if above < len(rows) else len(lines) + 1
+        longest = max((len(row) for _, row in rows[above:]), default=len(self.names))
+        if (
+            self._separator == " "
+            and longest < len(self.names)
+            and not _REMARK.search(self.names[-1])
+        ):
+            warn(
+                f"The header of {name} has {len(self.names)} words, and its rows {longest} values. "
+                "If a name has a space in it, the columns after it are misread: remove that space."
+            )
         self.sample = [self._fitted(*row) for row in rows[above:] if self._is_data(row[1])]
 
     def _is_data(self, row: list[str]) -> bool:

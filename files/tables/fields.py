@@ -26,8 +26,8 @@ _NAMES = {
         "h alt level rl el ele contour isoline isohypse niveau hoyde korkeus wysokosc depth",
         "dem dtm dsm sample",
     ),
-    "east": ("x easting east eastings rechtswert rw ostwert ost este est", "e"),
-    "north": ("y northing north northings hochwert hw nordwert nord norte", "n"),
+    "east": ("x easting east eastings rechtswert rechts rw ostwert ost este est", "e"),
+    "north": ("y northing north northings hochwert hoch hw nordwert nord norte", "n"),
     "longitude": ("longitude lon long lng longitud lange laenge",),
     "latitude": ("latitude lat latitud breite",),
 }
@@ -35,6 +35,11 @@ _NAMES = {
 _FILLER = {"id", "no", "nr", "num", "number", "name", "value", "coord", "in", "ground", "point"}
 #: The same, of coordinates and heights. These may be run together with the name.
 _OF_PLACES = {"coord", "coords", "coordinate", "point", "utm", "wgs", "dd", "deg", "decimal", "pos"}
+#: Words that make a height or a distance something else than the ground's.
+_NOT_GROUND = {
+    "target", "instrument", "rod", "pole", "antenna", "prism", "tree", "building", "canopy",
+    "error", "accuracy", "precision", "sd", "diff", "difference",
+}  # fmt: skip
 #: Metres in a unit that a name may end with.
 UNITS = {
     word: metres
@@ -53,20 +58,25 @@ UNITS = {
 
 def words_of(name: str) -> list[str]:
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    letters = re.sub(
+        r"(?i)\b(us[ _]*(survey[ _]*)?f(ee|oo)?t|ft[ _]*us)\b", "usft", letters.replace("_", " ")
+    )
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", letters).lower())
 
 
 def stated_unit(name: str) -> tuple[str, float] | None:
-    """Return the unit that a field's name ends with, as in "Distance (ft)", and its metres."""
-    words = words_of(name)
-    return (words[-1], UNITS[words[-1]]) if len(words) > 1 and words[-1] in UNITS else None
+    """Return the unit that a field's name states, as in "Distance (ft)", and its metres."""
+    word = next((word for word in words_of(name)[:0:-1] if word in UNITS), None)
+    return (word, UNITS[word]) if word else None
 
 
 def candidates(role: str, names: Iterable[str]) -> list[str]:
     """Return the fields whose names suit a role best. More than one means that it is not plain."""
     cores, more = {}, set() if role in ("profile", "distance") else _OF_PLACES
     for name in names:
-        words = words_of(name)[: -1 if stated_unit(name) else None]
+        # What stands in brackets is a unit or a datum.
+        first, *rest = words_of(re.sub(r"(?<=.)[(\[].*", "", name)) or [""]
+        words = [first, *(word for word in rest if word not in UNITS)]
         cores[name] = [word for word in words if word not in _FILLER | more] or words
     groups = [set(group.split()) for group in _NAMES[role]]
     for group in groups:
@@ -78,13 +88,21 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
         return []
     # As in "Distance along the profile". A single letter says too little inside a longer name.
     telling = {word for word in groups[0] if len(word) > 1}
-    return [name for name, words in cores.items() if telling & set(words)]
+    return [
+        name for name, words in cores.items() if telling & {*words} and not _NOT_GROUND & {*words}
+    ]
 
 
 def identifier(names: Iterable[str]) -> str:
     """Return the field that numbers the features, or ""."""
     pattern = r"(point|pt|pnt|feature|contour|line|object)?(id|no|nr|num|number)|point|pt|pnt|p"
     return next((name for name in names if re.fullmatch(pattern, "".join(words_of(name)))), "")
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Tell whether a field is, by its name, one that a program or a surveyor counts with."""
+    pattern = r"[fog]id|ogcfid|cat|cell|index|row|col(umn)?|unnamed|band|spatialref"
+    return bool(identifier([name]) or re.fullmatch(pattern, "".join(words_of(name))))
 
 
 def title(names: Iterable[str]) -> str:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fields import UNITS
+from .fields import UNITS, identifier
 from .numerals import read_numbers, read_stations
 
 _UNIT = re.compile(
     rf"[(\[].*[)\]]|{'|'.join(UNITS)}|unit|text|deg(rees?)?|°|%|-|m ?\w{{2,4}}|", re.I
 )
+_SECOND_WORD = re.compile(r"(id|no|nr|num|number|name|#|level|height)\.?", re.IGNORECASE)
 #: Rows like the data may stand above the names, as an origin and a scale do, but no more than this.
 _MOST_ABOVE = 4
 
@@ -66,6 +67,24 @@ def _first_data(rows: list[list[str]], counts: list[int]) -> int:
     return next((at for at in plain or numbered if counts[at] >= least), numbered[0])
 
 
+def _aligned(header: list[str], data: list[list[str]]) -> list[str]:
+    """Mend a header that has more names than any row has cells, or one less than each."""
+    longest = max(map(len, data))
+    if len(header) > longest and len(named := list(filter(None, header))) >= longest:
+        header = named
+    for at in range(len(header) - 1, 0, -1):
+        # Spaces have parted a name such as Point No.
+        if len(header) > longest and _SECOND_WORD.fullmatch(header[at]):
+            header = [*header[: at - 1], " ".join(header[at - 1 : at + 1]), *header[at + 1 :]]
+    # R gives the names of its rows no name.
+    counted = (
+        len(data) > 2 and [row[0] for row in data[:9]] == list(map(str, range(1, 10)))[: len(data)]
+    )
+    if counted and {len(header) + 1} == set(map(width_of, data)) and not identifier(header[:1]):
+        return ["", *header]
+    return header
+
+
 def heading_of(rows: list[list[str]]) -> Heading:
     """Judge the first rows of a table, none of which is blank."""
     counts = list(map(count_numbers, rows))
@@ -78,9 +97,10 @@ def heading_of(rows: list[list[str]]) -> Heading:
         for row in above
         if len(row) > 1 and first and row is rows[first - 1] and row[0][:1] != "#"
     ]
+    above = [row[1:] if row[0] in ("%", "!", "//") else row for row in above]
     units = above.pop() if len(above) > 1 and _are_units(above[-1]) else []
     header = [cell.lstrip("#/ \xa0") for cell in above[-1]] if above else []
-    header = header or [""] * max(width_of(row) for row in data)
+    header = _aligned(header, data) if header else [""] * max(map(len, data))
     names: list[str] = []
     for number, (name, unit) in enumerate(zip(header, [*units, *[""] * len(header)]), 1):
         name = name or f"field_{number}"

@@ -26,8 +26,12 @@ _SPACED = re.compile(r"\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECIMAL_COMMA = re.compile(r",(\d\d?|\d{4,})(?!\d)|\d{4},")
 _STATION = re.compile(
-    r"\s*(?:(?:km|k|pk|sta|ch)\.? ?)?([-−])?(\d{1,6}) ?\+ ?(\d{1,3})([.,]\d*)?\s*", re.IGNORECASE
+    r"\s*(?:(?:km|k|pk|sta|ch)\.? ?)?([-−])?(\d{1,6}) ?(?:\+|(?<=\b0)(-)) ?(\d{1,3})([.,]\d*)?"
+    r"\s*(?:m|ft|'|′)?\s*",
+    re.IGNORECASE,
 )
+#: What programs write for no value, in lower case.
+VOID_WORDS = {"", "nan", "-nan", "nan(ind)", "-nan(ind)", "null", "na", "*", "1.#qnan", "-1.#ind"}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -106,12 +110,12 @@ def read_stations(column: Sequence[Any]) -> tuple[NDArray[np.float64], int]:
     Three are kilometres and metres, and two are hundreds and ones, as surveys in feet have them.
     """
     found = [_STATION.fullmatch(text) if isinstance(text, str) else None for text in column]
-    digits = max((len(each[3]) for each in found if each), default=0)
+    digits = max((len(each[4]) for each in found if each), default=0)
     numbers = np.full(len(column), np.nan)
     for index, each in enumerate(found):
         if each:
-            size = int(each[2]) * 10**digits + float(each[3] + (each[4] or "").replace(",", "."))
-            numbers[index] = -size if each[1] else size
+            size = int(each[2]) * 10**digits + float(each[4] + (each[5] or "").replace(",", "."))
+            numbers[index] = -size if each[1] or each[3] else size
     return numbers, digits
 
 
@@ -171,10 +175,11 @@ def read_numbers(
 
 
 def usual_mark(columns: Sequence[Sequence[Any]]) -> str:
-    """Return the decimal mark that the first rows of some columns agree on, or "".
+    """Return the decimal mark of the first rows of some columns, if they part thousands; else "".
 
-    So 287,001 is a thousand times more beside 6,104,023 than it is beside 263,48.
+    So 287,001 is a whole number beside 6,104,023.
     """
     texts = (_numeral(text) for column in columns for text in column[:200] if isinstance(text, str))
-    marks = {_decimal_mark(text) for text in texts if text} - {None}
+    grouped = (text for text in texts if text and text.count(".") + text.count(",") > 1)
+    marks = set(map(_decimal_mark, grouped)) - {None}
     return str(marks.pop()) if len(marks) == 1 else ""

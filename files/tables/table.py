@@ -70,6 +70,11 @@ class Table(ABC):
         """Return the decimal mark that some columns agree on, or ""."""
         return usual_mark([[row[self.names.index(name)] for row in self.sample] for name in names])
 
+    def varies(self, name: str) -> bool:
+        """Tell whether the first rows have more than one number in a column."""
+        values = self.sampled(name)
+        return len(np.unique(values[np.isfinite(values)])) > 1
+
     def sampled(self, name: str) -> NDArray[np.float64]:
         """Return a column of the first rows as floats."""
         return read_numbers([row[self.names.index(name)] for row in self.sample])

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
+from ..tables.fields import is_bookkeeping
 from ..tables.numerals import read_numbers
 from .shapes import Shapes
 
@@ -28,7 +29,11 @@ def _meetings(shapes: Shapes) -> tuple[NDArray, NDArray]:
 
 def _limits(shapes: Shapes, field: str, ours: NDArray, theirs: NDArray) -> tuple[str, str] | None:
     """Find the fields of which one band's greatest is its neighbour's least."""
-    values = {name: read_numbers(column) for name, column in shapes.columns.items()}
+    values = {
+        name: read_numbers(column)
+        for name, column in shapes.columns.items()
+        if name == field or not is_bookkeeping(name)
+    }
     found = []
     for low, high in permutations(values, 2):
         a, b = values[low], values[high]
@@ -81,9 +86,10 @@ def band_edges(shapes: Shapes, field: str) -> tuple[Shapes, tuple[str, str]] | N
 
 
 def refuse_bands(shapes: Shapes, z: NDArray) -> None:
-    """Refuse polygons that would give most of their vertices two heights."""
+    """Refuse polygons that nearly all meet a neighbour of another height."""
     own, other = _meetings(shapes)
-    if np.count_nonzero(np.abs(z[own] - z[other]) > 0) > len(z) / 2:
+    torn = own[np.abs(z[own] - z[other]) > 0]
+    if len(torn) >= 20 and len(np.unique(shapes.vertex_owners[torn])) > 0.8 * len(shapes.ids):
         raise InputError(
             f"The polygons of {shapes.name} share their edges at different heights, as filled "
             "contours do, and no two fields give each one's least and greatest height. Use "

@@ -57,8 +57,9 @@ def _likely_fields(layer: FeatureSource) -> list[str]:
     if not isinstance(layer, PointTable):
         return candidates("height", names)
     found = candidates("height", [name for name in names if name not in layer.axes[:2]])
+    found = [name for name in found if layer.table.varies(name)] or found
     plain = [name for name in found if name.lower().split()[0] == "z"]
-    return plain or found or [layer.axes.z] * bool(layer.axes.z)
+    return plain or found or layer.axes.others[: len(layer.axes.others) == 1]
 
 
 def _chosen_field(given: HeightLayer, likely: list[str], shapes: Shapes, runner: Runner) -> str:
@@ -93,12 +94,11 @@ def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray
     field, filled = find(given.field, names, layer.name), has_polygons(layer)
     likely = [field] if field else _likely_fields(layer)
     shapes = read_shapes(layer, [*(names if filled else likely), *given.gradient], runner, crs)
-    low, high = _range(shapes)
-    if (
-        filled
-        and (field or not low < high)
-        and (bands := runner.call(lambda: band_edges(shapes, field)))
-    ):
+    # Each ring may have one Z, which is that of its band and not of its edge.
+    level = filled and (
+        field or not np.delete(np.abs(np.diff(shapes.xyz[:, 2])) > 0, shapes.starts[1:-1] - 1).any()
+    )
+    if level and (bands := runner.call(lambda: band_edges(shapes, field))):
         shapes, (lower, upper) = bands
         runner.info(
             f"{layer.name} holds filled contours, from “{lower}” to “{upper}”, so each edge gets "
@@ -107,7 +107,7 @@ def _read(given: HeightLayer, crs: str, runner: Runner) -> tuple[Shapes, NDArray
         return shapes, shapes.xyz[:, 2], lower
     field = field or _chosen_field(given, likely, shapes, runner)
     z = shapes.heights(field, runner)
-    if filled and field:
+    if level:
         refuse_bands(shapes, z)
     return shapes, z, field
 
@@ -174,7 +174,7 @@ class KnownHeights:
 
         x, y, z = self.xyz
         z[~np.isfinite(x + y)] = np.nan
-        scale = longitudes.metres_per_unit(self.crs), longitudes.full_turn(self.crs)
+        scale = longitudes.metres_per_unit(self.crs), longitudes.width_of_world(self.crs)
         z[:] = without_strays(self.xyz, runner.warn, name, *scale, wanted or (), BY_EXTENT)
         runner.tick(1)
         metres = (self.unit or vertical.METRE).metres

@@ -104,7 +104,13 @@ def _from_table(layer: FeatureSource, given: Fields, runner: Runner) -> Measured
         return f"{table.row_word} {numbers[row]}"
 
     runner = runner.stage(_READ, 1)
-    fields = choose_fields(list(columns), given, False, False, runner.info)
+    # A column that is empty or the same all down can be no distance, and must not be in the way.
+    along = candidates("distance", columns)
+    idle = [n for n in along if len(set(columns[n])) == 1 < len(along) and n not in given]
+    idle += [n for n in table.names[2:] if not (table.headed or any(columns[n]))]
+    fields = choose_fields(
+        [name for name in columns if name not in idle], given, False, False, runner.info
+    )
     heights = along_profile(_numbers(columns, fields.height, "height", runner), runner.warn)
     distances = places = None
     if fields.distance:

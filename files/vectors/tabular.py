@@ -15,9 +15,10 @@ from ...core.tiles.runner import Runner
 from ..gdal_calls import configured
 from ..protocols import SHEETS, Column, FeatureSource
 from ..rasters import ground
-from ..rasters.longitudes import fits_crs, full_turn
+from ..rasters.longitudes import fits_crs, full_turn, metres_per_unit
 from ..tables.axes import choose_axes
 from ..tables.delimited import TextTable
+from ..tables.fields import stated_unit
 from ..tables.heading import heading_of
 from ..tables.numerals import read_numbers
 from ..tables.table import SAMPLE, Batch, Table, without_totals
@@ -128,6 +129,12 @@ class PointTable:
             runner.warn(
                 f"By their names, “{x}” and “{y}” are taken to be in WGS 84. If they are not, set "
                 f"{arg.CRS}."
+            )
+        word, metres = stated_unit(x) or ("", 0.0)
+        if word and self.crs and abs(metres / metres_per_unit(self.crs) - 1) > 1e-4:
+            runner.warn(
+                f"By its name, “{x}” is in {word}, but the coordinates are taken to be in the unit "
+                f"of {ground.crs_name(self.crs)}. Convert them, or choose another {arg.CRS}."
             )
         east, north = (np.nan_to_num(table.sampled(name)) for name in (x, y))
         middle = float(np.median(east)), float(np.median(north))

@@ -68,6 +68,12 @@ def test_a_filtered_table_stays_filtered(run, tmp_path):
     gridded(run, layer)
 
 
+def test_a_layer_is_read_as_the_user_set_it_up(run, tmp_path):
+    (tmp_path / "a.csv").write_text("x,y,z\n352005,4869995,180\n" + TEXT)
+    uri = f"{(tmp_path / 'a.csv').as_uri()}?type=csv&skipLines=2&geomType=none"
+    gridded(run, QgsVectorLayer(uri, "a", "delimitedtext"))
+
+
 def test_a_vertical_crs_that_qgis_hides_is_kept(run, tmp_path):
     rows = [(f"PointZ({x} {y} {z})",) for x, y, z in CELLS]
     path = write_vector(tmp_path / "a.gpkg", "PointZ?crs=EPSG:26915%2B6360", rows)

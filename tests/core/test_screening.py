@@ -64,6 +64,14 @@ def test_several_markers_in_mountains_and_in_several_windows():
     assert_array_equal(screened(z)[0], (z < 0) | (z > 9000))
 
 
+def test_a_level_lake_far_under_a_coarse_grid_is_kept():
+    assert not screened(np.where(X < -9, -415, GROUND), 1000)[0].any()
+
+
+def test_a_filler_within_the_range_of_the_heights_is_named():
+    assert "Cells of -8888" in screened(np.where(X > 30, -8888, GROUND + 90 * X - 7000), 200)[1]
+
+
 def test_a_marker_hidden_among_real_depths_is_known_by_its_walls():
     z = np.rint(GROUND + 50 * X).astype("i2")
     assert z.min() < -999
@@ -85,6 +93,7 @@ HONEST = {
     "a spike": np.where((X == 0.5) & (Y == 0.5), 1234, GROUND),
     "all of UInt16": np.rint((GROUND - GROUND.min()) / np.ptp(GROUND) * 65535).astype("u2"),
     "all of Int16": np.rint((GROUND - GROUND.min()) / np.ptp(GROUND) * 65534 - 32767).astype("i2"),
+    "a floor near -99": np.where(HOLE, -99.5, GROUND / -12),
     "radii": GROUND + 1_737_000,
 }
 
@@ -95,7 +104,7 @@ def test_honest_ground_is_left_alone(name):
     assert (void.any(), said) == (False, "")
 
 
-@pytest.mark.parametrize("marker", [-32768, -9999, -999, 65535])
+@pytest.mark.parametrize("marker", [-32768, -9999, -999, -99, 0, 65535])
 @pytest.mark.parametrize(("order", "zoom"), [(1, 0.87), (3, 1.13), (1, 4)])
 @pytest.mark.parametrize("where", [HOLE, X + Y > 10], ids=["hole", "collar"])
 def test_a_smeared_marker_is_named(marker, order, zoom, where):
@@ -138,6 +147,13 @@ def test_negative_heights_stored_as_unsigned(dtype, lowest):
     assert not void.any()
 
 
+def test_negative_centimetres_stored_as_unsigned_beside_a_marker():
+    z = np.where(HOLE, -32768, np.rint(200 * (GROUND - 430))).astype("i2").view("u2")
+    void, said = screened(z)
+    assert "stored as unsigned" in said
+    assert not void.any()
+
+
 RANDOM = np.random.default_rng(0)
 EAST, NORTH = RANDOM.uniform(0, 400, (2, 45)) + np.array([[352_000], [4_870_000]])
 
@@ -168,7 +184,7 @@ def test_a_bad_point_is_left_out(bad):
     [
         np.append(RANDOM.uniform(-10_100, -9900, 44), -9999),
         np.append(RANDOM.uniform(-1000, -900, 44), -999),
-        np.repeat([0, -10, -20, -50, -100, -200, -1000.0], 9),
+        np.repeat([0, -10, -20, -50, -100, -200, -2000.0], 9),
         np.repeat([-200, -1000, -2000, -5000, -10_000.0], 9),
         np.append(RANDOM.uniform(30, 35, 40), [0, 0, 0]),
         np.append(RANDOM.uniform(10, 11, 40), [310, 310]),
@@ -245,6 +261,12 @@ def test_terraces_get_a_scale_that_hides_them(step, east, north):
     assert_allclose(made["slope"][40:-40, 40:-40], true, rtol=0.15)
 
 
+def test_terraces_are_found_around_a_filled_void():
+    z = np.rint(hills((200, 200), relief=3, slope=-6))
+    z[50:70, 50:70] = np.nan
+    assert "terraces" in heard(core.curvature, core.fill_voids(z, 10), 10, "slope")[1]
+
+
 def test_very_wide_terraces_are_found():
     z = np.rint(coordinates((300, 1500), 1, 1)[0] / 300)
     assert scale_named(heard(core.curvature, z + 9, 1, "slope")[1]) == pytest.approx(750, rel=0.02)
@@ -288,8 +310,11 @@ def test_nearest_neighbour_stripes_get_a_scale_that_hides_them(zoom, degrees):
         lambda x, y: 50 * np.sin(x / 4) * np.sin(y / 5),
         lambda x, y: x / 2 + np.sin(1.1 * x + 0.3 * y) / 2 + hills(x.shape, slope=-6) / 9,
         lambda x, y: 3 * (y % 7 < 1) + hills(x.shape, slope=-5),
+        lambda x, y: np.where((abs(x) < 35) & (abs(y) < 25), 1060, hills(x.shape, 0, 9, -4.5)),
+        lambda x, y: np.where(x < -30, 0, hills(x.shape, relief=5, slope=-5) - 980),
+        lambda x, y: hills(x.shape, relief=30, slope=-4.5) + 9 * (x + y / 3 > 0),
     ],
-    ids=["dunes", "furrows", "scan lines"],
+    ids=["dunes", "furrows", "scan lines", "roof", "bluff", "scarp"],
 )
 def test_other_patterns_are_not_blamed_on_resampling(pattern):
     assert not heard(core.curvature, pattern(*coordinates((260, 300), 1, 1)), 20, "slope")[1]

@@ -177,6 +177,8 @@ class Run:
             limit=limit,
         )
         self._cleanup.callback(dem.band.close)
+        if name == "INPUT" and dem.band.downward:
+            self.metadata["positive"] = "down"
         return dem
 
     def _readable(

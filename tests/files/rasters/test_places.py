@@ -187,3 +187,22 @@ def test_of_several_rasters_the_only_heights_are_read_or_all_are_listed(run, tmp
     assert_array_equal(read_raster(made["OUTPUT"]), z)
     with pytest.raises(InputError, match=r"several rasters: (bed, surface|surface, bed)"):
         run("fillvoids", INPUT=saved(bed=z, surface=z + 9), OUTPUT=".tif")
+
+
+def test_points_on_both_sides_of_web_mercator_give_a_grid_of_the_site(run):
+    edge = np.pi * 6_378_137
+    rows = [
+        (f"PointZ({x - np.sign(x) * edge} {y} {x / 9})",)
+        for x in (-90, -30, 30, 90)
+        for y in (0, 90)
+    ]
+    made = run(
+        "interpolate", INPUT=vector_layer("PointZ?crs=EPSG:3857", rows), OUTPUT=".tif", CELL_SIZE=90
+    )
+    assert_allclose(read_raster(made["OUTPUT"]), [[-10, 0, 10]] * 2, atol=0.01)
+
+
+def test_a_dem_with_a_misleading_name_is_not_passed_over(run, tmp_path):
+    variables = dict.fromkeys(("source_elevation", "geoid"), hills((40, 50)))
+    with pytest.raises(InputError, match="several rasters"):
+        run("fillvoids", INPUT=netcdf(tmp_path / "a.nc", variables, EAST, NORTH), OUTPUT=".tif")

@@ -78,6 +78,11 @@ SAVED = {
     "thousands points.xyz": "".join(f"{x:,};{y:,};{z}\n" for x, y, z in CELLS).translate(
         {44: 46, 46: 44}
     ),
+    "from pandas.csv": ",y,x,band,band_data\n"
+    + "".join(f"{n},{y},{x},1,{z}\n" for n, (x, y, z) in enumerate(CELLS)),
+    "from ArcGIS.csv": "OID_,grid_code,POINT_X,POINT_Y\n"
+    + "".join(f"{n},{z},{x},{y}\n" for n, (x, y, z) in enumerate(CELLS)),
+    "more lines.asc": ASC.replace("cellsize 2", "byteorder LSBFIRST\ncellsize 2 2\nzunits m"),
     "remarks.xyz": XYZ.replace(" ", ",").replace("\n", ",checked twice\n"),
     "numbered.xyz": "".join(f"{n} {line}" for n, line in enumerate(LINES)),
     "wrapped.asc": HEAD + BODY.replace(" ", "\n"),
@@ -184,3 +189,19 @@ def test_a_grid_that_cannot_be_read_says_why(stored, name, text, message):
     with pytest.raises(InputError, match=message) as caught:
         stored(name, text)
     assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("void", ["NaN", ""])
+def test_a_grid_that_starts_with_many_voids_and_crosses_180(stored, void):
+    z = np.where(np.arange(30)[:, None] < 25, np.nan, hills((30, 20)).round())
+    rows = [
+        f"{(359 + c / 10) % 360 - 180:.1f},{-r / 10},{z[r, c]}\n" for r, c in np.ndindex(z.shape)
+    ]
+    made = stored("a.xyz", "".join(rows).replace("nan", void))
+    assert_array_equal(read_raster(made), z)
+    assert gdal.Open(made).GetGeoTransform()[0] == pytest.approx(178.95)
+
+
+def test_a_column_may_name_its_unit(stored):
+    made = gdal.Open(stored("a.xyz", XYZ.replace("z", "Elev_ft_NAVD88")))
+    assert made.GetRasterBand(1).GetUnitType() == "ft"

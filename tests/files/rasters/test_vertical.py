@@ -149,11 +149,25 @@ def test_spots_are_brought_to_the_unit_and_the_sense_of_the_contours(run):
         (Z, Z / 0.3048, "feet against metres", {"REFERENCE_Z_UNIT": "feet"}),
         (Z, -Z, "depths against heights", None),
         (Z - 31, Z, "geoid", None),
+        (Z / -0.3048, Z, "3.28 times the reference's; and like depths", None),
+        ((Z - 30) / 0.3048, Z, "feet against metres", None),
+        (Z / 99 + 70, Z / 99 + 23, "geoid", None),
         (Z + 0.4, Z, "", None),
         (Z + 400, Z, "", None),
         (Z + 8 + hills(Z.shape, 1, 9) - 1000, Z, "", None),
     ],
-    ids=["feet", "metres", "depths", "geoid", "bias", "too far", "errors"],
+    ids=[
+        "feet",
+        "metres",
+        "depths",
+        "geoid",
+        "both",
+        "feet and geoid",
+        "plain",
+        "bias",
+        "too far",
+        "errors",
+    ],
 )
 def test_nothing_is_guessed_from_the_fit(run, tmp_path, dem, reference, said, mend):
     paths = {
@@ -185,3 +199,12 @@ def test_declared_datums_are_converted_by_the_geoid(run, tmp_path):
     for dem, reference in ((above_sea, ellipsoidal), (ellipsoidal, above_sea)):
         assert run("compare", INPUT=dem, REFERENCE=reference)["MAX_ERROR"] < 0.01
         assert not run.warnings
+
+
+def test_depths_by_the_cf_conventions_stay_depths(run, tmp_path):
+    dem = write_raster(tmp_path / "d.tif", -Z)
+    dataset = gdal.Open(dem, gdal.GA_Update)
+    dataset.GetRasterBand(1).SetMetadataItem("positive", "down")
+    del dataset
+    copy = run("fillvoids", INPUT=dem, OUTPUT=".tif")["OUTPUT"]
+    assert run("compare", INPUT=write_raster(tmp_path / "z.tif", Z), REFERENCE=copy)["RMSE"] == 0

@@ -93,6 +93,7 @@ SAVED = {
     "numbered names": CLEAN.replace("A,", "# 1,").replace("B,", "# 2,").replace("C,", "# 3,"),
     "no header": "\n".join(f"{d} {z}" for _, d, z in ROWS),
     "markers": CLEAN + "A,400,-999\nB,400,32767\nC,400,0\n",
+    "idle offsets": CLEAN.replace("\n", ",0\n").replace("distance,z,0", "station,z,offset"),
     "totals": CLEAN + "Total,53550,36000\n",
     "odd name field": CLEAN.replace("profile", "site"),
     "coordinates": "\n".join(

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from osgeo import gdal
+from osgeo import gdal, ogr
 from support.contours import rings
-from support.files import read_raster, records, vector_layer, write_vector
+from support.files import read_raster, records, vector_layer, write_raster, write_vector
 
 from orometry.core import InputError
 from orometry.files.vectors import shapes
@@ -68,6 +68,30 @@ SAVED = {
         table("a,b,c,d\n", "{z},{x},{y},{n}"),
         {"X_FIELD": "B", "Y_FIELD": "c", "FIELD": "a"},
     ),
+    "from R.txt": (
+        '"x" "y" "z" "code"\n'
+        + "".join(f'"{n}" {x} {y} {z} "GS"\n' for n, (x, y, z) in enumerate(ROWS, 1)),
+        {},
+    ),
+    "two words.txt": (
+        table("Point No  Easting  Northing  Ground Level  Accuracy\n", "{n} {x} {y} {z} 1"),
+        {},
+    ),
+    "marked.txt": (table("% x y z\n", "{x} {y} {z}"), {}),
+    "tabs.txt": (table("x\t\ty\t\tz\n", "{x}\t{y}\t{z}"), {}),
+    "pole.csv": (
+        table("Easting (US ft),Northing (US ft),RL (mAHD),Target Height\n", "{x},{y},{z},2"),
+        {},
+    ),
+    "padded.csv": (table("X,Y,Z,Elevation\n", "{x},{y},0,{z}"), {}),
+    "mixed marks.csv": (
+        table("x;y;z\n", "{x};{y};")
+        .replace(".", ",")
+        .replace(";\n", ";{:.3f}\n")
+        .format(*(z for *_, z in ROWS)),
+        {},
+    ),
+    "swapped rows.csv": (CLEAN + "".join(f"{y},{x},{z}\n" for x, y, z in ROWS[:4]), {}),
     "bad rows.csv": (CLEAN + "n/a,4870000,1\n352000,4870000,\n0,0,0\n352001,4870001,-9999\n", {}),
 }
 
@@ -159,9 +183,11 @@ def test_swapped_columns_are_noticed(grid, run):
         (CLEAN, {"X_FIELD": "east"}, "no field “east”"),
         (CLEAN, {"CRS": "nowhere"}, "CRS is no CRS"),
         ("x,y,z\n", {}, "no rows"),
+        (table("fid,x,y\n", "{n},{x},{y}"), {}, "Set FIELD"),
+        (PNEZD, {"name": "a.xyz"}, "either order"),
         (layer("zinc"), {}, "no Z values.*Set FIELD.*“zinc”"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_is_ambiguous_is_refused(grid, content, parameters, message):
     with pytest.raises(InputError, match=message):
@@ -220,3 +246,28 @@ def test_filled_contours_give_what_their_lines_give(grid, field, framed):
     assert_allclose(grid(filled, FIELD=field), grid(lines), atol=0.3)
     with pytest.raises(InputError, match="Use contour lines"):
         grid(vector_layer("Polygon?field=z:double", [band[:2] for band in bands]))
+
+
+@pytest.mark.parametrize("more", [[], ["-3d"]], ids=["flat", "with Z"])
+def test_the_bands_of_gdal_contour(run, tmp_path, more):
+    z = 103 + np.add.outer(0.4 * np.arange(40), np.arange(50.0))
+    dem, bands = write_raster(tmp_path / "dem.tif", z), str(tmp_path / "bands.gpkg")
+    output = ogr.GetDriverByName("GPKG").CreateDataSource(bands)
+    polygons = output.CreateLayer(
+        "bands", None, ogr.wkbMultiPolygon25D if more else ogr.wkbMultiPolygon
+    )
+    for name in ("ID", "lo", "hi"):
+        polygons.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
+    options = [
+        "LEVEL_INTERVAL=10",
+        "ID_FIELD=0",
+        "ELEV_FIELD_MIN=1",
+        "ELEV_FIELD_MAX=2",
+        "POLYGONIZE=YES",
+    ]
+    source = gdal.Open(dem)
+    gdal.ContourGenerateEx(source.GetRasterBand(1), polygons, options)
+    del polygons, output
+    extent = 500_000, 500_500, 4_999_600, 5_000_000
+    made = run("interpolate", INPUT=bands, OUTPUT=".tif", CELL_SIZE=10, EXTENT=extent)
+    assert_allclose(read_raster(made["OUTPUT"])[5:-5, 10:-10], z[5:-5, 10:-10], atol=0.3)
