@@ -60,7 +60,9 @@ def mismatch(dem: Source, reference: Source, pairs: NDArray) -> str:
         # The relief shows a ratio whatever the offset. Level ground shows it only by its height.
         shaped = _spread(left) < min(spread, _spread(z)) / 2
         if shaped or (np.median(np.abs(left)) < size / 3 and _spread(left) <= 2 * spread):
-            return _by_ratio(ratio, dem) + (f" Or else: {geoid}" if geoid and not shaped else "")
+            if not geoid or shaped:
+                return _by_ratio(ratio, dem)
+            return geoid if spread < _spread(left) else f"{_by_ratio(ratio, dem)} Or else: {geoid}"
     return geoid
 
 

@@ -116,7 +116,8 @@ class Screen:
                 bottom = stored[(stored < edge - beyond / 2) & (True if void is None else ~void)]
                 values, counts = np.unique(bottom.round(3), return_counts=True)
                 level = float(values[counts.argmax()])
-                filler = counts.max() > 9 and (not level or looks_typed(level, self.rule.dtype))
+                filler = counts.max() > 9 and looks_typed(level, self.rule.dtype)
+                filler |= np.count_nonzero(np.abs(bottom) < beyond / 50) > 9
                 wall = max(bluff, self.rule.cell / metres) if filler else np.inf
             if len(np.unique(z[far])) > 3 and greatest_step(z, far) > wall:
                 extreme = sign * np.nanmax(sign * z)

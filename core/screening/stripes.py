@@ -18,6 +18,8 @@ from .terraces import level_runs
 _SHARP = 40
 #: One straight wall makes a ridge in the spectrum, so a peak must also stand over its own ray.
 _OFF_RIDGE = 12
+#: A window is cut into so many parts each way.
+_PARTS = 5
 #: In cells: the least offset at a peak. Nearest neighbour makes a third of a cell of the original,
 #: and bilinear or cubic resampling a few hundredths.
 _OFFSET = 0.07
@@ -49,6 +51,18 @@ def _along_ray(power: NDArray, shape: list[int], down: NDArray, across: NDArray)
     mirrored = across % shape[1] > shape[1] // 2
     sign = 1 - 2 * mirrored
     return np.median(power[sign * down % shape[0], sign * across % shape[1]], axis=0)
+
+
+def _throughout(signal: NDArray, weights: NDArray, down: float, across: float) -> bool:
+    """Tell whether most parts of a window have their share of a wave, as a few walls do not."""
+    row, col = np.indices(signal.shape)
+    wave = signal * np.exp(-2j * np.pi * (down * row + across * col))
+    part = (row * _PARTS // len(signal) * _PARTS + col * _PARTS // signal.shape[1]).ravel()
+    found = np.bincount(part, (wave * wave.sum().conj()).real.ravel())
+    due = np.bincount(part, weights.ravel())
+    due *= found.sum() / due.sum()
+    counted = due > due.max() / 20
+    return bool(np.mean(found[counted] > due[counted] / 3) > 0.7)
 
 
 def stripe_period(z: NDArray, step: float) -> float | None:
@@ -87,9 +101,9 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     spectra = np.abs(fft.rfft2(factors * (detail * weights), shape)) ** 2
     explained = (
         spectra
-        / np.maximum(norms, np.float32([1e-6 * size, 1e-6 * size, 0]) + np.float32(1e-30))[
-            :, None, None
-        ]
+        / np.maximum(
+            norms, np.array([1e-6 * size, 1e-6 * size, 0], np.float32) + np.float32(1e-30)
+        )[:, None, None]
     )
     turned, added = explained[0] + explained[1], explained[2]
     down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
@@ -102,5 +116,9 @@ def stripe_period(z: NDArray, step: float) -> float | None:
         return 0.0
     peaks[peaks] = turned[peaks] > _OFF_RIDGE * _along_ray(turned, shape, *np.nonzero(peaks))
     if not peaks.any():
+        return 0.0
+    row, col = np.unravel_index((turned * peaks).argmax(), turned.shape)
+    factor = factors[explained[:2, row, col].argmax()]
+    if not _throughout(factor * detail * weights, factor**2, down[row, 0], across[col]):
         return 0.0
     return float(1 / frequency[peaks].min())

@@ -34,8 +34,8 @@ def starts_one(text: str) -> bool:
 
 def _header(path: str, text: str) -> tuple[dict[str, float], int]:
     """Return the entries, and where they end."""
-    entries, start = {}, _START.search(text)
-    end = start.start() if start else 0
+    entries: dict[str, float] = {}
+    end = start.start() if (start := _START.search(text)) else 0
     while True:
         if not (entry := _ENTRY.match(text, end)):
             if not (other := _OTHER_LINE.match(text, end)):

@@ -32,7 +32,7 @@ BY_FIELDS = f"Set {arg.X_FIELD} and {arg.Y_FIELD}"
 
 def _numeric(table: Table) -> list[str]:
     """List the columns that are mostly numbers. The first rows' heights may all be voids."""
-    found = []
+    found: list[str] = []
     for at, name in enumerate(table.names):
         given = sum(str(row[at] or "").lower() not in VOID_WORDS for row in table.sample)
         if 2 * np.isfinite(table.sampled(name)).sum() > given or (not given and len(found) == 2):

@@ -311,10 +311,13 @@ def test_nearest_neighbour_stripes_get_a_scale_that_hides_them(zoom, degrees):
         lambda x, y: x / 2 + np.sin(1.1 * x + 0.3 * y) / 2 + hills(x.shape, slope=-6) / 9,
         lambda x, y: 3 * (y % 7 < 1) + hills(x.shape, slope=-5),
         lambda x, y: np.where((abs(x) < 35) & (abs(y) < 25), 1060, hills(x.shape, 0, 9, -4.5)),
+        lambda x, y: np.where(
+            (abs(x + 20) < 35) & (abs(y + 9) < 25), 1090, hills(x.shape, 0, 20, -5)
+        ),
         lambda x, y: np.where(x < -30, 0, hills(x.shape, relief=5, slope=-5) - 980),
         lambda x, y: hills(x.shape, relief=30, slope=-4.5) + 9 * (x + y / 3 > 0),
     ],
-    ids=["dunes", "furrows", "scan lines", "roof", "bluff", "scarp"],
+    ids=["dunes", "furrows", "scan lines", "roof", "lidar roof", "bluff", "scarp"],
 )
 def test_other_patterns_are_not_blamed_on_resampling(pattern):
     assert not heard(core.curvature, pattern(*coordinates((260, 300), 1, 1)), 20, "slope")[1]
