@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import time
-from contextlib import ExitStack
-from typing import Any
-from unittest.mock import patch
+import timeit
+from typing import Any, Callable
 
 import numpy as np
 
 
-def curvature(dem: str, folder: str, checked: bool) -> None:
-    """Unchecked, the DEM is still read once, for its range alone."""
-    from orometry import files
-    from orometry.core.morphometry import mapping
-    from orometry.core.screening import inventory
+def _best(step: Callable[[], object]) -> float:
+    return min(timeit.repeat(step, number=1, repeat=7))
 
-    nothing = {
-        (mapping, "warn_of_artefacts"): lambda *_, **__: None,
-        (inventory, "split_ends"): lambda values, _: ({}, values, [values.min(), values.max()]),
-        (inventory, "calm_sample"): lambda *_: np.zeros(0),
-        (inventory, "_look_at_zeros"): lambda *_: None,
-        (inventory, "_look_at_commonest"): lambda *_: None,
-    }
-    with ExitStack() as patches:
-        for (owner, name), stand_in in {} if checked else nothing.items():
-            patches.enter_context(patch.object(owner, name, stand_in))
-        files.curvature(dem, horizontal=f"{folder}/kh.tif", vertical=f"{folder}/kv.tif")
+
+def checks(path: str, folder: str) -> dict[str, float]:
+    """Time a run, and by themselves its checks, less the reading that the range needs anyway."""
+    from orometry import files
+    from orometry.core.screening.artefacts import warn_of_artefacts
+    from orometry.core.screening.screen import SURVEY_WINDOW
+    from orometry.core.tiles.runner import Runner
+    from orometry.files.rasters.dem import Dem
+
+    whole = _best(
+        lambda: files.curvature(path, horizontal=f"{folder}/a.tif", vertical=f"{folder}/b.tif")
+    )
+    dem = Dem(path)
+    windows = dem.whole.split(*SURVEY_WINDOW)
+    reading = _best(lambda: list(Runner().map(lambda w: np.ptp(dem.band.read(w)[0]), windows)))
+    both = _best(lambda: warn_of_artefacts(Dem(path), 6 * dem.spacing.cell, Runner()))
+    return {"checks": both - reading, "rest": whole - both + reading}
 
 
 def points(path: str) -> dict[str, float]:
@@ -48,17 +50,9 @@ def _save(path: str, columns: list[Any]) -> str:
 
 
 def run(bench: Any) -> None:
-    dem, folder = bench.dem(4000), bench.path("")
-    # They differ by less than runs do, so the two take turns.
-    turns = [
-        [
-            bench.function("bench_inputs:curvature", dem=dem, folder=folder, checked=c)
-            for c in (1, 0)
-        ]
-        for _ in range(3)
-    ]
-    on, off = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*turns))
-    bench.row("kh and kv, 4000², by `orometry.files`", on, "with no checks", off, 1.1)
+    made = bench.function("bench_inputs:checks", 1, path=bench.dem(4000), folder=bench.path(""))
+    spent, rest = made.results["checks"], made.results["rest"]
+    bench.row("The checks of a DEM of 4000²", spent, "the rest of kh and kv", rest, 0.1, "s")
 
     chance, costs = np.random.default_rng(0), []
     for count in (1_000_000, 4_000_000):

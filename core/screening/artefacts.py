@@ -35,7 +35,8 @@ class _Seen(NamedTuple):
     period: float | None = None
 
 
-def _look(source: Source, stripes: bool, window: Window) -> _Seen:
+def _look(source: Source, chosen: list[Window] | None, window: Window) -> _Seen:
+    """Stripes are looked for in the `chosen` windows, or with None in all."""
     z = source.read(window)
     if not np.fmax.reduce(z, None) > np.fmin.reduce(z, None):
         return _Seen()
@@ -46,24 +47,32 @@ def _look(source: Source, stripes: bool, window: Window) -> _Seen:
         # It has as much say as if it had been followed, when about half of the cells slope.
         widths = np.zeros(np.count_nonzero(~np.isnan(z)) * LINES**2 // max(z.size, LINES**2) // 2)
     middle = Window(*(max(side - _STRIPED_SIDE, 0) // 2 for side in z.shape), *[_STRIPED_SIDE] * 2)
-    period = stripe_period(z[middle.slices], step or source.step) if stripes else None
+    period = (
+        stripe_period(z[middle.slices], step or source.step)
+        if chosen is None or window in chosen
+        else None
+    )
     return _Seen(widths, step, period)
 
 
-def _sample(source: Source, side: int, stripes: bool, runner: Runner) -> list[_Seen]:
+def _sample(source: Source, side: int, stripes: int, runner: Runner) -> list[_Seen]:
+    """Look for stripes in every so many windows, or with 0 in none."""
+
     def enough(found: list[_Seen]) -> bool:
         return 2 * sum(each.widths is not None for each in found) >= _WINDOWS or len(found) > 200
 
-    region, job = source.occupied, partial(_look, source, stripes)
+    region = source.occupied
     # A file in strips is read a whole row at a time, so two bands of rows are tried first.
     tops = {region.row + max(region.rows - side, 0) * share // 10 for share in (2, 8)}
     bands = [Window(top, region.col, side, region.cols).overlap(region) for top in sorted(tops)]
     spread = [window for band in bands for window in band.split(side)]
     spread = spread[len(spread) // _WINDOWS // 2 :: max(len(spread) // _WINDOWS, 1)][:_WINDOWS]
-    found = list(runner.map(job, spread))
+    chosen = spread[:: stripes if len(spread) > 2 else 1] if stripes else []
+    found = list(runner.map(partial(_look, source, chosen), spread))
     if not enough(found) and len(spread) < math.ceil(region.cells / side**2):
         step = max(int(math.sqrt(region.cells / 10_000)) // side, 1) * side
         others = [w._replace(rows=side, cols=side) for w in region.split(step)]
+        job = partial(_look, source, None if stripes else [])
         found = gather(job, others, enough, runner, _WINDOWS)
     return [each for each in found if each.widths is not None]
 
@@ -87,7 +96,11 @@ def warn_of_artefacts(
     `how` says where SCALE is to be set, if the method in use has none. Such a method may still
     even out terraces as a scale of `evened` metres would.
     """
-    seen = _sample(source, _SIDES[0], stripes, runner)
+    # That search is the dearer, so half of the windows come first, and the rest only in doubt.
+    seen = _sample(source, _SIDES[0], 2 * stripes, runner)
+    verdicts = {bool(each.period) for each in seen if each.period is not None}
+    if stripes and len(verdicts) != 1:
+        seen = _sample(source, _SIDES[0], 1, runner)
     periods = [each.period for each in seen if each.period is not None]
     striped = [period for period in periods if period]
     if striped and len(striped) >= _STRIPED * len(periods):
@@ -104,7 +117,7 @@ def warn_of_artefacts(
     widths, scale = np.concatenate([each.widths for each in seen]), max(scale, evened)
     wide = not widths.size or np.quantile(widths, 0.9) > _SIDES[0] / 4 * source.spacing.cell
     if wide and max(source.shape) > _SIDES[0]:
-        seen = _sample(source, _SIDES[1], False, runner) or seen
+        seen = _sample(source, _SIDES[1], 0, runner) or seen
         widths = np.concatenate([each.widths for each in seen])
     if len(widths) > 20 and np.mean(_SHOWS * widths > scale) > _TERRACED:
         step = f"{max(each.step for each in seen):.3g} {source.unit.name}".rstrip()
