@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,19 @@ class Rim(NamedTuple):
     walls: NDArray
 
 
+def _edges(marked: NDArray, cols: int) -> Iterator[NDArray]:
+    """Yield the flat indices of the cells that differ from the next in the row, and the column."""
+    # Whole-numbered ground has scattered cells of every value, which are quicker to list.
+    few = np.flatnonzero(marked) if np.count_nonzero(marked) < marked.size / 100 else None
+    for stride in (1, cols):
+        if few is None:
+            first = np.flatnonzero(marked[stride:] != marked[: marked.size - stride])
+        else:
+            first = np.append(few[few < marked.size - stride], few[few >= stride] - stride)
+            first = first[marked[first] != marked[first + stride]]
+        yield first[(first + 1) % cols > 0] if stride == 1 < cols else first
+
+
 def rim_of(z: NDArray, patch: NDArray, void: NDArray | None, least: float) -> Rim:
     """Measure the steps out of a `patch` of one value, along the rows and the columns.
 
@@ -35,11 +49,7 @@ def rim_of(z: NDArray, patch: NDArray, void: NDArray | None, least: float) -> Ri
     """
     flat, marked, cols = z.ravel(), patch.ravel(), z.shape[1]
     level, cells, walls = float(flat[marked.argmax()]), [], []
-    for stride in (1, cols):
-        edges = marked[stride:] != marked[: max(z.size - stride, 0)]
-        if stride == 1 < cols:
-            edges[cols - 1 :: cols] = False
-        first = np.flatnonzero(edges)
+    for stride, first in zip((1, cols), _edges(marked, cols)):
         beside = first + stride * marked[first]
         own = 2 * first + stride - beside
         if void is not None:

@@ -71,7 +71,7 @@ def split_ends(values: NDArray, least: float) -> tuple[dict[float, int], NDArray
             bound = end - least if side else end + least
             bound = int(bound) if values.dtype.kind in "iu" else bound
             near = values >= bound if side else values <= bound
-            others = _others_near(values[near & (values != values[at])], end, np.inf)
+            others = _others_near((close := values[near])[close != values[at]], end, np.inf)
             if len(others) >= _CLUSTER:
                 break
             for value in (end, *others.tolist()):
