@@ -78,11 +78,13 @@ class Band:
     _readers: dict[int, _Reader]
 
     def __init__(self, path: str, number: int = 1, open_options: Sequence[str] = ()) -> None:
-        dataset = open_raster(path, open_options)
+        # Of a GeoTIFF 1.0, GDAL would report only the horizontal part of the CRS.
+        with configured("GTIFF_REPORT_COMPD_CS", "YES"):
+            dataset = open_raster(path, open_options)
+            self.grid, self.placed = _grid(dataset)
         self.path, self.number, self.open_options = path, number, tuple(open_options)
         driver = dataset.GetDriver().ShortName
         self.driver: str = driver
-        self.grid, self.placed = _grid(dataset)
         band = _heights_band(dataset, number)
         self.dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
         if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
@@ -200,8 +202,7 @@ def _grid(dataset: Any) -> tuple[Grid, bool]:
         raise InputError("The raster's cells have no size. Georeference it again.")
     shape = dataset.RasterYSize, dataset.RasterXSize
     crs = ""
-    # Of a GeoTIFF 1.0, GDAL would report only the horizontal part.
-    with configured("GTIFF_REPORT_COMPD_CS", "YES"), collected():
+    with collected():
         crs = text_of(dataset.GetSpatialRef(), dataset.GetProjection())
     point = decoded(dataset.GetMetadataItem("AREA_OR_POINT")).lower() == "point"
     return Grid(shape, (x, a, b, y, d, e), crs, point), transform is not None

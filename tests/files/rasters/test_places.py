@@ -137,15 +137,19 @@ def test_points_on_both_sides_of_a_seam_give_a_grid_of_the_site(run, algorithm, 
     assert_allclose(read_raster(made), np.tile(np.arange(-90, 100, 20), (10, 1)), atol=0.5)
 
 
-def netcdf(path, variables, x, y, order="yx"):
+def netcdf(path, variables, x, y, order="yx", unit=""):
     dataset = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path))
     group, single, axes = dataset.GetRootGroup(), gdal.ExtendedDataType.Create(gdal.GDT_Float32), {}
     for name, values in (("y", y), ("x", x)):
         axes[name] = group.CreateDimension(name, f"HORIZONTAL_{name.upper()}", None, len(values))
-        group.CreateMDArray(name, [axes[name]], single).Write(np.float32(values))
+        axis = group.CreateMDArray(name, [axes[name]], single)
+        axis.Write(np.float32(values))
+        if unit:
+            axis.SetUnit(unit)
     for name, z in variables.items():
         variable = group.CreateMDArray(name, [axes[axis] for axis in order], single)
-        variable.SetSpatialRef(osr.SpatialReference(wkt(UTM)))
+        if not unit:
+            variable.SetSpatialRef(osr.SpatialReference(wkt(UTM)))
         variable.Write(np.ascontiguousarray(z if order == "yx" else z.T, np.float32))
     return path
 
@@ -206,3 +210,10 @@ def test_a_dem_with_a_misleading_name_is_not_passed_over(run, tmp_path):
     variables = dict.fromkeys(("source_elevation", "geoid"), hills((40, 50)))
     with pytest.raises(InputError, match="several rasters"):
         run("fillvoids", INPUT=netcdf(tmp_path / "a.nc", variables, EAST, NORTH), OUTPUT=".tif")
+
+
+def test_axes_in_kilometres_with_no_crs(run, tmp_path):
+    z, km = np.tile(np.arange(50.0), (40, 1)), 500 + np.arange(50) / 100
+    dem = netcdf(tmp_path / "a.nc", {"z": z}, km, km[:40], unit="km")
+    slope = read_raster(run("curvature", INPUT=dem, SLOPE=".tif")["SLOPE"])
+    assert_allclose(slope, 5.71, atol=0.01)

@@ -208,3 +208,8 @@ def test_depths_by_the_cf_conventions_stay_depths(run, tmp_path):
     del dataset
     copy = run("fillvoids", INPUT=dem, OUTPUT=".tif")["OUTPUT"]
     assert run("compare", INPUT=write_raster(tmp_path / "z.tif", Z), REFERENCE=copy)["RMSE"] == 0
+
+
+def test_the_vertical_crs_of_an_old_geotiff_is_seen(run, tmp_path):
+    old = write_raster(tmp_path / "d.tif", -Z, crs=DEPTHS, options=["GEOTIFF_VERSION=1.0"])
+    assert run("compare", INPUT=write_raster(tmp_path / "z.tif", Z), REFERENCE=old)["RMSE"] == 0
