@@ -55,14 +55,14 @@ def mismatch(dem: Source, reference: Source, pairs: NDArray) -> str:
             + ", which looks like the height of a geoid. One DEM may be above the ellipsoid, and "
             "the other above sea level. If so, give each its vertical CRS, or convert one first."
         )
-    for ratio in sorted(_RATIOS, key=lambda ratio: _spread(z - ratio * truth)):
-        left = z - ratio * truth
+    relief, scatter = _spread(z), {ratio: _spread(z - ratio * truth) for ratio in _RATIOS}
+    for ratio in sorted(scatter, key=scatter.__getitem__):
         # The relief shows a ratio whatever the offset. Level ground shows it only by its height.
-        shaped = _spread(left) < min(spread, _spread(z)) / 2
-        if shaped or (np.median(np.abs(left)) < size / 3 and _spread(left) <= 2 * spread):
+        shaped, left = scatter[ratio] < min(spread, relief) / 2, z - ratio * truth
+        if shaped or (np.median(np.abs(left)) < size / 3 and scatter[ratio] <= 2 * spread):
             if not geoid or shaped:
                 return _by_ratio(ratio, dem)
-            return geoid if spread < _spread(left) else f"{_by_ratio(ratio, dem)} Or else: {geoid}"
+            return geoid if spread < scatter[ratio] else f"{_by_ratio(ratio, dem)} Or else: {geoid}"
     return geoid
 
 

@@ -40,8 +40,7 @@ def _look(source: Source, chosen: list[Window] | None, window: Window) -> _Seen:
     z = source.read(window)
     if not np.fmax.reduce(z, None) > np.fmin.reduce(z, None):
         return _Seen()
-    step, widths = rounding_of(z), np.zeros(0)
-    if step:
+    if step := rounding_of(z):
         widths = terrace_widths(z, step, *source.spacing.window(window).typical)
     else:
         # It has as much say as if it had been followed, when about half of the cells slope.

@@ -23,6 +23,7 @@ TYPED_GAP = 500
 _FLOOR, _ROOF = 500, 900
 #: In metres: the least gap among the heights of a survey.
 _SURVEYED = 1000
+#: In metres: no real ground lies further from sea level.
 _DEEPEST = 11_000
 #: A lone cell that holds less is a spike, which denoising mends.
 _ABSURD = 1e12

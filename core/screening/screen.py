@@ -13,12 +13,7 @@ from ..tiles.runner import Runner
 from ..tiles.window import Window
 from .cliffs import greatest_step, highest_bluff
 from .inventory import End, Inventory, Reader, take_inventory
-from .markers import (
-    Body,
-    GapRule,
-    looks_typed,
-    wrapped_negatives,
-)
+from .markers import Body, GapRule, looks_typed, wrapped_negatives
 
 SURVEY_WINDOW = (512, 2048)
 _SAMPLES = 8000

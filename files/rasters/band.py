@@ -84,7 +84,6 @@ class Band:
             self.grid, self.placed = _grid(dataset)
         self.path, self.number, self.open_options = path, number, tuple(open_options)
         driver = dataset.GetDriver().ShortName
-        self.driver: str = driver
         band = _heights_band(dataset, number)
         self.dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
         if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":

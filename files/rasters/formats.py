@@ -24,6 +24,7 @@ from .band import Band
 from .conversion import Conversion, conversions, heights_of
 from .grid import Grid
 from .layout import Layout, as_list
+from .longitudes import toward
 
 #: Surfer's grid is not offered, since GDAL 3.12 can write only a square one.
 _DRIVERS = {**RASTER_FORMATS, "grd": "GS7BG"}
@@ -151,7 +152,7 @@ def _misplaced(found: Grid, wanted: Grid) -> str:
 
     def apart(x: NDArray, y: NDArray) -> bool:
         # NetCDF gives back longitudes from −180° to 180°.
-        x = x + turn * np.rint((places[0] - x) / 360)
+        x = x + toward(x, places[0], turn)
         return not np.abs(np.subtract(wanted.index(x, y), (rows, cols))).max() < 1e-3
 
     if apart(x, y):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -160,11 +160,22 @@ def copy_blocks(blocks: Blocks, path: str, runner: Runner, limit: Limit) -> None
     grid = Grid(blocks.shape, (west, (east - west) / cols, 0.0, north, 0.0, (south - north) / rows))
     limit(grid)
     layout = Layout(grid, [("", "")], np.promote_types(blocks.dtype, np.float32))
-    writer, windows = TiffWriter(path, path, layout, {}), Window.whole(grid.shape).split()
+    windows = Window.whole(grid.shape).split()
+    tiles = ((w, blocks.read(grid.crop(w).bounds, w.cols, w.rows)) for w in windows)
+    save_tiles(path, path, layout, tiles, runner)
+
+
+def save_tiles(
+    path: str, name: str, layout: Layout, tiles: Iterable[tuple[Window, NDArray]], runner: Runner
+) -> None:
+    """Write a working copy of the raster called `name`, from tiles that are made one by one."""
+    writer, done = TiffWriter(path, name, layout, {}), 0
     try:
-        for done, window in enumerate(windows):
-            runner.tick(done / len(windows))
-            put(writer, window, blocks.read(grid.crop(window).bounds, window.cols, window.rows))
+        runner.tick(0.0)
+        for window, values in tiles:
+            put(writer, window, values)
+            done += window.cells
+            runner.tick(done / Window.whole(layout.grid.shape).cells)
         writer.finish(runner, {})
     finally:
         writer.abandon()

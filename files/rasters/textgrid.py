@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -17,8 +17,6 @@ from osgeo import gdal
 
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.runner import Runner
-from ...core.tiles.sinks import put
-from ...core.tiles.window import Window
 from ..gdal_calls import collected, file_chunks, file_size
 from ..tables.text import opening_text
 from . import asciigrid, xyzgrid
@@ -26,7 +24,7 @@ from .band import Band
 from .cellspool import CellSpool
 from .grid import Limit
 from .layout import FLOAT_NODATA, Layout, float_for
-from .output import TiffWriter
+from .output import save_tiles
 
 _STAND_IN = b"ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\n0 0\n0 0\n"
 
@@ -101,19 +99,10 @@ def save_text_grid(
         layout = Layout(
             grid, [("", told.unit or unit)], kind, nodata, (), told.scale, told.offset, raw=True
         )
-        _write(TiffWriter(tiff, path, layout, {}), tiles, layout, runner.stage(0.8, 1))
+        stored = ((window, _stored(values, layout)) for window, values in tiles)
+        save_tiles(tiff, path, layout, stored, runner.stage(0.8, 1))
 
 
-def _write(
-    writer: TiffWriter, tiles: Iterator[tuple[Window, NDArray]], layout: Layout, runner: Runner
-) -> None:
-    try:
-        for window, values in tiles:
-            runner.tick(window.row / layout.grid.shape[0])
-            values = np.where(np.isnan(values), layout.nodata or 0, values)
-            if layout.dtype == np.float32:
-                values = values.clip(np.finfo(np.float32).min, np.finfo(np.float32).max)
-            put(writer, window, values)
-        writer.finish(runner, {})
-    finally:
-        writer.abandon()
+def _stored(values: NDArray, layout: Layout) -> NDArray:
+    values, single = np.where(np.isnan(values), layout.nodata or 0, values), np.finfo(np.float32)
+    return values.clip(single.min, single.max) if layout.dtype == np.float32 else values

@@ -64,13 +64,12 @@ def known_heights(
     extent = run.extent(crs := layers[0].layer.crs)
     if extent and run["CELL_SIZE"] is not None:
         # So that a grid over the limit is refused before the data are read.
+        _require_size(extent)
         _covering(extent, extent, run["CELL_SIZE"], crs, limit)
     return layers[0].layer, KnownHeights(layers, extent, runner)
 
 
 def _covering(extent: Bounds | None, data: Bounds, cell: float, crs: str, limit: int) -> Grid:
-    if extent:
-        _require_size(extent)
     west, south, east, north = extent or data
     require_cell(cell, max(east - west, north - south))
     return Grid.covering(extent or _around(data, cell), cell, crs, limit)
