@@ -27,7 +27,8 @@ DECLARATION = Declaration(
         dems.REFERENCE_Z_UNIT,
         dems.CREATION_OPTIONS,
         raster_output("DIFFERENCE", "Difference",
-            "DEM minus reference, on the DEM's grid: positive where the DEM is higher.",
+            "DEM minus reference, on the DEM's grid: positive where the DEM is higher, or for "
+            "depths deeper.",
             optional=True),
         report("The difference map, its histogram and Q–Q plot, and the error by slope."),
     ],

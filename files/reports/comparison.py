@@ -43,11 +43,11 @@ def _by_slope(found: Errors, unit: str, figure: Any) -> None:
     plots.chart(axes, "slope of the reference (°)", f"difference ({unit})")
 
 
-def _lead(found: Errors, unit: str) -> str:
+def _lead(found: Errors, unit: str, sense: int) -> str:
     errors = found.heights
     if not errors.largest:
         return f"The DEM equals the reference in all {errors.count:,} cells that both have."
-    side = "above" if errors.mean > 0 else "below"
+    side = "above" if errors.mean * sense > 0 else "below"
     lead = (
         f"The DEM differs from the reference by {number(errors.rms)} {unit} (RMSE), and lies "
         f"{number(abs(errors.mean))} {unit} {side} it on average."
@@ -70,11 +70,20 @@ def _lead(found: Errors, unit: str) -> str:
 
 
 def page(
-    found: Errors, difference: Picture, name: str, unit: str, valid: int, resampling: str
+    found: Errors,
+    difference: Picture,
+    name: str,
+    unit: str,
+    valid: int,
+    resampling: str,
+    sense: int,
 ) -> Page:
-    """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them."""
+    """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them.
+
+    `sense` is −1 if the DEM holds depths.
+    """
     errors = found.heights
-    made = Page("Comparison of two DEMs", name, _lead(found, unit))
+    made = Page("Comparison of two DEMs", name, _lead(found, unit, sense))
 
     def height(value: float) -> str:
         return f"{number(value)} {unit}"

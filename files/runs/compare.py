@@ -57,7 +57,7 @@ def compare(
             from ..reports import comparison
 
             about = f"{dem.name} − {given.name}", unit, dem.summary.valid, truth.description
-            page(comparison.page, found, preview.picture, *about)
+            page(comparison.page, found, preview.picture, *about, dem.sense)
         return run.finish(
             bias=errors.mean, rmse=errors.rms, nmad=nmad, max_error=errors.largest, slope_rmse=slope
         )

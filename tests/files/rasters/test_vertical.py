@@ -1,5 +1,7 @@
 """Heights in another sense, unit or datum, and what a CRS says of them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -213,3 +215,10 @@ def test_depths_by_the_cf_conventions_stay_depths(run, tmp_path):
 def test_the_vertical_crs_of_an_old_geotiff_is_seen(run, tmp_path):
     old = write_raster(tmp_path / "d.tif", -Z, crs=DEPTHS, options=["GEOTIFF_VERSION=1.0"])
     assert run("compare", INPUT=write_raster(tmp_path / "z.tif", Z), REFERENCE=old)["RMSE"] == 0
+
+
+def test_the_report_says_that_greater_depths_lie_below(run, tmp_path):
+    dem = write_raster(tmp_path / "d.tif", 2 - Z, crs=DEPTHS)
+    made = run("compare", INPUT=dem, REFERENCE=write_raster(tmp_path / "z.tif", Z), REPORT=".html")
+    assert made["BIAS"] == pytest.approx(2)
+    assert "2 m below it" in Path(made["REPORT"]).read_text("utf-8")
