@@ -56,6 +56,7 @@ def cases() -> Iterator[tuple[str, np.ndarray, Goal]]:
     yield "height-float64", island((33, 40), "f8"), Goal(RMS_HEIGHT, 1, shoreline=20.5)
     yield "tiles", island((40, 45), "i2"), Goal(RMS_HEIGHT, 0.1)
     yield "version-2", island((21, 26), "i2"), Goal(LOSSLESS)
+    yield "version-3", island((21, 26), "f4"), Goal(RMS_HEIGHT, 0.5)
     yield "greedy-float32", island((33, 40), "f4"), Goal(RMS_HEIGHT, 1.5, 1, 20.5)
     yield "greedy-float64", hills((30, 41), slope=-4.5), Goal(RMS_SLOPE, 2, 1)
     yield "greedy-pairs", hills((24, 31), slope=-4.5).astype("f4"), Goal(RMS_SLOPE, 2, 1)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from itertools import islice, product
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from ..numerics.slope import slope_error
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.sinks import Packer, Sink
 from ..tiles.window import Window
-from .container import LOSSLESS, MAX_ERROR, Header
-from .decoder import Archive, decode
+from .container import LOSSLESS, MAX_ERROR
+from .masks import Mask
 from .promises import Promise, distance, same_bits
 from .terrain import Terrain
 
@@ -25,6 +25,9 @@ from .terrain import Terrain
 _BAND = 64
 #: The side of a patch in which steps are looked for, and the most along a tile.
 _PATCH, _PATCHES = 48, 3
+
+#: Returns the stored values and the voids of a window, given with what the file holds for it.
+Decode = Callable[[Window, Any], tuple[NDArray, Mask]]
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,10 @@ def _steps(terrain: Terrain, pair: NDArray, window: Window) -> Audit:
 
 
 def _tile(
-    plan: Promise, header: Header, packers: Mapping[str, Packer], item: tuple[Window, bytes]
+    plan: Promise, decode: Decode, packers: Mapping[str, Packer], item: tuple[Window, Any]
 ) -> tuple[Window, Audit, list[NDArray], dict[str, Any]]:
     window, terrain = item[0], plan.terrain
-    values, decoded_void = decode(header, *item)
+    values, decoded_void = decode(*item)
     stored, void = terrain.read(window)
     broken = decoded_void != void
     if plan.target == LOSSLESS:
@@ -103,14 +106,23 @@ def _tile(
     return window, found + _slopes(terrain, pair, window.row, window.col), rims, packed
 
 
-def audit(plan: Promise, archive: Archive, runner: Runner, sinks: Mapping[str, Sink]) -> Audit:
-    """Measure every cell. Sinks named "before", "after" and "error" get those maps."""
-    header, terrain = archive.header, plan.terrain
-    job = partial(_tile, plan, header, {name: sink.pack for name, sink in sinks.items()})
-    results = runner.map(job, archive.tiles(Window.whole(header.shape)))
+def audit(
+    plan: Promise,
+    decode: Decode,
+    tiles: Sequence[tuple[Window, Any]],
+    across: int,
+    runner: Runner,
+    sinks: Mapping[str, Sink],
+) -> Audit:
+    """Measure every cell of `tiles`, which come in rows of `across`.
+
+    Sinks named "before", "after" and "error" get those maps.
+    """
+    job = partial(_tile, plan, decode, {name: sink.pack for name, sink in sinks.items()})
+    terrain, results = plan.terrain, runner.map(job, tiles)
     total, above = Audit(), None
     # Slope along a seam needs two lines of cells from the tile on each side.
-    while band := list(islice(results, header.tile_counts[1])):
+    while band := list(islice(results, across)):
         before = None
         for window, found, (_, _, left, right), packed in band:
             total += found

@@ -11,11 +11,12 @@ from typing import IO
 from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
+from ..tiles.window import Window
 from . import container, greedy, targets, wire
 from .audit import Audit, audit
 from .bounded import bounded
-from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header
-from .decoder import Archive
+from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header, Measured
+from .decoder import Archive, decode
 from .promises import Promise, few_threads
 from .search import Search
 from .spool import Spool
@@ -53,7 +54,17 @@ def tile_side(side: int) -> int:
     return max(side, container.MIN_TILE) if count == 1 else -(-side // count // _BLOCK) * _BLOCK
 
 
-def _outcome(plan: Promise, request: Goal, size: int, found: Audit) -> Compression:
+def judged(plan: Promise, request: Goal, size: int, found: Audit, runner: Runner) -> Compression:
+    """Refuse a file in which a cell has changed its kind, and warn of steps."""
+    if found.broken:
+        raise _unkept(f"{found.broken:,} cells changed in a way that they must not")
+    if found.stepped > _STEPPED * found.patches:
+        runner.warn(
+            f"On {found.stepped / found.patches:.0%} of the ground, where it is gentle, the "
+            "slope is off by over half of itself: steps will show in maps of slope. The slope "
+            f"target avoids them: set {arg.TARGET} to an RMS slope error (1), or lower "
+            f"{arg.VALUE}."
+        )
     scale = abs(plan.terrain.description.scale)
     errors = found.height.rms * scale, found.height.largest * scale
     slope = found.slope.rms if found.slope.count else math.nan
@@ -100,8 +111,10 @@ def compress(
     plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)
     rows, cols = terrain.shape
     tiles = (rows, cols) if request.method == GREEDY_POINTS else (tile_side(rows), tile_side(cols))
+    # A target that bounds every height's error says enough, and older releases can open its file.
+    room = None if target in (MAX_ERROR, LOSSLESS) else Measured()
     header = Header(
-        terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description
+        terrain.shape, plan.dtype, request.method, tiles, target, value, terrain.description, room
     )
 
     def checked(entries: list[container.Entry], stage: Runner) -> Compression:
@@ -110,17 +123,15 @@ def compress(
             # A ratio that is not round takes more of the header.
             longer = len(wire.real(math.pi)) - len(wire.real(value))
             raise targets.out_of_reach(terrain, value, size + longer)
-        found = audit(plan, Archive(file), stage, sinks or {})
-        if found.broken:
-            raise _unkept(f"{found.broken:,} cells changed in a way that they must not")
-        if found.stepped > _STEPPED * found.patches:
-            runner.warn(
-                f"On {found.stepped / found.patches:.0%} of the ground, where it is gentle, the "
-                "slope is off by over half of itself: steps will show in maps of slope. The slope "
-                f"target avoids them: set {arg.TARGET} to an RMS slope error (1), or lower "
-                f"{arg.VALUE}."
-            )
-        return _outcome(plan, request, size, found)
+        archive = Archive(file)
+        job, coded = partial(decode, archive.header), archive.tiles(Window.whole(terrain.shape))
+        found = audit(plan, job, coded, header.tile_counts[1], stage, sinks or {})
+        made = judged(plan, request, size, found, runner)
+        if header.measured:
+            errors = Measured(made.rmse, made.max_error, made.slope_rmse)
+            file.seek(0)
+            file.write(container.front(replace(header, measured=errors), entries))
+        return made
 
     def limit(sloping: int) -> float:
         if target == RATIO:
@@ -147,7 +158,11 @@ def compress(
                 allowed *= caution / excess / excess
                 search.meet(allowed, runner.stage(1, 1))
                 outcome = checked(search.entries, runner.stage(1, 1))
-    if _excess(outcome, value):
+    return require_kept(outcome)
+
+
+def require_kept(outcome: Compression) -> Compression:
+    if _excess(outcome, outcome.request.value or 0.0):
         raise _unkept(
             f"the best that can be reached is an RMS error of {outcome.rmse:.3g} in height and "
             f"{outcome.slope_rmse:.3g}° in slope"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import struct
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,8 +18,9 @@ from . import points, wire
 from .tile import GREEDY_POINTS
 
 MAGIC = b"\x89ORO\r\n\x1a\n"
+_TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 #: The newest. A file gets the oldest version that holds it, so that more releases can open it.
-VERSION = 2
+VERSION = 3
 TYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8")))
 #: What a file promises, by the position of TARGET.
 RMS_HEIGHT, RMS_SLOPE, RATIO, MAX_ERROR, LOSSLESS = range(5)
@@ -30,7 +32,8 @@ _ENTRY_BYTES = 5, 14
 _PLACED, _MASKED, _REAL_NODATA, _WHOLE_NODATA, _SCALED, _DEFLATED = (1 << bit for bit in range(6))
 _POINT, _DATED = 64, 128
 #: By version, the greatest flags.
-_FLAGS = {1: _POINT - 1, 2: 2 * _DATED - 1}
+_FLAGS = {1: _POINT - 1, 2: 2 * _DATED - 1, 3: 2 * _DATED - 1}
+_ERRORS = struct.Struct("<3f")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,14 @@ class Description:
     epoch: float = 0.0
 
 
+class Measured(NamedTuple):
+    """How far a file is from its DEM, in height units and degrees. NaN is for what is not known."""
+
+    rmse: float = math.nan
+    max_error: float = math.nan
+    slope_rmse: float = math.nan
+
+
 @dataclass(frozen=True)
 class Header:
     shape: tuple[int, int]
@@ -63,6 +74,8 @@ class Header:
     target: int
     value: float
     description: Description
+    #: It takes the same room whatever its values, which are known only once the file is made.
+    measured: Measured | None = None
 
     @property
     def tile_counts(self) -> tuple[int, int]:
@@ -162,10 +175,13 @@ def _read_header(fields: wire.FieldReader, version: int) -> Header:
     else:
         tile_shape = fields.unsigned(MAX_TILE, MIN_TILE), fields.unsigned(MAX_TILE, MIN_TILE)
     target, value = fields.unsigned(LOSSLESS), fields.real()
+    measured = Measured(*_ERRORS.unpack(fields.take(_ERRORS.size))) if version > 2 else None
+    if measured and any(error < 0 for error in measured):
+        raise wire.damaged("an error is negative")
     about = _read_description(fields, version)
     if about.nodata is not None and dtype.itemsize == 8 and not holds(dtype, about.nodata):
         raise wire.damaged("its nodata value does not fit its type")
-    return Header((rows, cols), dtype, method, tile_shape, target, value, about)
+    return Header((rows, cols), dtype, method, tile_shape, target, value, about, measured)
 
 
 class Entry(NamedTuple):
@@ -188,15 +204,25 @@ class Entry(NamedTuple):
         return data
 
 
+def _rounded_up(error: float) -> float:
+    """Return the least single-precision number that is no less."""
+    with np.errstate(over="ignore"):
+        near = np.float32(error)
+        return float(np.nextafter(near, np.float32(np.inf)) if float(near) < error else near)
+
+
 def front(header: Header, entries: Iterable[Entry]) -> bytes:
     """Return all that comes before the tiles."""
     fields = wire.unsigned(*header.shape, TYPES.index(header.dtype), header.method)
     if header.method != GREEDY_POINTS:
         fields += wire.unsigned(*header.tile_shape)
     fields += wire.unsigned(header.target) + wire.real(header.value)
+    if header.measured:
+        fields += _ERRORS.pack(*map(_rounded_up, header.measured))
     fields += _write_description(header.description)
     index = b"".join(wire.unsigned(e.size) + e.checksum.to_bytes(4, "little") for e in entries)
-    version = 2 if header.description.point or header.description.epoch else 1
+    about = header.description
+    version = 3 if header.measured else 2 if about.point or about.epoch else 1
     data = MAGIC + wire.unsigned(version) + wire.block(fields) + wire.block(index)
     return data + _checksum(data)
 
@@ -219,6 +245,10 @@ def read_front(file: IO[bytes]) -> tuple[Header, Sequence[Entry]]:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     data = file.read(len(MAGIC) + 1)
+    if data.startswith(_TIFF):
+        raise InputError(
+            "This is not a .oro file, but a TIFF. It needs no decompressing: open it as any raster."
+        )
     if not data or not MAGIC.startswith(data[: len(MAGIC)]):
         raise InputError(
             "This is not a .oro file: it does not start as one. Choose a file that Orometry's "

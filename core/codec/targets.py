@@ -12,7 +12,7 @@ from ..errors import InputError, arg
 from ..numerics.moments import Moments
 from ..tiles.runner import Runner
 from ..tiles.window import Window
-from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE
+from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Measured
 from .promises import Promise
 from .terrain import Terrain
 from .tile import COARSE_TO_FINE, GREEDY_POINTS
@@ -21,6 +21,8 @@ from .tile import COARSE_TO_FINE, GREEDY_POINTS
 _TARGETS = ("rmse", "slope_rmse", "ratio", "max_error", "lossless")
 _METHODS = ("coarse_to_fine", "greedy")
 _DEFAULTS = {RMS_SLOPE: 1.0, RATIO: 10.0}
+#: The target that bounds each field of `Measured`.
+_BOUNDING = RMS_HEIGHT, MAX_ERROR, RMS_SLOPE
 #: The default height errors, as shares of the roughness.
 _CAUTION = {RMS_HEIGHT: 0.25, MAX_ERROR: 0.5}
 #: Up to so many cells, the encoder goes over the residuals so many times.
@@ -143,6 +145,13 @@ def out_of_reach(terrain: Terrain, ratio: float, smallest: int) -> InputError:
         f"the smallest file has about {smallest:,} bytes, so the most that can be reached is "
         f"1:{math.floor(best / digit) * digit:g}. {mend}."
     )
+
+
+def known_errors(target: int, value: float) -> Measured:
+    """Return the most that a file's errors can be, by its target alone."""
+    if target == LOSSLESS:
+        return Measured(0.0, 0.0, 0.0)
+    return Measured(*(value if target == each else math.nan for each in _BOUNDING))
 
 
 def promise(target: int, value: float, unit: str) -> str:

@@ -84,6 +84,24 @@ def test_only_a_tag_or_an_epoch_makes_a_file_version_2():
     assert container.front(decoded(golden("tiles"))[0], [])[8] == 1
 
 
+def test_only_a_target_that_bounds_no_height_makes_a_file_version_3():
+    z = hills((30, 40)).astype("f4")
+    assert compress(z, 10, target="max_error", value=1).data[8] == 1
+    made = compress(z, 10, target="rmse", value=1)
+    told, stored = (
+        (made.rmse, made.max_error, made.slope_rmse),
+        oro_reader.read(made.data)["errors"],
+    )
+    assert made.data[8] == 3
+    assert all(error <= kept < error * (1 + 2e-7) for error, kept in zip(told, stored))
+
+
+def test_a_released_file_of_version_3_keeps_its_errors():
+    measured = decoded(golden("version-3"))[0].measured
+    assert measured == oro_reader.read(golden("version-3"))["errors"]
+    assert 0.475 < measured.rmse <= 0.5 < measured.max_error
+
+
 def test_sparse_greedy_points_decode_within_the_tolerance():
     """Wide gaps are where an iterative solver is furthest from the direct one."""
     data = compress(hills((90, 120)), (10, 30), target="rmse", value=30, method="greedy").data

@@ -37,9 +37,11 @@ def split(data):
     return header, tiles
 
 
-def join(header, tiles):
+def join(header, tiles, version=1):
     index = b"".join(uint(len(tile)) + crc(tile) for tile in tiles)
-    front = b"\x89ORO\r\n\x1a\n\1" + uint(len(header)) + header + uint(len(index)) + index
+    front = (
+        b"\x89ORO\r\n\x1a\n" + uint(version) + uint(len(header)) + header + uint(len(index)) + index
+    )
     return front + crc(front) + b"".join(tiles)
 
 
@@ -70,7 +72,7 @@ def mutant(data, dice):
             tile = Fields(tiles[which])
             fields = altered(tile.read(min(tile.uint(), len(tiles[which]))), dice)
             tiles[which] = uint(len(fields)) + fields + tile.read()
-    return join(header, tiles)
+    return join(header, tiles, data[8])
 
 
 def main(seed, count):

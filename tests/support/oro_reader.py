@@ -370,8 +370,9 @@ def read(data):
     shape, dtype, method = (header.uint(), header.uint()), TYPES[header.uint()], header.uint()
     tall, wide = shape if method else (header.uint(), header.uint())
     found = {"target": header.uint(), "value": header.real(), "used": set()}
+    found["errors"] = struct.unpack("<3f", header.read(12)) if version == 3 else None
     flags = header.uint()
-    assert flags < {1: 64, 2: 256}[version]
+    assert flags < {1: 64, 2: 256, 3: 256}[version]
     found["masked"] = bool(flags & 2)
     found["transform"] = tuple(header.real() for _ in range(6)) if flags & 1 else None
     if flags & 8:

@@ -201,7 +201,7 @@ def test_a_failed_run_leaves_the_earlier_file(run, dem, tmp_path, parameters, me
         (lambda data: data[:-9], "truncated"),
         (lambda data: data[:-9] + bytes(9), "checksum"),
         (lambda data: b"II*\0" + data, "not a .oro file"),
-        (lambda data: data[:8] + b"\3" + data[9:], "Update the plugin"),
+        (lambda data: data[:8] + b"\4" + data[9:], "Update the plugin"),
     ],
 )
 def test_a_bad_file_gives_an_error_and_no_raster(run, dem, tmp_path, spoil, message):
