@@ -66,6 +66,7 @@ docs: setup demo
 	$(QGIS)/bin/python tools/reference.py
 	$(QGIS)/bin/python tools/pictures.py
 	cp demo/overview.png docs/images/
+	$(QGIS)/bin/python tools/helppages.py
 
 run-packages:
 	@tools/install.sh $(RUN_PACKAGES)

@@ -23,17 +23,22 @@ class OrometryPlugin:
             self._undo.callback(QgsApplication.processingRegistry().removeProvider, "orometry")
 
     def initGui(self) -> None:
+        from .opening import BrowserItems, Opener
+
         self.initProcessing()
+        opener, browser = Opener(self._iface), QgsApplication.dataItemProviderRegistry()
+        self._undo.callback(opener.stop)
+        browser.addProvider(items := BrowserItems(opener))
+        self._undo.callback(browser.removeProvider, items)
         # A script's stand-in for the window may have neither drops nor menus.
         if hasattr(self._iface, "registerCustomDropHandler"):
-            self._extend_window()
+            self._extend_window(opener)
 
-    def _extend_window(self) -> None:
-        from .desktop import DropHandler, examples_menu
+    def _extend_window(self, opener: Any) -> None:
+        from .desktop import examples_menu
 
-        handler = DropHandler(self._iface)
-        self._iface.registerCustomDropHandler(handler)
-        self._undo.callback(self._iface.unregisterCustomDropHandler, handler)
+        self._iface.registerCustomDropHandler(opener)
+        self._undo.callback(self._iface.unregisterCustomDropHandler, opener)
         menu = examples_menu(self._iface)
         self._iface.pluginMenu().addMenu(menu)
         self._undo.callback(menu.deleteLater)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from statistics import geometric_mean
 from typing import Any, NamedTuple
@@ -22,6 +23,11 @@ CROPS = [
 ]
 #: Maximum errors, in those steps.
 BOUNDS = (1, 2, 5, 10)
+#: Maximum errors in metres, by file.
+GEOTIFFS = {
+    "bigtujunga.tif": (1, 5), "minnesota_lidar_1m.tif": (0.02, 0.1), "carrizo.tif": (0.05, 0.25),
+    "os_terrain50_nn.tif": (0.5, 2),
+}  # fmt: skip
 
 
 class Crop(NamedTuple):
@@ -119,6 +125,24 @@ def _bounds(bench: Bench, crops: list[Crop]) -> None:
     bench.row("Size at a maximum error, geometric mean", ours, "LERC, zstd", theirs, 0.4, "kB")
 
 
+def _geotiffs(bench: Bench) -> None:
+    """Whole DEMs in their own types, at tolerances that users would choose."""
+    ours, peer = bench.path("ours.tif"), bench.path("peer.tif")
+    sizes = []
+    for name, bounds in GEOTIFFS.items():
+        for bound in bounds if (source := bench.data(name)) else ():
+            given = {"INPUT": str(source), "TARGET": MAXIMUM, "VALUE": bound}
+            made = [bench.ours("compress", 1, **given, OUTPUT=to) for to in (ours, "ours.oro")]
+            lerc = ["TILED=YES", "COMPRESS=LERC_DEFLATE", f"MAX_Z_ERROR={bound}"]
+            translate(str(source), peer, lerc)
+            sizes.append([*(each.results["BYTES"] for each in made), os.path.getsize(peer)])
+    if sizes:
+        tiff, oro, theirs = (geometric_mean(each) / 1000 for each in zip(*sizes))
+        task = "A GeoTIFF at a maximum error, geometric mean"
+        bench.row(task, tiff, "LERC with DEFLATE", theirs, 1, "kB")
+        bench.row(task, tiff, "our .oro", oro, unit="kB")
+
+
 def _greedy(bench: Bench, crop: Crop) -> None:
     made = bench.ours("compress", 1, INPUT=crop.path, METHOD=1, OUTPUT=bench.path("crop.oro"))
     task, found = f"Greedy points at 1:10, {crop.name}", made.results
@@ -145,6 +169,10 @@ def _speed(bench: Bench) -> None:
     ours = bench.ours("decompress", INPUT=file, OUTPUT=back)
     decoding = bench.function(job, source=peer, target=back, options=[])
     bench.row("decompress 2000²", ours, "lossless JPEG 2000", decoding, 5)
+    ours = bench.ours("compress", INPUT=dem, TARGET=MAXIMUM, VALUE=1, OUTPUT=back)
+    bench.row(
+        "compress 2000² to a GeoTIFF at 1 m, and check it", ours, "lossless JPEG 2000", theirs
+    )
     ours = bench.ours("compress", 1, INPUT=dem, TARGET=SLOPE, OUTPUT=file)
     bench.row("compress 2000² to 1° of slope, and check it", ours, "lossless JPEG 2000", theirs)
 
@@ -158,7 +186,7 @@ def draw(crop: Crop) -> None:
     from orometry.files.rasters import peers
     from orometry.files.reports.compression import draw_curves
 
-    sample = ReportSample(Terrain.of_array(crop.z, crop.cell, crop.step), np.asarray, side=400)
+    sample = ReportSample(Terrain.of_array(crop.z, crop.cell, crop.step), side=400)
     figure = Figure(figsize=(9, 3.4), constrained_layout=True)
     draw_curves(sample.curves(peers.jpeg2000, peers.lerc, Runner()), "m", figure)
     figure.savefig(headless.ROOT / "docs" / "images" / "compression.png", dpi=110)
@@ -174,4 +202,5 @@ def run(bench: Bench) -> None:
     if crops and crops[0].name.startswith("bigtujunga"):
         _greedy(bench, crops[0])
         draw(crops[0])
+    _geotiffs(bench)
     _speed(bench)

@@ -88,8 +88,8 @@ def _noise(kind: str, shape: tuple[int, int], seed: int) -> Any:
     from support.terrain import hills
 
     sys.path.pop()
-    if kind == "blurred":
-        z = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 3)
+    if kind != "fractal":
+        z = gaussian_filter(np.random.default_rng(seed).normal(size=shape), 3 * (kind != "white"))
     else:
         z = hills(shape, seed, slope=-3.4)
     return z / z.std()
@@ -113,6 +113,28 @@ def error_rates(kind: str, rows: int, cols: int) -> dict[str, float]:
     return dict(zip(("classical", "spatial", "missed", "wrong"), 100 * np.array(shares)))
 
 
+def dip_errors(kind: str, rows: int, cols: int) -> dict[str, float]:
+    """Return the dip's RMS error over the trials, and the medians of two estimates of it."""
+    from orometry.core import trend_surface
+
+    east, found = np.indices((rows, cols))[1], []
+    for seed in range(_TRIALS):
+        z = east + _noise(kind, (rows, cols), 10_000 + seed)
+        made = trend_surface(z, 1, order=1, max_order=1)
+        textbook = np.degrees(made.residual.std() / (east.std() * east.size**0.5) / 2)
+        found.append((made.dip - 45, made.dip_error, textbook))
+    missed, ours, theirs = np.transpose(found)
+    return {"true": np.mean(missed**2) ** 0.5, "ours": np.median(ours), "ols": np.median(theirs)}
+
+
+def _dips(bench: Bench) -> None:
+    for kind in ("white", "blurred", "fractal"):
+        found = bench.function("bench_trend:dip_errors", 1, kind=kind, rows=60, cols=80).results
+        for name, key in (("DIP_ERROR", "ours"), ("The least-squares error", "ols")):
+            task = f"{name} on {kind} noise"
+            bench.row(task, found[key], "the dip's true error", found["true"], unit="°")
+
+
 def _tests(bench: Bench) -> None:
     for kind, rows, cols in (("blurred", 60, 80), ("fractal", 60, 80), ("fractal", 30, 150)):
         rates = bench.function(
@@ -129,3 +151,4 @@ def run(bench: Bench) -> None:
     _rasters(bench)
     _points(bench)
     _tests(bench)
+    _dips(bench)

@@ -5,8 +5,10 @@ from .common.kinds import Declaration, raster, raster_output, report
 
 # fmt: off
 DECLARATION = Declaration(
-    "compare", "Compare DEMs", "statistics",
-    "difference,accuracy,error,rmse,nmad,bias,validate,reference,change,dod,dem",
+    "compare", "Compare DEMs (DEM of difference)", "statistics",
+    "dem of difference,dod,difference,subtract,accuracy,error,rmse,nmad,bias,validate,reference,"
+    "change,erosion,dem",
+    "comparing",
     [
         "Measures a DEM against a reference: to judge its accuracy, to see what a filter did, or "
         "to map change between two surveys. Differences are DEM minus reference, in the DEM's "
@@ -26,10 +28,10 @@ DECLARATION = Declaration(
             "The heights taken for true, in band 1. Any grid and CRS that overlaps the DEM."),
         dems.REFERENCE_Z_UNIT,
         dems.CREATION_OPTIONS,
-        raster_output("DIFFERENCE", "Difference",
+        raster_output("DIFFERENCE", "Difference (DEM of difference)",
             "DEM minus reference, on the DEM's grid: positive where the DEM is higher, or for "
-            "depths deeper.",
-            optional=True),
+            "depths deeper. Lowering is drawn red, and gain blue.",
+            optional=True, usual=True),
         report("The difference map, its histogram and Q–Q plot, and the error by slope."),
     ],
     {"BIAS": "Mean difference", "RMSE": "Root mean square difference",

@@ -1,4 +1,4 @@
-"""Compression of a DEM to a .oro file."""
+"""Compression of a DEM to a .oro file, or to a GeoTIFF."""
 
 from .common import dems, papers
 from .common.kinds import Declaration, choice, file_output, number, report
@@ -6,11 +6,15 @@ from .common.kinds import Declaration, choice, file_output, number, report
 # fmt: off
 DECLARATION = Declaration(
     "compress", "Compress DEM", "interpolation",
-    "compress,oro,archive,shrink,size,lossy,lossless,slope,odetlap,jpeg 2000,lerc,shoreline",
+    "compress,oro,archive,shrink,size,lossy,lossless,slope,odetlap,jpeg 2000,lerc,shoreline,"
+    "geotiff,share",
+    "compression",
     [
         "Writes the smallest .oro file that keeps the error you accept, in height or in slope, or "
         "the file of a given size that keeps slope best. The file is decoded and measured before "
         "the run succeeds. Decompress DEM opens it.",
+        "For someone who has no Orometry, end the name in .tif, and choose a maximum height error "
+        "or lossless. That gives a GeoTIFF that any GIS opens, checked likewise, but larger.",
         "Choose a slope error or a ratio for hillshades, slope and drainage; a maximum height "
         "error where every cell must meet a tolerance; and lossless to archive a survey. Voids, "
         "georeferencing and exact flats, such as the sea, are always kept.",
@@ -33,11 +37,17 @@ DECLARATION = Declaration(
             "greedy": "Greedy points, as published"}, advanced=True),
         number("SHORELINE", "Shoreline (a height that no cell may cross)",
             "Cells above this height stay above it, those below stay below, those on it stay."),
-        file_output("OUTPUT", "Compressed DEM", "One file, which holds the georeferencing too.",
-            of="Orometry files (*.oro)"),
+        file_output("OUTPUT", "Compressed DEM",
+            "A .oro file, which holds the georeferencing too. Or a .tif, for a maximum error or "
+            "lossless.", of="Orometry files (*.oro);;GeoTIFF files (*.tif *.tiff)"),
         report("The errors as maps, and size against error beside JPEG 2000 and LERC."),
     ],
     {"BYTES": "Size of the file (bytes)", "RATIO": "Compression ratio", "RMSE": "RMS height error",
         "MAX_ERROR": "Maximum height error", "SLOPE_RMSE": "RMS slope error (degrees)"},
     paper=papers.ODETLAP,
 )
+#: What holds where the name of OUTPUT asks for a GeoTIFF.
+AS_GEOTIFF = DECLARATION._replace(parameters=[
+    each._replace(kind="raster output") if each.name == "OUTPUT" else each
+    for each in DECLARATION.parameters
+])

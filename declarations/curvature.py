@@ -43,18 +43,31 @@ VARIABLES = (
     ("vertical_deflection", "Vertical curvature deflection", "1/m²", "diverging",
      "The change of kv along the contour. Not by the 3×3 methods."),
 )
+#: What other programs call them.
+_COMMON = {"horizontal": "tangential curvature", "vertical": "profile curvature",
+    "plan": "contour curvature", "rotor": "flow line curvature"}
+
+
+def _label(name: str, label: str, unit: str) -> str:
+    notes = ", ".join(filter(None, (_COMMON.get(name), unit)))
+    return f"{label} ({notes})" if notes else label
+
+
 _MAPS = [
-    raster_output(name.upper(), f"{label} ({unit})" if unit else label, help,
-        optional=True, usual=position < 2, advanced=position >= 4)
+    raster_output(name.upper(), _label(name, label, unit), help,
+        optional=True, usual=position < 2, advanced=position >= 5)
     for position, (name, label, unit, _, help) in enumerate(VARIABLES)
 ]
 DECLARATION = Declaration(
     "curvature", "Curvature, slope and landforms", "surface",
-    "profile,plan,tangential,slope,aspect,landform,morphometry,ridge,valley,derivative,dem",
+    "profile curvature,plan curvature,planform,tangential curvature,contour curvature,convexity,"
+    "concavity,slope,aspect,landform,morphometry,terrain attributes,ridge,valley,derivative,dem",
+    "curvature",
     [
-        "Maps how the ground bends, at a scale that you choose. Horizontal curvature is positive "
-        "on spurs, where flow spreads, and negative in hollows. Vertical curvature is positive on "
-        "shoulders, where flow speeds up, and negative on footslopes. Nineteen more variables and "
+        "Maps how the ground bends, at a scale that you choose. Horizontal (tangential) curvature "
+        "is positive on spurs, where flow spreads, and negative in hollows. Plan curvature has the "
+        "same sign, but is unbounded on level ground. Vertical (profile) curvature is positive on "
+        "shoulders, where flow speeds up, and negative on footslopes. Eighteen more variables and "
         "three landform classifications are there if you ask for them.",
         "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have no "
         "scale, and serve to match other programs.",

@@ -15,7 +15,9 @@ from .common.kinds import (
 # fmt: off
 DECLARATION = Declaration(
     "denoise", "Denoise DEM", "surface",
-    "noise,smooth,filter,kalman,spike,pit,despike,outlier,uncertainty,slope,dem",
+    "noise,smooth,filter,kalman,spike,pit,despike,outlier,uncertainty,slope,dem,"
+    "feature preserving smoothing,speckle",
+    "denoising",
     [
         "Removes random noise and spikes from a stereo, radar, drone or lidar DEM, and keeps "
         "ridges and cliffs sharp. It needs no tuning: it measures the noise, and smooths each "
@@ -44,12 +46,12 @@ DECLARATION = Declaration(
             "A probability. More finds smaller spikes, and 0 turns the test off.", 0.001, minimum=0,
             maximum=0.5, advanced=True),
         dems.CREATION_OPTIONS,
-        raster_output("OUTPUT", "Denoised DEM", "Heights in the DEM's own unit."),
+        raster_output("OUTPUT", "Denoised DEM", "Heights in the DEM's own unit.", layer="denoised"),
         raster_output("SLOPE", "Slope (degrees)", "The slope of the estimated surface.",
-            optional=True),
+            optional=True, layer="denoised slope"),
         raster_output("GRADIENT", "Gradient",
             "Two bands: the rise to the east and to the north, in height units per metre.",
-            optional=True),
+            optional=True, layer="denoised gradient"),
         raster_output("UNCERTAINTY", "Uncertainty",
             "Standard deviations: band 1 of the height, bands 2 and 3 of the gradient.",
             optional=True),

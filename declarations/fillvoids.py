@@ -5,8 +5,9 @@ from .common.kinds import Declaration, flag, integer, raster_output
 
 # fmt: off
 DECLARATION = Declaration(
-    "fillvoids", "Fill voids", "interpolation",
-    "fill,voids,holes,gaps,nodata,missing,inpaint,srtm,interpolation,odetlap",
+    "fillvoids", "Fill voids (inpaint)", "interpolation",
+    "fill nodata,voids,holes,close gaps,missing,inpainting,srtm,interpolation,odetlap",
+    "filling-voids",
     [
         "Fills each void of a DEM with a smooth surface that carries on the heights and slopes "
         "around it, so ridges and valleys run through. A wide void gets no false pit, and a void "
@@ -23,7 +24,8 @@ DECLARATION = Declaration(
         flag("OUTSIDE", "Also fill voids that touch the border",
             "Extends the DEM over the outside of a ragged outline, where slopes level off.", False),
         dems.CREATION_OPTIONS,
-        raster_output("OUTPUT", "Filled DEM", "On the input's grid, and of its type."),
+        raster_output("OUTPUT", "Filled DEM", "On the input's grid, and of its type.",
+            layer="voids filled"),
     ],
     {"FILLED_COUNT": "Number of cells filled"},
     paper=papers.ODETLAP,

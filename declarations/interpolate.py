@@ -12,9 +12,10 @@ from .common.kinds import (
 
 # fmt: off
 DECLARATION = Declaration(
-    "interpolate", "DEM from contours or points", "interpolation",
+    "interpolate", "DEM from contours or points (topo to raster)", "interpolation",
     "interpolation,contours,points,spot heights,gridding,dem,odetlap,spline,thin plate,minimum "
-    "curvature,topo to raster",
+    "curvature,topo to raster,anudem,contours to dem",
+    "odetlap",
     [
         "Makes a smooth DEM from contours, from points, or from both. Slopes run on across the "
         "contours, so there are no terraces, and hilltops rise above the last one. Contours may be "
@@ -53,7 +54,8 @@ DECLARATION = Declaration(
             "A known slope at each feature of the first layer. Nulls are passed over.", of="INPUT",
             advanced=True),
         dems.CREATION_OPTIONS,
-        raster_output("OUTPUT", "DEM", "The surface, in the first layer's CRS."),
+        raster_output("OUTPUT", "DEM", "The surface, in the first layer's CRS.",
+            layer="interpolated DEM"),
     ],
     {"RMS_MISFIT": "RMS difference between the surface and the data"},
     paper=papers.ODETLAP,

@@ -7,6 +7,7 @@ from .common.kinds import TABLE, Declaration, features, field
 DECLARATION = Declaration(
     "samplingintervalprofiles", "Sampling interval from profiles", "statistics",
     "spacing,density,survey,accuracy,transect,cross-section,table,variogram,fritsch",
+    "sampling",
     [
         "Finds the widest spacing of samples that keeps the error of interpolation at the figure "
         "that you accept, from a few densely measured profiles.",

@@ -15,6 +15,7 @@ from .common.kinds import (
 DECLARATION = Declaration(
     "selectpoints", "Key points of a DEM", "interpolation",
     "points,key points,important,thin,decimate,simplify,sample,greedy,vip,odetlap",
+    "key-points",
     [
         "Chooses the few cells from which a DEM can be rebuilt to a given accuracy. It starts from "
         "a regular grid, and in each round adds points where the rebuilt surface is worst: on "

@@ -7,6 +7,7 @@ from .common.kinds import POLYGONS, Declaration, features_output, flag, integer,
 DECLARATION = Declaration(
     "terraintypes", "Terrain types", "statistics",
     "terrain,types,classification,cluster,landform,regions,tiles,dendrogram,taxonomy,trend",
+    "terrain-types",
     [
         "Cuts a DEM into square tiles, fits a trend surface to each, and groups tiles of like "
         "shape, whatever their height. The result is a map of terrain types, numbered from the "

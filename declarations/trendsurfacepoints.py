@@ -16,7 +16,8 @@ from .common.kinds import (
 DECLARATION = Declaration(
     "trendsurfacepoints", "Trend surface of points", "statistics",
     "trend,detrend,regional,residual,polynomial,fourier,plane,anova,regression,boreholes,wells,"
-    "interpolation",
+    "interpolation,dip,strike",
+    "trend-surfaces",
     [
         "Fits a smooth regional trend to spot heights, boreholes or any measured points by least "
         "squares, and tests how complex a trend they support. Points with no height are skipped, "
@@ -32,6 +33,8 @@ DECLARATION = Declaration(
             "The values to fit, as numbers or text. If unset, the points' Z is used, or else a "
             "field named like a height.", of="INPUT"),
         *dems.TABLE_OF_POINTS,
+        dems.Z_UNIT._replace(help="For the dip. Automatic takes a unit in the field's name, else "
+            "the vertical CRS's, else the CRS's."),
         trends.BASIS, *trends.OPTIONS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, 250 to 500 cells span the longer "
@@ -40,7 +43,7 @@ DECLARATION = Declaration(
         raster_output("OUTPUT", "Trend", "The fitted surface, in the points' CRS."),
         features_output("RESIDUAL", "Residuals",
             "The points, with the fields trend and residual (observed minus trend).",
-            shapes=[POINTS], optional=True),
+            shapes=[POINTS], optional=True, usual=True),
         *trends.OUTPUTS,
     ],
     trends.NUMBERS,

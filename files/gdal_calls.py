@@ -145,6 +145,8 @@ def _why_unopened(path: str, kind: int) -> str:
         return "you may not read it. Check its permissions"
     if not file_size(path):
         return "it is empty. Copy or save it again"
+    if file_start(path, 4) == b"\x89ORO":
+        return "it is a .oro file. Make a raster of it with “Decompress DEM”"
     with collected(listen=False):
         dataset = gdal.OpenEx(path, other)
         if dataset is not None and other == gdal.OF_RASTER:

@@ -1,25 +1,59 @@
-"""How outputs are to be shown. A `Style` gets a sample of the values, and returns a legend."""
+"""How outputs are to be shown. A `Style` gets a sample of a raster, and returns a legend."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable, NamedTuple, Union
 
 import numpy as np
 
 from . import palettes
 
-Style = Callable[[Any], Any]
+#: The gradient that a tenth of the ground is drawn as passing, however steep it really is.
+_SHOWN_GRADIENT = 0.6
+
+
+class Sample(NamedTuple):
+    """Some of the valid values of a raster's first band."""
+
+    values: Any
+    #: The sizes of their gradients, in their own unit per unit of the CRS.
+    gradients: Any = ()
+    #: −1 if heights count downward.
+    sense: int = 1
 
 
 class Ramp(NamedTuple):
+    """Colours that blend from each of some rising values to the next."""
+
     colours: Sequence[str]
-    low: float
-    high: float
+    values: Sequence[float]
+    unit: str = ""
+
+    @classmethod
+    def over(cls, colours: Sequence[str], low: float, high: float) -> Ramp:
+        return cls(
+            colours, np.linspace(low, high if high > low else low + 1, len(colours)).tolist()
+        )
+
+    @property
+    def shares(self) -> list[float]:
+        """Where each colour lies, from 0 to 1."""
+        low, high = self.values[0], self.values[-1]
+        return [(value - low) / (high - low) if high > low else 0.0 for value in self.values]
+
+
+class Relief(NamedTuple):
+    """Shading, as if heights were `lift` times larger, with the sun at `azimuth`."""
+
+    lift: float
+    azimuth: float
+    #: The same heights in colour.
+    ramp: Ramp
 
 
 class Classes(NamedTuple):
-    """Each entry is (value, label, colour). `field` is "" for a raster."""
+    """Each entry is (value, label, colour). `field` may be an expression, or "" for a raster."""
 
     field: str
     entries: Sequence[tuple[Any, str, str]]
@@ -39,31 +73,83 @@ class Dots(NamedTuple):
     colour: str = palettes.DIVERGING[-1]
 
 
+Legend = Union[Ramp, Relief, Classes, Ranges, Dots]
+Style = Callable[[Sample], Legend]
+
+
 def _percentile(values: Any, percent: float, digits: int = 2) -> float:
     return float(f"{np.percentile(values, percent):.{digits}g}") if len(values) else 0.0
 
 
-def diverging(values: Any) -> Ramp:
+def diverging(sample: Sample) -> Ramp:
     """Centred on zero. Flats are left out of the limit, or a sea would saturate the land."""
-    limit = _percentile(abs(values[values != 0]), 96) or 1.0
-    return Ramp(palettes.DIVERGING, -limit, limit)
+    limit = _percentile(abs(sample.values[sample.values != 0]), 96) or 1.0
+    return Ramp.over(palettes.DIVERGING, -limit, limit)
 
 
-def magnitude(values: Any) -> Ramp:
-    return Ramp(palettes.SEQUENTIAL, 0.0, _percentile(values[values != 0], 98))
+def residual(sample: Sample) -> Ramp:
+    """For the ground minus a smoother surface: red stands above it, and blue lies below."""
+    return diverging(sample)._replace(colours=palettes.DIVERGING[:: sample.sense])
 
 
-def elevation(values: Any) -> Ramp:
-    return Ramp(palettes.ELEVATION, _percentile(values, 0.5, 17), _percentile(values, 99.5, 17))
+def _biased(sizes: Any, sign: int, colours: Sequence[str]) -> Ramp | None:
+    """Spend one hue on the range of values that nearly all have one sign. `sizes` are times it.
+
+    The other hue starts only across zero, so that a colour still tells the sign.
+    """
+    near, far = np.percentile(sizes, [2, 98]).tolist()
+    if near <= 0:
+        return None
+    # Float32 heights leave rounding errors in an even bias, which are not worth showing.
+    spare = max(1e-3 * far - (far - near), 0) / 2
+    near, far, middle = near - spare, far + spare, len(colours) // 2
+    colours = colours[::sign]
+    stops = [*zip(np.linspace(near, far, middle + 1).tolist(), colours[middle:])]
+    stops[0] = near, palettes.blend(*colours[middle : middle + 2])
+    if sizes.min() < 0:
+        stops[:0] = [((near - far) / 2, colours[1]), (0.0, colours[middle])]
+    values, shown = zip(*stops[::sign])
+    return Ramp(shown, [sign * value for value in values])
 
 
-def spacing(values: Any) -> Ramp:
+def change(sample: Sample) -> Ramp:
+    """For later minus earlier heights: lowering is red, and gain is blue."""
+    colours, moved = palettes.DIVERGING[:: -sample.sense], sample.values[sample.values != 0]
+    sign = 1 if moved.sum() > 0 else -1
+    # Where most of the ground is unchanged, what did change is no bias.
+    biased = 2 * len(moved) > len(sample.values) and _biased(sign * moved, sign, colours)
+    return biased or diverging(sample)._replace(colours=colours)
+
+
+def removal(sample: Sample) -> Ramp:
+    """For earlier minus later heights, in the colours of `change`."""
+    return change(sample._replace(sense=-sample.sense))
+
+
+def magnitude(sample: Sample) -> Ramp:
+    return Ramp.over(palettes.SEQUENTIAL, 0.0, _percentile(sample.values[sample.values != 0], 98))
+
+
+def elevation(sample: Sample) -> Ramp:
+    low, high = (_percentile(sample.values, percent, 17) for percent in (0.5, 99.5))
+    return Ramp.over(palettes.ELEVATION[:: sample.sense], low, high)
+
+
+def relief(sample: Sample) -> Relief:
+    """Lit from the north-west. On depths, light from the opposite side looks the same."""
+    steep = _percentile(sample.gradients[sample.gradients > 0], 90)
+    lift = float(f"{_SHOWN_GRADIENT / steep:.2g}") if steep else 1.0
+    return Relief(lift, 315 if sample.sense > 0 else 135, elevation(sample))
+
+
+def spacing(sample: Sample) -> Ramp:
     """Dark where it is small, which is where samples must be dense."""
-    return Ramp(palettes.SEQUENTIAL[::-1], _percentile(values, 1), _percentile(values, 90))
+    low, high = (_percentile(sample.values, percent, 3) for percent in (1, 90))
+    return Ramp.over(palettes.SEQUENTIAL[::-1], low, max(high, 1.05 * low))
 
 
-def compass(_values: Any) -> Ramp:
-    return Ramp(palettes.CYCLIC, 0.0, 360.0)
+def compass(_sample: Sample) -> Ramp:
+    return Ramp.over(palettes.CYCLIC, 0.0, 360.0)
 
 
 def quantiles(field: str, values: Sequence[float], unit: str) -> Ranges:

@@ -4,6 +4,8 @@
 DIVERGING = ("#1b4f8f", "#5b9bc9", "#c5dceb", "#f7f7f5", "#f6cdb4", "#dc7a58", "#9c1f27")
 SEQUENTIAL = ("#fbf8e6", "#f3d48a", "#e5964b", "#bf5238", "#77233c", "#2c1230")
 ELEVATION = ("#2f5d62", "#5f8f6b", "#a9b97c", "#e3d59c", "#c9a173", "#a88572", "#f3efe9")
+#: The tint of shaded relief.
+SHADING = "#b89b6a"
 #: Ends as it starts.
 CYCLIC = (
     "#e6e0e4",
@@ -51,3 +53,13 @@ LANDFORMS = {
         ("Concave saddle, divergent, decelerating", "#d5cfe8"),
     ),
 }  # fmt: skip
+
+
+def channels(colour: str) -> tuple[int, ...]:
+    """Return the red, green and blue of a colour such as #1b4f8f."""
+    return tuple(bytes.fromhex(colour[1:]))
+
+
+def blend(first: str, second: str) -> str:
+    """Return the colour half way between two."""
+    return "#" + bytes((a + b) // 2 for a, b in zip(channels(first), channels(second))).hex()

@@ -39,10 +39,13 @@ class Host(NamedTuple):
 class Results(SimpleNamespace):
     """A run's numbers, and the paths of its outputs, with None for those skipped."""
 
-    __slots__ = ("legends", "warnings")
+    __slots__ = ("finding", "legends", "titles", "warnings")
+    #: The answer in a few sentences, with its caveat. It ends the log, and opens the report.
+    finding: str
     warnings: list[str]
-    #: By an output's Processing name, a function that works out how to show it: see `legends`.
-    legends: dict[str, Callable[[], Any]]
+    #: By an output's Processing name, how to show it (see `legends`), and what to call its layer.
+    legends: dict[str, Any]
+    titles: dict[str, str]
 
 
 class Blocks(NamedTuple):

@@ -21,7 +21,7 @@ else
     plugin=('pytest-qgis>=4.1.1')
 fi
 "$qgis/bin/pip" install --quiet "numpy==$numpy" "${plugin[@]}" pytest-xdist hypothesis \
-    bandit distributed build
+    bandit distributed build markdown-it-py
 # A system pytest satisfies pip without giving this environment the command.
 [ -x "$qgis/bin/pytest" ] || "$qgis/bin/pip" install --quiet --ignore-installed --no-deps pytest
 cp "$0" "$qgis/.made-by"

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingFeedback
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
 from ...core import libraries
@@ -14,11 +15,11 @@ from ...declarations.common.kinds import GROUPS, Declaration
 from . import tr
 from .form import build_form
 
-_ICONS = Path(__file__).resolve().parents[2] / "icons"
+_ROOT = Path(__file__).resolve().parents[2]
 
 
 def icon_path(name: str) -> str:
-    return str(_ICONS / f"{name}.svg")
+    return str(_ROOT / "icons" / f"{name}.svg")
 
 
 def icon(name: str) -> QIcon:
@@ -41,6 +42,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "\n\n".join(map(tr, self.DECLARED.help))
+
+    def helpUrl(self) -> str:
+        page = QUrl.fromLocalFile(str(_ROOT / "help" / f"{self.DECLARED.page}.html"))
+        return page.toEncoded().data().decode()
 
     def groupId(self) -> str:
         return self.DECLARED.group

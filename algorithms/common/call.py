@@ -86,8 +86,8 @@ def call(
     made = function_of(declared.id)(**given, progress=progress, host=host)
     skipped = {each.name for each in declared.parameters if given[each.name.lower()] in (None, "")}
     results = {k.upper(): value for k, value in vars(made).items() if k.upper() not in skipped}
-    arguments.destinations.note_for_loading(results)
+    arguments.destinations.note_for_loading(results, made.titles)
     for name, legend in made.legends.items():
         if context.willLoadLayerOnCompletion(results[name]):
-            style_on_load(context, results[name], legend())
+            style_on_load(context, results[name], legend)
     return results

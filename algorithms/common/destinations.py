@@ -119,17 +119,25 @@ class Destinations:
             )
         return LayerSink(make, *home, appends and bool(home[0]))
 
-    def note_for_loading(self, results: dict[str, Any]) -> None:
+    def note_for_loading(self, results: dict[str, Any], titles: dict[str, str]) -> None:
+        """A layer gets its title, unless a model or a script has named it, or it is appended to."""
         hints, context = qgis.QgsProcessingUtils.LayerHint, self._context
         for each in (each for each in self._files if results.get(each.name)):
             source, given = results[each.name], self._parameters[each.name]
-            title = self._algorithm.parameterDefinition(each.name).description()
             if table := RASTER_TABLE.fullmatch(source):
                 # Older QGIS finds a layer that is no plain path only if it is open already.
                 context.temporaryLayerStore().addMapLayer(qgis.QgsRasterLayer(source, table[2]))
             if isinstance(given, _Definition) and given.destinationProject is not None:
                 hint = hints.Raster if each.kind == "raster output" else hints.Vector
                 details = context.LayerDetails(
-                    given.destinationName or title, given.destinationProject, each.name, hint
+                    given.destinationName, given.destinationProject, each.name, hint
                 )
                 context.addLayerToLoadOnCompletion(source, details)
+        for name, title in titles.items():
+            given = self._parameters[name]
+            if isinstance(given, _Definition) and context.willLoadLayerOnCompletion(results[name]):
+                details = context.layerToLoadOnCompletionDetails(results[name])
+                if not (given.destinationName or given.useRemapping()):
+                    details.name, details.forceName = title, True
+                # From QGIS 3.32, this keeps points and lines from loading under a raster.
+                details.layerSortKey = int(details.layerTypeHint != hints.Raster)

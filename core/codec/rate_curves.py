@@ -78,12 +78,10 @@ def _sample_window(terrain: Terrain, most: int) -> Window:
 
 
 class ReportSample:
-    """Give `sinks` to `compress`, and then ask for the maps. `upright` turns one north-up."""
+    """Give `sinks` to `compress`, and then ask for the maps. They lie as the cells are stored."""
 
-    def __init__(
-        self, terrain: Terrain, upright: Callable[[NDArray], NDArray], side: int = SIDE
-    ) -> None:
-        self._terrain, self._upright = terrain, upright
+    def __init__(self, terrain: Terrain, side: int = SIDE) -> None:
+        self._terrain = terrain
         self.window = _sample_window(terrain, side)
         spacing = terrain.spacing or Spacing.of(1.0, terrain.shape[0])
         self._spacing = spacing.window(self.window)
@@ -98,14 +96,13 @@ class ReportSample:
         self.share = 2 * self.window.cells / (2 * self.window.cells + self.cells)
 
     def picture(self, name: str) -> Picture:
-        picture = self.sinks[name].picture
-        return replace(picture, values=self._upright(picture.values))
+        return self.sinks[name].picture
 
     def slope(self, name: str) -> Picture:
         """Return the sample's slope in degrees, "before" or "after"."""
         picture = self.sinks[name].picture
         values = slope(picture.values, self._spacing, self._terrain.z_factor)
-        return replace(picture, values=self._upright(values))
+        return replace(picture, values=values)
 
     def _point(self, size: int, decoded: NDArray, z: NDArray, scale: float) -> Point:
         heights = np.where(np.isnan(z), np.nan, decoded)

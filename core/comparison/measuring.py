@@ -23,7 +23,7 @@ from .units import mismatch, reconciled
 SLOPES = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50)
 #: Medians are exact up to this many cells, and come from a random sample of this size beyond.
 MOST_KEPT = 1 << 24
-_TILE, _PLOTTED, _PAIRED = 256, 500_000, 50_000
+_TILE, _PLOTTED, _PAIRED, _REGRESSED = 256, 500_000, 50_000, 1_000_000
 
 
 class Shift(NamedTuple):
@@ -48,7 +48,7 @@ class Errors:
     sample: NDArray
     #: The differences in each class of `SLOPES` of the reference; empty unless asked for.
     by_slope: tuple[Moments, ...]
-    #: None unless asked for, or where the terrain cannot show one.
+    #: None where the terrain cannot show one.
     shift: Shift | None
 
     @property
@@ -87,14 +87,16 @@ def _measure_tile(
     some = np.flatnonzero(~np.isnan(difference))[:: max(int(MOST_KEPT / share / _PAIRED), 1) | 1]
     at = np.unravel_index(some, window.shape)
     part = _Part(heights, slopes, kept, np.stack([tile.z[inner][at], truth[inner][at]]))
+    # Every few rows tell the shift as well as all would.
+    rows = slice(None, None, max(int(MOST_KEPT / share / _REGRESSED), 1))
+    terms = np.stack([np.ones_like(difference[rows]), east[rows], north[rows], difference[rows]])
+    terms = terms[:, ~np.isnan(terms.sum(axis=0))]
+    part = part._replace(products=np.einsum("in,jn->ij", terms, terms))
     if explain:
         both = ~np.isnan(difference + steep)
         errors, classes = difference[both], np.searchsorted(SLOPES[1:], steep[both], "right")
-        terms = np.stack([np.ones(errors.size), east[both], north[both], errors])
-        part = part._replace(
-            by_slope=tuple(Moments.of(errors[classes == index]) for index in range(len(SLOPES))),
-            products=np.einsum("in,jn->ij", terms, terms),
-        )
+        by_slope = (Moments.of(errors[classes == index]) for index in range(len(SLOPES)))
+        part = part._replace(by_slope=tuple(by_slope))
     return {"difference": difference, "summary": part}
 
 
@@ -113,7 +115,7 @@ def _shift(products: Any) -> Shift | None:
 def measure(
     dem: Source, reference: Source, difference: Sink, runner: Runner, *, explain: bool = False
 ) -> Errors:
-    """Send DEM − reference to the sink, and summarise it. `explain` relates it to the slope."""
+    """Send DEM − reference to the sink, and summarise it. `explain` classes it by slope."""
     reference = reconciled(dem, reference, runner.stage(0, 0.02))
     share = MOST_KEPT / max(min(dem.summary.valid, reference.summary.valid), 1)
     job = partial(_measure_tile, dem, reference, share, explain)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -57,4 +58,4 @@ class Views:
 
     @property
     def before(self) -> Picture:
-        return Picture(self.after.values + self._close.values, self.after.dx, self.after.dy)
+        return replace(self.after, values=self.after.values + self._close.values)

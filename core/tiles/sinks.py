@@ -68,6 +68,9 @@ class Picture:
     values: NDArray[np.floating]
     dx: float
     dy: float
+    #: The (row, column) of the grid at which the first pixel lies, and the cells between pixels.
+    first: tuple[float, float] = (0, 0)
+    step: tuple[float, float] = (1, 1)
 
 
 class Preview(ArraySink):
@@ -79,7 +82,7 @@ class Preview(ArraySink):
         stride = -(-max(region.shape) // size) | odd
         super().__init__(region, stride=stride)
         dx, dy = spacing.window(region).typical
-        self.picture = Picture(self.values, dx * stride, dy * stride)
+        self.picture = Picture(self.values, dx * stride, dy * stride, region[:2], (stride, stride))
 
 
 def _pack_all(packers: Sequence[Packer], window: Window, values: NDArray) -> list[Any]:

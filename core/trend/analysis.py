@@ -16,6 +16,7 @@ from .bases import Basis, Polynomial
 from .equation import Term, expression, list_terms, variables
 from .ladder import Ladder, fit_orders
 from .options import TrendOptions, table_length
+from .plane import BestPlane, best_plane
 from .samples import Observed, Placement, on_a_line
 from .spatial import concentration, reach
 from .surface import Field, SeparableSum, variance
@@ -36,12 +37,13 @@ class Analysis:
     f_ratio: float
     #: What the plane that levels a Fourier series explains by itself; 0 if there is none.
     level_percent: float
-    #: By order from 1. Empty, and `supported` None, if the table was not wanted.
+    #: By order from 1.
     anova: tuple[AnovaRow, ...]
     #: The terms that each row adds.
     df_gain: tuple[int, ...]
     #: The order that the cross-validation and the spatial test choose.
-    supported: int | None
+    supported: int
+    plane: BestPlane
     terms: tuple[Term, ...]
     equation: str = field(repr=False)
     #: The same in u and v, and those two in x and y.
@@ -98,37 +100,33 @@ def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) 
         )
 
 
+def _plane(samples: Observed, ladder: Ladder, runner: Runner) -> BestPlane:
+    """A Fourier series holds no plane by itself, so it needs a pass more."""
+    if not isinstance(ladder.basis, Polynomial):
+        ladder = fit_orders(samples, Polynomial(reach(Polynomial(1), 1)), runner)
+    squares = squares_of(ladder, samples)
+    if squares.ranks[1] < 3:
+        raise on_a_line(samples.NOUN)
+    return best_plane(samples, ladder, squares)
+
+
 def analyse(
-    samples: Observed,
-    options: TrendOptions,
-    runner: Runner,
-    *,
-    table: bool = True,
-    margin: bool = True,
+    samples: Observed, options: TrendOptions, runner: Runner, *, margin: bool = True
 ) -> Analysis:
-    """Fit and test. With an order given and no `table`, only that order is computed."""
+    """Fit and test every order, even if one is given: the verdict on it draws on the others."""
     top, warning = table_length(options, samples)
     if warning:
         runner.warn(warning)
     if options.basis == Polynomial.NAME and (options.buffer or not options.level):
         runner.warn(f"{arg.LEVEL} and {arg.BUFFER} belong to the Fourier basis, and are ignored.")
-    table = table or options.order is None
-    order = options.order or top
-    widest = options.family(reach(options.family(1), top) if table else order)
-    ladder = fit_orders(samples, widest, runner.stage(0, 0.8))
+    waves = options.basis != Polynomial.NAME
+    widest = options.family(reach(options.family(1), top))
+    ladder = fit_orders(samples, widest, runner.stage(0, 0.8 - 0.2 * waves))
     squares = squares_of(ladder, samples)
-    planar = 1 if isinstance(widest, Polynomial) else 0 if options.level else None
-    if planar is not None and squares.ranks[planar] < 3:
-        raise on_a_line(samples.NOUN)
-
-    rows: tuple[AnovaRow, ...] = ()
-    supported = None
-    if table:
-        errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
-        rows, supported = _table(
-            ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence
-        )
-        order = options.order or supported
+    plane = _plane(samples, ladder, runner.stage(0.6, 0.8))
+    errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
+    rows, supported = _table(ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence)
+    order = options.order or supported
     basis = options.family(order)
     _caveats(samples, basis, squares, runner)
     how = "as given" if options.order else f"chosen from 1 to {top} by spatial cross-validation"
@@ -158,10 +156,11 @@ def analyse(
         residual_sd=residual_sd,
         fit_percent=squares.fit_percent(order),
         f_ratio=squares.overall(order)[0],
-        level_percent=squares.fit_percent(0) if planar == 0 else 0.0,
+        level_percent=squares.fit_percent(0) if waves and options.level else 0.0,
         anova=rows,
         df_gain=tuple(np.diff(squares.ranks)[: len(rows)].tolist()),
         supported=supported,
+        plane=plane,
         terms=terms,
         equation=expression(basis, shown, terms, u, v),
         short_equation=(expression(basis, shown, terms, "u", "v"), u, v),

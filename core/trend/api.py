@@ -20,6 +20,7 @@ from .anova import AnovaRow
 from .equation import Term
 from .options import TrendOptions
 from .painting import trend_of_cells, trend_of_points
+from .plane import Dip
 from .samples import Cells, Points
 from .surface import Field
 from .taxonomy import TILE_SIZE, TerrainTypes, classify
@@ -53,6 +54,11 @@ class TrendSurface:
     terms: tuple[Term, ...] = field(repr=False)
     #: A QGIS expression in x and y.
     equation: str = field(repr=False)
+    #: Of the least-squares plane, in degrees: its angle, its bearing downhill (NaN if it is
+    #: level), and the angle's standard deviation.
+    dip: float
+    dip_direction: float
+    dip_error: float
     _analysis: Analysis = field(repr=False)
 
     def trend_at(self, x: ArrayLike, y: ArrayLike) -> NDArray:
@@ -64,10 +70,12 @@ class TrendSurface:
         return _half_width(self._analysis, x, y)
 
 
-def _result(found: Analysis, trend: NDArray, residual: NDArray, width: NDArray) -> TrendSurface:
+def _result(
+    found: Analysis, dip: Dip, trend: NDArray, residual: NDArray, width: NDArray
+) -> TrendSurface:
     numbers = found.basis.order, found.fit_percent, found.f_ratio
     tables = found.anova, found.terms, found.equation
-    return TrendSurface(trend, residual, width, *numbers, *tables, found)
+    return TrendSurface(trend, residual, width, *numbers, *tables, *dip, found)
 
 
 def trend_surface(
@@ -82,6 +90,7 @@ def trend_surface(
     level: bool = True,
     buffer: float = 0.0,
     transform: Sequence[float] | None = None,
+    z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> TrendSurface:
     """Split a DEM into a least-squares trend and residuals, and test each order of the trend.
@@ -117,7 +126,7 @@ def trend_surface(
     (2, 100)
     """
     options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
-    source = GivenArray(heights, spacing, turn=transform is None)
+    source = GivenArray(heights, spacing, z_factor, turn=transform is None)
     source.require()
     dx, dy = source.spacing.typical
     given = np.array((0, dx, 0, dy * source.shape[0], 0, -dy) if transform is None else transform)
@@ -130,7 +139,10 @@ def trend_surface(
     cells = Cells(source, tuple(given.astype(float).tolist()))
     sinks = {name: ArraySink(source.whole) for name in ("trend", "residual", "half_width")}
     found = trend_of_cells(cells, options, sinks, Runner(progress))
-    return _result(found, *(source.as_given(sink.values) for sink in sinks.values()))
+    sides = given.reshape(2, 3)[:, 1:]
+    metres = sides / np.linalg.norm(sides, axis=0) * (dx, dy) @ np.linalg.inv(sides)
+    dip = found.plane.dip(metres, z_factor)
+    return _result(found, dip, *(source.as_given(sink.values) for sink in sinks.values()))
 
 
 def trend_surface_points(
@@ -145,13 +157,15 @@ def trend_surface_points(
     simultaneous: bool = False,
     level: bool = True,
     buffer: float = 0.0,
+    z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> TrendSurface:
     """Fit and test a trend surface on scattered points, with the rule of `trend_surface`.
 
     Its options and its source hold too. `x`, `y` and `z` are arrays of one shape, in any units. A
     point with a NaN is left out, and points at one place count as repeated measurements. Returns
-    a `TrendSurface` with values at the points, whose `trend_at` evaluates it anywhere else.
+    a `TrendSurface` with values at the points, whose `trend_at` evaluates it anywhere else. For
+    the dip, `x` and `y` must be in one unit of length, of which `z_factor` make a unit of `z`.
 
     >>> made = trend_surface_points([0, 1, 0, 1], [0, 0, 1, 1], [5, 7, 6, 9], order=1)
     >>> made.residual.round(2).tolist()
@@ -162,6 +176,8 @@ def trend_surface_points(
         table: NDArray = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
     except (TypeError, ValueError) as error:
         raise InputError("x, y and z must be arrays of numbers, all of one shape.") from error
+    if not 0 < z_factor < np.inf:
+        raise InputError(f"z_factor must be above zero, not {z_factor}.")
     flat = table.reshape(3, -1)
     flat[2] = without_markers(without_strays(flat, log_warning), log_warning)
     usable = np.isfinite(table).all(axis=0)
@@ -170,7 +186,7 @@ def trend_surface_points(
     trend, width = np.full((2, *usable.shape), np.nan)
     found, trend[usable] = trend_of_points(points, options, {}, runner.stage(0, 0.85))
     width[usable] = runner.stage(0.85, 1).call(lambda: _half_width(found, points.x, points.y))
-    return _result(found, trend, table[2] - trend, width)
+    return _result(found, found.plane.dip(np.eye(2), z_factor), trend, table[2] - trend, width)
 
 
 def terrain_types(

@@ -94,29 +94,37 @@ class Correlogram:
         return float(self.distances[low[0]]) if low.size else np.nan
 
 
-def _correlogram(sums: NDArray, counts: NDArray, dx: float, dy: float, power: float) -> Correlogram:
-    """Average the products of all pairs in different cells, out to half the map's diagonal."""
+def _correlogram(
+    counts: NDArray, sums: NDArray, squares: NDArray, dx: float, dy: float
+) -> Correlogram:
+    """Correlate all pairs in different cells, out to half the map's diagonal.
+
+    Each ring is scaled by the mean square of its own pairs, and so cannot pass 1.
+    """
     shape = [fft.next_fast_len(2 * side) for side in sums.shape]
-    products, pairs = (fft.irfft2(abs(fft.rfft2(a, shape)) ** 2, shape) for a in (sums, counts))
+    one, z, square = (fft.rfft2(each, shape) for each in (counts, sums, squares))
+    pairs, products, powers = (
+        fft.irfft2((a * b.conj()).real, shape) for a, b in ((one, one), (z, z), (square, one))
+    )
     down, across = (fft.fftfreq(side, 1 / side) for side in shape)
     distance = np.hypot(down[:, None] * dy, across * dx)
     farthest = np.hypot(len(sums) * dy, sums.shape[1] * dx) / 2
     rings = int(np.clip(counts.sum() ** 0.5 * 1.5, 6, 80))
     near = (distance > 0) & (distance <= farthest) & (pairs > 0.5)
     ring = (distance[near] * (rings / farthest * (1 - 1e-9))).astype(int)
-    total, products, distance = (
-        np.bincount(ring, part[near]) for part in (pairs, products, pairs * distance)
+    total, products, powers, distance = (
+        np.bincount(ring, part[near]) for part in (pairs, products, powers, pairs * distance)
     )
-    # Each pair is counted both ways.
-    enough = (total > 9.5) & (power > 0)
-    return Correlogram(distance[enough] / total[enough], products[enough] / total[enough] / power)
+    # Each pair is counted both ways. Less power than this is the transform's rounding.
+    enough = (total > 9.5) & (powers > 1e-9 * squares.sum())
+    correlations = np.clip(products[enough] / powers[enough], -1, 1)
+    return Correlogram(distance[enough] / total[enough], correlations)
 
 
 def grid_correlogram(residuals: Picture) -> Correlogram:
     valid = ~np.isnan(residuals.values)
     values = np.where(valid, residuals.values, 0.0)
-    power = float((values**2).sum()) / max(int(valid.sum()), 1)
-    return _correlogram(values, valid.astype(float), residuals.dx, residuals.dy, power)
+    return _correlogram(valid.astype(float), values, values**2, residuals.dx, residuals.dy)
 
 
 def point_correlogram(east: NDArray, north: NDArray, residuals: NDArray) -> Correlogram:
@@ -124,8 +132,8 @@ def point_correlogram(east: NDArray, north: NDArray, residuals: NDArray) -> Corr
     cell = float(max(np.ptp(east), np.ptp(north))) / _POINT_GRID
     rows, cols = (np.rint((t - t.min()) / cell).astype(int) for t in (north, east))
     shape = rows.max() + 1, cols.max() + 1
-    sums, counts = (
-        np.bincount(rows * shape[1] + cols, part, shape[0] * shape[1]).reshape(shape)
-        for part in (residuals, np.ones(len(rows)))
+    counts, sums, squares = (
+        np.bincount(rows * shape[1] + cols, residuals**n, shape[0] * shape[1]).reshape(shape)
+        for n in range(3)
     )
-    return _correlogram(sums, counts, cell, cell, float(np.mean(residuals**2)))
+    return _correlogram(counts, sums, squares, cell, cell)

@@ -58,13 +58,34 @@ def _effective_share(freedoms: NDArray, concentrations: NDArray) -> float:
     return float(min(found / even, 1) ** _CAUTION)
 
 
+def _extrapolated(
+    order: int, squares: NDArray, freedoms: NDArray, concentrations: NDArray
+) -> tuple[NDArray, NDArray, float]:
+    """From the orders above `order`, give each spectrum's variance there and its log-likelihood.
+
+    Also returns the share of the degrees of freedom that counts.
+    """
+    spectra = _SPECTRA[:, order : order + len(squares)] / _SPECTRA[:, order - 1, None]
+    freedom, share = freedoms.sum(), _effective_share(freedoms, concentrations)
+    variances = (squares / spectra).sum(axis=1) / freedom
+    likelihoods = -share * (freedom * np.log(variances) + np.log(spectra) @ freedoms) / 2
+    return variances, likelihoods - likelihoods.max(), share
+
+
 def p_spatial(order: int, squares: NDArray, freedoms: NDArray, concentrations: NDArray) -> float:
     """Test `order`, given the sums of squares that it and the next orders gain, and their terms."""
-    spectra = _SPECTRA[:, order : order + len(squares) - 1] / _SPECTRA[:, order - 1, None]
-    freedom, share = freedoms[1:].sum(), _effective_share(freedoms[1:], concentrations[1:])
-    variances = (squares[1:] / spectra).sum(axis=1) / freedom
-    likelihoods = -share * (freedom * np.log(variances) + np.log(spectra) @ freedoms[1:]) / 2
-    weights = np.exp(likelihoods - likelihoods.max())
-    effective = np.maximum(share * np.array([freedoms[0], freedom]), 1)
+    variances, fits, share = _extrapolated(order, squares[1:], freedoms[1:], concentrations[1:])
+    effective = np.maximum(share * np.array([freedoms[0], freedoms[1:].sum()]), 1)
     chances = fdtrc(*effective, squares[0] / freedoms[0] / variances)
-    return float(np.average(chances, weights=weights))
+    return float(np.average(chances, weights=np.exp(fits)))
+
+
+def chance_variance(
+    squares: NDArray, freedoms: NDArray, concentrations: NDArray
+) -> tuple[float, float]:
+    """From the orders above 1, give a term of order 1 its variance by chance.
+
+    Also returns the logarithm of the odds of the best spectrum against white noise.
+    """
+    variances, fits, _ = _extrapolated(1, squares, freedoms, concentrations)
+    return float(np.exp(np.average(np.log(variances), weights=np.exp(fits)))), float(-fits[0])

@@ -33,10 +33,19 @@ class Parameter(NamedTuple):
     shapes: Sequence[str] = ()
     #: Whether the dialog makes an optional output.
     usual: bool = False
+    #: What an output is called in the name of its layer, where its label will not do.
+    layer: str = ""
 
     @property
     def is_output(self) -> bool:
         return self.kind.endswith(" output")
+
+    @property
+    def noun(self) -> str:
+        """What follows its source in the name of an output's layer."""
+        label = self.label.partition(" (")[0]
+        proper = label.startswith(("Gaussian", "Laplacian", "ANOVA"))
+        return self.layer or (label if proper else label[0].lower() + label[1:])
 
     @property
     def required(self) -> bool:
@@ -60,7 +69,9 @@ extent = partial(Parameter, "extent", "EXTENT", "Extent")
 raster_output, features_output, file_output = (
     partial(Parameter, f"{kind} output") for kind in ("raster", "features", "file")
 )
-report = partial(file_output, "REPORT", "Report", optional=True, of="HTML files (*.html)")
+report = partial(
+    file_output, "REPORT", "Report", optional=True, usual=True, of="HTML files (*.html)"
+)
 
 
 class Declaration(NamedTuple):
@@ -69,6 +80,8 @@ class Declaration(NamedTuple):
     group: str
     #: With commas between.
     tags: str
+    #: Its page of the manual, without the extension.
+    page: str
     #: The paragraphs of the help: what this is for, and how to choose.
     about: Sequence[str]
     parameters: Sequence[Parameter]

@@ -39,7 +39,9 @@ OUTPUTS = (
     report("Which order the data support and how far to trust it, with table and maps."),
 )
 NUMBERS = {"ORDER_USED": "Order used", "FIT_PERCENT": "Variation explained (%)",
-    "F_RATIO": "F ratio of the surface"}
+    "F_RATIO": "F ratio of the surface", "DIP": "Dip of the best plane (degrees)",
+    "DIP_DIRECTION": "Dip direction (degrees clockwise from grid north)",
+    "DIP_ERROR": "Standard deviation of the dip (degrees)"}
 TEXTS = {"EQUATION": "Equation, as an expression in x and y"}
 HOW_TO_CHOOSE = (
     "A polynomial suits a dip, a dome or a basin. A double Fourier series suits relief that "
@@ -49,5 +51,6 @@ HOW_TO_CHOOSE = (
     "on terrain they call nearly every order significant. Go by p_gain_spatial and cv_rmse in the "
     "ANOVA table, or by the report's first paragraph.",
     "Residuals are observed minus trend, in the unit of the heights. EQUATION can be pasted into "
-    "the field calculator of a layer with fields x and y, in the same CRS.",
+    "the field calculator of a layer with fields x and y, in the same CRS. The dip is that of the "
+    "least-squares plane, whatever the order, and the report gives its strike.",
 )

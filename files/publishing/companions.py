@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import Callable
 
 from osgeo import gdal, osr
 
 from ...core.errors import InputError
 from ..gdal_calls import collected, decoded
 from .inputs import same_file
+from .packages import layers_in
+from .targets import DATABASES
 
 #: What programs add to a file's whole name. Left by an earlier output, it would describe that one.
 _AFTER_NAME = (
@@ -84,6 +88,22 @@ def _pyramids_of(aux: Path) -> str | None:
     return None
 
 
+def _kinds(path: Path, tick: Callable[[], object]) -> set[str]:
+    """Tell whether a file holds a raster, a table, both or neither."""
+    if path.suffix.lower() in DATABASES:
+        # GDAL would drop this process's locks on a database by looking into it.
+        with suppress(InputError):
+            return set(layers_in(path, tick).values()) - {"other"}
+        return {"raster", "table"}
+    for kind, flag in (("raster", gdal.OF_RASTER), ("table", gdal.OF_VECTOR)):
+        with collected(listen=False):
+            driver = path.is_file() and gdal.IdentifyDriverEx(str(path), flag)
+            # A table of three columns passes for a grid.
+            if driver and (driver.ShortName != "XYZ" or path.suffix.lower() == ".xyz"):
+                return {kind}
+    return set()
+
+
 class Surroundings:
     """The files that share a target's stem. The run's `other` outputs are no strangers to it."""
 
@@ -106,7 +126,16 @@ class Surroundings:
         users = [e for e in self._near if end in _AFTER_STEM.get(e, ()) and (there or e != ".csv")]
         users += [e for e in self._near if loose and e.count(".") == 1 and e not in _PARTS]
         paths = (self._near[extension] for extension in users)
-        return next((p for p in paths if not any(same_file(p, ours) for ours in self._ours)), None)
+        return next((path for path in paths if not self._is_ours(path)), None)
+
+    def _is_ours(self, path: Path) -> bool:
+        return any(same_file(path, ours) for ours in self._ours)
+
+    def layers(self, tick: Callable[[], object]) -> list[tuple[str, Path]]:
+        """List the kinds of layer in the other datasets of this stem, each with its file."""
+        ends = (end for end in self._near if end.rfind(".") == 0 and end not in _PARTS)
+        paths = (p for p in map(self._near.__getitem__, ends) if not self._is_ours(p))
+        return [(kind, path) for path in paths for kind in sorted(_kinds(path, tick))]
 
     def _refusal(self, name: str, owner: Path | None) -> InputError:
         whose = f"belongs to {owner.name}" if owner else "is already there, and is no part of it"

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from osgeo import gdal
 
 from ..gdal_calls import collected, decoded, file_chunks, file_start
+from ..protocols import RasterLayer
 from .targets import DATABASES, RASTER_TABLE
 
 _REFERENCE = re.compile(
@@ -62,6 +63,14 @@ def _file_of(source: str) -> tuple[str, str]:
         inside = Path(source[archive.end() :].replace("}", ""))
         return str(next(filter(os.path.isfile, (inside, *inside.parents)), source)), ""
     return source, ""
+
+
+def same_source(first: RasterLayer, second: RasterLayer) -> bool:
+    """Tell whether two layers are one raster in one place, however its path is spelled."""
+    if not (first.path and second.path):
+        return first._replace(blocks=None) == second._replace(blocks=None)
+    alike = (first.crs, first.open_options) == (second.crs, second.open_options)
+    return alike and (first.path == second.path or same_file(first.path, second.path))
 
 
 def _references(path: str) -> Iterator[tuple[str, str]]:

@@ -10,12 +10,13 @@ import re
 import sqlite3
 import struct
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Callable
 
 from ...core.errors import InputError
+from .layerstyles import store_styles
 
 Row = dict[str, Any]
 CONTENTS = "gpkg_contents"
@@ -62,7 +63,7 @@ def _patiently(database: sqlite3.Connection, statement: str, tick: Callable[[], 
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: Path | str) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
@@ -100,6 +101,14 @@ def copy_database(origin: Path, place: Path) -> None:
         old.backup(new)
 
 
+def add_styles(staged: Path, styles: Mapping[str, str], name: str) -> None:
+    """Style the layers of a file that is not yet in its place, which is `name`."""
+    with _explained(name), closing(_connect(staged)) as database:
+        database.execute("BEGIN")
+        store_styles(database, styles)
+        database.execute("COMMIT")
+
+
 def _require_size(size: int) -> None:
     """Past a limit on the size of files, not even the rollback could be written."""
     if sys.platform != "win32":
@@ -123,7 +132,7 @@ class Merge:
             self._database = _connect(target)
         self._database.create_function("renumbered", 2, _renumbered)
 
-    def prepare(self, tick: Callable[[], object]) -> None:
+    def prepare(self, styles: Mapping[str, str], tick: Callable[[], object]) -> None:
         stopped: list[BaseException] = []
 
         def advance() -> int:
@@ -142,6 +151,7 @@ class Merge:
             self._database.set_progress_handler(advance, 20_000)
             try:
                 self._copy()
+                store_styles(self._database, styles)
             except sqlite3.Error:
                 if stopped:
                     raise stopped[0] from None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Callable
 
 from ...core.errors import InputError
+from .. import qml
 from ..protocols import Target
 from . import packages, virtual
 from .folders import HOME, NEW, Folder
@@ -87,6 +88,11 @@ class StagedFile:
     def count(self, kind: str) -> int:
         return self.others(kind) + sum(slot.kind == kind for slot in self.slots)
 
+    @property
+    def styles(self) -> dict[str, str]:
+        """The .qml of each new layer, by its name; "" for one that has none."""
+        return {slot.layer: slot.style and qml.document(slot.style) for slot in self.slots}
+
     def require_room(self, folder: Path, *, failed: bool = False) -> None:
         self.folder.require_room(self.given, folder.iterdir(), failed=failed)
 
@@ -102,6 +108,8 @@ class Slot:
     layer: str
     #: Checks the files of a trial against what lies beside the target.
     rehearse: Callable[[Path], object] = field(repr=False)
+    #: What `qml.symbology` made for it, as text; "" for none.
+    style: str = ""
 
     @property
     def path(self) -> str:

@@ -17,6 +17,7 @@ from . import packages, virtual
 from .companions import Surroundings, alike
 from .folders import NEW, OLD, REPLACED, Folder, turn_at
 from .inputs import Read, behind, is_part, same_file
+from .sidecars import Sidecar, sidecars
 from .slots import Slot, StagedFile
 from .targets import GEOPACKAGE
 
@@ -151,11 +152,13 @@ class Staging:
         """Have `commit` end with a step that cannot be undone. If it fails, the files go back."""
         self._last.append(step)
 
-    def _moves(self) -> list[Move]:
+    def _moves(self, styles: Iterable[Sidecar]) -> list[Move]:
         plans = {
             file: self._plan(file, file.path.parent) if file.path.exists() else ([], [])
             for file in self._files
         }
+        for file, wanted, going in map(Sidecar.stage, styles):
+            plans[file] = plans[file][0] + wanted, plans[file][1] + going
         coming = _by_place((file, wanted) for file, (wanted, _) in plans.items())
         aside: dict[Path, Path] = {}
         for file, (_, going) in plans.items():
@@ -169,23 +172,28 @@ class Staging:
 
     def commit(self, runner: Runner | None = None) -> None:
         """Put every output in its place. If one cannot be, undo the others."""
-        self._tick = partial((runner or Runner()).tick, 1.0)
+        runner = runner or Runner()
+        self._tick = partial(runner.tick, 1.0)
         with ExitStack() as turns:
             for file in sorted(self._files, key=lambda each: each.place):
                 if file.has_layers:
                     turns.enter_context(turn_at(file.place, self._tick))
                     file.look_again(self._tick)
+                if file.has_layers and not file.merges and file.path.exists():
+                    packages.add_styles(file.path, file.styles, file.given)
                 file.require_room(file.path.parent)
-            self._publish()
+            styles = sidecars(self._files, self._tick)
+            self._publish(self._moves(styles))
+        for style in styles:
+            style.tell(runner)
 
-    def _publish(self) -> None:
-        moves = self._moves()
+    def _publish(self, moves: list[Move]) -> None:
         with ExitStack() as opened, ExitStack() as undoing:
             steps: list[Callable[[], object]] = []
             for file in self._files:
                 if file.merges and file.path.exists():
                     merge = opened.enter_context(closing(packages.Merge(file.place, file.path)))
-                    merge.prepare(self._tick)
+                    merge.prepare(file.styles, self._tick)
                     steps.append(merge.commit)
                 if file.virtual:
                     steps.append(partial(virtual.send, file.place.parent, file.given))

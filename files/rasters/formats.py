@@ -191,6 +191,7 @@ def _try(form: Format, conversion: Conversion) -> _Rehearsal:
     with collected() as failures:
         dataset = written.create_tiff(tiff, {})
         if dataset is not None:
+            written.annotate(dataset, {})
             written.write(dataset, *Conversion(wanted, written)(whole, sample)[:2])
         del dataset
     if failures:

@@ -1,29 +1,49 @@
-"""A quick sample of a raster's values, for choosing the limits of its colours."""
+"""A sample of a raster, taken as it is written, for choosing its colours and its shading."""
 
 from __future__ import annotations
+
+import math
+from functools import partial
 
 import numpy as np
 
 from ...core.numerics.arrays import NDArray
+from ...core.tiles.sinks import Packer
 from ...core.tiles.window import Window
-from ..gdal_calls import open_raster
-from .band import Band
-from .voids import VoidRule
+from ..legends import Sample
+from .conversion import heights_of
+from .layout import Layout
 
-_PATCH, _PATCHES = 128, 12
+_CELLS = 100_000
 
 
-def sample_values(path: str) -> NDArray[np.float64]:
-    """Read the valid cells of band 1 in patches spread over the raster."""
-    parts = open_raster(path).GetSubDatasets()
-    # A NetCDF has a variable for each band.
-    band = Band(parts[0][0] if parts and not path.startswith("GPKG:") else path)
-    rule = VoidRule(() if band.nodata is None else (band.nodata,))
-    whole = Window.whole(band.grid.shape)
-    rows, cols = (range(0, side, max(_PATCH, side // _PATCHES)) for side in whole.shape)
-    found = []
-    for patch in (Window(row, col, _PATCH, _PATCH) for row in rows for col in cols):
-        stored, hidden = band.read(patch.overlap(whole))
-        void = rule.find(stored, hidden)
-        found.append(stored.ravel() if void is None else stored[~void])
-    return np.concatenate(found).astype(np.float64) * band.scale + band.offset
+def _spread(stride: int, window: Window, values: NDArray) -> NDArray:
+    """Pick cells, and the next of each across and down, as (planes, 3, cells)."""
+    rows, cols = (
+        np.arange(-start % stride, side, stride) for start, side in zip(window[:2], window.shape)
+    )
+    below, beside = np.minimum(rows + 1, window.rows - 1), np.minimum(cols + 1, window.cols - 1)
+    planes = values.reshape(-1, *window.shape)
+    picks = (planes[:, r[:, None], c] for r, c in ((rows, cols), (rows, beside), (below, cols)))
+    return np.stack([pick.reshape(len(planes), -1) for pick in picks], axis=1)
+
+
+class Glance:
+    """A sink for the tiles of a `layout`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._parts = layout, list[NDArray]()
+        # An even stride would meet a coded DEM, or a tile, always in the same places.
+        stride = int(math.sqrt(math.prod(layout.grid.shape) / _CELLS)) | 1
+        self.pack: Packer = partial(_spread, stride)
+
+    def write(self, window: Window, packed: NDArray) -> None:
+        self._parts.append(packed)
+
+    def sample(self, sense: int) -> Sample:
+        width, height = self._layout.grid.cell_size
+        with np.errstate(over="ignore", invalid="ignore"):
+            here, beside, below = heights_of(self._layout, np.concatenate(self._parts, axis=2))[0]
+            gradients = np.hypot((beside - here) / width, (below - here) / height)
+        # Differences of such values would overflow, and no map has them.
+        return Sample(here[np.abs(here) < 1e300], gradients[np.isfinite(gradients)], sense)

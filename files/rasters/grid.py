@@ -18,8 +18,16 @@ from ..protocols import Bounds, Point
 #: The most cells in a grid made from a cell size. It catches metres typed where degrees are due.
 MAX_CELLS = 20_000_000_000
 _MAX_SIDE = 2**31 - 1
+_ROUND = (1.0, 2.0, 2.5, 5.0)
 
 Transform = tuple[float, float, float, float, float, float]
+
+
+def round_down(size: float) -> float:
+    """Return the largest of 1, 2, 2.5 and 5 times a power of ten that is not above `size`."""
+    power = math.floor(math.log10(size) + 1e-9)
+    steps = (float(f"{step}e{power}") for step in _ROUND)
+    return max(step for step in steps if step <= size * (1 + 1e-8))
 
 
 def _count(width: float, height: float, cell_size: float, limit: int) -> tuple[int, int]:

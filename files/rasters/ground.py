@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from functools import lru_cache
+from textwrap import shorten
 from typing import Any, Callable
 
 import numpy as np
@@ -22,7 +23,7 @@ from ...core.numerics.spacing import (
 )
 from ...core.tiles.runner import checkpoint
 from ..gdal_calls import collected, decoded
-from ..protocols import Bounds, split_epoch, stated_crs, with_epoch
+from ..protocols import Bounds, Point, split_epoch, stated_crs, with_epoch
 from .grid import Grid
 
 #: Map distances stand for ground distances while the projection's scale is this close to 1.
@@ -177,6 +178,28 @@ def ground_spacing(grid: Grid, info: Callable[[str], object] = lambda _: None) -
             if per_unit is not None:
                 return _from_lattice(grid, per_unit)
     return _from_lattice(grid, metres * np.eye(2)[None, None])
+
+
+def metres_at(crs: str, place: Point) -> NDArray:
+    """Return (2, 2): the metres east and north on the ground there, for a unit of x and of y."""
+    system = reference(crs)
+    step = 1e-6 if system is not None and system.IsGeographic() else 1.0
+    spacing = ground_spacing(Grid((1, 1), (place[0], step, 0.0, place[1], 0.0, -step), crs))
+    turn = np.eye(2) if spacing.frame is None else spacing.frame.nodes[..., 0, 0]
+    return np.linalg.inv(turn).T * spacing.typical / step
+
+
+def axis_labels(crs: str) -> tuple[str, str]:
+    """Name x and y for a map, and the CRS with x."""
+    system = reference(earthly(crs))
+    if system is None:
+        return "x", "y"
+    name = shorten(crs_name(horizontal(crs)).replace("_", " "), 40, placeholder="…")
+    name = "" if name.lower() in ("unknown", "unnamed") else f", {name}"
+    if system.IsGeographic():
+        return f"longitude{name}", "latitude"
+    unit = {1.0: " (m)", 0.305: " (ft)"}.get(round(system.GetLinearUnits(), 3), "")
+    return f"easting{unit}{name}", f"northing{unit}"
 
 
 def ground_points(crs: str, x: NDArray, y: NDArray) -> NDArray[np.float64]:

@@ -14,6 +14,7 @@ from osgeo import gdal, gdal_array
 from ...core.numerics.arrays import NDArray
 from ...core.tiles.window import Window
 from ..gdal_calls import configured, file_size
+from ..palettes import channels
 from .grid import Grid
 from .ground import reference
 
@@ -31,8 +32,8 @@ class Layout:
     bands: Sequence[tuple[str, str]]
     dtype: DTypeLike = np.float32
     nodata: float | None = FLOAT_NODATA
-    #: Names of the classes, by value from 0.
-    categories: Sequence[str] = ()
+    #: The name and the colour of each class, by value from 0.
+    categories: Sequence[tuple[str, str]] = ()
     scale: float = 1.0
     offset: float = 0.0
     #: Tiles come as the file stores them: not flipped, and with NaN left as it is.
@@ -62,6 +63,12 @@ class Layout:
                 np.putmask(values, np.isnan(values), self.nodata)
         return window, np.ascontiguousarray(values, self.dtype)
 
+    def _colour_table(self) -> Any:
+        table = gdal.ColorTable()
+        for value, (_, colour) in enumerate(self.categories):
+            table.SetColorEntry(value, channels(colour))
+        return table
+
     def describe(self, dataset: Any) -> None:
         """Write the georeferencing and the bands' descriptions."""
         dataset.SetGeoTransform(self.grid.stored_transform)
@@ -74,7 +81,9 @@ class Layout:
             band.SetDescription(name)
             band.SetUnitType(unit)
             if self.categories:
-                band.SetCategoryNames(list(self.categories))
+                band.SetCategoryNames([label for label, _ in self.categories])
+            if self.categories and np.dtype(self.dtype) == np.uint8:
+                band.SetColorTable(self._colour_table())
             if self.nodata is not None:
                 wide = band.DataType in (getattr(gdal, f"GDT_{n}", -1) for n in ("Int64", "UInt64"))
                 band.SetNoDataValue(int(self.nodata) if wide else float(self.nodata))
@@ -84,7 +93,7 @@ class Layout:
 
     def annotate(self, dataset: Any, metadata: Mapping[str, str]) -> None:
         """Write on every band how it was made, which is known only at the end."""
-        classes = {f"CLASS_{value}": label for value, label in enumerate(self.categories)}
+        classes = {f"CLASS_{value}": label for value, (label, _) in enumerate(self.categories)}
         for number in range(1, len(self.bands) + 1):
             dataset.GetRasterBand(number).SetMetadata({**metadata, **classes})
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 from osgeo import osr
 
-from ...core.codec.container import Description, Header, holds
+from ...core.codec.container import Description, Header, Measured, holds
+from ...core.codec.targets import known_errors, promise
 from ...core.codec.terrain import Terrain
 from ...core.errors import InputError, arg
 from ...core.tiles.window import Window
@@ -131,8 +132,14 @@ def region_of(grid: Grid, extent: Bounds | None, period: int) -> Window:
     return region
 
 
-def layout_of(header: Header, grid: Grid, region: Window) -> Layout:
-    about = header.description
+def notes(target: int, value: float, unit: str, measured: Measured | None = None) -> dict[str, str]:
+    """Return the metadata of a compressed raster: its target, and what is known of its errors."""
+    errors = (measured or known_errors(target, value))._asdict().items()
+    known = {f"COMPRESSION_{k.upper()}": f"{v:.7g}" for k, v in errors if math.isfinite(v)}
+    return {"COMPRESSION_TARGET": promise(target, value, unit), **known}
+
+
+def layout_of(about: Description, dtype: np.dtype, grid: Grid, region: Window) -> Layout:
     if region != Window.whole(grid.shape):
         grid = grid.crop(grid.stored_window(region))
     elif about.transform is None:
@@ -140,7 +147,7 @@ def layout_of(header: Header, grid: Grid, region: Window) -> Layout:
     return Layout(
         grid,
         [("height", about.unit)],
-        header.dtype,
+        dtype,
         about.nodata,
         scale=about.scale,
         offset=about.offset,

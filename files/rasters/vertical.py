@@ -41,7 +41,7 @@ def named_unit(declared: str) -> Unit | None:
     return next(named, None)
 
 
-def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
+def height_unit(crs: str, declared: str, warn: Callable[[str], object], whose: str = "DEM") -> Unit:
     """Take the band's unit, else the vertical CRS's, else the CRS's with a warning."""
     if named := named_unit(declared) or stated_unit(crs):
         return named
@@ -53,7 +53,7 @@ def height_unit(crs: str, declared: str, warn: Callable[[str], object]) -> Unit:
         said = f"its unit '{declared}' is not known" if letters else "it does not give their unit"
         whence = ", like its CRS" if flat else ""
         warn(
-            f"The DEM's heights are taken to be in {unit.name}{whence}, because {said}. "
+            f"The {whose}'s heights are taken to be in {unit.name}{whence}, because {said}. "
             f"If that is wrong, set {arg.Z_UNIT}."
         )
     return unit

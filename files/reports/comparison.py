@@ -11,7 +11,9 @@ import numpy as np
 from ...core.comparison.measuring import SLOPES, Errors
 from ...core.numerics.moments import Moments
 from ...core.tiles.sinks import Picture
+from .. import legends
 from . import plots
+from .maps import Atlas
 from .page import Page, number
 
 #: A class of slope with fewer cells is too uncertain to draw.
@@ -23,8 +25,8 @@ def _classes(found: Errors) -> list[tuple[str, Moments]]:
     return [(name, errors) for name, errors in zip(names, found.by_slope) if errors.count]
 
 
-def _map(difference: Picture, unit: str, figure: Any) -> None:
-    plots.value_map(figure.subplots(), difference, "", f"DEM − reference ({unit})")
+def _map(atlas: Atlas, difference: Picture, unit: str, figure: Any) -> None:
+    atlas.values(figure.subplots(), difference, "", f"DEM − reference ({unit})", legends.change)
 
 
 def _distribution(found: Errors, unit: str, figure: Any) -> None:
@@ -43,7 +45,8 @@ def _by_slope(found: Errors, unit: str, figure: Any) -> None:
     plots.chart(axes, "slope of the reference (°)", f"difference ({unit})")
 
 
-def _lead(found: Errors, unit: str, sense: int) -> str:
+def finding(found: Errors, unit: str, sense: int) -> str:
+    """`sense` is −1 if the DEM holds depths."""
     errors = found.heights
     if not errors.largest:
         return f"The DEM equals the reference in all {errors.count:,} cells that both have."
@@ -76,14 +79,11 @@ def page(
     unit: str,
     valid: int,
     resampling: str,
-    sense: int,
+    atlas: Atlas,
 ) -> Page:
-    """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them.
-
-    `sense` is −1 if the DEM holds depths.
-    """
+    """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them."""
     errors = found.heights
-    made = Page("Comparison of two DEMs", name, _lead(found, unit, sense))
+    made = Page("Comparison of two DEMs", name, finding(found, unit, atlas.sense))
 
     def height(value: float) -> str:
         return f"{number(value)} {unit}"
@@ -105,9 +105,9 @@ def page(
         made.paragraph(resampling)
     made.heading("Where they differ")
     made.figure(
-        partial(_map, difference, unit),
-        "The DEM is higher where red, and lower where blue. Green cells were not compared.",
-        plots.map_height(difference, 1),
+        partial(_map, atlas, difference, unit),
+        "The DEM is lower where red, and higher where blue. Green cells were not compared.",
+        atlas.height(difference, 1),
     )
     made.heading("How the differences are distributed")
     made.figure(

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from ...core.codec.compression import Compression
-from ...core.codec.container import LOSSLESS
+from ...core.codec.container import LOSSLESS, Header
 from ...core.codec.rate_curves import Curves, Point, ReportSample
-from ...core.codec.targets import promise
+from ...core.codec.targets import known_errors, promise
 from ...declarations.common import papers
-from .. import palettes
+from .. import legends
 from . import plots
-from .page import Page, number
+from .maps import Atlas
+from .page import Page, number, with_unit
 
 _METHODS = ("coarse to fine", "greedy points, as published")
+_GEOTIFF = "a GeoTIFF with DEFLATE, of heights rounded as far as the target allows"
 
 
 def finding(made: Compression, unit: str) -> str:
@@ -31,6 +33,27 @@ def finding(made: Compression, unit: str) -> str:
         f"{size}. As decoded, it changes {slope}heights by {number(made.rmse)} {unit} RMS and "
         f"{number(made.max_error)} {unit} at most. The target was {promised}."
     )
+
+
+def recorded(header: Header) -> str:
+    """Say how far heights moved, as far as a file knows."""
+    unit, known = (
+        header.description.unit,
+        header.measured or known_errors(header.target, header.value),
+    )
+    if header.target == LOSSLESS:
+        return "The file is lossless, so no height moved."
+    heights = " and ".join(
+        f"{with_unit(error, unit)} {how}"
+        for error, how in zip(known, ("RMS", "at most"))
+        if not math.isnan(error)
+    )
+    said = f"Compression moved the heights by {heights}"
+    if not heights:
+        said = "The file is from an earlier release, and does not record how far its heights moved"
+    elif header.measured and not math.isnan(known.slope_rmse):
+        said += f", and slope by {number(known.slope_rmse)}° RMS"
+    return f"{said}. The target was {promise(header.target, header.value, unit)}."
 
 
 def draw_curves(curves: Curves, unit: str, figure: Any, own: Point | None = None) -> None:
@@ -66,18 +89,23 @@ def draw_curves(curves: Curves, unit: str, figure: Any, own: Point | None = None
     figure.legend(legend.values(), legend, loc="upper center", ncol=4, frameon=False)
 
 
-def _draw_slopes(sample: ReportSample, figure: Any) -> None:
+def _draw_slopes(atlas: Atlas, sample: ReportSample, figure: Any) -> None:
     before, after = sample.slope("before"), sample.slope("after")
-    limits = 0.0, float(np.percentile(plots.known(before.values), 99)) or 1.0
+    ramp = atlas.legend(before, legends.magnitude)
     for axes, picture, title in zip(figure.subplots(1, 2), (before, after), ("Before", "After")):
-        plots.value_map(axes, picture, title, "slope (°)", palettes.SEQUENTIAL, limits)
+        atlas.values(axes, picture, title, "slope (°)", ramp)
 
 
-def _draw_errors(sample: ReportSample, unit: str, figure: Any) -> None:
+def _draw_errors(atlas: Atlas, sample: ReportSample, unit: str, figure: Any) -> None:
     error, label = sample.picture("error"), f"decoded − original ({unit})"
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": (3, 2)})
-    plots.value_map(left, error, "Height error", unit)
-    plots.histogram(right, error.values[error.values != 0], label, "Cells that changed")
+    atlas.values(left, error, "Height error", unit, legends.change)
+    values = plots.known(error.values)
+    if np.count_nonzero(values) < 0.6 * values.size:
+        # A sea would squeeze the rest into a line.
+        plots.histogram(right, values[values != 0], label, "Cells that changed")
+    else:
+        plots.histogram(right, values, label, "All cells")
 
 
 def _comparison(page: Page, unit: str, sample: ReportSample, curves: Curves) -> None:
@@ -89,7 +117,7 @@ def _comparison(page: Page, unit: str, sample: ReportSample, curves: Curves) -> 
     page.figure(
         partial(draw_curves, curves, unit, own=sample.own()),
         f"Files of a sample of {rows} × {cols} cells, with no georeferencing; lower is better. "
-        "Orometry's are coded coarse to fine, for the error that each panel shows.",
+        "Orometry's are .oro files, coded coarse to fine, for the error that each panel shows.",
         3.4,
     )
     formats: list[tuple[str, list[Point]]] = [
@@ -117,11 +145,17 @@ def _comparison(page: Page, unit: str, sample: ReportSample, curves: Curves) -> 
 
 
 def compression_report(
-    name: str, unit: str, made: Compression, sample: ReportSample, curves: Curves
+    name: str,
+    unit: str,
+    made: Compression,
+    tiff: bool,
+    sample: ReportSample,
+    curves: Curves,
+    atlas: Atlas,
 ) -> Page:
     page, request = Page("Compression", name, finding(made, unit), papers.ODETLAP), made.request
     facts: list[tuple[str, Any]] = [
-        ("Method", _METHODS[request.method]),
+        ("Method", _GEOTIFF if tiff else _METHODS[request.method]),
         ("Uncompressed (bytes)", made.raw_size),
         ("Compressed (bytes)", made.size),
         ("Bits per cell", 8 * made.size / sample.cells),
@@ -137,16 +171,16 @@ def compression_report(
         page.heading("Slope before and after")
         row, col, rows, cols = sample.window
         page.figure(
-            partial(_draw_slopes, sample),
+            partial(_draw_slopes, atlas, sample),
             f"Every cell of a sample of {rows} × {cols}, from row {row:,} and column {col:,}.",
-            plots.map_height(before),
+            atlas.height(before),
         )
     if made.max_error:
         page.heading("Where the heights changed")
         page.figure(
-            partial(_draw_errors, sample, unit),
-            "The whole DEM. Voids are grey-green; exact flats have no error.",
-            max(plots.map_height(sample.picture("error")), 3.0),
+            partial(_draw_errors, atlas, sample, unit),
+            "Red was lowered, and blue raised. Voids are grey-green; exact flats have no error.",
+            max(atlas.height(sample.picture("error")), 3.0),
         )
     _comparison(page, unit, sample, curves)
     return page

@@ -12,37 +12,37 @@ from scipy.ndimage import correlate1d
 from ...core.kalman.driver import Denoising
 from ...core.kalman.views import Views
 from ...declarations.common import papers
-from .. import palettes
+from .. import legends, palettes
 from . import plots
+from .maps import Atlas
 from .page import Page, number
 
 _METHODS = {"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter"}
 _LISTED, _DRAWN = 10, 500
 
 
-def _hillshades(views: Views, figure: Any) -> None:
+def _hillshades(atlas: Atlas, views: Views, figure: Any) -> None:
     left, right = figure.subplots(1, 2)
-    plots.hillshade(left, views.before, "Before")
-    plots.hillshade(right, views.after, "After", like=views.before)
+    atlas.hillshade(left, views.before, "Before")
+    atlas.hillshade(right, views.after, "After", like=views.before)
 
 
-def _curvatures(views: Views, unit: str, figure: Any) -> None:
+def _curvatures(atlas: Atlas, views: Views, unit: str, figure: Any) -> None:
     maps = []
     for heights in (views.before, views.after):
         bends = (
             correlate1d(heights.values, [-1, 2, -1], axis, mode="constant", cval=np.nan) / side**2
             for axis, side in enumerate((heights.dy, heights.dx))
         )
-        maps.append(replace(heights, values=sum(bends)))
-    sizes = np.abs(plots.known(maps[1].values))
-    limit = float(np.quantile(sizes[sizes > 0], 0.98)) if sizes.any() else 1.0
+        maps.append(replace(heights, values=atlas.sense * sum(bends)))
+    ramp = atlas.legend(maps[1], legends.diverging)
     for axes, picture, title in zip(figure.subplots(1, 2), maps, ("Before", "After")):
-        plots.value_map(axes, picture, title, f"convexity ({unit}/m²)", limits=(-limit, limit))
+        atlas.values(axes, picture, title, f"convexity ({unit}/m²)", ramp)
 
 
-def _removed(views: Views, unit: str, figure: Any) -> None:
+def _removed(atlas: Atlas, views: Views, unit: str, figure: Any) -> None:
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
-    plots.value_map(left, views.removed, "", f"input − output ({unit})")
+    atlas.values(left, views.removed, "", f"input − output ({unit})", legends.removal)
     values = plots.known(views.removed.values)
     values = values[values != 0]
     if values.size:
@@ -52,19 +52,19 @@ def _removed(views: Views, unit: str, figure: Any) -> None:
     right.locator_params(axis="x", nbins=4)
 
 
-def _uncertainty(views: Views, largest: Any, unit: str, figure: Any) -> None:
+def _uncertainty(atlas: Atlas, views: Views, largest: Any, unit: str, figure: Any) -> None:
     axes = figure.subplots()
     label = f"standard deviation of the height ({unit})"
     doubts = plots.known(views.uncertainty.values)
     limits = 0, 1.3 * float(np.quantile(doubts, 0.99)) if doubts.any() else 1
-    image = plots.value_map(axes, views.uncertainty, "", label, palettes.SEQUENTIAL, limits)
-    _, width, _, height = image.get_extent()
-    rows, cols = views.shape
-    x, y = (largest["col"] + 0.5) / cols * width, (1 - (largest["row"] + 0.5) / rows) * height
-    axes.plot(x, y, "o", color=plots.BLUE, fillstyle="none", scalex=False, scaley=False)
+    atlas.values(
+        axes, views.uncertainty, "", label, legends.Ramp.over(palettes.SEQUENTIAL, *limits)
+    )
+    axes.plot(*atlas.xy(largest["row"], largest["col"]), "o", color=plots.BLUE, fillstyle="none")
 
 
-def _lead(found: Denoising, views: Views, unit: str) -> str:
+def finding(found: Denoising, views: Views | None, unit: str) -> str:
+    """The error that is left is known only from the `views`."""
     options, count = found.options, len(found.outliers)
     noise = f"{number(found.noise)} {unit}"
     if options.noise_map is not None:
@@ -83,38 +83,37 @@ def _lead(found: Denoising, views: Views, unit: str) -> str:
     if not options.outlier_risk:
         replaced = "Outliers were not sought"
     lead = f"{first} {replaced}, and heights changed by {number(found.removed.rms)} {unit} (RMS)."
-    doubts = plots.known(views.uncertainty.values)
     if found.found.correlated:
         return f"{lead} Any error that spans several cells remains."
-    if found.noise and doubts.size:
+    if found.noise and views and (doubts := plots.known(views.uncertainty.values)).size:
         left = float(np.sqrt(np.mean(doubts**2)))
         return f"{lead} The random error left is about {number(left, 2)} {unit}."
     return lead
 
 
-def page(found: Denoising, views: Views, name: str, unit: str) -> Page:
-    made = Page("Denoised DEM", name, _lead(found, views, unit), papers.KALMAN)
+def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> Page:
+    made = Page("Denoised DEM", name, finding(found, views, unit), papers.KALMAN)
     row, col, rows, cols = views.detail
     part = (
         f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to {col + cols - 1:,}, "
         "cell for cell."
     )
     caption = "Both are lit alike, from the north-west." + part * ((rows, cols) != views.shape)
-    made.figure(partial(_hillshades, views), caption, plots.map_height(views.after))
+    made.figure(partial(_hillshades, atlas, views), caption, atlas.height(views.after))
 
     made.figure(
-        partial(_curvatures, views, unit),
+        partial(_curvatures, atlas, views, unit),
         "Curvature, where noise shows most: minus the Laplacian. Ridges are red, and valleys blue.",
-        0.85 * plots.map_height(views.after),
+        0.9 * atlas.height(views.after),
     )
 
     made.heading("What was removed")
     made.figure(
-        partial(_removed, views, unit),
+        partial(_removed, atlas, views, unit),
         "Red was cut down, and blue was filled. Noise looks like even static, and ridges or "
         "valleys that show here were smoothed with it. The histogram is of the cells that "
         "changed, without the few largest changes.",
-        plots.map_height(views.removed) + 0.6,
+        atlas.height(views.removed) + 0.6,
     )
     shown, count = found.found, len(found.outliers)
     facts = [
@@ -138,10 +137,10 @@ def page(found: Denoising, views: Views, name: str, unit: str) -> Page:
     largest = found.outliers[np.argsort(-found.outliers["score"])[:_DRAWN]]
     rings = f"the {_DRAWN} clearest outliers" if count > _DRAWN else "the outliers"
     made.figure(
-        partial(_uncertainty, views, largest, unit),
+        partial(_uncertainty, atlas, views, largest, unit),
         "The true height should lie within 1.96 times this of the result in 95% of cells, as far "
         "as the noise is independent from cell to cell." + f" Rings mark {rings}." * bool(count),
-        plots.map_height(views.uncertainty, 1),
+        atlas.height(views.uncertainty, 1),
     )
     if count:
         made.heading("The clearest outliers")

@@ -7,23 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from ...core.numerics.moments import Moments
 from ...core.spectral.diagnostics import Diagnostics
 from ...declarations.common import papers
+from .. import legends
 from . import plots
+from .maps import Atlas
 from .page import Page, number
 
 Pairs = list[tuple[Any, Any]]
 
 
-def _hillshades(found: Diagnostics, figure: Any) -> None:
+def _hillshades(atlas: Atlas, found: Diagnostics, figure: Any) -> None:
     left, right = figure.subplots(1, 2)
-    plots.hillshade(left, found.before, "Before")
-    plots.hillshade(right, found.after, "After", like=found.before)
+    atlas.hillshade(left, found.before, "Before")
+    atlas.hillshade(right, found.after, "After", like=found.before)
 
 
-def _residual(found: Diagnostics, unit: str, figure: Any) -> None:
+def _residual(atlas: Atlas, found: Diagnostics, unit: str, figure: Any) -> None:
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
-    plots.value_map(left, found.removed, "Residual", f"input − output ({unit})")
+    atlas.values(left, found.removed, "Residual", f"input − output ({unit})", legends.residual)
     plots.histogram(right, found.removed.values, f"residual ({unit})")
 
 
@@ -55,25 +58,32 @@ def _convergence(found: Diagnostics, unit: str, figure: Any) -> None:
     )
 
 
-def page(found: Diagnostics, curvatures: Pairs, name: str, unit: str) -> Page:
+def finding(scale: float, left: Moments, unit: str, sense: int) -> str:
+    """`left` is the residual, and `sense` is −1 if the DEM holds depths."""
+    rose, sank = (max(end, 0.0) for end in (-left.minimum, left.maximum)[::sense])
+    return (
+        f"Landforms with a wavelength under about {number(scale)} m have faded. That moved the "
+        f"surface by {number(left.sd)} {unit} (standard deviation): peaks sank by up to "
+        f"{number(sank)} {unit}, and hollows rose by up to {number(rose)} {unit}."
+    )
+
+
+def page(found: Diagnostics, curvatures: Pairs, name: str, unit: str, atlas: Atlas) -> Page:
     """`curvatures` are the horizontal and the vertical on the sample, each before and after."""
     pairs = [(found.before.values, found.after.values), *curvatures]
     left = found.residual
-    made = Page(
-        "Generalized DEM",
-        name,
-        f"Landforms with a wavelength under about {number(found.scale)} m have faded. That moved "
-        f"the surface by {number(left.sd)} {unit} (standard deviation): peaks sank by up to "
-        f"{number(max(left.maximum, 0.0))} {unit}, and hollows rose by up to "
-        f"{number(max(-left.minimum, 0.0))} {unit}.",
-        papers.SPECTRAL,
-    )
+    lead = finding(found.scale, left, unit, atlas.sense)
+    made = Page("Generalized DEM", name, lead, papers.SPECTRAL)
     made.paragraph(f"Method: {found.description}.")
-    height = plots.map_height(found.before)
-    made.figure(partial(_hillshades, found), "Both are lit alike, from the north-west.", height)
+    height = atlas.height(found.before)
+    made.figure(
+        partial(_hillshades, atlas, found), "Both are lit alike, from the north-west.", height
+    )
     made.heading("What was removed")
     made.figure(
-        partial(_residual, found, unit), "Red was cut down, and blue was filled.", height + 0.4
+        partial(_residual, atlas, found, unit),
+        "Red was cut down, and blue was filled.",
+        height + 0.4,
     )
     made.table(
         [

@@ -14,7 +14,9 @@ from ...core.odetlap.solver.equations import Settings
 from ...core.tiles.sinks import Picture, Preview, put
 from ...core.tiles.source import Source
 from ...declarations.common import papers
+from .. import legends
 from . import plots
+from .maps import Atlas
 from .page import Page, number
 
 _MOST_DOTS = 30_000
@@ -61,22 +63,20 @@ def _picture(source: Source, values: NDArray) -> Picture:
     return preview.picture
 
 
-def _maps(found: KeyPoints, unit: str, heights: Picture, error: Picture, figure: Any) -> None:
+def _maps(
+    atlas: Atlas, found: KeyPoints, unit: str, heights: Picture, error: Picture, figure: Any
+) -> None:
     left, right = figure.subplots(1, 2)
     shown = min(len(found.z), _MOST_DOTS)
-    plots.hillshade(
-        left, heights, "Points" if shown == len(found.z) else f"The first {shown:,} points"
-    )
-    left.images[0].set_alpha(0.6)
-    _, width, _, height = left.images[0].get_extent()
-    rows, cols = found.surface.shape
-    x, y = (found.col[:shown] + 0.5) / cols * width, (1 - (found.row[:shown] + 0.5) / rows) * height
+    title = "Points" if shown == len(found.z) else f"The first {shown:,} points"
+    atlas.hillshade(left, heights, title).set_alpha(0.6)
+    x, y = atlas.xy(found.row[:shown], found.col[:shown])
     left.scatter(x, y, min(6000 / shown, 12), color="#9c1f27", linewidths=0)
-    plots.value_map(right, error, "Rebuilt − DEM", unit)
+    atlas.values(right, error, "Rebuilt − DEM", unit, legends.change)
 
 
 def keypoints_report(
-    name: str, unit: str, source: Source, found: KeyPoints, settings: Settings
+    name: str, unit: str, source: Source, found: KeyPoints, settings: Settings, atlas: Atlas
 ) -> Page:
     page = Page(
         "Key points",
@@ -92,9 +92,10 @@ def keypoints_report(
     z = source.read()
     heights, error = _picture(source, z), _picture(source, found.surface - z)
     page.figure(
-        partial(_maps, found, unit, heights, error),
-        f"The points, and the error left. The largest is {number(found.max_error)} {unit}.",
-        plots.map_height(heights),
+        partial(_maps, atlas, found, unit, heights, error),
+        "The points, and the error left: red is too low, and blue too high. The largest is "
+        f"{number(found.max_error)} {unit}.",
+        atlas.height(heights),
     )
     page.heading("To rebuild the DEM")
     page.paragraph("Run “DEM from contours or points” on the DEM's grid, with these settings.")

@@ -56,6 +56,10 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def with_unit(value: float, unit: str) -> str:
+    return f"{number(value)} {unit}".strip()
+
+
 def _cell(value: Any, digits: int) -> str:
     if isinstance(value, numbers.Real):
         return f'<td class="number">{number(value, digits)}</td>'  # type: ignore[arg-type]
@@ -124,7 +128,7 @@ class Page:
 
         image = io.BytesIO()
         with _DRAWING:
-            figure = Figure(figsize=(9, height), dpi=130, constrained_layout=True)
+            figure = Figure(figsize=(9, height), dpi=130, constrained_layout={"w_pad": 0.1})
             FigureCanvasAgg(figure)
             draw(figure)
             figure.savefig(image, format="png", dpi=130, facecolor="white")

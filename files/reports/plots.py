@@ -1,4 +1,4 @@
-"""Panels that several reports draw. Each takes a matplotlib Axes."""
+"""Charts that several reports draw. Each takes a matplotlib Axes."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...core.numerics.arrays import NDArray
-from ...core.tiles.sinks import Picture
 from .. import palettes
 
 BLUE, ORANGE, GREEN, PINK = palettes.CATEGORIES[:4]
 GREY = "#6b7580"
-_VOID = "#cfd8c8"
+_BINS = 61
+#: Values this close, as a share of their range, are one but for the rounding of floats.
+_SAME = 5e-4
 
 
 def plain(text: str) -> str:
@@ -36,80 +37,38 @@ def chart(axes: Any, x_label: str, y_label: str, title: str = "") -> None:
         axes.spines[side].set_visible(False)
 
 
-def map_height(picture: Picture, panels: int = 2) -> float:
-    """Return the height in inches of a figure with `panels` such maps side by side."""
-    rows, cols = picture.values.shape
-    ratio = rows * picture.dy / (cols * picture.dx)
-    return float(np.clip(7.4 / panels * ratio + 0.9, 2.2, 5.5))
+def _grain(values: NDArray, span: float) -> tuple[float, float]:
+    """Find the step to which most of some values were rounded, and one such value; else zeros."""
+    some = np.sort(values)[:: max(len(values) // 2000, 1)]
+    levels = some[1:][np.diff(some) <= span * _SAME]
+    gaps = np.diff(levels)
+    if not (gaps := gaps[gaps > span * _SAME]).size:
+        return 0.0, 0.0
+    steps = gaps / np.sort(gaps)[len(gaps) // 3]
+    whole = np.abs(steps - np.rint(steps)) < 0.1
+    step, level = gaps[whole].sum() / np.rint(steps[whole]).sum(), levels[len(levels) // 2]
+    agreement = np.cos(2 * np.pi * (some - level) / step).mean()
+    return (float(step), float(level)) if agreement > 0.5 else (0.0, 0.0)
 
 
-def _draw(axes: Any, picture: Picture, title: str, colours: Sequence[str], **limits: float) -> Any:
-    from matplotlib.colors import LinearSegmentedColormap
-
-    rows, cols = picture.values.shape
-    unit, metres = ("km", 1000) if cols * picture.dx > 3000 else ("m", 1)
-    extent = (0, cols * picture.dx / metres, 0, rows * picture.dy / metres)
-    ramp = LinearSegmentedColormap.from_list("", list(colours))
-    axes.set_facecolor(_VOID)
-    axes.set_title(plain(title), fontsize=11)
-    axes.set_xlabel(unit, fontsize=9)
-    axes.set_ylabel(unit, fontsize=9)
-    axes.tick_params(labelsize=8)
-    return axes.imshow(picture.values, cmap=ramp, extent=extent, **limits)
-
-
-def _gradient(picture: Picture) -> tuple[NDArray, NDArray]:
-    if min(picture.values.shape) < 2:
-        return 0 * picture.values, 0 * picture.values
-    south, east = np.gradient(picture.values, picture.dy, picture.dx)
-    return east + 0 * picture.values, -south
-
-
-def hillshade(axes: Any, picture: Picture, title: str, like: Picture | None = None) -> None:
-    """Light heights from the north-west, with the relief scaled to suit `like`, or themselves."""
-    steep = known(np.hypot(*_gradient(like or picture)))
-    steep = steep[steep > 0]
-    lift = 0.7 / np.percentile(steep, 90) if steep.size else 1.0
-    east, north = (lift * part for part in _gradient(picture))
-    light = (0.5 * east - 0.5 * north + 0.5**0.5) / np.sqrt(1 + east**2 + north**2)
-    _draw(axes, Picture(light, picture.dx, picture.dy), title, ("#000", "#fff"), vmin=0, vmax=1)
-
-
-def value_map(
-    axes: Any,
-    picture: Picture,
-    title: str,
-    label: str,
-    colours: Sequence[str] = palettes.DIVERGING,
-    limits: tuple[float, float] | None = None,
-) -> Any:
-    """Draw a map with a colour bar, centred on zero if the colours diverge. Returns the image."""
-    values = known(picture.values)
-    if limits is None and colours is palettes.DIVERGING:
-        limit = float(np.percentile(np.abs(values[values != 0]), 98)) if values.any() else 1.0
-        limits = -limit, limit
-    elif limits is None:
-        limits = tuple(np.percentile(values, [1, 99])) if values.size else (0, 1)
-    image = _draw(axes, picture, title, colours, vmin=limits[0], vmax=limits[1])
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes([1.03, 0, 0.04, 1]), label=plain(label))
-    bar.ax.tick_params(labelsize=8)
-    return image
+def bin_edges(values: NDArray) -> NDArray:
+    """Cover the central 99.8% of some values. If they are rounded, each bin holds as many steps."""
+    low, high = np.percentile(values, [0.1, 99.9])
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        return np.linspace(low - 1, low + 1, _BINS + 1)
+    step, level = _grain(values[(values >= low) & (values <= high)], high - low)
+    if not step:
+        return np.linspace(low, high, _BINS + 1)
+    first, last = (round((end - level) / step) for end in (low, high))
+    steps = -(-(last - first + 1) // _BINS)
+    return level + step * (np.arange(first, last + steps + 1, steps) - 0.5)
 
 
 def histogram(axes: Any, values: NDArray, label: str, title: str = "") -> None:
-    """Draw the central 99.8% of the values."""
     values = known(values).astype(np.float64)
     if values.size:
-        low, high = np.percentile(values, [0.1, 99.9])
-        wide = high - low > 1e-9 * max(abs(low), abs(high))
         weights = np.full(values.size, 100 / values.size)
-        axes.hist(
-            values,
-            61,
-            range=(low, high) if wide else (low - 1, low + 1),
-            weights=weights,
-            color=BLUE,
-        )
+        axes.hist(values, bin_edges(values), weights=weights, color=BLUE)
     chart(axes, label, "share of cells (%)", title)
 
 

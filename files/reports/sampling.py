@@ -10,10 +10,12 @@ import numpy as np
 
 from ...core.sampling.methods import variogram_points
 from ...core.sampling.results import Evidence, SamplingResult
+from ...core.tiles.sinks import Picture
 from ...declarations.common import papers
-from .. import palettes
+from .. import legends
 from . import plots
-from .page import Page, number
+from .maps import Atlas
+from .page import Page, number, with_unit
 
 _MOST_ROWS = 200
 _QUALIFIERS = {
@@ -33,7 +35,8 @@ def _density(interval: float) -> str:
     return f"{number(float(f'{1e6 / interval**2:.3g}'))} points per km²"
 
 
-def _lead(result: SamplingResult, accuracy: str) -> str:
+def finding(result: SamplingResult, unit: str) -> str:
+    accuracy = with_unit(result.evidence.options.accuracy, unit)
     kind, grid = result.evidence.estimate.kind, result.evidence.grid
     every = f"{number(result.interval)} m"
     opening = {
@@ -168,14 +171,9 @@ def _variogram(evidence: Evidence, unit: str, figure: Any) -> None:
     plots.chart(axes, "lag (m)", _in("mean square difference", unit, "{0}²"))
 
 
-def _map(evidence: Evidence, figure: Any) -> None:
-    if evidence.picture is not None:
-        low, high = np.percentile(plots.known(evidence.picture.values), [1, 90])
-        colours, limits = palettes.SEQUENTIAL[::-1], (low, max(high, 1.05 * low))
-        image = plots.value_map(
-            figure.subplots(), evidence.picture, "", "spacing (m)", colours, limits
-        )
-        image.set_interpolation("nearest")
+def _map(atlas: Atlas, picture: Picture, figure: Any) -> None:
+    image = atlas.values(figure.subplots(), picture, "", "spacing (m)", legends.spacing)
+    image.set_interpolation("nearest")
 
 
 def _facts(result: SamplingResult, suffix: str) -> list[tuple[str, Any]]:
@@ -231,11 +229,10 @@ def _table(made: Page, result: SamplingResult, unit: str) -> None:
         made.table(["Note", ""], [[index, text] for text, index in notes.items()])
 
 
-def page(result: SamplingResult, name: str, unit: str) -> Page:
+def page(result: SamplingResult, name: str, unit: str, atlas: Atlas | None = None) -> Page:
     """`unit` is that of the heights, or "" if it is not known."""
     evidence, suffix = result.evidence, f" {unit}".rstrip()
-    accuracy = f"{number(evidence.options.accuracy)}{suffix}"
-    made = Page("Sampling interval", name, _lead(result, accuracy), papers.SAMPLING)
+    made = Page("Sampling interval", name, finding(result, unit), papers.SAMPLING)
     made.facts(_facts(result, suffix))
     made.heading("Error against interval")
     made.figure(
@@ -243,13 +240,13 @@ def page(result: SamplingResult, name: str, unit: str) -> Page:
         "Over all profiles. The recommendation is where linear interpolation reaches σs. Fourier "
         "truncation assumes an ideal interpolator, and the variogram assumes one power law.",
     )
-    if evidence.picture is not None and plots.known(evidence.picture.values).size:
+    if atlas and evidence.picture is not None and plots.known(evidence.picture.values).size:
         made.heading("Where the ground needs denser samples")
         made.figure(
-            partial(_map, evidence),
+            partial(_map, atlas, evidence.picture),
             "The grid spacing that meets σs locally. Dark ground needs the densest samples. The "
             "palest may allow a wider spacing than the scale shows.",
-            min(plots.map_height(evidence.picture, 1), 4.6),
+            min(atlas.height(evidence.picture, 1), 4.6),
         )
     if evidence.traces:
         made.heading("The profiles")

@@ -14,9 +14,9 @@ from ...core.trend.clusters import DISTINCT
 from ...core.trend.taxonomy import TerrainType, TerrainTypes
 from ...declarations.common import papers
 from .. import palettes
-from .page import Page, number
-from .plots import BLUE, GREY, chart, known, map_height, plain
-from .trend import with_unit
+from .maps import Atlas
+from .page import Page, number, with_unit
+from .plots import BLUE, GREY, chart, known, plain
 
 _BRANCHES, _COLUMNS, _MOST_SHAPES = 40, 4, 24
 
@@ -30,7 +30,7 @@ def type_label(each: TerrainType, unit: str) -> str:
     return f"{each.number}: {each.name} (±{with_unit(each.relief, unit)})"
 
 
-def _lead(found: TerrainTypes, unit: str) -> str:
+def finding(found: TerrainTypes, unit: str) -> str:
     tiles, count = len(found.cluster), found.clusters_used
     if count == 1:
         return f"All {tiles:,} tile(s) are of one type: {found.types[0].name}."
@@ -49,23 +49,14 @@ def _lead(found: TerrainTypes, unit: str) -> str:
     )
 
 
-def _map(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
+def _map(atlas: Atlas, found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     axes, key = figure.subplots(1, 2, gridspec_kw={"width_ratios": [2.3, 1]})
-    rows, cols = found.map.shape
-    length, metres = ("km", 1000) if cols * tile.dx > 3000 else ("m", 1)
     colours = ListedColormap(["#ffffff", *(_colour(each.number) for each in found.types)])
-    axes.imshow(
-        found.map,
-        colours,
-        vmin=-0.5,
-        vmax=found.clusters_used + 0.5,
-        interpolation="nearest",
-        extent=(0, cols * tile.dx / metres, 0, rows * tile.dy / metres),
-    )
-    axes.set(xlabel=length, ylabel=length)
+    limits = {"vmin": -0.5, "vmax": found.clusters_used + 0.5}
+    atlas.draw(axes, tile, "", cmap=colours, interpolation="nearest", **limits)
     keys = [
         Patch(color=_colour(each.number), label=fill(plain(type_label(each, unit)), 38))
         for each in found.types[: len(palettes.CATEGORIES)]
@@ -136,13 +127,19 @@ def _tree(found: TerrainTypes, unit: str, figure: Any) -> None:
 
 
 def types_report(
-    subject: str, unit: str, found: TerrainTypes, cell: tuple[float, float], turned: bool
+    subject: str,
+    unit: str,
+    found: TerrainTypes,
+    cell: tuple[float, float],
+    turned: bool,
+    atlas: Atlas,
 ) -> Page:
     """`cell` is in metres, and `turned` tells whether orientation was ignored."""
     size = found.tile_size
-    tile = Picture(found.map.astype(float), size * cell[0], size * cell[1])
+    place = ((size - 1) / 2, (size - 1) / 2), (size, size)
+    tile = Picture(found.map.astype(float), size * cell[0], size * cell[1], *place)
     about = f"{subject}: tiles of {size}×{size} cells, {number(tile.dx)} × {number(tile.dy)} m"
-    page = Page("Terrain types", about, _lead(found, unit), papers.TREND)
+    page = Page("Terrain types", about, finding(found, unit), papers.TREND)
     page.table(
         ["Type", "Mean shape", "Tiles", "Share (%)", "Relief", "Median fit (%)"],
         [
@@ -158,9 +155,9 @@ def types_report(
     )
     page.heading("Where they are")
     page.figure(
-        partial(_map, found, tile, unit),
+        partial(_map, atlas, found, tile, unit),
         "Each tile's type. Any blank tiles have too many voids.",
-        max(0.85 * map_height(tile, 1), 0.33 * min(found.clusters_used, 12)),
+        max(0.85 * atlas.height(tile, 1), 0.33 * min(found.clusters_used, 12)),
     )
     page.heading("What they look like")
     caption = (

@@ -5,26 +5,20 @@ from __future__ import annotations
 import math
 from functools import partial
 
-import numpy as np
-
 from ...core.errors import arg
 from ...core.trend.analysis import Analysis
 from ...core.trend.anova import stars
 from ...core.trend.bases import Fourier
 from ...core.trend.diagnostics import Correlogram, TrendChecks
 from ...core.trend.naming import COMPASS
+from ...core.trend.plane import Dip
 from ...declarations.common import papers
 from . import trendplots
-from .page import Page, number
-from .plots import known
+from .page import Page, number, with_unit
 from .trendplots import Maps
 
 #: More coefficients than this are left to the TERMS and EQUATION outputs.
 _MOST_TERMS = 36
-
-
-def with_unit(value: float, unit: str) -> str:
-    return f"{number(value)} {unit}".strip()
 
 
 def _p(p: float) -> str:
@@ -59,7 +53,7 @@ def _verdict(found: Analysis) -> str:
 
 
 def _advice(found: Analysis) -> str:
-    order, supported = found.basis.order, found.supported or 0
+    order, supported = found.basis.order, found.supported
     if order > supported:
         return f"Order {supported} is enough: the higher terms follow local relief."
     if order < supported:
@@ -69,7 +63,7 @@ def _advice(found: Analysis) -> str:
     return "No higher order does clearly better."
 
 
-def _lead(found: Analysis, unit: str) -> str:
+def finding(found: Analysis, unit: str) -> str:
     order, name = found.basis.order, found.basis.label(found.basis.order)
     if not found.spread:
         return "The surface is constant, so it has no trend and no residuals. Check the input."
@@ -89,22 +83,37 @@ def _lead(found: Analysis, unit: str) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _dip(found: Analysis, maps: Maps, unit: str) -> str:
-    """Say how a plane lies; "" for any other surface."""
-    if isinstance(found.basis, Fourier) or found.basis.order > 1 or found.fit_percent < 0.01:
-        return ""
-    z = maps.trend
-    steps = known(np.diff(z.values, axis=1)) / z.dx, -known(np.diff(z.values, axis=0)) / z.dy
-    if not all(step.size for step in steps):
-        return ""
-    rises = np.array([step.mean() for step in steps])
-    axes = np.array([found.placement.along_u, found.placement.along_v])
-    east, north = np.linalg.solve(axes / np.linalg.norm(axes, axis=1, keepdims=True), -rises)
-    azimuth = round(math.degrees(math.atan2(east, north))) % 360
-    return (
-        f"The plane falls to the {COMPASS[round(azimuth / 45) % 8]} (azimuth {azimuth}°), by "
-        f"{with_unit(1000 * math.hypot(east, north), unit)} per km. "
+def _bearing(degrees: float) -> str:
+    return f"{round(degrees) % 360:03}°"
+
+
+def attitude(dip: Dip) -> str:
+    """Say how the best plane lies."""
+    if math.isnan(dip.direction):
+        return "The best plane is level."
+    said = (
+        f"The best plane dips {number(dip.angle)}° ± {number(dip.error, 2)}° to the "
+        f"{COMPASS[round(dip.direction / 45) % 8]} (dip direction {_bearing(dip.direction)}, "
+        f"strike {_bearing(dip.strike)})."
     )
+    return said + " That is within two errors of level, so its direction is unsure." * (
+        dip.angle < 2 * dip.error
+    )
+
+
+def _plane(page: Page, found: Analysis, dip: Dip) -> None:
+    page.heading("Dip and strike")
+    how = (
+        "allows for the correlation of the residuals, and so counts the tilt that such relief "
+        "could give by chance"
+        if found.plane.correlated
+        else "is that of least squares, since the residuals show no correlation"
+    )
+    notes = (
+        " Bearings run clockwise from grid north, and the dip lies to the right of the strike. "
+        f"The error is one standard deviation, and {how}."
+    )
+    page.paragraph(attitude(dip) + notes * (not math.isnan(dip.direction)))
 
 
 def _anova(page: Page, found: Analysis, unit: str) -> None:
@@ -161,13 +170,19 @@ def _equation(page: Page, found: Analysis, unit: str) -> None:
 
 
 def trend_report(
-    subject: str, unit: str, found: Analysis, extras: TrendChecks, maps: Maps, gram: Correlogram
+    subject: str,
+    unit: str,
+    found: Analysis,
+    dip: Dip,
+    extras: TrendChecks,
+    maps: Maps,
+    gram: Correlogram,
 ) -> Page:
     """`unit` is that of the heights, or "" where it is not known."""
     page = Page(
         "Trend surface",
         f"{subject}: {found.count:,} {extras.noun}s",
-        _lead(found, unit),
+        finding(found, unit),
         papers.TREND,
     )
     _anova(page, found, unit)
@@ -182,10 +197,10 @@ def trend_report(
         page.heading("Trend and residuals")
         page.figure(
             partial(trendplots.contour_maps, maps, unit),
-            _dip(found, maps, unit)
-            + "Residuals are observed minus trend: red stands above it, and blue lies below.",
+            "Residuals are observed minus trend: red stands above it, and blue lies below.",
             maps.height,
         )
+        _plane(page, found, dip)
         page.heading("What is left, and at what scale")
         if not found.residual_sd or not gram.distances.size:
             reach = "There are too few residuals for a correlogram."

@@ -12,8 +12,12 @@ from ...core.tiles.sinks import Picture
 from ...core.trend.analysis import Analysis
 from ...core.trend.diagnostics import Correlogram, TrendChecks, point_correlogram
 from ...core.trend.samples import Points
-from .. import palettes
-from .plots import BLUE, GREY, ORANGE, chart, known, map_height, plain, value_map
+from .. import legends, palettes
+from ..rasters import vertical
+from ..rasters.grid import Grid
+from ..rasters.ground import metres_at
+from .maps import Atlas
+from .plots import BLUE, GREY, ORANGE, chart, known, plain
 
 _PIXELS = 300
 #: At most this many points are interpolated for the map of residuals, and this many drawn.
@@ -22,29 +26,30 @@ _INTERPOLATED, _DRAWN = 20_000, 1000
 
 @dataclass(frozen=True, eq=False)
 class Maps:
+    atlas: Atlas
     trend: Picture
     residual: Picture
-    #: (2, points): where they lie, as shares of the map's width and height.
+    #: (2, points): their x and y.
     points: NDArray | None = None
 
     @property
     def stacked(self) -> bool:
         """Whether the maps are so wide that one goes above the other."""
-        rows, cols = self.trend.values.shape
-        return rows * self.trend.dy < 0.45 * cols * self.trend.dx
+        return self.atlas.ratio(self.trend) < 0.45
 
     @property
     def height(self) -> float:
-        return 2 * map_height(self.trend, 1) if self.stacked else map_height(self.trend)
+        return self.atlas.height(self.trend, 2 - self.stacked) * (1 + self.stacked)
 
 
 def point_maps(
-    found: Analysis, points: Points, residual: NDArray, metres: NDArray
+    found: Analysis, points: Points, residual: NDArray, crs: str
 ) -> tuple[Maps, Correlogram]:
-    """Map the ground within the points' hull. `metres` are those in a unit of x and of y."""
+    """Map the ground within the points' hull."""
     from scipy.interpolate import griddata
 
-    width, height = 2 * metres * (found.placement.along_u[0], found.placement.along_v[1])
+    (x, y), half = found.placement.centre, (found.placement.along_u[0], found.placement.along_v[1])
+    width, height = 2 * np.linalg.norm(metres_at(crs, (x, y)), axis=0) * half
     rows, cols = (max(round(_PIXELS * side / max(width, height)), 8) for side in (height, width))
     u, v = (2 * (np.arange(n) + 0.5) / n - 1 for n in (cols, rows))
     some = np.random.default_rng(0).permutation(points.count)[:_INTERPOLATED]
@@ -53,7 +58,10 @@ def point_maps(
     between = griddata(places.T * ground, residual[some], (u * ground[0], -v[:, None] * ground[1]))
     pixel = width / cols, height / rows
     trend = Picture(found.trend.on_grid(u, -v) + 0 * between, *pixel)
-    maps = Maps(trend, Picture(between, *pixel), (places + 1) / 2 if len(some) <= _DRAWN else None)
+    corner = x - half[0], 2 * half[0] / cols, 0.0, y + half[1], 0.0, -2 * half[1] / rows
+    atlas = Atlas(Grid((rows, cols), corner, crs), vertical.sense(crs))
+    dots = np.stack([points.x, points.y]) if points.count <= _DRAWN else None
+    maps = Maps(atlas, trend, Picture(between, *pixel), dots)
     return maps, point_correlogram(points.u * width / 2, points.v * height / 2, residual)
 
 
@@ -100,7 +108,7 @@ def orders(found: Analysis, extras: TrendChecks, unit: str, figure: Any) -> None
     chart(error, "order", _labelled("RMS error", unit), "Cross-validation")
 
 
-def _contours(axes: Any, image: Any, picture: Picture, count: int, labelled: bool) -> None:
+def _contours(atlas: Atlas, image: Any, picture: Picture, count: int, labelled: bool) -> None:
     from matplotlib.ticker import MaxNLocator
 
     values = known(picture.values)
@@ -109,10 +117,10 @@ def _contours(axes: Any, image: Any, picture: Picture, count: int, labelled: boo
     levels = MaxNLocator(count).tick_values(*image.get_clim())
     levels = levels[(levels > values.min()) & (levels < values.max())]
     if levels.size:
-        place = {"extent": image.get_extent(), "origin": "upper"}
+        axes, places = image.axes, atlas.places(picture, *np.indices(picture.values.shape))
         width = 0.6 if labelled else 0.25
         lines = axes.contour(
-            picture.values, levels, colors="#222", linewidths=width, linestyles="solid", **place
+            *places, picture.values, levels, colors="#222", linewidths=width, linestyles="solid"
         )
         if labelled:
             axes.clabel(lines, fontsize=7, fmt="%g")
@@ -120,12 +128,12 @@ def _contours(axes: Any, image: Any, picture: Picture, count: int, labelled: boo
 
 def contour_maps(maps: Maps, unit: str, figure: Any) -> None:
     left, right = figure.subplots(*((2, 1) if maps.stacked else (1, 2)))
-    image = value_map(left, maps.trend, "Trend", unit, palettes.ELEVATION)
-    _contours(left, image, maps.trend, 10, True)
-    image = value_map(right, maps.residual, "Residuals", unit)
-    _contours(right, image, maps.residual, 6, False)
+    image = maps.atlas.values(left, maps.trend, "Trend", unit, legends.elevation)
+    _contours(maps.atlas, image, maps.trend, 10, True)
+    image = maps.atlas.values(right, maps.residual, "Residuals", unit, legends.residual)
+    _contours(maps.atlas, image, maps.residual, 6, False)
     if maps.points is not None:
-        right.scatter(*maps.points, 5, "k", linewidths=0, transform=right.transAxes, clip_on=False)
+        right.scatter(*maps.points, 5, "k", linewidths=0, clip_on=False)
 
 
 def _spectrum(axes: Any, spectrum: NDArray, unit: str) -> None:
@@ -159,7 +167,7 @@ def scales(gram: Correlogram | None, extras: TrendChecks, unit: str, figure: Any
     if gram is not None and gram.distances.size:
         name, metres = ("km", 1000) if gram.distances[-1] > 3000 else ("m", 1)
         left.plot(gram.distances / metres, gram.correlations, ".-", color=BLUE)
-        left.set_ylim(min(gram.correlations.min(), 0) - 0.1, max(gram.correlations.max(), 1) + 0.05)
+        left.set_ylim(min(gram.correlations.min(), 0) - 0.1, 1.05)
         left.set_xlim(left=0)
     left.axhline(0, color=GREY, linewidth=0.8)
     chart(left, f"distance ({name})", "correlation", "Correlogram of the residuals")

@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
+from ...core.errors import arg
 from ...core.morphometry.derivatives import LETTERS
 from ...core.morphometry.landforms import VOID
 from ...core.morphometry.mapping import Request, map_variables
 from ...core.morphometry.table import CURVATURES
 from ...core.spectral.methods import require_size
+from ...core.spectral.surface import Series
 from ...declarations.curvature import DECLARATION, VARIABLES
 from .. import legends, palettes
 from ..protocols import Choice, Host, Progress, Raster, RasterOut, Results
 from ..rasters.grid import Grid
 from ..rasters.layout import Layout
+from ..reports.page import number
 from .common.arguments import documented
 from .common.run import running
+
+_BY_SCALE = (
+    "The maps show the ground at a scale of {}, below which landforms fade. If they look "
+    f"speckled or striped, raise {arg.SCALE}."
+)
+_BY_WINDOW = (
+    "The maps are by {}, so they show all of the DEM's noise. If they look speckled or striped, "
+    f"set {arg.METHOD} to even scale."
+)
 
 
 def _map(name: str, request: Request, grid: Grid) -> tuple[Layout, legends.Style]:
     if name == "landforms":
         title = DECLARATION.parameter("LANDFORM_SCHEME").choices[request.scheme]
-        entries = [
-            (value, *entry) for value, entry in enumerate(palettes.LANDFORMS[request.scheme])
-        ]
-        labels = [label for _, label, _ in entries]
-        layout = Layout(grid, [(f"Landforms, {title}", "")], "uint8", VOID, labels)
-        return layout, lambda _: legends.Classes("", entries)
+        classes = palettes.LANDFORMS[request.scheme]
+        layout = Layout(grid, [(f"Landforms, {title}", "")], "uint8", VOID, classes)
+        return layout, lambda _: legends.Classes("", [(n, *c) for n, c in enumerate(classes)])
     if name == "derivatives":
         units = {1: "m/m", 2: "1/m", 3: "1/m²"}
         bands = [(letter, units[sum(LETTERS[letter])]) for letter in request.letters]
@@ -88,7 +97,10 @@ def curvature(
         dem = run.dem(limit=lambda grid: require_size(run["METHOD"], grid.shape))
         sinks = {name: run.raster(name.upper(), *_map(name, request, dem.grid)) for name in names}
         surface = map_variables(dem, request, sinks, run.runner)
-        if hasattr(surface, "scale"):
+        how, finding = surface.description, _BY_WINDOW.format(surface.description)
+        if isinstance(surface, Series):
             run.metadata["SCALE"] = f"{surface.scale:.6g}"
+            how = f"{number(surface.scale)} m"
+            finding = _BY_SCALE.format(how)
         run.metadata["Z_UNIT"] = dem.unit.name
-        return run.finish()
+        return run.finish(finding, how)

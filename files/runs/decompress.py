@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
+from pathlib import PureWindowsPath
 
 from ...core.codec.decoder import Archive
 from ...core.codec.promises import few_threads
-from ...core.codec.targets import promise
 from ...core.errors import InputError, arg
 from ...declarations.decompress import DECLARATION
 from .. import legends
 from ..protocols import Extent, File, Host, Progress, RasterOut, Results
 from ..rasters import longitudes, oro
+from ..reports.compression import recorded
 from .common.arguments import documented
 from .common.run import running
 
@@ -45,13 +46,13 @@ def decompress(
             header, grid = archive.header, oro.grid_of(archive.header)
             period = longitudes.period_of(grid)
             region = oro.region_of(grid, run.extent(grid.crs, grid.bounds), period)
-            promised = promise(header.target, header.value, header.description.unit)
-            run.metadata["COMPRESSION_TARGET"] = promised
+            about, run.subject = header.description, PureWindowsPath(path).stem
+            run.metadata |= oro.notes(header.target, header.value, about.unit, header.measured)
             sizes = " of ".join(f"{rows:,} × {cols:,}" for rows, cols in (region.shape, grid.shape))
-            run.info(f"Decoding {sizes} cells. The target was: {promised}.")
-            layout = oro.layout_of(header, grid, region)
-            sink = run.raster("OUTPUT", layout, legends.elevation)
+            run.info(f"Decoding {sizes} cells.")
+            layout = oro.layout_of(about, header.dtype, grid, region)
+            sink = run.raster("OUTPUT", layout, legends.relief)
             archive.paint(
                 region, sink, few_threads(run.runner), masked=layout.masked, period=period
             )
-        return run.finish()
+        return run.finish(recorded(header))

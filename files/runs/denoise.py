@@ -8,7 +8,7 @@ from ...core.kalman.driver import DenoiseOptions, denoise_dem
 from ...core.kalman.views import Views
 from ...core.tiles.sinks import Tee
 from ...declarations.denoise import DECLARATION
-from .. import legends
+from .. import legends, palettes
 from ..protocols import (
     Choice,
     Column,
@@ -23,6 +23,9 @@ from ..protocols import (
 from ..rasters.dem import Dem
 from ..rasters.layout import Layout
 from ..rasters.resample import Resampled
+from ..reports import denoising
+from ..reports.maps import Atlas
+from ..reports.page import with_unit
 from ..vectors import wkb
 from .common.arguments import documented
 from .common.run import Run, running
@@ -34,12 +37,18 @@ def _rasters(run: Run, dem: Dem) -> dict[str, Any]:
     gradient = [(f"Gradient {way}", unit and f"{unit}/m") for way in ("east", "north")]
     doubts = [(f"{name}, standard deviation", of) for name, of in [("Height", unit), *gradient]]
     return {
-        "heights": run.heights("OUTPUT", dem, "Denoised height", legends.elevation),
+        "heights": run.heights("OUTPUT", dem, "Denoised height", legends.relief),
         "slope": run.raster("SLOPE", Layout(dem.grid, [("Slope", "°")]), legends.magnitude),
         "gradient": run.raster("GRADIENT", Layout(dem.grid, gradient), legends.diverging),
         "uncertainty": run.raster("UNCERTAINTY", Layout(dem.grid, doubts), legends.magnitude),
-        "removed": run.heights("REMOVED", dem, "Removed", legends.diverging),
+        "removed": run.heights("REMOVED", dem, "Removed", legends.removal),
     }
+
+
+def _outliers_legend(sense: int) -> legends.Classes:
+    blue, red = palettes.DIVERGING[1], palettes.DIVERGING[-2]
+    spike = f"if(observed {'>' if sense > 0 else '<'} estimated, 1, 0)"
+    return legends.Classes(spike, [(1, "Spike, cut down", red), (0, "Pit, filled", blue)])
 
 
 @documented(DECLARATION)
@@ -96,10 +105,12 @@ def denoise(
             names, cells = ["observed", "estimated", "score"], found.outliers
             places = map(wkb.point, *dem.grid.xy(cells["row"], cells["col"]))
             rows = zip(places, cells[names].tolist())
-            points(list(map(Column, names)), rows)
+            points(list(map(Column, names)), rows, _outliers_legend(dem.sense))
         if page:
-            from ..reports import denoising
-
-            page(denoising.page, found, views, dem.name, dem.unit.name)
+            page(denoising.page, found, views, dem.name, dem.unit.name, Atlas.of(dem))
         count, change = len(found.outliers), found.removed.rms
-        return run.finish(noise_used=found.noise, outlier_count=count, rms_change=change)
+        finding = denoising.finding(found, views, dem.unit.name)
+        scale = f"σ {with_unit(found.noise, dem.unit.name)}"
+        return run.finish(
+            finding, scale, noise_used=found.noise, outlier_count=count, rms_change=change
+        )

@@ -11,6 +11,9 @@ from .. import legends
 from ..protocols import Choice, File, Host, Progress, Raster, RasterOut, Results
 from ..rasters.grid import Grid
 from ..rasters.layout import Layout
+from ..reports import generalization
+from ..reports.maps import Atlas
+from ..reports.page import number
 from .common.arguments import documented
 from .common.run import running
 
@@ -48,25 +51,26 @@ def generalize(
         dem = run.dem(limit=output_grid)
         grid = output_grid(dem.grid)
         layout = Layout(grid, [("Generalized height", dem.declared_unit)], dem.height_type)
-        heights, other = run.raster("OUTPUT", layout, legends.elevation), None
+        heights, other = run.raster("OUTPUT", layout, legends.relief), None
         if cell is not None:
             width, height = dem.grid.cell_size
             other, heights = OtherGrid(grid.shape, (cell / height, cell / width), heights), None
         previews = [Preview(dem.whole, dem.spacing) for _ in range(2 if page else 0)]
-        removed = run.heights("RESIDUAL", dem, "Residual relief", legends.diverging)
+        removed = run.heights("RESIDUAL", dem, "Residual relief", legends.residual)
         sinks = {"heights": Tee(heights, *previews[:1]), "residual": Tee(removed, *previews[1:])}
         runner, settings = run.runner, (run["METHOD"], run["SCALE"], run["COEFFICIENTS"], other)
         series, left = generalize_dem(dem, sinks, runner.stage(0, 0.6 if page else 1), *settings)
         run.metadata["SCALE"] = f"{series.scale:.6g}"
         if page:
             from ...core.spectral.diagnostics import diagnose
-            from ..reports import generalization
 
             after, gone = (preview.picture for preview in previews)
             found = diagnose(series, left, after, gone, runner.stage(0.6, 0.95))
             bends = runner.stage(0.95, 1).call(lambda: curvatures_changed(series, found.sample))
-            page(generalization.page, found, bends, dem.name, dem.unit.name)
+            page(generalization.page, found, bends, dem.name, dem.unit.name, Atlas.of(dem))
         return run.finish(
+            generalization.finding(series.scale, left, dem.unit.name, dem.sense),
+            f"{number(series.scale)} m",
             scale_used=series.scale,
             residual_min=left.minimum,
             residual_max=left.maximum,

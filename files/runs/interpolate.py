@@ -9,10 +9,12 @@ from ...core.odetlap.gridding.interpolation import make_dem
 from ...declarations.interpolate import DECLARATION
 from .. import legends
 from ..protocols import Bounds, Choice, Extent, Features, Host, Progress, RasterOut, Results
+from ..rasters.grid import round_down
 from ..rasters.ground import ground_spacing
+from ..reports.page import number
 from .common.arguments import documented
 from .common.equations import equations
-from .common.gridding import known_heights, output_grid, round_down
+from .common.gridding import known_heights, output_grid
 from .common.run import running
 
 #: Hours of work. A larger grid is more likely a slip in the cell size.
@@ -64,7 +66,10 @@ def interpolate(
 
         grid = output_grid(run, data.bounds, known.crs, cell, _MAX_CELLS)
         spacing, name = ground_spacing(grid, run.info), partial(known.name, grid)
-        sink = run.raster("OUTPUT", known.layout(grid, "height"), legends.elevation)
+        sink = run.raster("OUTPUT", known.layout(grid, "height"), legends.relief)
         made, _ = make_dem(data, grid.index, grid.shape, spacing, settings, rest, sink, name)
-        run.info(f"The surface misses the data by {made.misfit.rms:.3g} (RMS).")
-        return run.finish(rms_misfit=made.misfit.rms)
+        finding = (
+            f"The surface misses the data by {made.misfit.rms:.3g} (RMS). Between them the error "
+            "is larger, and far from them the heights are a guess."
+        )
+        return run.finish(finding, f"{number(spacing.cell)} m cells", rms_misfit=made.misfit.rms)

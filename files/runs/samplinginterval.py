@@ -22,6 +22,7 @@ from ..protocols import (
 )
 from ..rasters.layout import Layout
 from ..rasters.longitudes import followed, full_turn
+from ..reports.maps import Atlas
 from ..vectors.profiles import named_lines
 from .common.arguments import documented
 from .common.intervals import Intervals
@@ -77,4 +78,6 @@ def sampling_interval(
         )
         paths = [[np.column_stack(grid.xy(*path.T)) for path in line.paths] for line in profiled]
         about, interval = (dem.name, dem.unit.name), result.grid_interval
-        return intervals.finish(result, paths, about, grid_interval=interval, grid_cell_size=cell)
+        return intervals.finish(
+            result, paths, about, Atlas.of(dem), grid_interval=interval, grid_cell_size=cell
+        )

@@ -21,6 +21,8 @@ from ..protocols import (
     Results,
 )
 from ..reports.keypoints import finding, keypoints_report
+from ..reports.maps import Atlas
+from ..reports.page import with_unit
 from ..vectors import wkb
 from .common.arguments import documented
 from .common.equations import equations
@@ -60,14 +62,13 @@ def select_points(
         dem.warn_of_seam("the choice of points", run.warn)
         table: Any = run.table("OUTPUT", wkb.POINT + wkb.Z, dem.grid.crs, dem.grid.centre)
         sink, sloped = (
-            run.heights("SURFACE", dem, "height", legends.elevation),
+            run.heights("SURFACE", dem, "height", legends.relief),
             bool(run["SLOPE_WEIGHT"]),
         )
         found = choose_points(dem, run["TARGET"], run["VALUE"], settings, run.runner, slopes=sloped)
         if run["VALUE"] is None:
             label = DECLARATION.parameter("TARGET").choices[found.target]
             run.info(f"{arg.VALUE} is unset, so {found.value:g} was taken: {label}.")
-        run.info(finding(found, dem.summary.valid, dem.unit.name))
         places = map(wkb.point, *dem.grid.xy(found.row, found.col), found.z)
         rows = zip(places, zip(found.z, found.dz_dx, found.dz_dy, found.round))
         table(_COLUMNS, rows, legends.Dots())
@@ -75,5 +76,11 @@ def select_points(
             for window in dem.windows():
                 put(sink, window, found.surface[window.slices])
         if page:
-            page(keypoints_report, dem.name, dem.unit.name, dem, found, settings)
-        return run.finish(point_count=len(found.z), rmse=found.rmse, slope_rmse=found.slope_rmse)
+            page(keypoints_report, dem.name, dem.unit.name, dem, found, settings, Atlas.of(dem))
+        return run.finish(
+            finding(found, dem.summary.valid, dem.unit.name),
+            f"RMSE {with_unit(found.rmse, dem.unit.name)}",
+            point_count=len(found.z),
+            rmse=found.rmse,
+            slope_rmse=found.slope_rmse,
+        )

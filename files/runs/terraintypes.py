@@ -13,7 +13,9 @@ from ...declarations.terraintypes import DECLARATION
 from .. import legends, palettes
 from ..protocols import Choice, Column, FeaturesOut, File, Host, Progress, Raster, Results
 from ..rasters.grid import Grid
-from ..reports.terraintypes import type_label, types_report
+from ..reports.maps import Atlas
+from ..reports.page import number
+from ..reports.terraintypes import finding, type_label, types_report
 from ..vectors import wkb
 from .common.arguments import documented
 from .common.run import running
@@ -62,6 +64,7 @@ def terrain_types(
         ]
         table(columns, _tiles(found, dem.grid), legends.Classes("cluster", entries, 0.65))
         if page:
-            turned = run["IGNORE_ORIENTATION"]
-            page(types_report, dem.name, dem.sure_unit, found, dem.spacing.typical, turned)
-        return run.finish(clusters_used=found.clusters_used)
+            about = dem.name, dem.sure_unit, found, dem.spacing.typical
+            page(types_report, *about, run["IGNORE_ORIENTATION"], Atlas.of(dem))
+        scale = f"{number(found.tile_size * dem.spacing.cell)} m tiles"
+        return run.finish(finding(found, dem.sure_unit), scale, clusters_used=found.clusters_used)

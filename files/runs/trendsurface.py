@@ -9,6 +9,7 @@ from ...core.trend.samples import Cells
 from ...declarations.trendsurface import DECLARATION
 from .. import legends
 from ..protocols import Choice, FeaturesOut, File, Host, Progress, Raster, RasterOut, Results
+from ..reports.maps import Atlas
 from ..reports.trend import trend_report
 from ..reports.trendplots import Maps
 from .common.arguments import documented
@@ -23,6 +24,7 @@ def trend_surface(
     *,
     band: int = 1,
     nodata: float | None = None,
+    z_unit: Choice = "auto",
     basis: Choice = "polynomial",
     order: int | None = None,
     max_order: int | None = None,
@@ -51,7 +53,7 @@ def trend_surface(
         cells, page, runner = Cells(dem, dem.grid.transform), trends.report, run.runner
         sinks = {
             "trend": run.heights("OUTPUT", dem, "trend", legends.elevation),
-            "residual": run.heights("RESIDUAL", dem, "residual", legends.diverging),
+            "residual": run.heights("RESIDUAL", dem, "residual", legends.residual),
             "half_width": run.heights("HALF_WIDTH", dem, "half-width", legends.magnitude),
         }
         previews = [Preview(cells.bounds, dem.spacing) for _ in range(2 if page else 0)]
@@ -59,10 +61,11 @@ def trend_surface(
             sinks[name] = Tee(sinks[name], preview)
         wanted = {name: sink for name, sink in sinks.items() if sink}
         fitting = runner.stage(0, 0.7 if page else 1)
-        found = trend_of_cells(cells, trends.options, wanted, fitting, table=trends.every_order)
+        found = trend_of_cells(cells, trends.options, wanted, fitting)
+        dip = trends.dip(found, dem.grid.crs, dem.z_factor * dem.sense)
         if page:
             extras = diagnose(cells, found, runner.stage(0.7, 1))
             trend, left = (preview.picture for preview in previews)
-            about = dem.name, dem.sure_unit, found, extras, Maps(trend, left)
+            about = dem.name, dem.sure_unit, found, dip, extras, Maps(Atlas.of(dem), trend, left)
             page(lambda: trend_report(*about, grid_correlogram(left)))
-        return trends.finish(found)
+        return trends.finish(found, dip, dem.sure_unit)

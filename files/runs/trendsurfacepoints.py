@@ -28,13 +28,14 @@ from ..protocols import (
     Results,
     free_ending,
 )
-from ..rasters.ground import ground_spacing
+from ..rasters import vertical
+from ..rasters.grid import round_down
 from ..reports.trend import trend_report
 from ..reports.trendplots import point_maps
 from ..vectors import wkb
 from ..vectors.shapes import Shapes
 from .common.arguments import documented
-from .common.gridding import known_heights, output_grid, round_down
+from .common.gridding import known_heights, output_grid
 from .common.run import running
 from .common.trends import Trends
 
@@ -93,6 +94,7 @@ def trend_surface_points(
     x_field: str | None = None,
     y_field: str | None = None,
     crs: str | None = None,
+    z_unit: Choice = "auto",
     creation_options: str | None = None,
     residual: FeaturesOut | None = None,
     half_width: RasterOut | None = None,
@@ -122,21 +124,16 @@ def trend_surface_points(
         if sink := run.raster("HALF_WIDTH", known.layout(grid, "half-width"), legends.magnitude):
             sinks["half_width"] = sink
         onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
-        found, trend = trend_of_points(
-            points, trends.options, sinks, fitting, onto, table=trends.every_order
-        )
-        left = z - trend
+        found, trend = trend_of_points(points, trends.options, sinks, fitting, onto)
+        left, unit = z - trend, known.unit.name if known.unit else ""
+        taken = known.unit or vertical.height_unit(layer.crs, "", run.warn, "layer")
+        dip = trends.dip(found, layer.crs, taken.metres * vertical.sense(layer.crs))
         if table:
             table(
                 *_residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
             )
         if trends.report:
-            about = (
-                f"{layer.name}, {known.field or 'Z'}",
-                known.unit.name if known.unit else "",
-                found,
-                diagnose(points, found, runner.stage(0.85, 1)),
-            )
-            metres = np.divide(ground_spacing(grid).typical, grid.cell_size)
-            trends.report(lambda: trend_report(*about, *point_maps(found, points, left, metres)))
-        return trends.finish(found)
+            about = f"{layer.name}, {known.field or 'Z'}", unit, found, dip
+            extras, drawn = diagnose(points, found, runner.stage(0.85, 1)), (left, layer.crs)
+            trends.report(lambda: trend_report(*about, extras, *point_maps(found, points, *drawn)))
+        return trends.finish(found, dip, unit)

@@ -125,7 +125,11 @@ class KnownHeights:
     """
 
     def __init__(
-        self, layers: Sequence[HeightLayer], wanted: Bounds | None, runner: Runner
+        self,
+        layers: Sequence[HeightLayer],
+        wanted: Bounds | None,
+        runner: Runner,
+        z_unit: str | None = None,
     ) -> None:
         self.crs = layers[0].layer.crs
         self.shapes: list[Shapes] = []
@@ -137,7 +141,8 @@ class KnownHeights:
             if index:
                 z = self._alike(z, given.layer, field, runner)
             else:
-                self.field, self.unit = field, _unit(given.layer, field)
+                chosen = vertical.CHOSEN_UNITS.get(z_unit or "")
+                self.field, self.unit = field, chosen or _unit(given.layer, field)
             slopes = [_gradient(shapes, name) for name in given.gradient if sloped]
             tables.append(np.stack([*shapes.xyz[:, :2].T, z, *slopes]))
             self.shapes.append(shapes)

@@ -31,7 +31,7 @@ def test_outputs_load_named_and_styled(provider, sample_dem, tmp_path):
     parameters = {"INPUT": sample_dem, "LANDFORM_SCHEME": 1, **paths}
     _, layers = headless.run_and_load("orometry:curvature", parameters, Log())
     vertical, aspect, landforms = (layers[path] for path in paths.values())
-    assert vertical.name() == "Vertical curvature (1/m)"
+    assert vertical.name() == "jacksboro: vertical curvature, 498 m"
     renderer = vertical.renderer()
     assert renderer.classificationMin() == -renderer.classificationMax()
     inside = np.abs(read_raster(paths["VERTICAL"])) < renderer.classificationMax()
@@ -39,6 +39,32 @@ def test_outputs_load_named_and_styled(provider, sample_dem, tmp_path):
     stops = aspect.renderer().shader().rasterShaderFunction().colorRampItemList()
     assert (stops[0].value, stops[-1].value, stops[0].color) == (0, 360, stops[-1].color)
     assert "accumulation" in landforms.renderer().classes()[4].label
+
+
+def test_a_layer_is_named_for_its_source_unless_its_caller_names_it(provider, dem, tmp_path):
+    import processing
+
+    project = QgsProject.instance()
+    named = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+    named.destinationName = "mine"
+    given = {"INPUT": dem, "SCALE": 180, "HORIZONTAL": str(tmp_path / "a.tif"), "SLOPE": named}
+    processing.runAndLoadResults("orometry:curvature", given)
+    processing.runAndLoadResults("orometry:terraintypes", {"INPUT": dem, "OUTPUT": "memory:"})
+    names = sorted(layer.name() for layer in project.mapLayers().values())
+    project.clear()
+    assert names == ["dem: horizontal curvature, 180 m", "dem: terrain types, 200 m tiles", "mine"]
+
+
+def test_heights_load_shaded_with_their_colours_a_click_away(provider, dem, tmp_path):
+    given = {"INPUT": dem, "OUTPUT": str(tmp_path / "a.tif")}
+    (layer,) = headless.run_and_load("orometry:generalize", given, Log())[1].values()
+    for style, kind, tinted in [
+        (None, "hillshade", True),
+        ("Heights in colour", "singlebandpseudocolor", False),
+        ("Shaded relief", "hillshade", True),
+    ]:
+        assert style is None or layer.styleManager().setCurrentStyle(style)
+        assert (layer.renderer().type(), layer.hueSaturationFilter().colorizeOn()) == (kind, tinted)
 
 
 def loaded(provider, algorithm, output, **parameters):

@@ -12,9 +12,20 @@ import processing
 import pyplugin_installer
 import qgis.utils
 from qgis.core import Qgis, QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
-from qgis.PyQt.QtCore import QEventLoop, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
-from qgis.PyQt.QtGui import QDragEnterEvent, QDropEvent
-from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
+from qgis.gui import QgsBrowserTreeView
+from qgis.PyQt.QtCore import (
+    QEventLoop,
+    QMimeData,
+    QObject,
+    QPoint,
+    QPointF,
+    Qt,
+    QTimer,
+    QUrl,
+    pyqtSlot,
+)
+from qgis.PyQt.QtGui import QDesktopServices, QDragEnterEvent, QDropEvent
+from qgis.PyQt.QtWidgets import QApplication, QDialogButtonBox, QDockWidget, QMessageBox, QTextEdit
 
 FOLDER = Path(os.environ["OROMETRY_TOUR"])
 iface, registry, project = (
@@ -22,7 +33,7 @@ iface, registry, project = (
     QgsApplication.processingRegistry(),
     QgsProject.instance(),
 )
-seen = {"runs": {}, "popups": []}
+seen = {"runs": {}, "popups": [], "help": []}
 
 
 def pause(milliseconds=100):
@@ -65,6 +76,7 @@ def take_new_layers(earlier, picture):
             "name": layer.name(),
             "valid": layer.isValid(),
             "renderer": layer.renderer() and layer.renderer().type(),
+            "source": layer.source(),
         }
         for layer in new
     ]
@@ -81,6 +93,7 @@ def run_dialog(name, source):
     dialog.show()
     short = name.split(":")[1]
     photograph(dialog, f"dialog-{short}")
+    dialog.buttonBox().button(QDialogButtonBox.StandardButton.Help).click()
     runs = seen["runs"][short] = []
     for _ in range(2):
         earlier = set(project.mapLayers())
@@ -96,8 +109,28 @@ def run_dialog(name, source):
                 "layers": take_new_layers(earlier, f"map-{short}"),
             }
         )
+    photograph(dialog, f"log-{short}")
     dialog.close()
     return runs[-1]["results"]
+
+
+class Browser(QObject):
+    """Stands in for the web browser."""
+
+    @pyqtSlot(QUrl)
+    def show(self, url):
+        seen["help"].append(url.toLocalFile())
+
+
+def reopen():
+    """In a new project, open the files that the dialogs left."""
+    project.clear()
+    for name, runs in seen["runs"].items():
+        for source in (layer["source"] for layer in runs[-1]["layers"]):
+            if source.endswith(".tif"):
+                iface.addRasterLayer(source, Path(source).stem)
+        iface.zoomFull()
+        runs[-1]["reopened"] = take_new_layers(set(), f"reopened-{name}")
 
 
 def run_batch(dem):
@@ -122,14 +155,18 @@ def run_batch(dem):
     dialog.close()
 
 
-def drop(path):
-    earlier, data = set(project.mapLayers()), QMimeData()
-    iface.messageBar().clearWidgets()
-    data.setUrls([QUrl.fromLocalFile(str(path))])
+def send_drop(data):
     nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
     for kind, place in ((QDragEnterEvent, QPoint(9, 9)), (QDropEvent, QPointF(9, 9))):
         event = kind(place, Qt.DropAction.CopyAction, data, *nothing)
         QApplication.sendEvent(iface.mainWindow(), event)
+
+
+def drop(path):
+    earlier, data = set(project.mapLayers()), QMimeData()
+    iface.messageBar().clearWidgets()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    send_drop(data)
 
     def errors():
         items = iface.messageBar().items()
@@ -137,6 +174,40 @@ def drop(path):
 
     wait_until(lambda: set(project.mapLayers()) != earlier or errors())
     return {"message": errors(), "layers": take_new_layers(earlier, "drop")}
+
+
+def browse(path):
+    """Find a file in the Browser, double-click it, and watch the task that opens it."""
+    model = iface.browserModel()
+    model.addFavoriteDirectory(str(path.parent))
+    dock = iface.mainWindow().findChild(QDockWidget, "Browser")
+    dock.show()
+    view = dock.findChild(QgsBrowserTreeView)
+
+    def child(parent, name):
+        def found():
+            indices = (
+                view.model().index(n, 0, parent) for n in range(view.model().rowCount(parent))
+            )
+            return next((index for index in indices if index.data().endswith(name)), None)
+
+        view.expand(parent)
+        wait_until(found)
+        return found()
+
+    index = child(child(view.model().index(0, 0), path.parent.name), path.name)
+    earlier, tasks, manager = set(project.mapLayers()), [], QgsApplication.taskManager()
+    manager.progressChanged.connect(
+        lambda n, done: tasks.append([manager.task(n).description(), done])
+    )
+    view.doubleClicked.emit(index)
+    waiting = set(project.mapLayers()) == earlier
+    wait_until(lambda: set(project.mapLayers()) != earlier)
+    clicked = take_new_layers(earlier, "browser")
+    send_drop(view.model().mimeData([index]))
+    wait_until(lambda: set(project.mapLayers()) != earlier)
+    dragged = take_new_layers(earlier, "dragged")
+    return {"background": waiting, "progress": tasks, "layers": clicked + dragged}
 
 
 def example_menus():
@@ -170,6 +241,8 @@ def traces():
         registry.algorithmById("orometry:curvature") is not None,
         "OROMETRY_SCHEDULER" in ProcessingConfig.settings,
         len(example_menus()) == 1,
+        "orometry"
+        in [each.name() for each in QgsApplication.dataItemProviderRegistry().providers()],
     ]
 
 
@@ -211,12 +284,18 @@ def tour():
     (FOLDER / "Höhe 1.oro").write_bytes(packed)
     (FOLDER / "cut.oro").write_bytes(packed[:-50])
     seen["drops"] = [drop(FOLDER / name) for name in ("Höhe 1.oro", "cut.oro")]
+    (FOLDER / "received").mkdir()
+    (FOLDER / "received" / "Höhe 2.ORO").write_bytes(packed)
+    seen["browsed"] = browse(FOLDER / "received" / "Höhe 2.ORO")
+    reopen()
 
 
 def main():
     watch = QTimer()
     watch.timeout.connect(dismiss_popups)
     watch.start(500)
+    browser = Browser()
+    QDesktopServices.setUrlHandler("file", browser, "show")
     try:
         tour()
     except Exception:  # noqa: BLE001

@@ -3,8 +3,10 @@
 To look at the screenshots, pass `--basetemp=FOLDER`: they are in its `desktop0`.
 """
 
+import html
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -14,6 +16,8 @@ import pytest
 from osgeo import gdal
 from support.files import read_raster
 from support.in_qgis import QgisRun
+
+from orometry.declarations import declared
 
 #: Keeps QGIS from fetching news and updates.
 QUIET = """[core]
@@ -26,23 +30,31 @@ plugin_installer\\checkOnStart=false
 [plugin-manager]
 automatically-check-for-updates=false
 """
-RAMP = "singlebandpseudocolor"
-#: What each dialog loads with its defaults.
+RAMP, RELIEF = "singlebandpseudocolor", "hillshade"
+#: What each dialog loads with its defaults: by the layer's name, its renderer.
 LOADS = {
-    "generalize": [RAMP],
-    "curvature": [RAMP, RAMP],
-    "denoise": [RAMP],
-    "trendsurface": [RAMP],
-    "trendsurfacepoints": [RAMP],
-    "terraintypes": ["categorizedSymbol"],
-    "samplinginterval": None,
-    "samplingintervalprofiles": None,
-    "compare": [],
-    "interpolate": [RAMP],
-    "fillvoids": [RAMP],
-    "selectpoints": None,
-    "compress": [],
-    "decompress": [RAMP],
+    "generalize": {"dem: generalized, 997 m": RELIEF, "dem: local relief, 997 m": RAMP},
+    "curvature": {f"dem: {way} curvature, 498 m": RAMP for way in ("horizontal", "vertical")},
+    "denoise": {"dem: denoised, σ .+ m": RELIEF},
+    "trendsurface": {"dem: residuals, order .+": RAMP, "dem: trend, order .+": RAMP},
+    "trendsurfacepoints": {
+        "points: residuals, order .+": "graduatedSymbol",
+        "points: trend, order .+": RAMP,
+    },
+    "terraintypes": {"dem: terrain types, 1,661 m tiles": "categorizedSymbol"},
+    "samplinginterval": {
+        "dem: intervals by profile, for an error of 1 m": "graduatedSymbol",
+        "dem: local grid interval, for an error of 1 m": RAMP,
+    },
+    "samplingintervalprofiles": {
+        "profiles: intervals by profile, for an error of 1": "graduatedSymbol"
+    },
+    "compare": {"dem − smooth: difference": RAMP},
+    "interpolate": {"contours: interpolated DEM, .+ m cells": RELIEF},
+    "fillvoids": {"dem: voids filled": RELIEF},
+    "selectpoints": {"dem: key points, RMSE .+ m": "singleSymbol"},
+    "compress": {},
+    "decompress": {"OUTPUT: decompressed": RELIEF},
 }
 
 
@@ -111,10 +123,36 @@ def test_each_dialog_runs_twice_in_the_background(seen, name):
         assert run["background"]
         assert run["results"], run["log"]
         assert all(layer["valid"] for layer in run["layers"])
-        if LOADS[name] is None:
-            assert len(run["layers"]) == 1
-        else:
-            assert [layer["renderer"] for layer in run["layers"]] == LOADS[name]
+        loaded = sorted((layer["name"], layer["renderer"]) for layer in run["layers"])
+        assert [renderer for _, renderer in loaded] == [*LOADS[name].values()]
+        assert all(re.fullmatch(*pair) for pair in zip(LOADS[name], dict(loaded))), loaded
+
+
+@pytest.mark.parametrize("name", LOADS)
+def test_each_dialog_makes_its_report_and_ends_its_log_with_the_lead(seen, name):
+    run = seen["runs"][name][-1]
+    assert ("REPORT" in run["results"]) == any(
+        p.name == "REPORT" for p in declared(name).parameters
+    )
+    if "REPORT" in run["results"]:
+        lead = re.search('class="lead">(.*?)</p>', Path(run["results"]["REPORT"]).read_text())[1]
+        ours = run["log"].rpartition("Execution completed")[0]
+        assert ours.strip().endswith(html.unescape(lead))
+
+
+@pytest.mark.parametrize("name", LOADS)
+def test_each_raster_reopens_in_a_new_project_as_it_loaded(seen, name):
+    run = seen["runs"][name][-1]
+    before, after = (
+        {x["source"]: x["renderer"] for x in run[key]} for key in ("layers", "reopened")
+    )
+    assert after == {source: kind for source, kind in before.items() if source.endswith(".tif")}
+
+
+def test_each_help_button_opens_a_page_of_the_installed_plugin(seen, folder):
+    pages = [Path(path) for path in seen["help"]]
+    assert [page.stem for page in pages] == [declared(name).page for name in sorted(LOADS)]
+    assert all(page.is_file() and folder in page.parents for page in pages)
 
 
 def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
@@ -132,14 +170,22 @@ def test_the_example_models_open_and_can_be_made_ones_own(seen):
 
 def test_disabling_leaves_nothing_and_enabling_restores_all(seen):
     assert (seen["before"], seen["disabled"], seen["again"]) == (
-        [True] * 3,
-        [False] * 3,
-        [True] * 3,
+        [True] * 4,
+        [False] * 4,
+        [True] * 4,
     )
 
 
 def test_a_dropped_file_opens_or_says_why_not(seen):
     whole, cut = seen["drops"]
-    assert whole["layers"] == [{"name": "Höhe 1", "valid": True, "renderer": RAMP}]
+    assert [(x["name"], x["renderer"]) for x in whole["layers"]] == [("Höhe 1", RELIEF)]
     assert cut["layers"] == []
     assert "truncated" in cut["message"]
+
+
+def test_the_browser_lists_a_file_and_opens_it_in_the_background(seen):
+    """Once by a double click, and once dragged to the map."""
+    browsed = seen["browsed"]
+    assert [(x["name"], x["renderer"]) for x in browsed["layers"]] == [("Höhe 2", RELIEF)] * 2
+    assert browsed["background"]
+    assert {name for name, done in browsed["progress"] if 0 < done < 100} == {"Opening Höhe 2.ORO"}

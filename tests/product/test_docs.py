@@ -8,6 +8,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import helppages
 import pytest
 import reference
 from numpy.testing import assert_allclose
@@ -98,7 +99,7 @@ def test_qgis_process_examples_run(page, sample_dem, tmp_path):
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
-    return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+    return set(map(helppages.anchor, headings))
 
 
 @named(PAGES)
@@ -109,6 +110,15 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_help_pages_are_current_and_need_no_network():
+    pages = {path.name: path.read_text("utf-8") for path in helppages.FOLDER.iterdir()}
+    assert pages == helppages.pages(), "run `make docs`"
+    for name, text in pages.items():
+        for file, anchor in re.findall(r'(?:href|src)="([^"#]*)#?([^"]*)"', text):
+            assert (helppages.FOLDER / file).exists(), (name, file)
+            assert not anchor or f'id="{anchor}"' in pages[file or name], (name, anchor)
 
 
 def test_the_reference_is_current(provider):

@@ -20,10 +20,11 @@ def query(path, statement):
 
 
 def layers(path):
-    """Give a sound GeoPackage's layers, with the kind of each."""
+    """Give a sound GeoPackage's layers, with the kind of each. The table of styles is none."""
     assert query(path, "PRAGMA integrity_check") == [("ok",)]
     assert query(path, "PRAGMA foreign_key_check") == []
-    return dict(query(path, "SELECT table_name, data_type FROM gpkg_contents"))
+    listed = query(path, "SELECT table_name, data_type FROM gpkg_contents")
+    return {name: kind for name, kind in listed if name != "layer_styles"}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The DEM in a .oro file that keeps slope to 1°, with its report, and decoded again."""
+"""The DEM in a .oro file that keeps slope to 1°, with a report; decoded again, and as a GeoTIFF."""
 
 from __future__ import annotations
 
@@ -15,3 +15,4 @@ def run(demo: Any) -> None:
         REPORT=demo.path("compress.html"),
     )
     demo.run("decompress", INPUT=made["OUTPUT"], OUTPUT=demo.path("decompressed.tif"))
+    demo.run("compress", INPUT=demo.dem, TARGET=3, OUTPUT=demo.path("compressed.tif"))

@@ -290,14 +290,6 @@ def fill(
     job = _Job(upright(source), math.inf if max_cells is None else max_cells, outside, REACH)
     encode = encode if source.sense > 0 else partial(_as_depths, encode)
     done = _fill(job, sink, encode, runner, side)
-    runner.info(f"Filled {done.filled:,} cells." if any(done[:3]) else "The DEM has no voids.")
-    if done.outside:
-        runner.info(
-            f"Left {done.outside:,} cells in voids that touch the border. Set {arg.OUTSIDE} to "
-            "fill them."
-        )
-    if done.too_large:
-        runner.info(f"Left {done.too_large:,} cells in voids of more than {max_cells:,} cells.")
     if not done.converged:
         runner.warn(
             "The solver did not converge in a large void, so its fill may be off in places."

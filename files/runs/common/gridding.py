@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Callable
 
 from ....core.errors import InputError, arg
@@ -14,15 +13,6 @@ from ...rasters.ground import FARTHEST
 from ...vectors.heights import HeightLayer, KnownHeights
 from ...vectors.tabular import PointTable
 from .run import Run
-
-_ROUND = (1.0, 2.0, 2.5, 5.0)
-
-
-def round_down(size: float) -> float:
-    """Return the largest of 1, 2, 2.5 and 5 times a power of ten that is not above `size`."""
-    power = math.floor(math.log10(size) + 1e-9)
-    steps = (float(f"{step}e{power}") for step in _ROUND)
-    return max(step for step in steps if step <= size * (1 + 1e-8))
 
 
 def _around(data: Bounds, cell: float) -> Bounds:
@@ -51,10 +41,13 @@ def known_heights(
         assigned |= not (layer.has_geometry and layer.crs)
         if not layer.has_geometry:
             layer, tabled = PointTable(layer, axes, crs, run[field], runner), True
-            if not (layer.crs or layers):
-                run.warn(f"{layer.name} has no CRS, so the output has none. Set {arg.CRS}.")
         elif not layer.crs:
             layer.crs = crs
+        if not (layer.crs or layers) and (tabled or run.get("Z_UNIT")):
+            run.warn(
+                f"{layer.name} has no CRS, so its coordinates are taken to be in metres, and the "
+                f"output has none. Set {arg.CRS}."
+            )
         gradient = ["", ""] if layers else gradient
         layers.append(HeightLayer(layer, run[field], getattr(arg, field), gradient))
     if any(axes) and not tabled:
@@ -66,7 +59,7 @@ def known_heights(
         # So that a grid over the limit is refused before the data are read.
         _require_size(extent)
         _covering(extent, extent, run["CELL_SIZE"], crs, limit)
-    return layers[0].layer, KnownHeights(layers, extent, runner)
+    return layers[0].layer, KnownHeights(layers, extent, runner, run.get("Z_UNIT"))
 
 
 def _covering(extent: Bounds | None, data: Bounds, cell: float, crs: str, limit: int) -> Grid:

@@ -9,7 +9,9 @@ from ....core.sampling.options import SamplingOptions
 from ....core.sampling.results import SamplingResult
 from ... import legends
 from ...protocols import Column, Point, Results
-from ...reports.sampling import page
+from ...reports.maps import Atlas
+from ...reports.page import with_unit
+from ...reports.sampling import finding, page
 from ...vectors import wkb
 from .run import Run
 
@@ -36,6 +38,7 @@ class Intervals:
         result: SamplingResult,
         paths: Sequence | None,
         about: tuple[str, str],
+        atlas: Atlas | None = None,
         **more: float,
     ) -> Results:
         """`paths` has each profile's parts, as (n, 2). `about` is their name and unit."""
@@ -47,10 +50,12 @@ class Intervals:
             rows = zip(map(wkb.lines, paths), values)
             self._table(_COLUMNS, rows, legend)
         if self.report:
-            self.report(page, result, *about)
+            self.report(page, result, *about, atlas)
         numbers = {
             f"interval{n}": getattr(result, f"interval{n}") for n in ("", "_fourier", "_variogram")
         }
         return self._run.finish(
-            **{k: float(v) if v == v else None for k, v in (numbers | more).items()}
+            finding(result, about[1]),
+            f"for an error of {with_unit(self.options.accuracy, about[1])}",
+            **{k: float(v) if v == v else None for k, v in (numbers | more).items()},
         )

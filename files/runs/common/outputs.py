@@ -4,25 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from ....core.errors import InputError, arg
 from ....core.tiles.runner import Runner
+from ....core.tiles.sinks import Sink, Tee
 from ....declarations.common.kinds import Declaration
-from ...legends import Style
+from ... import qml
+from ...legends import Legend, Ramp, Style
 from ...protocols import Column, FeatureSource, Point, Rows, Target
 from ...publishing.appending import appending
 from ...publishing.slots import Slot
 from ...publishing.staging import Staging
 from ...publishing.targets import parsed
+from ...rasters import vertical
 from ...rasters.formats import parse_options, raster_target
-from ...rasters.glance import sample_values
+from ...rasters.glance import Glance
 from ...rasters.layout import Layout
 from ...rasters.output import create_raster
 from ...vectors.formats import table_target
 from ...vectors.writing import FileSink
 
 _KINDS = {"raster output": "raster", "features output": "table", "file output": "file"}
+
+
+class _Raster(NamedTuple):
+    writer: Any
+    layout: Layout
+    glance: Glance
+    style: Style
+
+    def legend(self, downward: bool) -> Legend:
+        sense = -1 if downward else vertical.sense(self.layout.grid.crs)
+        made, (_, unit) = self.style(self.glance.sample(sense)), self.layout.bands[0]
+        # The formula of a transformed curvature is too long for a legend.
+        return made._replace(unit=unit) if isinstance(made, Ramp) and len(unit) < 10 else made
 
 
 class Outputs:
@@ -38,9 +54,9 @@ class Outputs:
         #: By their outputs' names: those that the caller stores, and those that we do.
         self._sinks = {n: values[n] for n in kinds if hasattr(values[n], "write")}
         self._slots: dict[str, Slot] = {}
-        self._rasters: list[Any] = []
+        self._rasters: dict[str, _Raster] = {}
         self._tables: dict[str, tuple[FileSink | None, Rows]] = {}
-        self.legends: dict[str, Callable[[], Any]] = {}
+        self.legends: dict[str, Legend] = {}
         paths = (n for n in kinds if values[n] is not None and n not in self._sinks)
         targets = {name: self._target(values[name], kinds[name]) for name in paths}
         for name in sorted(targets, key=lambda n: (not targets[n].layer, n != "OUTPUT")):
@@ -66,12 +82,12 @@ class Outputs:
                     "overwrite. Choose another."
                 )
 
-    def raster(self, name: str, layout: Layout, style: Style) -> Any:
-        slot = self._slots[name]
-        self._rasters.append(create_raster(slot, layout, self._options, self._runner))
-        made = self._made
-        self.legends[name] = lambda: style(sample_values(made[name]))
-        return self._rasters[-1]
+    def raster(self, name: str, layout: Layout, style: Style, options: Mapping[str, str]) -> Sink:
+        writer = create_raster(
+            self._slots[name], layout, {**options, **self._options}, self._runner
+        )
+        made = self._rasters[name] = _Raster(writer, layout, Glance(layout), style)
+        return Tee(writer, made.glance)
 
     def table(self, name: str, shape: int, crs: str, near: Point) -> Callable[..., None]:
         sink = (
@@ -83,18 +99,23 @@ class Outputs:
         def fill(columns: Sequence[Column], rows: Iterable[Any], legend: Any = None) -> None:
             self._tables[name] = sink, Rows(columns, rows, shape, crs)
             if legend is not None:
-                self.legends[name] = lambda: legend
+                self._dress(name, legend, shape)
 
         return fill
+
+    def _dress(self, name: str, legend: Legend, shape: int = 0) -> None:
+        self.legends[name] = legend
+        if name in self._slots:
+            self._slots[name].style = qml.symbology(legend, shape)
 
     def file(self, name: str) -> str:
         return self._slots[name].path
 
     def abandon(self) -> None:
         """Let go of every file, and of all that may hold a layer."""
-        for writer in self._rasters:
-            writer.abandon()
-        self._rasters, self._tables, self._sinks = [], {}, {}
+        for raster in self._rasters.values():
+            raster.writer.abandon()
+        self._rasters, self._tables, self._sinks = {}, {}, {}
 
     def _store(self, name: str, rows: Rows) -> None:
         self._made[name] = self._sinks[name].write(rows)
@@ -109,12 +130,17 @@ class Outputs:
 
         self._staging.last(store)
 
+    def close(self, name: str, metadata: Mapping[str, str], runner: Runner) -> None:
+        """Finish a raster, where it is staged."""
+        self._rasters[name].writer.finish(runner, metadata)
+        self._dress(name, self._rasters.pop(name).legend(metadata.get("positive") == "down"))
+
     def publish(self, metadata: Mapping[str, str], runner: Runner) -> dict[str, Any]:
         """Close the outputs, and put them in place. Returns where each is, or None."""
         count = len(self._rasters) + len(self._tables)
         stages = (runner.stage(n / count, (n + 1) / count) for n in range(count))
-        for writer, stage in zip(self._rasters, stages):
-            writer.finish(stage, metadata)
+        for name, stage in zip([*self._rasters], stages):
+            self.close(name, metadata, stage)
         for (name, (sink, given)), stage in zip(self._tables.items(), stages):
             rows = given._replace(rows=_plain(given, stage))
             if sink:

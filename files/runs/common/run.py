@@ -28,6 +28,7 @@ from ...protocols import (
 )
 from ...publishing.staging import Staging
 from ...rasters import longitudes
+from ...rasters.band import Band
 from ...rasters.containers import chosen_part, unpacked
 from ...rasters.dem import Dem
 from ...rasters.grid import Limit
@@ -99,6 +100,8 @@ class Run:
         self._scheduler = (named if host.scheduler is None else host.scheduler).strip()
         #: Written on every band, besides the parameters given. Add what the run chose.
         self.metadata = {"ALGORITHM": f"orometry:{declared.id}", "OROMETRY_VERSION": __version__}
+        #: The name of what is worked on, with which those of the outputs' layers start.
+        self.subject = ""
 
     def _forget(self) -> None:
         self._values = {}
@@ -141,12 +144,17 @@ class Run:
         else:
             layer.crs = whole_crs(layer)
         self._outputs.protect(layer)
+        if name == "INPUT":
+            self.subject = layer.name
         return layer
 
     def extent(self, crs: str, data: Bounds | None = None) -> Bounds | None:
         """Return EXTENT in a CRS, and in the same turn of longitudes as the `data`."""
         extent = self["EXTENT"] and self["EXTENT"](crs)
         return longitudes.beside(extent, data, crs) if extent and data else extent
+
+    def layer(self, name: str) -> RasterLayer:
+        return RasterLayer(self[name]) if isinstance(self[name], str) else self[name]
 
     def dem(
         self, name: str = "INPUT", *, strict: bool = True, limit: Limit = lambda _: None
@@ -155,7 +163,7 @@ class Run:
 
         `limit` gets the grid before any cell is read, and refuses one that is too large.
         """
-        layer = RasterLayer(self[name]) if isinstance(self[name], str) else self[name]
+        layer = self.layer(name)
         own = self._values if name == "INPUT" else {}
         band, nodata, z_unit = own.get("BAND", 1), own.get("NODATA"), own.get("Z_UNIT")
         # A second DEM's own unit is not guessed, so it needs no warning.
@@ -177,8 +185,10 @@ class Run:
             limit=limit,
         )
         self._cleanup.callback(dem.band.close)
-        if name == "INPUT" and dem.band.downward:
-            self.metadata["positive"] = "down"
+        if name == "INPUT":
+            self.subject = dem.name
+            if dem.band.downward:
+                self.metadata["positive"] = "down"
         return dem
 
     def _readable(
@@ -204,9 +214,16 @@ class Run:
             save_text_grid(path, copy, layer.open_options, stage, limit)
         return layer._replace(path=copy, name=called, open_options=()), band, _OPENED * 0.8
 
-    def raster(self, name: str, layout: Layout, style: Style) -> Any:
-        """Return the `Sink` of a raster output."""
-        return self[name] and self._outputs.raster(name, layout, style)
+    def raster(self, name: str, layout: Layout, style: Style, **options: str) -> Any:
+        """Return the `Sink` of a raster output. `options` are GDAL's, for its creation."""
+        return self[name] and self._outputs.raster(name, layout, style, options)
+
+    def closed(self, name: str, runner: Runner) -> Band:
+        """Finish a raster output now, and open it to be checked. Close it before `finish`."""
+        self._outputs.close(name, self._notes(), runner)
+        band = Band(self.file(name))
+        self._cleanup.callback(band.close)
+        return band
 
     def heights(self, name: str, dem: Dem, band: str, style: Style) -> Sink | None:
         """Return the sink of an output with the DEM's grid and unit."""
@@ -246,10 +263,18 @@ class Run:
             elif each.kind in ("number", "integer") and value is not None:
                 yield each.name, f"{value:.10g}"
 
-    def finish(self, **numbers: Any) -> Results:
-        """Close the outputs, and put them in place."""
+    def _notes(self) -> dict[str, str]:
+        return {**dict(self._parameters_used()), **self.metadata}
+
+    def finish(self, finding: str, scale: str = "", /, **numbers: Any) -> Results:
+        """Put the outputs in place, and end the log. `scale` ends the names of their layers."""
         closing = self._whole.stage(_COMPUTED, 1.0)
-        made = self._outputs.publish({**dict(self._parameters_used()), **self.metadata}, closing)
+        made = self._outputs.publish(self._notes(), closing)
         results = Results(**{name.lower(): path for name, path in made.items()}, **numbers)
         results.legends, results.warnings = self._outputs.legends, self._warnings
+        outputs = (self._declared.parameter(name) for name, place in made.items() if place)
+        ending = f", {scale}" if scale else ""
+        results.titles = {each.name: f"{self.subject}: {each.noun}{ending}" for each in outputs}
+        results.finding = spelled(finding, self._host.spell)
+        self.info(finding)
         return results

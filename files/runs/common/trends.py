@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import astuple, fields
 from typing import Any
 
 from ....core.trend.analysis import Analysis
 from ....core.trend.options import TrendOptions
+from ....core.trend.plane import Dip
 from ...protocols import Column, Results
+from ...rasters.ground import metres_at
+from ...reports.trend import attitude, finding
 from .run import Run
+
+#: With no CRS, a steeper plane is more likely a mix of units.
+_STEEPEST = 60
 
 
 class Trends:
@@ -18,18 +25,33 @@ class Trends:
         self._run = run
         self.options = TrendOptions(*(run[each.name.upper()] for each in fields(TrendOptions)))
         self._tables, self.report = (run.table("ANOVA"), run.table("TERMS")), run.report()
-        #: Whether any output needs all of the orders.
-        self.every_order = bool(run["ANOVA"] or self.report)
 
-    def finish(self, found: Analysis) -> Results:
+    def dip(self, found: Analysis, crs: str, z_factor: float) -> Dip:
+        """Measure the best plane on the ground. `z_factor` is negative for depths."""
+        dip = found.plane.dip(metres_at(crs, found.placement.centre), z_factor)
+        if not crs and dip.angle > _STEEPEST:
+            self._run.warn(
+                f"A dip of {dip.angle:.0f}° suggests that x and y are in another unit than metres, "
+                "or that the values are no heights. The trend holds all the same. For the dip, "
+                "assign a CRS."
+            )
+        self._run.info(attitude(dip))
+        return dip
+
+    def finish(self, found: Analysis, dip: Dip, unit: str) -> Results:
         contents: Any = found.anova, found.terms
         for table, records in zip(self._tables, contents):
             if table:
                 columns = [Column(each.name, str(each.type)) for each in fields(records[0])]
                 table(columns, [(b"", astuple(record)) for record in records])
         return self._run.finish(
+            finding(found, unit),
+            f"{'Fourier ' * (self.options.basis == 'fourier')}order {found.basis.order}",
             order_used=found.basis.order,
             fit_percent=found.fit_percent,
             f_ratio=found.f_ratio,
             equation=found.equation,
+            dip=dip.angle,
+            dip_direction=None if math.isnan(dip.direction) else dip.direction,
+            dip_error=dip.error,
         )

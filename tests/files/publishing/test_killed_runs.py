@@ -36,16 +36,16 @@ def dem(tmp_path):
     return write_raster(tmp_path / "dem.tif", hills((40, 60)).astype(np.float32))
 
 
-@pytest.mark.parametrize(("rename", "tiles"), [(1, 6), (3, 6), (6, 6), (7, 24), (10, 24)])
+@pytest.mark.parametrize(("rename", "tiles"), [(1, 6), (3, 6), (7, 6), (8, 24), (12, 24)])
 def test_a_kill_in_the_middle_of_publishing_loses_nothing(dem, tmp_path, rename, tiles):
-    """Five earlier files are moved aside, then their folder is renamed, then five come in."""
+    """Six earlier files are moved aside, then their folder is renamed, then six come in."""
     target = files.terrain_types(dem, tmp_path / "a.shp", order=1).output
     whole = names(tmp_path)
     words = [ROOT / "tools", dem, target, rename]
     assert subprocess.call([sys.executable, "-c", DOOMED, *map(str, words)]) == -signal.SIGKILL
     assert len(list(tmp_path.glob(".orometry-*"))) == 1
     files.fill_voids(dem, tmp_path / "later.tif")
-    assert names(tmp_path) == sorted([*whole, "later.tif"])
+    assert names(tmp_path) == sorted([*whole, "later.qml", "later.tif"])
     assert [row["geometry"].GetArea() for row in records(target)] == [240_000 / tiles] * tiles
 
 
@@ -59,7 +59,7 @@ def test_a_live_runs_folder_stays_however_old(dem, tmp_path):
 
     made = files.fill_voids(dem, tmp_path / "a.tif", progress=meanwhile)
     assert (read_raster(made.output) == read_raster(dem)).all()
-    assert names(tmp_path) == ["a.tif", "b.tif", "dem.tif"]
+    assert names(tmp_path) == ["a.qml", "a.tif", "b.qml", "b.tif", "dem.tif"]
 
 
 @pytest.mark.parametrize("lock", [b"elsewhere\n", b"", None])

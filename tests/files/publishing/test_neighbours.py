@@ -179,7 +179,10 @@ def test_a_shapefiles_stale_index_and_crs_go(run, tmp_path):
     target = shapefile(tmp_path)
     (tmp_path / "site.qix").write_text("stale")
     run("terraintypes", INPUT=write_raster(tmp_path / "dem.tif", Z, crs=""), OUTPUT=target)
-    assert names(tmp_path) == ["dem.tif", "site.cpg", "site.dbf", "site.shp", "site.shx"]
+    assert names(tmp_path) == [
+        "dem.tif",
+        *(f"site.{e}" for e in ("cpg", "dbf", "qml", "shp", "shx")),
+    ]
     assert len(records(target)) == 4
 
 

@@ -131,7 +131,11 @@ def test_a_merged_layer_has_its_crs_its_index_and_its_count(run, tmp_path):
         run("terraintypes", INPUT=dem, ORDER=1, OUTPUT=f"ogr:dbname='{path}' table=t (shape)")
     dataset = ogr.Open(path, 1)
     tiles = dataset.GetLayer("t")
-    meridians = [each.GetSpatialRef().GetProjParm("central_meridian") for each in dataset]
+    meridians = [
+        each.GetSpatialRef().GetProjParm("central_meridian")
+        for each in dataset
+        if each.GetName() != "layer_styles"
+    ]
     assert (meridians, tiles.GetFeatureCount()) == ([3.5, 7.5], 26)
     ((number, blob),) = query(
         path, "SELECT srs_id, shape FROM t, gpkg_contents WHERE table_name = 't' LIMIT 1"

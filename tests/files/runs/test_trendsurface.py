@@ -120,7 +120,8 @@ def test_report_gives_the_dip_of_a_plane(run, tmp_path, transform):
     z = 0.03 * east + 0.04 * north + np.random.default_rng(0).normal(0, 0.05, east.shape)
     page = report_on(run, write_raster(tmp_path / "dem.tif", z, transform=transform))
     assert "very likely a real trend" in page
-    assert "falls to the south-west (azimuth 217°), by 50 m per km" in page
+    assert "dips 2.86° ± " in page
+    assert "to the south-west (dip direction 217°, strike 127°)" in page
 
 
 def test_report_tells_a_real_tilt_from_chance_waves(run, tmp_path):
