@@ -14,9 +14,9 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.common import tr
-from .algorithms.common.base import icon_path
+from .algorithms.common.base import icon
 
-_KEY = "orometry"
+_KEY, _LEVELS = "orometry", qgis.Qgis.MessageLevel
 
 
 def _is_oro(path: str) -> bool:
@@ -56,30 +56,38 @@ class Opener(QgsCustomDropHandler):
             self.open(file)
         return _is_oro(file)
 
+    def _say(self, file: str, message: str, level: Any, seconds: int = 0) -> None:
+        title = escape(Path(file).name)
+        self._iface.messageBar().pushMessage(title, escape(message), level, seconds)
+
     def open(self, file: str) -> None:
+        algorithm = qgis.QgsApplication.processingRegistry().algorithmById("orometry:decompress")
+        # The Browser keeps its items after the plugin is disabled.
+        if algorithm is None:
+            self._say(file, tr("Enable Orometry to open it."), _LEVELS.Warning)
+            return
         context, log, project = qgis.QgsProcessingContext(), _Log(), qgis.QgsProject.instance()
         context.setProject(project)
         output = qgis.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
-        algorithm = qgis.QgsApplication.processingRegistry().algorithmById("orometry:decompress")
         parameters = {"INPUT": file, "OUTPUT": output}
         task = qgis.QgsProcessingAlgRunnerTask(algorithm, parameters, context, log)
         task.setDescription(tr("Opening {0}").format(Path(file).name))
-        task.executed.connect(partial(self._load, Path(file), task))
+        task.executed.connect(partial(self._load, file, task))
         self._running[task] = context, log
         qgis.QgsApplication.taskManager().addTask(task)
 
-    def _load(self, file: Path, task: Any, done: bool, results: Any) -> None:
+    def _load(self, file: str, task: Any, done: bool, results: Any) -> None:
         context, log = self._running.pop(task)
         if done:
-            layer = qgis.QgsRasterLayer(results["OUTPUT"], file.stem)
+            layer = qgis.QgsRasterLayer(results["OUTPUT"], Path(file).stem)
             styler = context.layerToLoadOnCompletionDetails(results["OUTPUT"]).postProcessor()
             if styler is not None:
                 styler.postProcessLayer(layer, context, log)
             qgis.QgsProject.instance().addMapLayer(layer)
-            note = tr("The layer is temporary: Decompress DEM makes one that lasts.")
-            self._iface.messageBar().pushInfo(escape(file.name), escape(f"{log.finding} {note}"))
+            note = tr("This layer is temporary: Decompress DEM makes one that lasts.")
+            self._say(file, f"{log.finding} {note}", _LEVELS.Info, 15)
         elif not log.isCanceled():
-            self._iface.messageBar().pushCritical(escape(file.name), escape(" ".join(log.errors)))
+            self._say(file, " ".join(log.errors), _LEVELS.Critical)
 
     def stop(self) -> None:
         """Cancel what is still opening, and wait: its algorithm is about to go."""
@@ -89,11 +97,11 @@ class Opener(QgsCustomDropHandler):
 
 
 class _Item(qgis.QgsDataItem):
-    def __init__(self, parent: Any, path: str, opener: Opener) -> None:
+    def __init__(self, parent: Any, path: str, opener: Opener, picture: Any) -> None:
         super().__init__(qgis.Qgis.BrowserItemType.Custom, parent, Path(path).name, path, _KEY)
         self._opener = opener
         self.setState(qgis.Qgis.BrowserItemState.Populated)
-        self.setIconName(icon_path("decompress"))
+        self.setIcon(picture)
         self.setToolTip(escape(tr("A DEM compressed by Orometry: {0}").format(path)))
 
     def hasDragEnabled(self) -> bool:
@@ -119,7 +127,8 @@ class BrowserItems(qgis.QgsDataItemProvider):
 
     def __init__(self, opener: Opener) -> None:
         super().__init__()
-        self._opener = opener
+        # The Browser makes its items on other threads, where no icon may be loaded.
+        self._opener, self._icon = opener, icon("decompress")
 
     def name(self) -> str:
         return _KEY
@@ -131,7 +140,7 @@ class BrowserItems(qgis.QgsDataItemProvider):
     def createDataItem(self, path: str, parentItem: Any) -> _Item | None:
         if not (_is_oro(path) and os.path.isfile(path)):
             return None
-        item = _Item(parentItem, path, self._opener)
+        item = _Item(parentItem, path, self._opener, self._icon)
         # The Browser owns it from now on, with a parent or without.
         sip.transferto(item, None)
         return item

@@ -32,7 +32,8 @@ DECLARATION = Declaration(
             "DEM minus reference, on the DEM's grid: positive where the DEM is higher, or for "
             "depths deeper. Lowering is drawn red, and gain blue.",
             optional=True, usual=True),
-        report("The difference map, its histogram and Q–Q plot, and the error by slope."),
+        report("Report on the comparison",
+            "The difference map, its histogram and Q–Q plot, and the error by slope."),
     ],
     {"BIAS": "Mean difference", "RMSE": "Root mean square difference",
         "NMAD": "Normalized median absolute deviation", "MAX_ERROR": "Largest absolute difference",

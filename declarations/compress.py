@@ -40,7 +40,8 @@ DECLARATION = Declaration(
         file_output("OUTPUT", "Compressed DEM",
             "A .oro file, which holds the georeferencing too. Or a .tif, for a maximum error or "
             "lossless.", of="Orometry files (*.oro);;GeoTIFF files (*.tif *.tiff)"),
-        report("The errors as maps, and size against error beside JPEG 2000 and LERC."),
+        report("Report on the compression",
+            "The errors as maps, and size against error beside JPEG 2000 and LERC."),
     ],
     {"BYTES": "Size of the file (bytes)", "RATIO": "Compression ratio", "RMSE": "RMS height error",
         "MAX_ERROR": "Maximum height error", "SLOPE_RMSE": "RMS slope error (degrees)"},

@@ -60,7 +60,8 @@ DECLARATION = Declaration(
         features_output("OUTLIERS", "Outliers",
             "A point for each cell replaced: its observed and estimated heights, and as its score "
             "their distance in units of the local scatter.", shapes=[POINTS], optional=True),
-        report("The noise found, hillshades before and after, and what was removed."),
+        report("Report on the noise",
+            "The noise found, hillshades before and after, and what was removed."),
     ],
     {"NOISE_USED": "Noise used (standard deviation)",
         "OUTLIER_COUNT": "Number of outliers replaced",

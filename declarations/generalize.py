@@ -40,7 +40,8 @@ DECLARATION = Declaration(
             "Input minus output, on the input's grid: positive on small hills. It is a topographic "
             "position index whose neighbours are weighted by their distance.", optional=True,
             usual=True, layer="local relief"),
-        report("Hillshades, the residual, Q–Q plots and the convergence of the series."),
+        report("Report on the generalization",
+            "Hillshades, the residual, Q–Q plots and the convergence of the series."),
     ],
     {"SCALE_USED": "Scale used (metres)", "RESIDUAL_MIN": "Lowest residual",
         "RESIDUAL_MAX": "Highest residual", "RESIDUAL_MEAN": "Mean residual",

@@ -70,7 +70,8 @@ class Ranges(NamedTuple):
 class Dots(NamedTuple):
     """For thousands of points, which the usual marker would merge into one blot."""
 
-    colour: str = palettes.DIVERGING[-1]
+    #: It shows on the black of a grey DEM, and on its white.
+    colour: str = palettes.CATEGORIES[1]
 
 
 Legend = Union[Ramp, Relief, Classes, Ranges, Dots]
@@ -145,7 +146,10 @@ def relief(sample: Sample) -> Relief:
 def spacing(sample: Sample) -> Ramp:
     """Dark where it is small, which is where samples must be dense."""
     low, high = (_percentile(sample.values, percent, 3) for percent in (1, 90))
-    return Ramp.over(palettes.SEQUENTIAL[::-1], low, max(high, 1.05 * low))
+    # A DEM that is too coarse needs its own cell size all over, and must not come out black.
+    if high < 1.2 * low:
+        low, high = 0.75 * low, 1.25 * high
+    return Ramp.over(palettes.SEQUENTIAL[::-1], low, high)
 
 
 def compass(_sample: Sample) -> Ramp:

@@ -13,7 +13,7 @@ from .legends import Classes, Dots, Legend, Ramp, Ranges, Relief
 
 #: By the last digit of the geometry's ISO code: the kind of symbol, its layer, and its look.
 _MARKER = "marker", "SimpleMarker", {"size": 2.4, "outline_color": "60,60,60,255"}
-_LINE = "line", "SimpleLine", {"line_width": 0.5}
+_LINE = "line", "SimpleLine", {"line_width": 0.3}
 # The outlines of thousands of tiles would hide their colours.
 _FILL = "fill", "SimpleFill", {"outline_style": "no", "outline_color": "0,0,0,0"}
 _SYMBOLS: Mapping[int, Any] = {1: _MARKER, 2: _LINE, 3: _FILL, 4: _MARKER, 5: _LINE, 6: _FILL}
@@ -45,6 +45,7 @@ def _renderer(kind: str, *children: str, **attributes: Any) -> str:
 
 def _ramp(ramp: Ramp) -> list[str]:
     low, high, suffix = ramp.values[0], ramp.values[-1], f" {ramp.unit}".rstrip()
+    suffix = suffix.replace(" 1/", " per ")
     decimals = max(2 - math.floor(math.log10(high - low)), 0) if 0 < high - low < math.inf else 0
     stops = [f"{at:.6f};{_rgba(colour)}" for at, colour in zip(ramp.shares, ramp.colours)]
     ends = {"color1": _rgba(ramp.colours[0]), "color2": _rgba(ramp.colours[-1])}

@@ -23,7 +23,8 @@ METHOD = (
 OUTPUT = features_output("OUTPUT", "Intervals by profile",
     "Each profile's interval in metres by the three methods, with its noise and a note.",
     shapes=[LINES])
-REPORT = report("The answer, error against interval, and the profiles, spectrum and variogram.")
+REPORT = report("Report on the sampling",
+    "The answer, error against interval, and the profiles, spectrum and variogram.")
 NUMBERS = {"INTERVAL": "Recommended interval along profiles (metres)",
     "INTERVAL_FOURIER": "Interval by Fourier truncation (metres)",
     "INTERVAL_VARIOGRAM": "Interval by the variogram (metres)"}

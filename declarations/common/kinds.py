@@ -69,9 +69,8 @@ extent = partial(Parameter, "extent", "EXTENT", "Extent")
 raster_output, features_output, file_output = (
     partial(Parameter, f"{kind} output") for kind in ("raster", "features", "file")
 )
-report = partial(
-    file_output, "REPORT", "Report", optional=True, usual=True, of="HTML files (*.html)"
-)
+#: Its label is all that tells it from the others in the Results Viewer.
+report = partial(file_output, "REPORT", optional=True, usual=True, of="HTML files (*.html)")
 
 
 class Declaration(NamedTuple):

@@ -36,7 +36,8 @@ OUTPUTS = (
     features_output("TERMS", "Coefficients",
         "A row for each term: its coefficient, its standard error, and its formula in x and y.",
         shapes=[TABLE], optional=True),
-    report("Which order the data support and how far to trust it, with table and maps."),
+    report("Report on the trend",
+        "Which order the data support and how far to trust it, with table and maps."),
 )
 NUMBERS = {"ORDER_USED": "Order used", "FIT_PERCENT": "Variation explained (%)",
     "F_RATIO": "F ratio of the surface", "DIP": "Dip of the best plane (degrees)",

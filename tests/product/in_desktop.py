@@ -12,7 +12,6 @@ import processing
 import pyplugin_installer
 import qgis.utils
 from qgis.core import Qgis, QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
-from qgis.gui import QgsBrowserTreeView
 from qgis.PyQt.QtCore import (
     QEventLoop,
     QMimeData,
@@ -25,7 +24,14 @@ from qgis.PyQt.QtCore import (
     pyqtSlot,
 )
 from qgis.PyQt.QtGui import QDesktopServices, QDragEnterEvent, QDropEvent
-from qgis.PyQt.QtWidgets import QApplication, QDialogButtonBox, QDockWidget, QMessageBox, QTextEdit
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QDialogButtonBox,
+    QDockWidget,
+    QMessageBox,
+    QTextEdit,
+    QTreeView,
+)
 
 FOLDER = Path(os.environ["OROMETRY_TOUR"])
 iface, registry, project = (
@@ -182,7 +188,7 @@ def browse(path):
     model.addFavoriteDirectory(str(path.parent))
     dock = iface.mainWindow().findChild(QDockWidget, "Browser")
     dock.show()
-    view = dock.findChild(QgsBrowserTreeView)
+    view = dock.findChild(QTreeView)
 
     def child(parent, name):
         def found():

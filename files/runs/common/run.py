@@ -273,8 +273,9 @@ class Run:
         results = Results(**{name.lower(): path for name, path in made.items()}, **numbers)
         results.legends, results.warnings = self._outputs.legends, self._warnings
         outputs = (self._declared.parameter(name) for name, place in made.items() if place)
+        layers = (each for each in outputs if each.kind != "file output")
         ending = f", {scale}" if scale else ""
-        results.titles = {each.name: f"{self.subject}: {each.noun}{ending}" for each in outputs}
+        results.titles = {each.name: f"{self.subject}: {each.noun}{ending}" for each in layers}
         results.finding = spelled(finding, self._host.spell)
         self.info(finding)
         return results
