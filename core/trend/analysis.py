@@ -22,6 +22,9 @@ from .spatial import concentration, reach
 from .surface import Field, SeparableSum, variance
 from .validation import choose_order, held_out_errors
 
+#: With more terms than this, the tests take several times as long as the fit.
+_QUICK_TERMS = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -37,12 +40,12 @@ class Analysis:
     f_ratio: float
     #: What the plane that levels a Fourier series explains by itself; 0 if there is none.
     level_percent: float
-    #: By order from 1.
+    #: By order from 1. Empty, and `supported` None, if the orders were not tested.
     anova: tuple[AnovaRow, ...]
     #: The terms that each row adds.
     df_gain: tuple[int, ...]
     #: The order that the cross-validation and the spatial test choose.
-    supported: int
+    supported: int | None
     plane: BestPlane
     terms: tuple[Term, ...]
     equation: str = field(repr=False)
@@ -111,22 +114,37 @@ def _plane(samples: Observed, ladder: Ladder, runner: Runner) -> BestPlane:
 
 
 def analyse(
-    samples: Observed, options: TrendOptions, runner: Runner, *, margin: bool = True
+    samples: Observed,
+    options: TrendOptions,
+    runner: Runner,
+    *,
+    table: bool = True,
+    margin: bool = True,
 ) -> Analysis:
-    """Fit and test every order, even if one is given: the verdict on it draws on the others."""
+    """Fit and test every order, since the verdict on a given one draws on the others.
+
+    With no `table` wanted, a very long series is only fitted.
+    """
     top, warning = table_length(options, samples)
     if warning:
         runner.warn(warning)
     if options.basis == Polynomial.NAME and (options.buffer or not options.level):
         runner.warn(f"{arg.LEVEL} and {arg.BUFFER} belong to the Fourier basis, and are ignored.")
-    waves = options.basis != Polynomial.NAME
-    widest = options.family(reach(options.family(1), top))
+    waves, order = options.basis != Polynomial.NAME, options.order or top
+    table = table or not options.order or options.family(order).count(order) <= _QUICK_TERMS
+    widest = options.family(reach(options.family(1), top) if table else order)
     ladder = fit_orders(samples, widest, runner.stage(0, 0.8 - 0.2 * waves))
     squares = squares_of(ladder, samples)
     plane = _plane(samples, ladder, runner.stage(0.6, 0.8))
-    errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
-    rows, supported = _table(ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence)
-    order = options.order or supported
+
+    rows: tuple[AnovaRow, ...] = ()
+    supported = None
+    if table:
+        errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
+        rows, supported = _table(
+            ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence
+        )
+        order = options.order or supported
     basis = options.family(order)
     _caveats(samples, basis, squares, runner)
     how = "as given" if options.order else f"chosen from 1 to {top} by spatial cross-validation"

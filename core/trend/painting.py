@@ -64,10 +64,15 @@ def _paint(
 
 
 def trend_of_cells(
-    cells: Cells, options: TrendOptions, sinks: Mapping[str, Sink], runner: Runner
+    cells: Cells,
+    options: TrendOptions,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    *,
+    table: bool = True,
 ) -> Analysis:
     """Fit a raster, and fill the sinks "trend", "residual" and "half_width" on its own grid."""
-    found = analyse(cells, options, runner.stage(0, 0.5), margin="half_width" in sinks)
+    found = analyse(cells, options, runner.stage(0, 0.5), table=table, margin="half_width" in sinks)
     source = cells.source if "residual" in sinks or not cells.full else None
     _paint(
         found, cells.source.whole, cells.rulers(found.basis), source, sinks, runner.stage(0.5, 1)
@@ -81,13 +86,15 @@ def trend_of_points(
     sinks: Mapping[str, Sink],
     runner: Runner,
     grid: tuple[tuple[int, int], Transform] | None = None,
+    *,
+    table: bool = True,
 ) -> tuple[Analysis, NDArray]:
     """Fit points, and return the trend at each too.
 
     The sinks "trend" and "half_width" are on a north-up `grid`, which is a shape and a transform.
     """
     margin = grid is None or "half_width" in sinks
-    found = analyse(points, options, runner.stage(0, 0.6), margin=margin)
+    found = analyse(points, options, runner.stage(0, 0.6), table=table, margin=margin)
     if grid is not None:
         rulers = found.placement.rulers(grid[1])
         _paint(found, Window.whole(grid[0]), rulers, None, sinks, runner.stage(0.6, 0.9))

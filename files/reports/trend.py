@@ -53,7 +53,7 @@ def _verdict(found: Analysis) -> str:
 
 
 def _advice(found: Analysis) -> str:
-    order, supported = found.basis.order, found.supported
+    order, supported = found.basis.order, found.supported or 0
     if order > supported:
         return f"Order {supported} is enough: the higher terms follow local relief."
     if order < supported:
@@ -70,6 +70,11 @@ def finding(found: Analysis, unit: str) -> str:
     if not found.residual_sd:
         return (
             f"A {name} explains 100% of the variation: the fit is exact, and leaves no residuals."
+        )
+    if not found.anova:
+        return (
+            f"A {name} explains {_percent(found.fit_percent)} of the variation, but so many terms "
+            f"can follow any relief. To test them against chance, ask for {arg.REPORT}."
         )
     error, level = found.anova[order - 1].cv_rmse, found.level_percent
     sentences = [

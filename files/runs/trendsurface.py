@@ -61,7 +61,7 @@ def trend_surface(
             sinks[name] = Tee(sinks[name], preview)
         wanted = {name: sink for name, sink in sinks.items() if sink}
         fitting = runner.stage(0, 0.7 if page else 1)
-        found = trend_of_cells(cells, trends.options, wanted, fitting)
+        found = trend_of_cells(cells, trends.options, wanted, fitting, table=trends.every_order)
         dip = trends.dip(found, dem.grid.crs, dem.z_factor * dem.sense)
         if page:
             extras = diagnose(cells, found, runner.stage(0.7, 1))

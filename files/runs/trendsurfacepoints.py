@@ -124,7 +124,9 @@ def trend_surface_points(
         if sink := run.raster("HALF_WIDTH", known.layout(grid, "half-width"), legends.magnitude):
             sinks["half_width"] = sink
         onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
-        found, trend = trend_of_points(points, trends.options, sinks, fitting, onto)
+        found, trend = trend_of_points(
+            points, trends.options, sinks, fitting, onto, table=trends.every_order
+        )
         left, unit = z - trend, known.unit.name if known.unit else ""
         taken = known.unit or vertical.height_unit(layer.crs, "", run.warn, "layer")
         dip = trends.dip(found, layer.crs, taken.metres * vertical.sense(layer.crs))

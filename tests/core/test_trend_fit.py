@@ -75,7 +75,7 @@ def test_a_cubic_alone_on_a_narrow_diagonal_road():
     z[abs(np.subtract(*np.indices(z.shape))) > 2] = np.nan
     cells = Cells(ArraySource(z, 1), UNIT)
     trend = ArraySink(cells.source.whole)
-    trend_of_cells(cells, TrendOptions(order=3), {"trend": trend}, Runner())
+    trend_of_cells(cells, TrendOptions(order=3), {"trend": trend}, Runner(), table=False)
     x, y, known = cells_of(z)
     fitted, _, _ = least_squares(polynomial_design(x + y, x - y, 3), known)
     assert_allclose(trend.values[~np.isnan(z)], fitted, atol=2e-4, rtol=0)
@@ -110,7 +110,7 @@ def test_30_harmonics_are_a_truncated_fft():
     cells = Cells(ArraySource(z, 1), UNIT)
     options = TrendOptions("fourier", 30, level=False)
     trend = ArraySink(cells.source.whole)
-    trend_of_cells(cells, options, {"trend": trend}, Runner())
+    trend_of_cells(cells, options, {"trend": trend}, Runner(), table=False)
     assert_allclose(trend.values, truncated(z, 30), atol=1e-7, rtol=0)
 
 
@@ -193,7 +193,7 @@ def test_many_tiles_through_pickle(basis):
         cells = Cells(ArraySource(z, 1), UNIT)
         options = TrendOptions(basis, 1 + (basis != "fourier"))
         sinks = {name: ArraySink(cells.source.whole) for name in ("residual", "half_width")}
-        trend_of_cells(cells, options, sinks, runner)
+        trend_of_cells(cells, options, sinks, runner, table=False)
     fitted, left, leverage = least_squares(design, known)
     assert_allclose(sinks["residual"].values[~np.isnan(z)], known - fitted, atol=1e-7)
     width = stats.norm.ppf(0.995) * np.sqrt(leverage * left / len(known))

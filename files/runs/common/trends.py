@@ -25,6 +25,8 @@ class Trends:
         self._run = run
         self.options = TrendOptions(*(run[each.name.upper()] for each in fields(TrendOptions)))
         self._tables, self.report = (run.table("ANOVA"), run.table("TERMS")), run.report()
+        #: Whether any output needs all of the orders.
+        self.every_order = bool(run["ANOVA"] or self.report)
 
     def dip(self, found: Analysis, crs: str, z_factor: float) -> Dip:
         """Measure the best plane on the ground. `z_factor` is negative for depths."""

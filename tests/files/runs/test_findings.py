@@ -40,6 +40,9 @@ def test_a_given_order_gets_its_verdict_too(tmp_path):
     noise = write_raster(tmp_path / "dem.tif", np.random.default_rng(0).normal(size=(30, 40)))
     made = files.trend_surface(noise, tmp_path / "trend.tif", order=2)
     assert "no more than smooth relief could give by chance" in made.finding
+    noise = write_raster(tmp_path / "dem.tif", np.random.default_rng(0).normal(size=(40, 40)))
+    made = files.trend_surface(noise, tmp_path / "trend.tif", basis="fourier", order=16)
+    assert made.finding.endswith("To test them against chance, ask for report.")
 
 
 def test_on_depths_it_is_still_the_peaks_that_sink(tmp_path):
