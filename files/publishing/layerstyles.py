@@ -24,6 +24,7 @@ _ADD = """INSERT INTO main.layer_styles (
 _DROP = """DELETE FROM main.layer_styles
     WHERE f_table_name = ? COLLATE NOCASE AND styleName = ? AND description = ? AND styleSLD = ''"""
 _DEMOTE = "UPDATE main.layer_styles SET useAsDefault = 0 WHERE f_table_name = ? COLLATE NOCASE"
+_SPELLING = "SELECT name FROM main.sqlite_master WHERE name = ? COLLATE NOCASE"
 _SHAPES = {
     "gpkg_geometry_columns": """SELECT column_name FROM main.gpkg_geometry_columns
         WHERE table_name = ? COLLATE NOCASE""",
@@ -48,5 +49,8 @@ def store_styles(database: sqlite3.Connection, styles: Mapping[str, str]) -> Non
         database.execute(_DROP, [layer, _NAME, _ABOUT])
         if style:
             shapes = database.execute(lookup, [layer]).fetchall() if lookup else []
+            named = database.execute(_SPELLING, [layer]).fetchall()
             database.execute(_DEMOTE, [layer])
-            database.execute(_ADD, [layer, shapes[0][0] if shapes else "", _NAME, style, _ABOUT])
+            database.execute(
+                _ADD, [*named[0], shapes[0][0] if shapes else "", _NAME, style, _ABOUT]
+            )

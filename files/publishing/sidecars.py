@@ -26,6 +26,10 @@ _PART = re.compile(_NOTE.format("(raster|table)", '([^"]*)') + "(.*)")
 _LARGEST = 1 << 20
 
 
+def _name(file: StagedFile) -> str:
+    return quote(os.fsencode(file.place.name))
+
+
 def _document(parts: Parts) -> str:
     noted = (_NOTE.format(kind, name) + part for kind, (name, part) in sorted(parts.items()))
     return qml.document(*noted)
@@ -57,14 +61,22 @@ class Sidecar:
             ]
         self._parts, self._before = _read(self._place), _read(self._place)
         self._told: list[tuple[bool, str]] = []
+        for file in files:
+            self._hand_over(file)
         slots = [slot for file in files for slot in file.slots if slot.style]
         for slot in sorted(slots, key=lambda each: each.kind):
             # A table's style is in its database. A raster's is too, but QGIS 3.22 won't look there.
             if slot.kind == "raster" or not slot.file.has_layers:
                 self._add(slot)
 
+    def _hand_over(self, file: StagedFile) -> None:
+        """Let a lone raster's style into its GeoPackage, which is about to hold more."""
+        owner, part = (self._parts or {}).get("raster", ("", ""))
+        if owner == _name(file) and file.others("raster") and "layer_styles" not in file.earlier:
+            file.adopted = {name: part for name, kind in file.earlier.items() if kind == "raster"}
+
     def _add(self, slot: Slot) -> None:
-        file, own = slot.file, quote(os.fsencode(slot.file.place.name))
+        file, own = slot.file, _name(slot.file)
         if self._parts is None:
             if self._takers or not (file.place.exists() and self._place.is_file()):
                 self._refuse(slot, self._takers[0][1] if self._takers else None)

@@ -41,6 +41,8 @@ class StagedFile:
         self._copied: list[tuple[int, int]] | None = None
         #: The files of its last trial.
         self.tried: list[Path] = []
+        #: By its name, the style of a raster that was alone in the file until now.
+        self.adopted: dict[str, str] = {}
 
     @property
     def has_layers(self) -> bool:
@@ -90,8 +92,14 @@ class StagedFile:
 
     @property
     def styles(self) -> dict[str, str]:
-        """The .qml of each new layer, by its name; "" for one that has none."""
-        return {slot.layer: slot.style and qml.document(slot.style) for slot in self.slots}
+        """The .qml that its database is to hold for each layer, by name; "" for none.
+
+        A lone raster has only a sidecar: with a table beside it, it would open as that table.
+        """
+        if not (self.count("table") or self.count("raster") > 1 or "layer_styles" in self.earlier):
+            return {}
+        parts = self.adopted | {slot.layer: slot.style for slot in self.slots}
+        return {layer: part and qml.document(part) for layer, part in parts.items()}
 
     def require_room(self, folder: Path, *, failed: bool = False) -> None:
         self.folder.require_room(self.given, folder.iterdir(), failed=failed)

@@ -129,6 +129,8 @@ def _sample(layout: Layout) -> NDArray:
     steps = np.arange(np.prod(shape)).reshape(shape) % 23
     if kind.kind == "f":
         values = (np.pi * (-7.0) ** (steps % 9 - 4) + steps * 1e-7).astype(kind)
+    elif layout.categories:
+        values = (steps % len(layout.categories)).astype(kind)
     else:
         low, high = max(np.iinfo(kind).min, -(2**40)), min(np.iinfo(kind).max, 2**40)
         values = np.where(steps % 2, low + 3 + steps, high - 3 - steps).astype(kind)

@@ -67,6 +67,7 @@ class Layout:
         table = gdal.ColorTable()
         for value, (_, colour) in enumerate(self.categories):
             table.SetColorEntry(value, channels(colour))
+        table.SetColorEntry(int(self.nodata or 255), (0, 0, 0, 0))
         return table
 
     def describe(self, dataset: Any) -> None:
@@ -94,6 +95,9 @@ class Layout:
     def annotate(self, dataset: Any, metadata: Mapping[str, str]) -> None:
         """Write on every band how it was made, which is known only at the end."""
         classes = {f"CLASS_{value}": label for value, (label, _) in enumerate(self.categories)}
+        # Some formats keep no notes on a band.
+        for key, label in classes.items():
+            dataset.SetMetadataItem(key, label)
         for number in range(1, len(self.bands) + 1):
             dataset.GetRasterBand(number).SetMetadata({**metadata, **classes})
 

@@ -126,11 +126,18 @@ def test_a_bare_path_opens_the_layer_and_not_the_table_of_styles(run, dem, tmp_p
         assert "f_gain" in records(run("trendsurface", INPUT=dem, **given)["ANOVA"])[0]
 
 
-def test_a_second_raster_does_not_get_the_firsts_sidecar(run, dem, tmp_path):
-    run("fillvoids", INPUT=dem, OUTPUT=tmp_path / "site.gpkg")
+def test_a_lone_rasters_sidecar_moves_into_the_package_when_a_second_comes(run, dem, tmp_path):
+    path = tmp_path / "site.gpkg"
+    run("fillvoids", INPUT=dem, OUTPUT=f"{path}|layername=Filled")
     assert style(tmp_path) == ["hillshade"]
-    run("curvature", INPUT=dem, SLOPE=f"{tmp_path}/site.gpkg|layername=slope")
+    assert sql(path, "SELECT table_name FROM gpkg_contents") == [("Filled",)]
+    run("curvature", INPUT=dem, SLOPE=f"{path}|layername=slope")
     assert "site.qml" not in names(tmp_path)
+    rows = sql(path, "SELECT f_table_name, styleQML FROM layer_styles")
+    assert {name: renderers(text) for name, text in rows} == {
+        "Filled": ["hillshade"],
+        "slope": ["singlebandpseudocolor"],
+    }
 
 
 def test_a_users_text_stays_text_in_a_style(run, tmp_path):
@@ -152,3 +159,14 @@ def test_classes_have_their_colours_and_names_with_no_sidecar(run, dem, tmp_path
     # They are still no picture, to be refused as an input.
     copy = run("fillvoids", INPUT=made, OUTPUT=".tif")["OUTPUT"]
     np.testing.assert_array_equal(read_raster(copy), read_raster(made))
+
+
+def test_classes_keep_their_values_and_names_in_the_tiles_of_a_package(run, tmp_path):
+    z = hills((270, 300))
+    z[:260, :260] = np.nan
+    given = {"INPUT": write_raster(tmp_path / "dem.tif", z), "LANDFORM_SCHEME": "shary"}
+    expected = read_raster(run("curvature", **given, LANDFORMS=".tif")["LANDFORMS"])
+    for name in "ab":
+        made = run("curvature", **given, LANDFORMS=f"GPKG:{tmp_path}/all.gpkg:{name}")["LANDFORMS"]
+        np.testing.assert_array_equal(read_raster(made), expected)
+        assert gdal.Open(made).GetMetadataItem("CLASS_1") == "Dome, kv > kh"

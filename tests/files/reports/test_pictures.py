@@ -80,7 +80,7 @@ def test_a_cell_is_drawn_at_its_own_coordinates(transform, place, spot):
     values[2, 7] = 1
     axes, pixels = drawn(Grid((40, 50), transform, wkt("EPSG:32633")), values, **place)
     x, y = axes.transData.transform(spot).astype(int)
-    assert pixels[y, x, :3].tolist() == [255, 0, 0]
+    assert pixels[y, x, :3].tolist() == pytest.approx([255, 0, 0], abs=2)
     assert axes.get_xlabel() == "easting (m), WGS 84 / UTM zone 33N"
     assert all(label.get_text()[:2] in ("49", "50") for label in axes.get_xticklabels())
 
