@@ -31,6 +31,8 @@ SCALE_TOLERANCE = 0.01
 _LATTICE, _AT_ONCE = (257, 33), 100_000
 #: No map has larger coordinates.
 FARTHEST = 1e12
+_TOWARDS = {"easting": (1, 0), "westing": (-1, 0), "northing": (0, 1), "southing": (0, -1)}
+_COUNTS = dict(zip((osr.OAO_East, osr.OAO_West, osr.OAO_North, osr.OAO_South), _TOWARDS))
 
 
 def reference(crs: str) -> Any:
@@ -137,9 +139,21 @@ def _ground_per_unit(grid: Grid, system: Any, lattice: tuple[int, int]) -> NDArr
     return matrices
 
 
-def _from_lattice(grid: Grid, per_unit: NDArray) -> Spacing:
+def _directions(system: Any) -> list[str]:
+    """Name what x and y count. South Africa's and Krovak's grids count west and south."""
+    if system is not None and system.IsProjected():
+        axes = (abs(axis) - 1 for axis in system.GetDataAxisToSRSAxisMapping()[:2])
+        names = [_COUNTS.get(system.GetAxisOrientation("PROJCS", axis), "") for axis in axes]
+        # The axes of a polar grid both run along meridians.
+        if all(names) and sum(name in ("easting", "westing") for name in names) == 1:
+            return names
+    return ["easting", "northing"]
+
+
+def _from_lattice(grid: Grid, system: Any, per_unit: NDArray) -> Spacing:
     _, a, b, _, d, e = grid.transform
-    per_cell = per_unit @ np.array([[a, -b], [d, -e]])
+    compass = np.transpose([_TOWARDS[name] for name in _directions(system)])
+    per_cell = compass @ per_unit @ np.array([[a, -b], [d, -e]])
     sides = np.linalg.norm(per_cell, axis=-2).mean(axis=1)
     rows = grid.shape[0]
     nodes = np.linspace(0, rows - 1, len(sides))
@@ -176,8 +190,8 @@ def ground_spacing(grid: Grid, info: Callable[[str], object] = lambda _: None) -
             lattice = min(grid.shape[0], _LATTICE[0]), min(grid.shape[1], _LATTICE[1])
             per_unit = _ground_per_unit(grid, system, lattice)
             if per_unit is not None:
-                return _from_lattice(grid, per_unit)
-    return _from_lattice(grid, metres * np.eye(2)[None, None])
+                return _from_lattice(grid, system, per_unit)
+    return _from_lattice(grid, system, metres * np.eye(2)[None, None])
 
 
 def metres_at(crs: str, place: Point) -> NDArray:
@@ -199,7 +213,8 @@ def axis_labels(crs: str) -> tuple[str, str]:
     if system.IsGeographic():
         return f"longitude{name}", "latitude"
     unit = {1.0: " (m)", 0.305: " (ft)"}.get(round(system.GetLinearUnits(), 3), "")
-    return f"easting{unit}{name}", f"northing{unit}"
+    x, y = _directions(system)
+    return f"{x}{unit}{name}", f"{y}{unit}"
 
 
 def ground_points(crs: str, x: NDArray, y: NDArray) -> NDArray[np.float64]:

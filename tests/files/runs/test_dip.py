@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.files import write_raster, write_vector
+from osgeo import gdal
+from support.files import read_raster, write_raster, write_vector
 
 FOOT = 1200 / 3937
 #: The CRS, the transform, the ground metres in a unit of x and of y, and those in a unit of height.
@@ -52,6 +53,29 @@ def test_z_unit_overrides_the_crs_and_the_report_gives_the_strike(run, tmp_path,
     said = "to the south-east (dip direction 130°, strike 040°)"
     assert said in Path(made["REPORT"]).read_text("utf-8")
     assert said in run.infos
+
+
+@pytest.mark.parametrize(
+    ("crs", "place"),
+    [
+        ("EPSG:2053", (29, -26)),
+        ("EPSG:5513", (24.83, 49)),
+        ("EPSG:5514", (24.83, 49)),
+        ("EPSG:31467", (9, 50)),
+        ("EPSG:3413", (-45, 75)),
+        ("EPSG:3031", (0, -75)),
+    ],
+)
+def test_bearings_are_from_north_whichever_way_the_axes_run(run, tmp_path, crs, place):
+    """On each central meridian, grid north is true north."""
+    transform = place[0], 1e-4, 0, place[1], 0, -1e-4
+    metres = 111_320 * math.cos(math.radians(place[1])), 111_200
+    plane = survey(tmp_path, "trendsurface", "EPSG:4326", transform, metres, 1)
+    warped = str(tmp_path / "warped.tif")
+    gdal.Warp(warped, plane, dstSRS=crs, resampleAlg="bilinear", dstNodata=-1).FlushCache()
+    made = run("trendsurface", INPUT=warped, ORDER=1, OUTPUT=".tif")
+    aspect = read_raster(run("curvature", INPUT=warped, ASPECT=".tif")["ASPECT"])
+    assert (made["DIP_DIRECTION"], np.nanmedian(aspect)) == pytest.approx((130, 130), abs=3)
 
 
 def test_points_with_no_crs_are_taken_for_metres_with_a_warning(run, tmp_path):
