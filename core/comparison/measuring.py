@@ -23,7 +23,7 @@ from .units import mismatch, reconciled
 SLOPES = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50)
 #: Medians are exact up to this many cells, and come from a random sample of this size beyond.
 MOST_KEPT = 1 << 24
-_TILE, _PLOTTED, _PAIRED, _REGRESSED = 256, 500_000, 50_000, 1_000_000
+_TILE, _PLOTTED, _PAIRED = 256, 500_000, 50_000
 
 
 class Shift(NamedTuple):
@@ -31,7 +31,7 @@ class Shift(NamedTuple):
 
     east: float
     north: float
-    #: The share of the variance of the differences that it explains.
+    #: The share of the variance of the differences that it explains, on slopes and less blunders.
     share: float
 
 
@@ -62,9 +62,9 @@ class _Part(NamedTuple):
     kept: NDArray
     #: Some heights of the DEM, and the reference's at the same cells.
     pairs: NDArray
+    #: At some sloping cells: the reference's gradient east and north, and the difference.
+    sloping: NDArray
     by_slope: tuple[Moments, ...] = ()
-    #: Sums of the products of 1, the reference's gradient east and north, and the difference.
-    products: Any = 0.0
 
 
 def _measure_tile(
@@ -72,7 +72,7 @@ def _measure_tile(
 ) -> dict[str, Any]:
     tile = dem.tile(window, 1)
     if np.isnan(tile.z).all():
-        nothing = _Part(Moments(), Moments(), np.empty(0), np.empty((2, 0)))
+        nothing = _Part(Moments(), Moments(), np.empty(0), np.empty((2, 0)), np.empty((3, 0)))
         return {"difference": tile.z[tile.inner], "summary": nothing}
     truth, inner = reference.read(window.grown(1)), tile.inner
     difference = np.subtract(tile.z[inner], truth[inner], dtype=np.float64)
@@ -86,12 +86,9 @@ def _measure_tile(
     slopes = Moments.of(slope(tile.z, tile.spacing, dem.z_factor)[inner] - steep)
     some = np.flatnonzero(~np.isnan(difference))[:: max(int(MOST_KEPT / share / _PAIRED), 1) | 1]
     at = np.unravel_index(some, window.shape)
-    part = _Part(heights, slopes, kept, np.stack([tile.z[inner][at], truth[inner][at]]))
-    # Every few rows tell the shift as well as all would.
-    rows = slice(None, None, max(int(MOST_KEPT / share / _REGRESSED), 1))
-    terms = np.stack([np.ones_like(difference[rows]), east[rows], north[rows], difference[rows]])
-    terms = terms[:, ~np.isnan(terms.sum(axis=0))]
-    part = part._replace(products=np.einsum("in,jn->ij", terms, terms))
+    pairs = np.stack([tile.z[inner][at], truth[inner][at]])
+    sloping = np.stack([east[at], north[at], difference[at]])[:, steep[at] > 0]
+    part = _Part(heights, slopes, kept, pairs, sloping)
     if explain:
         both = ~np.isnan(difference + steep)
         errors, classes = difference[both], np.searchsorted(SLOPES[1:], steep[both], "right")
@@ -100,10 +97,17 @@ def _measure_tile(
     return {"difference": difference, "summary": part}
 
 
-def _shift(products: Any) -> Shift | None:
-    """Regress the differences on the gradient: a move by s changes a height by −s·∇z."""
-    if not np.ndim(products) or products[0, 0] < 100:
+def _shift(sloping: NDArray) -> Shift | None:
+    """Regress the differences on the gradient: a move by s changes a height by −s·∇z.
+
+    Blunders, such as clouds, are left out.
+    """
+    if sloping.shape[1] < 100:
         return None
+    apart = np.abs(sloping[2] - np.median(sloping[2]))
+    usual = apart <= max(4 * SD_PER_MAD * np.median(apart), np.quantile(apart, 0.9))
+    terms = np.vstack([np.ones(usual.sum()), sloping[:, usual]])
+    products = np.einsum("in,jn->ij", terms, terms)
     about = products[1:, 1:] - np.outer(products[0, 1:], products[0, 1:]) / products[0, 0]
     varied = np.linalg.eigvalsh(about[:2, :2])[0] > 1e-6 * np.trace(products[1:3, 1:3])
     if not varied or about[2, 2] <= 1e-9 * products[3, 3]:
@@ -133,7 +137,7 @@ def measure(
         runner.warn("No cell has all four neighbours in both DEMs, so there is no slope error.")
     classes = zip(*(part.by_slope for part in parts if part.by_slope))
     by_slope = tuple(sum(each, Moments()) for each in classes)
-    shift = _shift(sum(part.products for part in parts))
+    shift = _shift(np.hstack([part.sloping for part in parts]))
     kept = np.concatenate([part.kept for part in parts])
     del parts
     if kept.size < heights.count:

@@ -58,8 +58,10 @@ def finding(found: Errors, unit: str, sense: int) -> str:
     if not found.nmad and not found.median:
         lead += " Most cells are equal."
     elif errors.sd > 1.5 * found.nmad and errors.sd > 0.01 * errors.rms:
+        # Beside a large bias, they add little to the RMSE.
+        effect = "inflates that" if errors.rms > 1.2 * abs(errors.mean) else "stands apart"
         lead += (
-            " A minority of large errors inflates that: the typical spread is "
+            f" A minority of large errors {effect}: the typical spread is "
             f"{number(found.nmad)} {unit} (NMAD)."
         )
     if found.shift is not None and found.shift.share > 0.25:

@@ -30,8 +30,10 @@ def test_the_last_line_of_the_log_opens_the_report(run, sample_dem, tmp_path, mo
     assert run.log.infos[-1] == lead.partition(" The random error left")[0]
 
 
-def test_a_shift_is_named_with_no_output_at_all(tmp_path):
-    moved = write_raster(tmp_path / "moved.tif", shift(Z, (-0.5, 0), mode="nearest"), 50)
+def test_a_shift_is_named_with_no_output_at_all_and_despite_a_cloud(tmp_path):
+    clouded = shift(Z, (-0.5, 0), mode="nearest")
+    clouded[20:30, 20:35] += 120
+    moved = write_raster(tmp_path / "moved.tif", clouded, 50)
     made = files.compare(moved, write_raster(tmp_path / "dem.tif", Z, 50))
     assert re.search(r"and 2[56] m north of the reference.*check the georeferencing", made.finding)
 
