@@ -88,6 +88,8 @@ def call(
     results = {k.upper(): value for k, value in vars(made).items() if k.upper() not in skipped}
     arguments.destinations.note_for_loading(results, made.titles)
     for name, legend in made.legends.items():
-        if context.willLoadLayerOnCompletion(results[name]):
+        # This run's legend would hide the rows that were there before it.
+        appends = getattr(given[name.lower()], "appends", False)
+        if context.willLoadLayerOnCompletion(results[name]) and not appends:
             style_on_load(context, results[name], legend)
     return results

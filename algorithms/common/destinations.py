@@ -32,7 +32,7 @@ def _appender(
     path: str,
     mapping: Any,
     context: Any,
-    _fields: Any,
+    fields: Any,
     _shape: Any,
     crs: Any,
     *_: Any,
@@ -50,7 +50,9 @@ def _appender(
     mapping.setDestinationWkbType(layer.wkbType())
     table = layer.dataProvider()
     proxy = qgis.QgsRemappingProxyFeatureSink(mapping, table)
-    proxy.setExpressionContext(context.expressionContext())
+    known = qgis.QgsExpressionContext(context.expressionContext())
+    known.setFields(fields)
+    proxy.setExpressionContext(known)
     proxy.setTransformContext(context.transformContext())
 
     def add(features: list[Any], flags: Any) -> bool:

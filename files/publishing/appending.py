@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from osgeo import gdal
@@ -14,6 +14,8 @@ from ...core.errors import InputError
 from ..gdal_calls import collected
 from .folders import Folder
 from .inputs import own_files
+from .packages import add_styles, layers_in
+from .sidecars import drop_table_style
 from .targets import DATABASES
 
 
@@ -23,6 +25,17 @@ def _count(path: str, layer: str) -> int:
         table = dataset and dataset.GetLayer(layer or 0)
         count = 0 if table is None else sum(1 for _ in iter(table.GetNextFeature, None))
     return 0 if failures else count
+
+
+def _unstyle(path: Path, layer: str) -> None:
+    """The classes of the style that an earlier run stored would hide rows that fit none of them."""
+    if path.suffix.lower() not in DATABASES:
+        drop_table_style(path)
+        return
+    with suppress(InputError):
+        tables = [name for name, kind in layers_in(path, lambda: None).items() if kind == "table"]
+        if layer or len(tables) == 1:
+            add_styles(path, {layer or tables[0]: ""}, str(path))
 
 
 @contextmanager
@@ -47,3 +60,4 @@ def appending(path: str, layer: str, rows: int) -> Iterator[None]:
         raise
     finally:
         folder.remove()
+    _unstyle(Path(os.path.realpath(path)), layer)

@@ -89,7 +89,7 @@ def _pyramids_of(aux: Path) -> str | None:
 
 
 def _kinds(path: Path, tick: Callable[[], object]) -> set[str]:
-    """Tell whether a file holds a raster, a table, both or neither."""
+    """Tell whether a file holds a raster or a table. QGIS may open any "other" file too."""
     if path.suffix.lower() in DATABASES:
         # GDAL would drop this process's locks on a database by looking into it.
         with suppress(InputError):
@@ -101,7 +101,7 @@ def _kinds(path: Path, tick: Callable[[], object]) -> set[str]:
             # A table of three columns passes for a grid.
             if driver and (driver.ShortName != "XYZ" or path.suffix.lower() == ".xyz"):
                 return {kind}
-    return set()
+    return set() if path.suffix.lower() in (".oro", ".qgs", ".qgz") else {"other"}
 
 
 class Surroundings:

@@ -51,12 +51,12 @@ class Read(NamedTuple):
     layer: str = ""
 
 
-def _file_of(source: str) -> tuple[str, str]:
+def file_of(source: str) -> tuple[str, str]:
     """Find the file, and perhaps the layer, in one of GDAL's longer names."""
     if table := RASTER_TABLE.fullmatch(source):
         return table[1], table[2]
     if source.startswith("vrt://"):
-        return _file_of(source[6:].partition("?")[0])
+        return file_of(source[6:].partition("?")[0])
     if not os.path.exists(source) and (part := _PART.fullmatch(source)):
         source = next(filter(None, part.groups()))
     if archive := _ARCHIVE.match(source):
@@ -82,7 +82,7 @@ def _references(path: str) -> Iterator[tuple[str, str]]:
             source = unescape(decoded(name)).strip()
             kind = "table" if tag.lower() == b"srcdatasource" else "raster"
             if re.search(rb"""relativeToVRT=["'](1|true|yes)""", attributes, re.I):
-                file = _file_of(source)[0]
+                file = file_of(source)[0]
                 source = source.replace(file, os.path.join(os.path.dirname(path), file), 1)
             yield source, kind
 
@@ -100,7 +100,7 @@ def behind(given: Read) -> list[Read]:
     waiting, seen = [given], set()
     while waiting:
         source, kind, layer = waiting.pop()
-        path, named = _file_of(source)
+        path, named = file_of(source)
         if (key := (os.path.normpath(source), kind)) in seen:
             continue
         seen.add(key)

@@ -23,7 +23,8 @@ _ADD = """INSERT INTO main.layer_styles (
 #: QGIS adds SLD to a style that a user saves, whatever its name.
 _DROP = """DELETE FROM main.layer_styles
     WHERE f_table_name = ? COLLATE NOCASE AND styleName = ? AND description = ? AND styleSLD = ''"""
-_DEMOTE = "UPDATE main.layer_styles SET useAsDefault = 0 WHERE f_table_name = ? COLLATE NOCASE"
+_DEMOTE = """UPDATE main.layer_styles SET useAsDefault = 0
+    WHERE f_table_name = ? COLLATE NOCASE AND useAsDefault"""
 _SPELLING = "SELECT name FROM main.sqlite_master WHERE name = ? COLLATE NOCASE"
 _SHAPES = {
     "gpkg_geometry_columns": """SELECT column_name FROM main.gpkg_geometry_columns
@@ -33,24 +34,30 @@ _SHAPES = {
 }
 
 
-def store_styles(database: sqlite3.Connection, styles: Mapping[str, str]) -> None:
-    """Make each .qml its layer's default. What users have saved stays, to be chosen by its name."""
+def store_styles(database: sqlite3.Connection, styles: Mapping[str, str]) -> list[str]:
+    """Make each .qml its layer's default, or with "" take ours away.
+
+    What users have saved stays. Returns the layers where that is the default no longer.
+    """
     tables = {name.lower() for (name,) in database.execute("SELECT name FROM main.sqlite_master")}
     if "layer_styles" not in tables:
         if not any(styles.values()):
-            return
+            return []
         database.execute(_TABLE)
         if "gpkg_contents" in tables:
             database.execute(_REGISTER)
     elif "gpkg_contents" in tables:
         database.execute(_LAST)
     lookup = next((query for table, query in _SHAPES.items() if table in tables), None)
+    demoted = []
     for layer, style in styles.items():
         database.execute(_DROP, [layer, _NAME, _ABOUT])
         if style:
             shapes = database.execute(lookup, [layer]).fetchall() if lookup else []
             named = database.execute(_SPELLING, [layer]).fetchall()
-            database.execute(_DEMOTE, [layer])
+            if database.execute(_DEMOTE, [layer]).rowcount:
+                demoted.append(layer)
             database.execute(
                 _ADD, [*named[0], shapes[0][0] if shapes else "", _NAME, style, _ABOUT]
             )
+    return demoted

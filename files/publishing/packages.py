@@ -101,12 +101,13 @@ def copy_database(origin: Path, place: Path) -> None:
         old.backup(new)
 
 
-def add_styles(staged: Path, styles: Mapping[str, str], name: str) -> None:
-    """Style the layers of a file that is not yet in its place, which is `name`."""
-    with _explained(name), closing(_connect(staged)) as database:
+def add_styles(path: Path, styles: Mapping[str, str], name: str) -> list[str]:
+    """Run `store_styles` on a file by itself, which messages call `name`."""
+    with _explained(name), closing(_connect(path)) as database:
         database.execute("BEGIN")
-        store_styles(database, styles)
+        demoted = store_styles(database, styles)
         database.execute("COMMIT")
+    return demoted
 
 
 def _require_size(size: int) -> None:
@@ -132,7 +133,8 @@ class Merge:
             self._database = _connect(target)
         self._database.create_function("renumbered", 2, _renumbered)
 
-    def prepare(self, styles: Mapping[str, str], tick: Callable[[], object]) -> None:
+    def prepare(self, styles: Mapping[str, str], tick: Callable[[], object]) -> list[str]:
+        """Returns what `store_styles` does."""
         stopped: list[BaseException] = []
 
         def advance() -> int:
@@ -151,7 +153,7 @@ class Merge:
             self._database.set_progress_handler(advance, 20_000)
             try:
                 self._copy()
-                store_styles(self._database, styles)
+                return store_styles(self._database, styles)
             except sqlite3.Error:
                 if stopped:
                     raise stopped[0] from None

@@ -9,6 +9,8 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Callable
 from urllib.parse import quote
@@ -20,14 +22,16 @@ from .slots import Slot, StagedFile
 
 #: By the kind of layer, the file that a part of the style is for, and that part.
 Parts = dict[str, tuple[str, str]]
+#: The kind of a layer, and its file.
+Taker = tuple[str, Path]
 #: QGIS drops this note when a user saves the style.
 _NOTE = '<orometry kind="{}" file="{}"/>'
 _PART = re.compile(_NOTE.format("(raster|table)", '([^"]*)') + "(.*)")
 _LARGEST = 1 << 20
 
 
-def _name(file: StagedFile) -> str:
-    return quote(os.fsencode(file.place.name))
+def _name(place: Path) -> str:
+    return quote(os.fsencode(place.name))
 
 
 def _document(parts: Parts) -> str:
@@ -50,15 +54,23 @@ def _read(path: Path) -> Parts | None:
 class Sidecar:
     """The style of the staged files that share a stem. It can serve one raster and one table."""
 
-    def __init__(self, files: Sequence[StagedFile], tick: Callable[[], object]) -> None:
-        self._files, first = files, files[0].place
-        self._place, self._spare = (first.with_suffix(end) for end in (".qml", ".earlier.qml"))
-        #: The kind and the file of each layer that would get the style, besides the outputs.
-        self._takers = Surroundings(first, [file.place for file in files]).layers(tick)
+    def __init__(
+        self, files: Sequence[StagedFile], inputs: Sequence[Taker], tick: Callable[[], object]
+    ) -> None:
+        self._files, places = files, [file.place for file in files]
+        self._place = places[0].with_suffix(".qml")
+        # No dataset takes a style of such a name.
+        spares = (Path(f"{self._place}.earlier{number or ''}") for number in count())
+        self._spare = next(path for path in spares if not os.path.lexists(path))
+        #: Each layer that would get the style, besides the outputs. Its kind may be "other".
+        self._takers = Surroundings(places[0], places).layers(tick)
+        self._takers += [
+            (kind, path)
+            for kind, path in inputs
+            if path.with_suffix(".qml") == self._place and path not in places
+        ]
         for file in files:
-            self._takers += [
-                (kind, file.place) for kind in ("raster", "table") if file.others(kind)
-            ]
+            self._takers += [(k, file.place) for k in ("raster", "table") if file.others(k)]
         self._parts, self._before = _read(self._place), _read(self._place)
         self._told: list[tuple[bool, str]] = []
         for file in files:
@@ -72,11 +84,15 @@ class Sidecar:
     def _hand_over(self, file: StagedFile) -> None:
         """Let a lone raster's style into its GeoPackage, which is about to hold more."""
         owner, part = (self._parts or {}).get("raster", ("", ""))
-        if owner == _name(file) and file.others("raster") and "layer_styles" not in file.earlier:
+        if (
+            owner == _name(file.place)
+            and file.others("raster")
+            and "layer_styles" not in file.earlier
+        ):
             file.adopted = {name: part for name, kind in file.earlier.items() if kind == "raster"}
 
     def _add(self, slot: Slot) -> None:
-        file, own = slot.file, _name(slot.file)
+        file, own = slot.file, _name(slot.file.place)
         if self._parts is None:
             if self._takers or not (file.place.exists() and self._place.is_file()):
                 self._refuse(slot, self._takers[0][1] if self._takers else None)
@@ -94,6 +110,10 @@ class Sidecar:
         elif owner == own or rival is None:
             self._parts[slot.kind] = own, slot.style
             self._takers.append((slot.kind, file.place))
+            if rival and part != slot.style:
+                self._told.append(
+                    (True, f"{self._place.name} is new, and also styles {rival.name}.")
+                )
         elif part != slot.style:
             self._refuse(slot, rival)
 
@@ -115,11 +135,9 @@ class Sidecar:
         if self._parts:
             made.append(file.path.with_name(self._place.name))
             made[0].write_text(_document(self._parts), "utf-8")
-        going = [self._place]
         if self._before is None:
             made.append(shutil.copyfile(self._place, file.path.with_name(self._spare.name)))
-            going.append(self._spare)
-        return file, made, [*filter(os.path.lexists, going)]
+        return file, made, [self._place] * os.path.lexists(self._place)
 
     def tell(self, runner: Runner) -> None:
         """Warn where an output will get a style that is not its own."""
@@ -127,11 +145,26 @@ class Sidecar:
             (runner.warn if misstyled else runner.info)(message)
 
 
-def sidecars(files: Sequence[StagedFile], tick: Callable[[], object]) -> list[Sidecar]:
+def sidecars(
+    files: Sequence[StagedFile], inputs: Sequence[Taker], tick: Callable[[], object]
+) -> list[Sidecar]:
     """Group the styled files. QGIS looks for no style beside a virtual one."""
     groups: dict[Path, list[StagedFile]] = {}
     for file in files:
         if not file.virtual and any(slot.style for slot in file.slots):
             groups.setdefault(file.place.with_suffix(".qml"), []).append(file)
     outputs = {file.place for file in files}
-    return [Sidecar(group, tick) for place, group in groups.items() if place not in outputs]
+    return [Sidecar(group, inputs, tick) for place, group in groups.items() if place not in outputs]
+
+
+def drop_table_style(path: Path) -> None:
+    """Take away the style that we gave to a file of features, if that can be done."""
+    place = path.with_suffix(".qml")
+    with suppress(OSError):
+        parts = _read(place) or {}
+        if parts.pop("table", ("", ""))[0] != _name(path):
+            return
+        if parts:
+            place.write_text(_document(parts), "utf-8")
+        else:
+            place.unlink()

@@ -43,6 +43,8 @@ class StagedFile:
         self.tried: list[Path] = []
         #: By its name, the style of a raster that was alone in the file until now.
         self.adopted: dict[str, str] = {}
+        #: The replaced layers for which a user had saved a default style.
+        self.demoted: list[str] = []
 
     @property
     def has_layers(self) -> bool:

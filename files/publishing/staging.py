@@ -16,8 +16,8 @@ from ..protocols import Target
 from . import packages, virtual
 from .companions import Surroundings, alike
 from .folders import NEW, OLD, REPLACED, Folder, turn_at
-from .inputs import Read, behind, is_part, same_file
-from .sidecars import Sidecar, sidecars
+from .inputs import Read, behind, file_of, is_part, same_file
+from .sidecars import Sidecar, Taker, sidecars
 from .slots import Slot, StagedFile
 from .targets import GEOPACKAGE
 
@@ -35,6 +35,7 @@ class Staging:
         self._files: list[StagedFile] = []
         self._sources: list[Read] = []
         self._reads: list[Read] = []
+        self._inputs: list[Taker] = []
         self._scratch: Folder | None = None
         self._last: list[Callable[[], object]] = []
 
@@ -89,6 +90,8 @@ class Staging:
     def protect(self, source: str, kind: str = "file", layer: str = "") -> None:
         """Name an input as GDAL does. No output may replace it, nor anything that it reads."""
         self._sources.append(Read(source, kind, layer))
+        if kind != "file" and os.path.isfile(path := file_of(source)[0]):
+            self._inputs.append((kind, Path(os.path.realpath(path))))
         for file in self._files:
             self._guard(file)
 
@@ -180,12 +183,18 @@ class Staging:
                     turns.enter_context(turn_at(file.place, self._tick))
                     file.look_again(self._tick)
                 if file.has_layers and not file.merges and file.path.exists():
-                    packages.add_styles(file.path, file.styles, file.given)
+                    file.demoted = packages.add_styles(file.path, file.styles, file.given)
                 file.require_room(file.path.parent)
-            styles = sidecars(self._files, self._tick)
+            styles = sidecars(self._files, self._inputs, self._tick)
             self._publish(self._moves(styles))
         for style in styles:
             style.tell(runner)
+        for file in self._files:
+            for layer in file.demoted:
+                runner.info(
+                    f"{layer} has a new default style. The one that was saved for the earlier "
+                    f"layer is still in {file.place.name}, under its own name."
+                )
 
     def _publish(self, moves: list[Move]) -> None:
         with ExitStack() as opened, ExitStack() as undoing:
@@ -193,7 +202,7 @@ class Staging:
             for file in self._files:
                 if file.merges and file.path.exists():
                     merge = opened.enter_context(closing(packages.Merge(file.place, file.path)))
-                    merge.prepare(file.styles, self._tick)
+                    file.demoted = merge.prepare(file.styles, self._tick)
                     steps.append(merge.commit)
                 if file.virtual:
                     steps.append(partial(virtual.send, file.place.parent, file.given))

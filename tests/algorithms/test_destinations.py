@@ -136,7 +136,10 @@ def test_an_append_that_finds_no_room_is_undone(run, dem, tmp_path, extension):
     assert len(records(made)) == 4
     target.sink = qgis.QgsProperty.fromValue(made)
     assert run("terraintypes", INPUT=dem, ORDER=1, OUTPUT=target)["OUTPUT"] == made
-    assert len(records(made)) == 8
+    clusters = [row["cluster"] for row in records(made)]
+    assert (clusters[4:], min(clusters)) == (clusters[:4], 1)
+    # The first run's classes need not cover the new rows.
+    assert qgis.QgsVectorLayer(made).renderer().type() == "singleSymbol"
 
 
 @pytest.mark.parametrize("percent", [98, 100])

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -52,13 +53,15 @@ def test_a_style_is_replaced_with_its_output_or_not_at_all(run, dem, tmp_path):
     assert contents(tmp_path) == before
     shutil.copy(dem, tmp_path / "site.tiff")
     run("curvature", INPUT=dem, LANDFORMS=tmp_path / "site.tif")
-    assert style(tmp_path) == ["paletted"]
+    assert (style(tmp_path), "also styles site.tiff" in run.warnings) == (["paletted"], True)
 
 
-@pytest.mark.parametrize("owner", ["site.shp", "site.tiff", None])
+@pytest.mark.parametrize("owner", ["site.shp", "site.tiff", "site.2dm", None])
 def test_what_a_user_saved_for_another_dataset_stays(run, dem, tmp_path, owner):
-    if owner:
-        shapefile(tmp_path) if owner == "site.shp" else shutil.copy(dem, tmp_path / owner)
+    if owner == "site.shp":
+        shapefile(tmp_path)
+    elif owner:
+        (tmp_path / owner).write_bytes(b"MESH2D" if "2dm" in owner else Path(dem).read_bytes())
     (tmp_path / "site.qml").write_text(SAVED)
     for _ in range(2 if owner else 1):
         run("fillvoids", INPUT=dem, OUTPUT=tmp_path / "site.tif")
@@ -68,10 +71,21 @@ def test_what_a_user_saved_for_another_dataset_stays(run, dem, tmp_path, owner):
 
 def test_what_was_saved_for_the_replaced_output_is_set_aside(run, dem, tmp_path):
     shutil.copy(dem, tmp_path / "site.tif")
-    (tmp_path / "site.qml").write_text(SAVED)
-    run("curvature", INPUT=dem, LANDFORMS=tmp_path / "site.tif")
-    assert (style(tmp_path), (tmp_path / "site.earlier.qml").read_text()) == (["paletted"], SAVED)
-    assert "is now in site.earlier.qml" in run.infos
+    spares = ["site.qml.earlier", "site.qml.earlier1"]
+    for spare in spares:
+        (tmp_path / "site.qml").write_text(SAVED + spare)
+        run("curvature", INPUT=dem, LANDFORMS=tmp_path / "site.tif")
+        assert (style(tmp_path), f"is now in {spare}." in run.infos) == (["paletted"], True)
+    assert [(tmp_path / spare).read_text() for spare in spares] == [SAVED + each for each in spares]
+
+
+@pytest.mark.parametrize("source", ["dem.txt", "dem.zip"])
+def test_nor_is_an_input_restyled_that_gdal_would_not_know_by_its_name(run, dem, tmp_path, source):
+    (folder := tmp_path / "folder").mkdir()
+    shutil.make_archive(folder / "dem", "zip", tmp_path, "dem.tif")
+    gdal.Translate(str(folder / "dem.txt"), dem, format="XYZ").FlushCache()
+    run("curvature", INPUT=folder / source, SLOPE=folder / "dem.img")
+    assert "dem.qml" not in names(folder)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +129,7 @@ def test_a_database_holds_its_own_styles_and_keeps_its_users(run, dem, tmp_path)
         ("site", "Orometry", 1, "hillshade"),
     ]
     assert len(records(f"{path}|layername=layer_styles")) == 4
+    assert "a has a new default style" in run.infos
 
 
 @pytest.mark.parametrize("name", ["site.gpkg", "site.sqlite"])
