@@ -94,12 +94,12 @@ def residual(sample: Sample) -> Ramp:
 
 
 def _biased(sizes: Any, sign: int, colours: Sequence[str]) -> Ramp | None:
-    """Spend one hue on the range of values that nearly all have one sign. `sizes` are times it.
+    """Spend one hue on the range of values that mostly have one sign. `sizes` are times it.
 
     The other hue starts only across zero, so that a colour still tells the sign.
     """
-    near, far = np.percentile(sizes, [2, 98]).tolist()
-    if near <= 0:
+    near, far = np.percentile(sizes[sizes > 0], [2, 98]).tolist()
+    if np.mean(sizes > 0) < 0.75 or near < far / 10:
         return None
     # Float32 heights leave rounding errors in an even bias, which are not worth showing.
     spare = max(1e-3 * far - (far - near), 0) / 2
@@ -116,7 +116,7 @@ def _biased(sizes: Any, sign: int, colours: Sequence[str]) -> Ramp | None:
 def change(sample: Sample) -> Ramp:
     """For later minus earlier heights: lowering is red, and gain is blue."""
     colours, moved = palettes.DIVERGING[:: -sample.sense], sample.values[sample.values != 0]
-    sign = 1 if moved.sum() > 0 else -1
+    sign = 1 if np.sign(moved).sum() > 0 else -1
     # Where most of the ground is unchanged, what did change is no bias.
     biased = 2 * len(moved) > len(sample.values) and _biased(sign * moved, sign, colours)
     return biased or diverging(sample)._replace(colours=colours)

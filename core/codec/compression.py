@@ -62,8 +62,8 @@ def judged(plan: Promise, request: Goal, size: int, found: Audit, runner: Runner
         runner.warn(
             f"On {found.stepped / found.patches:.0%} of the ground, where it is gentle, the "
             "slope is off by over half of itself: steps will show in maps of slope. The slope "
-            f"target avoids them: set {arg.TARGET} to an RMS slope error (1), or lower "
-            f"{arg.VALUE}."
+            f"target avoids them, in a .oro file: set {arg.TARGET} to an RMS slope error (1), or "
+            f"lower {arg.VALUE}."
         )
     scale = abs(plan.terrain.description.scale)
     errors = found.height.rms * scale, found.height.largest * scale

@@ -16,7 +16,7 @@ from ...declarations.common import papers
 from .. import legends
 from . import plots
 from .maps import Atlas
-from .page import Page, number, with_unit
+from .page import Page, number
 
 _METHODS = ("coarse to fine", "greedy points, as published")
 _GEOTIFF = "a GeoTIFF with DEFLATE, of heights rounded as far as the target allows"
@@ -44,7 +44,7 @@ def recorded(header: Header) -> str:
     if header.target == LOSSLESS:
         return "The file is lossless, so no height moved."
     heights = " and ".join(
-        f"{with_unit(error, unit)} {how}"
+        f"{number(error)} {unit or 'height units'} {how}"
         for error, how in zip(known, ("RMS", "at most"))
         if not math.isnan(error)
     )

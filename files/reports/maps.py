@@ -28,6 +28,15 @@ def _gradient(picture: Picture) -> tuple[NDArray, NDArray]:
     return east + 0 * picture.values, -south
 
 
+def _ticks(ends: NDArray, few: bool) -> Any:
+    """The short side of a strip has room for one round number."""
+    from matplotlib.ticker import FixedLocator, MaxNLocator
+
+    locator = MaxNLocator(3, steps=[1, 2, 2.5, 5, 10])
+    middle = min(locator.tick_values(*ends), key=lambda at: abs(at - ends.mean()))
+    return FixedLocator([middle]) if few else locator
+
+
 def colour_map(ramp: Ramp) -> dict[str, Any]:
     """Return the keywords that give an image a legend's colours."""
     from matplotlib.colors import LinearSegmentedColormap
@@ -98,7 +107,7 @@ class Atlas:
 
     def draw(self, axes: Any, picture: Picture, title: str, **look: Any) -> Any:
         """Add an image with any of `imshow`'s keywords, and return it."""
-        from matplotlib.ticker import FuncFormatter, MaxNLocator
+        from matplotlib.ticker import FuncFormatter
         from matplotlib.transforms import Affine2D
 
         (x, y, (east, north)), (rows, cols) = self._frame(picture), picture.values.shape
@@ -107,11 +116,12 @@ class Atlas:
         span = -0.5, cols - 0.5, rows - 0.5, -0.5
         image = axes.imshow(picture.values, extent=span, transform=onto + axes.transData, **look)
         axes.set(xlim=x, ylim=y, aspect=north / east, facecolor=_VOID, autoscale_on=False)
-        axes.set_title(plain(title), fontsize=11, loc="left", pad=16 if len(title) > 12 else 6)
         shape = self.ratio(picture)
+        crowded = len(title) > 12 or shape > 1.4
+        axes.set_title(plain(title), fontsize=11, loc="left", pad=18 if crowded else 6)
         for axis, label, long in zip((axes.xaxis, axes.yaxis), self._labels, (1 / shape, shape)):
             axis.set_label_text(plain(label), fontsize=8)
-            axis.set_major_locator(MaxNLocator(3 if long > 0.5 else 1, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_locator(_ticks(axis.get_view_interval(), few=long < 0.4))
             axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:.10g}".replace("-", "−")))
         axes.tick_params(labelsize=7)
         axes.tick_params(axis="y", labelrotation=90)
@@ -145,6 +155,7 @@ class Atlas:
         """Draw a map with a colour bar, and return its image."""
         ramp = colours if isinstance(colours, Ramp) else self.legend(picture, colours)
         image = self.draw(axes, picture, title, **colour_map(ramp))
-        place = axes.inset_axes([1.03, 0, 0.04, 1])
+        side = max(self.ratio(picture), 1)
+        place = axes.inset_axes([1 + 0.03 * side, 0, 0.04 * side, 1])
         axes.figure.colorbar(image, cax=place, label=plain(label)).ax.tick_params(labelsize=8)
         return image

@@ -51,7 +51,8 @@ def _as_geotiff(
     sink = run.raster("OUTPUT", layout, legends.relief, **options)
 
     def close(met: Goal, stage: Runner) -> tuple[int, Readback]:
-        run.metadata |= oro.notes(met.target, met.value or 0.0, terrain.description.unit)
+        run.metadata |= oro.notes(met.target, met.value or 0.0, dem.sure_unit)
+        run.metadata["METHOD"] = "Rounding and DEFLATE"
         band = opened.enter_context(closing(run.closed("OUTPUT", stage)))
         markers = dem.voids if met.target == LOSSLESS else None
         return os.path.getsize(band.path), partial(geotiff.read_stored, band, markers)

@@ -35,7 +35,7 @@ def _contour(dataset: Any, path: str, interval: float) -> None:
 
 def run(demo: Any) -> None:
     from orometry.files.rasters.dem import Dem
-    from orometry.files.runs.common.gridding import round_down
+    from orometry.files.rasters.grid import round_down
 
     source = Dem(demo.dem)
     window = source.whole.grown(*(-max(side - _LARGEST, 0) // 2 for side in source.shape))

@@ -34,6 +34,12 @@ def test_lowering_is_red_and_gain_blue_and_no_bias_washes_them_out(bias, spread,
         assert np.abs(colour(ramp, bias + spread) - colour(ramp, bias - spread)).max() > 60
 
 
+def test_nor_does_a_bias_with_a_deep_pit_in_it():
+    ramp = legends.change(legends.Sample(30 + NOISE[:2000] - 60 * (np.arange(2000) < 200)))
+    assert np.abs(colour(ramp, 31) - colour(ramp, 29)).max() > 60
+    assert colour(ramp, -30)[0] > 2 * colour(ramp, -30)[2]
+
+
 def test_what_denoising_cut_down_is_red():
     red, _, blue = colour(legends.removal(legends.Sample(NOISE)), 2)
     assert red > 2 * blue

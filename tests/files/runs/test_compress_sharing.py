@@ -153,15 +153,16 @@ def test_a_decompressed_raster_carries_the_errors_that_were_measured(run, dem, t
     found = errors(read_raster(back), read_raster(dem), 10, 25)
     assert notes(back) == pytest.approx(dict(zip(("RMSE", "MAX_ERROR", "SLOPE_RMSE"), found)), 1e-3)
     assert (
-        f"moved the heights by {found[0]:.3g} RMS and {found[1]:.3g} at most" in run.log.infos[-1]
+        f"moved the heights by {found[0]:.3g} height units RMS and {found[1]:.3g} height"
+        in run.log.infos[-1]
     )
 
 
 @pytest.mark.parametrize(
     ("name", "known", "said"),
     [
-        ("maximum-int16", {"MAX_ERROR": 1}, "moved the heights by 1 at most"),
-        ("height-float64", {"RMSE": 1}, "moved the heights by 1 RMS"),
+        ("maximum-int16", {"MAX_ERROR": 1}, "moved the heights by 1 height units at most"),
+        ("height-float64", {"RMSE": 1}, "moved the heights by 1 height units RMS"),
         ("slope-float32", {"SLOPE_RMSE": 4}, "does not record how far its heights moved"),
         ("lossless-int16", {"RMSE": 0, "MAX_ERROR": 0, "SLOPE_RMSE": 0}, "no height moved"),
     ],
