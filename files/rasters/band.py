@@ -182,7 +182,8 @@ def _heights_band(dataset: Any, number: int) -> Any:
     meaning = band.GetColorInterpretation()
     if meaning == gdal.GCI_AlphaBand:
         raise InputError(f"Band {number} is transparency, not heights. Choose another {arg.BAND}.")
-    named = band.GetCategoryNames() or dataset.GetMetadataItem("CLASS_0")
+    # Our own classes have a colour table too.
+    named = dataset.GetMetadataItem("CLASS_0")
     paletted = meaning == gdal.GCI_PaletteIndex and band.DataType == gdal.GDT_Byte and not named
     if paletted or (meaning in _COLOURS and band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16)):
         raise InputError(PICTURE)

@@ -36,10 +36,8 @@ def _as_oro(
 ) -> Compression:
     if dem.sense != vertical.sense(dem.grid.crs):
         run.warn("A .oro file knows depths only by their vertical CRS. Assign the DEM one.")
-    with (
-        open(run.file("OUTPUT"), "w+b") as file,
-        open(run.staging.scratch("tiles"), "w+b") as spool,
-    ):
+    path, tiles = run.file("OUTPUT"), run.staging.scratch("tiles")
+    with open(path, "w+b") as file, open(tiles, "w+b") as spool:
         return compression.compress(terrain, goal, file, spool, runner, sinks)
 
 
@@ -92,11 +90,8 @@ def compress(
             compression.require_size(goal, grid.shape)
 
         dem = run.dem(strict=False, limit=require)
-        terrain, unit, page = (
-            oro.terrain_of(dem, goal.target == LOSSLESS),
-            dem.unit.name,
-            run.report(),
-        )
+        terrain = oro.terrain_of(dem, goal.target == LOSSLESS)
+        unit, page = dem.unit.name, run.report()
         sample = ReportSample(terrain) if page else None
         coding, write = 1 - sample.share if sample else 1, _as_geotiff if tiff else _as_oro
         stage, sinks = run.runner.stage(0, coding), sample.sinks if sample else {}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import InputError
 from ...core.trend.diagnostics import diagnose
 from ...core.trend.painting import trend_of_points
 from ...core.trend.samples import Points
@@ -23,6 +24,7 @@ from ..protocols import (
     FeaturesOut,
     File,
     Host,
+    Point,
     Progress,
     RasterOut,
     Results,
@@ -30,13 +32,14 @@ from ..protocols import (
 )
 from ..rasters import vertical
 from ..rasters.grid import round_down
+from ..rasters.ground import metres_at
 from ..reports.trend import trend_report
 from ..reports.trendplots import point_maps
 from ..vectors import wkb
 from ..vectors.shapes import Shapes
 from .common.arguments import documented
 from .common.gridding import known_heights, output_grid
-from .common.run import running
+from .common.run import Run, running
 from .common.trends import Trends
 
 #: A trend is smooth, so this many cells along the longer side show all of it.
@@ -47,6 +50,19 @@ _ADDED = ("trend", "residual")
 def _cell_size(bounds: Bounds) -> float:
     west, south, east, north = bounds
     return round_down(max(east - west, north - south) / _CELLS)
+
+
+def _measurable(run: Run, crs: str, middle: Point) -> str:
+    """Return the CRS, or "" if it cannot be right, as when a GeoJSON in metres names none."""
+    try:
+        metres_at(crs, middle)
+    except InputError:
+        run.warn(
+            f"The layer's CRS is in degrees, but a y of {middle[1]:.8g} is no latitude. So for the "
+            "dip, its coordinates are taken to be in metres. Assign the CRS that they are in."
+        )
+        return ""
+    return crs
 
 
 def _residuals(
@@ -129,13 +145,14 @@ def trend_surface_points(
         )
         left, unit = z - trend, known.unit.name if known.unit else ""
         taken = known.unit or vertical.height_unit(layer.crs, "", run.warn, "layer")
-        dip = trends.dip(found, layer.crs, taken.metres * vertical.sense(layer.crs))
+        measured = _measurable(run, layer.crs, found.placement.centre)
+        dip = trends.dip(found, measured, taken.metres * vertical.sense(layer.crs))
         if table:
             table(
                 *_residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
             )
         if trends.report:
             about = f"{layer.name}, {known.field or 'Z'}", unit, found, dip
-            extras, drawn = diagnose(points, found, runner.stage(0.85, 1)), (left, layer.crs)
+            extras, drawn = diagnose(points, found, runner.stage(0.85, 1)), (left, measured)
             trends.report(lambda: trend_report(*about, extras, *point_maps(found, points, *drawn)))
         return trends.finish(found, dip, unit)

@@ -85,6 +85,12 @@ def test_points_with_no_crs_are_taken_for_metres_with_a_warning(run, tmp_path):
     assert "another unit" not in run.warnings
 
 
+def test_so_are_points_in_metres_that_claim_to_be_in_degrees(run, tmp_path):
+    spots = survey(tmp_path, "trendsurfacepoints", "EPSG:4326", *GRIDS["metres"][1:])
+    made = run("trendsurfacepoints", INPUT=spots, OUTPUT=".tif", REPORT=".html")
+    assert (made["DIP"], "is no latitude" in run.warnings) == (pytest.approx(15, 1e-3), True)
+
+
 def test_davis_data_whose_x_and_y_are_in_units_of_50_feet(run, data):
     """The least-squares plane is 913.8 − 1.695 x − 25.25 y."""
     made = run("trendsurfacepoints", INPUT=data / "davis_topo.csv", OUTPUT=".tif", REPORT=".html")
