@@ -15,7 +15,7 @@ DECLARATION = Declaration(
         *trends.HOW_TO_CHOOSE,
     ],
     [
-        *dems.DEM, dems.Z_UNIT, trends.BASIS, *trends.OPTIONS, dems.CREATION_OPTIONS,
+        *dems.DEM, dems.ADDED_Z_UNIT, trends.BASIS, *trends.OPTIONS, dems.CREATION_OPTIONS,
         raster_output("OUTPUT", "Trend", "The fitted surface, on the DEM's grid."),
         raster_output("RESIDUAL", "Residuals",
             "The DEM minus the trend: positive where the ground stands above it.", optional=True,

@@ -33,8 +33,8 @@ DECLARATION = Declaration(
             "The values to fit, as numbers or text. If unset, the points' Z is used, or else a "
             "field named like a height.", of="INPUT"),
         *dems.TABLE_OF_POINTS,
-        dems.Z_UNIT._replace(help="For the dip. Automatic takes a unit in the field's name, else "
-            "the vertical CRS's, else the CRS's."),
+        dems.ADDED_Z_UNIT._replace(help="For the dip. Automatic takes a unit in the field's name, "
+            "else the vertical CRS's, else the CRS's."),
         trends.BASIS, *trends.OPTIONS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, 250 to 500 cells span the longer "

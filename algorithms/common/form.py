@@ -40,7 +40,7 @@ def _definition(each: Parameter) -> Any:
         return _number(each, *named)
     if each.kind == "choice":
         labels, default = list(map(tr, each.choices.values())), [*each.choices].index(each.default)
-        return qgis.QgsProcessingParameterEnum(*named, labels, defaultValue=default)
+        return qgis.QgsProcessingParameterEnum(*named, labels, False, default, each.optional)
     return {
         "raster": lambda: qgis.QgsProcessingParameterRasterLayer(*named, *given),
         "features": lambda: qgis.QgsProcessingParameterFeatureSource(*named, shapes, *given),

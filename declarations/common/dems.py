@@ -16,7 +16,10 @@ Z_UNIT = choice("Z_UNIT", "Unit of the heights",
     "Automatic takes the band's unit, else the vertical CRS's, else the CRS's.", "auto",
     choices={"auto": "Automatic", "metres": "Metres", "feet": "Feet", "us_feet": "US survey feet"},
     advanced=True)
-REFERENCE_Z_UNIT = Z_UNIT._replace(name="REFERENCE_Z_UNIT", label="Unit of the reference's heights",
+#: A saved model is invalid if it lacks a parameter that is not optional, even one with a default.
+ADDED_Z_UNIT = Z_UNIT._replace(optional=True)
+REFERENCE_Z_UNIT = ADDED_Z_UNIT._replace(name="REFERENCE_Z_UNIT",
+    label="Unit of the reference's heights",
     help="Automatic takes the unit that its band or its vertical CRS declares, else the DEM's.")
 CREATION_OPTIONS = text("CREATION_OPTIONS", "Creation options",
     "GDAL's options for the rasters written, such as COMPRESS=DEFLATE|PREDICTOR=3.", advanced=True)

@@ -19,7 +19,7 @@ from support.files import read_raster
 from orometry import __version__
 
 ROOT = Path(__file__).resolve().parents[2]
-INSTALLED = ".py", ".typed", ".svg", ".model3", ".txt"
+INSTALLED = ".py", ".html", ".css", ".typed", ".svg", ".model3", ".txt"
 START = """
 import os, sys
 from qgis.core import QgsApplication, QgsProcessingException

@@ -74,8 +74,10 @@ def breaks(old, new, path=""):
         elif new.get(key) != value:
             yield f"{path}/{key}"
     if path.endswith("/arguments"):
+        # A default does not make a saved model valid.
+        excuse = "optional" if path.startswith("/orometry:") else "default"
         for key in set(new) - set(old):
-            if not {"default", "optional"} & set(new[key]):
+            if excuse not in new[key]:
                 yield f"{path}/{key}"
 
 
@@ -101,6 +103,7 @@ def as_lines(facts, depth=0):
         (lambda given: given.pop("SCALE"), True),
         (lambda given: given["METHOD"]["options"].update({"0": "Other"}), True),
         (lambda given: given.update(NEW={"type": "number"}), True),
+        (lambda given: given.update(NEW={"type": "enum", "default": 0}), True),
         (lambda given: given["METHOD"]["options"].update({"99": "Other"}), False),
         (lambda given: given.update(NEW={"type": "number", "optional": True}), False),
     ],
