@@ -164,7 +164,8 @@ def fill_voids(
     """
     source = GivenArray(heights, spacing)
     sink = ArraySink(source.whole, source.dtype)
-    fill(source, sink, Runner(progress), max_cells=max_cells, outside=outside)
+    runner = Runner(progress)
+    runner.info(fill(source, sink, runner, max_cells=max_cells, outside=outside).finding(max_cells))
     return source.as_given(sink.values)
 
 

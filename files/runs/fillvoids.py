@@ -2,30 +2,13 @@
 
 from __future__ import annotations
 
-from ...core.errors import arg
-from ...core.odetlap.voids.filling import Filled, fill
+from ...core.odetlap.voids.filling import fill
 from ...declarations.fillvoids import DECLARATION
 from .. import legends
 from ..protocols import Host, Progress, Raster, RasterOut, Results
 from ..rasters.patched import Patched
 from .common.arguments import documented
 from .common.run import running
-
-
-def _finding(done: Filled, max_cells: int | None) -> str:
-    if not any(done[:3]):
-        return "The DEM has no voids."
-    said = [f"Filled {done.filled:,} cells."]
-    if done.filled:
-        said.append("A fill is a guess from its rim, and smoother than real ground.")
-    if done.outside:
-        said.append(
-            f"Left {done.outside:,} cells in voids that touch the border. Set {arg.OUTSIDE} to "
-            "fill them."
-        )
-    if done.too_large:
-        said.append(f"Left {done.too_large:,} cells in voids of more than {max_cells:,} cells.")
-    return " ".join(said)
 
 
 @documented(DECLARATION)
@@ -56,4 +39,4 @@ def fill_voids(
         patched, most, outside = Patched(dem), run["MAX_CELLS"], run["OUTSIDE"]
         sink = run.raster("OUTPUT", patched.layout, legends.relief)
         done = fill(dem, sink, run.runner, max_cells=most, outside=outside, encode=patched)
-        return run.finish(_finding(done, most), filled_count=done.filled)
+        return run.finish(done.finding(most), filled_count=done.filled)

@@ -156,3 +156,11 @@ def test_bad_input_is_refused():
         fill_voids(np.full((5, 5), np.nan), 1)
     with pytest.raises(InputError, match="max_cells must be 1 or more"):
         fill_voids(np.ones((5, 5)), 1, max_cells=0)
+
+
+def test_an_array_logs_the_voids_that_were_left(caplog):
+    z = np.add.outer(np.arange(20.0), np.arange(30.0))
+    z[0, :4] = z[9, 9] = np.nan
+    with caplog.at_level("INFO", "orometry"):
+        fill_voids(z, 10)
+    assert "Left 4 cells in voids that touch the border. Set outside" in caplog.messages[-1]

@@ -54,6 +54,21 @@ class Filled(NamedTuple):
     too_large: int = 0
     converged: bool = True
 
+    def finding(self, max_cells: int | None) -> str:
+        if not any(self[:3]):
+            return "The DEM has no voids."
+        said = [f"Filled {self.filled:,} cells."]
+        if self.filled:
+            said.append("A fill is a guess from its rim, and smoother than real ground.")
+        if self.outside:
+            said.append(
+                f"Left {self.outside:,} cells in voids that touch the border. Set {arg.OUTSIDE} to "
+                "fill them."
+            )
+        if self.too_large:
+            said.append(f"Left {self.too_large:,} cells in voids of more than {max_cells:,} cells.")
+        return " ".join(said)
+
 
 class _Task(NamedTuple):
     tile: Window
