@@ -1,4 +1,4 @@
-"""Write help/, the manual as the Help buttons open it. A test holds that it is current."""
+"""Write help/*.html, the manual as the Help buttons open it. A test holds that it is current."""
 
 from __future__ import annotations
 
@@ -12,15 +12,6 @@ ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "help"
 #: For those who have the repository.
 _LEFT_OUT = {"contributing"}
-_STYLE = """body { font: 15px/1.55 system-ui, sans-serif; color: #1d232a; background: #fff;
-  max-width: 58em; margin: 1.5em auto; padding: 0 1em }
-nav { border-bottom: 1px solid #d9dee3; padding-bottom: .5em } nav a { margin-right: 1.2em }
-a { color: #1b4f8f } h2 { margin-top: 1.7em } img { max-width: 100% }
-table { border-collapse: collapse; margin: 1em 0 } th { border-bottom: 2px solid #55606b }
-th, td { padding: .3em .7em; text-align: left; vertical-align: top }
-td { border-bottom: 1px solid #d9dee3 } code { font-size: .92em }
-pre { background: #f4f5f6; padding: .7em; overflow-x: auto }
-"""
 _PAGE = """<!DOCTYPE html>
 <!-- `make docs` writes this from {source}. -->
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
@@ -68,14 +59,13 @@ def _page(source: Path) -> str:
 
 
 def pages() -> dict[str, str]:
-    """Return the text of each file, by its name."""
+    """Return the text of each page, by its name."""
     sources = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    return {"style.css": _STYLE} | {_name(s): _page(s) for s in sources if s.stem not in _LEFT_OUT}
+    return {_name(s): _page(s) for s in sources if s.stem not in _LEFT_OUT}
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    for old in FOLDER.iterdir():
+    for old in FOLDER.glob("*.html"):
         old.unlink()
     for name, text in pages().items():
         (FOLDER / name).write_text(text, "utf-8")

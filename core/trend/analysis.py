@@ -103,11 +103,11 @@ def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) 
         )
 
 
-def _plane(samples: Observed, ladder: Ladder, runner: Runner) -> BestPlane:
+def _plane(samples: Observed, ladder: Ladder, squares: Squares, runner: Runner) -> BestPlane:
     """A Fourier series holds no plane by itself, so it needs a pass more."""
     if not isinstance(ladder.basis, Polynomial):
         ladder = fit_orders(samples, Polynomial(reach(Polynomial(1), 1)), runner)
-    squares = squares_of(ladder, samples)
+        squares = squares_of(ladder, samples)
     if squares.ranks[1] < 3:
         raise on_a_line(samples.NOUN)
     return best_plane(samples, ladder, squares)
@@ -135,7 +135,7 @@ def analyse(
     widest = options.family(reach(options.family(1), top) if table else order)
     ladder = fit_orders(samples, widest, runner.stage(0, 0.8 - 0.2 * waves))
     squares = squares_of(ladder, samples)
-    plane = _plane(samples, ladder, runner.stage(0.6, 0.8))
+    plane = _plane(samples, ladder, squares, runner.stage(0.6, 0.8))
 
     rows: tuple[AnovaRow, ...] = ()
     supported = None

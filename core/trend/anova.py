@@ -92,16 +92,20 @@ class Squares:
         added = int(self.ranks[order] - self.ranks[order - 1])
         return self._test(self.left(order - 1) - self.left(order), added, order)
 
+    def gains(self, first: int, last: int) -> tuple[NDArray, NDArray, NDArray]:
+        """Return each of these orders' gain, the terms that it adds, and their concentration."""
+        squares = -np.diff(self.residual[first - 1 : last + 1])
+        terms = np.diff(self.ranks[first - 1 : last + 1])
+        squares = np.maximum(squares, self.rounding / self.count) * (terms > 0)
+        return squares, terms, self.concentrations[first : last + 1]
+
     def gain_spatial(self, order: int, last: int) -> float:
         """Return the p of the gain, judged by the orders above it up to `last`."""
         f, p = self.gain(order)
-        squares = -np.diff(self.residual[order - 1 : last + 1])
-        terms = np.diff(self.ranks[order - 1 : last + 1])
+        squares, terms, concentrations = self.gains(order, last)
         if not f or self.exact(order) or not terms[1:].any():
             return p
-        floor = self.rounding / self.count
-        squares = np.maximum(squares, floor) * (terms > 0)
-        return p_spatial(order, squares, terms, self.concentrations[order : last + 1])
+        return p_spatial(order, squares, terms, concentrations)
 
     def row(self, basis: Basis, order: int, confidence: float, cv_rmse: float) -> AnovaRow:
         freedom, left = self.freedom(order), self.left(order)

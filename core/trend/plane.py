@@ -62,14 +62,14 @@ class BestPlane:
 def _variance(squares: Squares) -> tuple[float, bool]:
     """Return the variance that chance gives to each orthonormal term of the plane."""
     classical = squares.left(1) / squares.freedom(1)
-    gains, terms = -np.diff(squares.residual[1:]), np.diff(squares.ranks[1:])
+    last = len(squares.ranks) - 1
+    gains, terms, concentrations = squares.gains(2, last)
     if not (classical and terms.any()):
         return classical, False
-    gains = np.maximum(gains, squares.rounding / squares.count) * (terms > 0)
-    found, log_odds = chance_variance(gains, terms, squares.concentrations[2:])
-    rest, p = squares.freedom(len(gains) + 1), 1.0
+    found, log_odds = chance_variance(gains, terms, concentrations)
+    rest, p = squares.freedom(last), 1.0
     if rest > 0:
-        left = max(squares.left(len(gains) + 1), squares.rounding) / rest
+        left = max(squares.left(last), squares.rounding) / rest
         p = fdtrc(terms.sum(), rest, gains.sum() / terms.sum() / left)
     if found <= classical or (p >= _LEVEL and log_odds <= math.log(_ODDS)):
         return classical, False

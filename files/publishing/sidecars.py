@@ -10,6 +10,7 @@ import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import count
 from pathlib import Path
 from typing import Callable
@@ -71,7 +72,8 @@ class Sidecar:
         ]
         for file in files:
             self._takers += [(k, file.place) for k in ("raster", "table") if file.others(k)]
-        self._parts, self._before = _read(self._place), _read(self._place)
+        self._before = _read(self._place)
+        self._parts = copy(self._before)
         self._told: list[tuple[bool, str]] = []
         for file in files:
             self._hand_over(file)

@@ -21,12 +21,6 @@ _METHODS = {"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter"}
 _LISTED, _DRAWN = 10, 500
 
 
-def _hillshades(atlas: Atlas, views: Views, figure: Any) -> None:
-    left, right = figure.subplots(1, 2)
-    atlas.hillshade(left, views.before, "Before")
-    atlas.hillshade(right, views.after, "After", like=views.before)
-
-
 def _curvatures(atlas: Atlas, views: Views, unit: str, figure: Any) -> None:
     maps = []
     for heights in (views.before, views.after):
@@ -99,7 +93,8 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
         "cell for cell."
     )
     caption = "Both are lit alike, from the north-west." + part * ((rows, cols) != views.shape)
-    made.figure(partial(_hillshades, atlas, views), caption, atlas.height(views.after))
+    shaded = partial(atlas.before_and_after, views.before, views.after)
+    made.figure(shaded, caption, atlas.height(views.after))
 
     made.figure(
         partial(_curvatures, atlas, views, unit),

@@ -18,12 +18,6 @@ from .page import Page, number
 Pairs = list[tuple[Any, Any]]
 
 
-def _hillshades(atlas: Atlas, found: Diagnostics, figure: Any) -> None:
-    left, right = figure.subplots(1, 2)
-    atlas.hillshade(left, found.before, "Before")
-    atlas.hillshade(right, found.after, "After", like=found.before)
-
-
 def _residual(atlas: Atlas, found: Diagnostics, unit: str, figure: Any) -> None:
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
     atlas.values(left, found.removed, "Residual", f"input − output ({unit})", legends.residual)
@@ -76,9 +70,8 @@ def page(found: Diagnostics, curvatures: Pairs, name: str, unit: str, atlas: Atl
     made = Page("Generalized DEM", name, lead, papers.SPECTRAL)
     made.paragraph(f"Method: {found.description}.")
     height = atlas.height(found.before)
-    made.figure(
-        partial(_hillshades, atlas, found), "Both are lit alike, from the north-west.", height
-    )
+    shaded = partial(atlas.before_and_after, found.before, found.after)
+    made.figure(shaded, "Both are lit alike, from the north-west.", height)
     made.heading("What was removed")
     made.figure(
         partial(_residual, atlas, found, unit),

@@ -145,6 +145,12 @@ class Atlas:
         light = (0.5**0.5 - sun[0] * right - sun[1] * up) / np.sqrt(1 + right**2 + up**2)
         return self.draw(axes, replace(picture, values=light), title, **colour_map(_GREYS))
 
+    def before_and_after(self, before: Picture, after: Picture, figure: Any) -> None:
+        """Fill a figure with two hillshades that are lit alike."""
+        left, right = figure.subplots(1, 2)
+        self.hillshade(left, before, "Before")
+        self.hillshade(right, after, "After", like=before)
+
     def legend(self, picture: Picture, style: Style) -> Any:
         """Choose the colours that the output's layer gets."""
         return style(Sample(known(picture.values), sense=self.sense))

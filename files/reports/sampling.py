@@ -176,7 +176,7 @@ def _map(atlas: Atlas, picture: Picture, figure: Any) -> None:
     image.set_interpolation("nearest")
 
 
-def _facts(result: SamplingResult, suffix: str) -> list[tuple[str, Any]]:
+def _facts(result: SamplingResult, unit: str) -> list[tuple[str, Any]]:
     evidence = result.evidence
     options, used = evidence.options, sum(not math.isnan(row.step) for row in result.profiles)
     facts = [("Profiles", f"{used:,}, with samples {number(evidence.pool.errors.step)} m apart")]
@@ -187,7 +187,7 @@ def _facts(result: SamplingResult, suffix: str) -> list[tuple[str, Any]]:
         facts.append(("Noise", "none that stands out from the ground"))
     elif not math.isnan(result.noise):
         whence = "estimated" if options.noise is None else "given"
-        facts.append(("Noise", f"{number(result.noise)}{suffix} (standard deviation, {whence})"))
+        facts.append(("Noise", f"{with_unit(result.noise, unit)} (standard deviation, {whence})"))
     facts.append(("Removal of noise", _SMOOTHINGS[options.smoothing]))
     facts.append(("Centring", "straight line" if options.centring == "line" else "mean"))
     return facts
@@ -231,9 +231,9 @@ def _table(made: Page, result: SamplingResult, unit: str) -> None:
 
 def page(result: SamplingResult, name: str, unit: str, atlas: Atlas | None = None) -> Page:
     """`unit` is that of the heights, or "" if it is not known."""
-    evidence, suffix = result.evidence, f" {unit}".rstrip()
+    evidence = result.evidence
     made = Page("Sampling interval", name, finding(result, unit), papers.SAMPLING)
-    made.facts(_facts(result, suffix))
+    made.facts(_facts(result, unit))
     made.heading("Error against interval")
     made.figure(
         partial(_errors, result, unit),

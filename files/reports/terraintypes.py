@@ -14,7 +14,8 @@ from ...core.trend.clusters import DISTINCT
 from ...core.trend.taxonomy import TerrainType, TerrainTypes
 from ...declarations.common import papers
 from .. import palettes
-from .maps import Atlas
+from ..legends import Ramp
+from .maps import Atlas, colour_map
 from .page import Page, number, with_unit
 from .plots import BLUE, GREY, chart, known, plain
 
@@ -66,19 +67,16 @@ def _map(atlas: Atlas, found: TerrainTypes, tile: Picture, unit: str, figure: An
 
 
 def _shapes(found: TerrainTypes, tile: Picture, unit: str, figure: Any) -> None:
-    from matplotlib.colors import LinearSegmentedColormap
-
     types = found.types[:_MOST_SHAPES]
     columns = min(len(types), _COLUMNS)
     panels = figure.subplots(-(-len(types) // columns), columns, squeeze=False).ravel()
-    ramp = LinearSegmentedColormap.from_list("", list(palettes.DIVERGING))
     place = {"extent": (0, tile.dx, 0, tile.dy), "origin": "upper"}
     lines = {"colors": "#333", "linewidths": 0.5, "linestyles": "solid"}
     for axes, each in zip(panels, types):
         low, high = known(each.shape).min(), known(each.shape).max()
         # Shapes that cancel out leave a pale picture.
         limit = max(-low, high, each.relief) or 1.0
-        axes.imshow(each.shape, ramp, vmin=-limit, vmax=limit, **place)
+        axes.imshow(each.shape, **colour_map(Ramp.over(palettes.DIVERGING, -limit, limit)), **place)
         if high > low:
             axes.contour(each.shape, np.linspace(low, high, 11)[1:-1], **lines, **place)
         axes.set_title(fill(f"{each.number}: {each.name}", 26), fontsize=9)

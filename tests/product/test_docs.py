@@ -113,7 +113,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_help_pages_are_current_and_need_no_network():
-    pages = {path.name: path.read_text("utf-8") for path in helppages.FOLDER.iterdir()}
+    pages = {path.name: path.read_text("utf-8") for path in helppages.FOLDER.glob("*.html")}
     assert pages == helppages.pages(), "run `make docs`"
     for name, text in pages.items():
         for file, anchor in re.findall(r'(?:href|src)="([^"#]*)#?([^"]*)"', text):

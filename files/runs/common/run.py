@@ -221,9 +221,7 @@ class Run:
     def closed(self, name: str, runner: Runner) -> Band:
         """Finish a raster output now, and open it to be checked. Close it before `finish`."""
         self._outputs.close(name, self._notes(), runner)
-        band = Band(self.file(name))
-        self._cleanup.callback(band.close)
-        return band
+        return Band(self.file(name))
 
     def heights(self, name: str, dem: Dem, band: str, style: Style) -> Sink | None:
         """Return the sink of an output with the DEM's grid and unit."""
