@@ -23,6 +23,7 @@ from . import libraries
 from .errors import Cancelled, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from .alignment.api import align
     from .codec.api import compress, decompress
     from .comparison.api import compare
     from .kalman.api import denoise
@@ -32,8 +33,10 @@ if TYPE_CHECKING:
     from .sampling.api import sampling_interval, sampling_interval_profiles
     from .spectral.api import generalize
     from .trend.api import terrain_types, trend_surface, trend_surface_points
+    from .volumes.api import change
 
 _HOMES = {
+    "alignment.api": ("align",),
     "codec.api": ("compress", "decompress"),
     "comparison.api": ("compare",),
     "kalman.api": ("denoise",),
@@ -43,12 +46,13 @@ _HOMES = {
     "sampling.api": ("sampling_interval", "sampling_interval_profiles"),
     "spectral.api": ("generalize",),
     "trend.api": ("terrain_types", "trend_surface", "trend_surface_points"),
+    "volumes.api": ("change",),
 }
 __all__ = [
-    "Cancelled", "InputError", "InputWarning", "compare", "compress", "curvature", "decompress",
-    "denoise", "fill_voids", "generalize", "geographic_spacing", "interpolate", "sampling_interval",
-    "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
-    "trend_surface_points",
+    "Cancelled", "InputError", "InputWarning", "align", "change", "compare", "compress",
+    "curvature", "decompress", "denoise", "fill_voids", "generalize", "geographic_spacing",
+    "interpolate", "sampling_interval", "sampling_interval_profiles", "select_points",
+    "terrain_types", "trend_surface", "trend_surface_points",
 ]  # fmt: skip
 
 

@@ -33,6 +33,8 @@ class Comparison:
     slope_rmse : float
         The RMS difference of Zevenbergen–Thorne slope, in degrees, over the cells that have all
         four neighbours. NaN if there are none.
+    p95 : float
+        The 95th percentile of the absolute values.
     """
 
     difference: NDArray[np.float64]
@@ -42,6 +44,7 @@ class Comparison:
     nmad: float
     max_error: float
     slope_rmse: float
+    p95: float
 
 
 def compare(
@@ -68,4 +71,4 @@ def compare(
     found = measure(dem, truth, sink, Runner(progress))
     errors = found.heights
     numbers = errors.count, errors.mean, errors.rms, found.nmad, errors.largest, found.slope_rmse
-    return Comparison(dem.as_given(sink.values), *numbers)
+    return Comparison(dem.as_given(sink.values), *numbers, found.p95)

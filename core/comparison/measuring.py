@@ -44,6 +44,8 @@ class Errors:
     slopes: Moments
     median: float
     nmad: float
+    #: The 95th percentile of their sizes.
+    p95: float
     #: Some of the differences, drawn at random.
     sample: NDArray
     #: The differences in each class of `SLOPES` of the reference; empty unless asked for.
@@ -130,7 +132,7 @@ def measure(
             "The DEM and the reference have no valid cell in common. Check that they overlap, "
             "and their nodata values."
         )
-    if doubt := mismatch(dem, reference, np.hstack([part.pairs for part in parts])):
+    if doubt := mismatch(dem, reference.datum, np.hstack([part.pairs for part in parts])):
         runner.warn(doubt)
     slopes = sum((part.slopes for part in parts), Moments())
     if not slopes.count:
@@ -141,14 +143,15 @@ def measure(
     kept = np.concatenate([part.kept for part in parts])
     del parts
     if kept.size < heights.count:
-        runner.info(f"The median and NMAD are those of {kept.size:,} cells drawn at random.")
+        runner.info(f"The median, NMAD and P95 are those of {kept.size:,} cells drawn at random.")
     sample = (
         kept.copy() if kept.size <= _PLOTTED else np.random.default_rng(0).choice(kept, _PLOTTED)
     )
 
-    def medians() -> tuple[float, float]:
+    def medians() -> tuple[float, float, float]:
+        p95 = float(np.quantile(np.abs(kept), 0.95, overwrite_input=True))
         middle = float(np.median(kept, overwrite_input=True))
         np.abs(np.subtract(kept, middle, out=kept), out=kept)
-        return middle, SD_PER_MAD * float(np.median(kept, overwrite_input=True))
+        return middle, SD_PER_MAD * float(np.median(kept, overwrite_input=True)), p95
 
     return Errors(heights, slopes, *runner.stage(0.9, 1).call(medians), sample, by_slope, shift)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..errors import arg
 from ..numerics.arrays import NDArray
-from ..numerics.moments import SD_PER_MAD
+from ..numerics.moments import nmad
 from ..numerics.spacing import WGS84
 from ..tiles.runner import Runner
-from ..tiles.source import Converted, Source
+from ..tiles.source import Converted, Source, Unit
 
 #: What the DEM's heights are to the reference's, if one is in feet or holds depths.
 _RATIOS = (1 / 0.3048, 0.3048, -1.0, -1 / 0.3048, -0.3048)
@@ -17,8 +19,16 @@ _RATIOS = (1 / 0.3048, 0.3048, -1.0, -1 / 0.3048, -0.3048)
 _GEOID = 5, 110
 
 
-def reconciled(dem: Source, reference: Source, runner: Runner) -> Source:
-    """Convert by what the two state. Nothing is inferred from how well they fit."""
+class Vertical(NamedTuple):
+    """What a reference's heights are in, as a `Source` has it."""
+
+    unit: Unit
+    sense: int
+    datum: str
+
+
+def conversion(dem: Source, reference: Source | Vertical, runner: Runner) -> float:
+    """Log and return the factor between what the two state. Nothing is inferred from their fit."""
     if dem.datum and reference.datum and dem.datum != reference.datum:
         runner.warn(
             f"The DEM's heights are above {dem.datum}, and the reference's above "
@@ -33,21 +43,24 @@ def reconciled(dem: Source, reference: Source, runner: Runner) -> Source:
         runner.info(
             "One DEM holds depths and the other heights, so the reference's sign is turned."
         )
-    same = (reference.unit, reference.sense) == (dem.unit, dem.sense)
+    return reference.unit.metres / dem.z_factor * reference.sense * dem.sense
+
+
+def reconciled(dem: Source, reference: Source, runner: Runner) -> Source:
+    same = conversion(dem, reference, runner) == 1
     return reference if same else Converted(reference, dem.unit, dem.sense)
 
 
-def _spread(values: NDArray) -> float:
-    return SD_PER_MAD * float(np.median(np.abs(values - np.median(values))))
+def mismatch(dem: Source, datum: str, pairs: NDArray) -> str:
+    """Word a warning if heights, as (2, cells) of the DEM and the reference, differ by a rule.
 
-
-def mismatch(dem: Source, reference: Source, pairs: NDArray) -> str:
-    """Word a warning if heights, as (2, cells) of the DEM and the reference, differ by a rule."""
+    `datum` is the reference's, or "".
+    """
     z, truth = pairs[:, (pairs != 0).any(axis=0)]
     if len(z) < 9:
         return ""
-    bias, spread, size = float(np.median(z - truth)), _spread(z - truth), np.median(abs(z - truth))
-    likely = abs(dem.radius / WGS84[0] - 1) < 0.01 and not (dem.datum and reference.datum)
+    bias, spread, size = float(np.median(z - truth)), nmad(z - truth), np.median(abs(z - truth))
+    likely = abs(dem.radius / WGS84[0] - 1) < 0.01 and not (dem.datum and datum)
     geoid = ""
     if likely and _GEOID[0] <= abs(bias) * dem.z_factor <= _GEOID[1] and abs(bias) > 2 * spread:
         geoid = (
@@ -55,7 +68,7 @@ def mismatch(dem: Source, reference: Source, pairs: NDArray) -> str:
             + ", which looks like the height of a geoid. One DEM may be above the ellipsoid, and "
             "the other above sea level. If so, give each its vertical CRS, or convert one first."
         )
-    relief, scatter = _spread(z), {ratio: _spread(z - ratio * truth) for ratio in _RATIOS}
+    relief, scatter = nmad(z), {ratio: nmad(z - ratio * truth) for ratio in _RATIOS}
     for ratio in sorted(scatter, key=scatter.__getitem__):
         # The relief shows a ratio whatever the offset. Level ground shows it only by its height.
         shaped, left = scatter[ratio] < min(spread, relief) / 2, z - ratio * truth

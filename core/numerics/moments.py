@@ -13,6 +13,12 @@ from .arrays import NDArray
 SD_PER_MAD = 1.4826
 
 
+def nmad(values: NDArray) -> float:
+    """Return a standard deviation that blunders do not inflate, of the values that are not NaN."""
+    known = values[~np.isnan(values)]
+    return SD_PER_MAD * float(np.median(np.abs(known - np.median(known))))
+
+
 @dataclass(frozen=True)
 class Moments:
     """Count, mean and spread. Add them with `sum(parts, Moments())`."""

@@ -98,6 +98,19 @@ class Spacing:
         (a, b), (c, d) = self.frame.matrices(right.shape).astype(right.dtype)
         return a * right + b * up, c * right + d * up
 
+    def of_cell(self, row: float, col: float) -> NDArray[np.float64]:
+        """Return (2, 2): the metres east and north of a step down from a cell, and to the right."""
+        own = self.window((round(row), round(col), 1, 1))
+        turn = np.eye(2) if own.frame is None else own.frame.matrices((1, 1))[..., 0, 0]
+        return np.linalg.inv(turn).T @ [[0, own.dx[0, 0]], [-own.dy[0, 0], 0]]
+
+    def areas(self, cols: int) -> NDArray[np.float64]:
+        """Return the cells' square metres, as an array that broadcasts over so many columns."""
+        if self.frame is None:
+            return self.dx * self.dy
+        (a, b), (c, d) = self.frame.matrices((len(self.dx), cols))
+        return self.dx * self.dy / np.abs(a * d - b * c)
+
 
 SpacingLike = Union[Spacing, float, tuple[ArrayLike, ArrayLike]]
 
@@ -128,6 +141,16 @@ def geographic_spacing(
     (width, height), (across, along) = np.abs(cell[[0, -1]]), radii(latitude, axes)
     # A row on the pole itself would have no width.
     return across * np.maximum(np.cos(latitude), height / 4) * width, along * height
+
+
+def compass(east: float, north: float, digits: int = 2) -> str:
+    """Word a move, as in "6.7 m east and 25 m south"."""
+    sides = ((east, ("west", "east")), (north, ("south", "north")))
+    sizes = [
+        f"{abs(far):,.0f}" if abs(far) >= 10 ** (digits - 1) else f"{abs(far):.{digits}g}"
+        for far, _ in sides
+    ]
+    return " and ".join(f"{size} m {ways[far > 0]}" for size, (far, ways) in zip(sizes, sides))
 
 
 def too_steep_for_metres(cell: float, span: float, relief: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing, SpacingLike, too_steep_for_metres
+from ..tiles.areas import MarkedArea
 from ..tiles.runner import Runner, log_warning
 from ..tiles.source import ArraySource
 from ..tiles.window import Window
@@ -106,16 +107,29 @@ class GivenArray(ArraySource):
             return values
         return (values.T if self._swapped else values)[:: self._steps[0], :: self._steps[1]]
 
-    def beside(self, other: Any, name: str, *, errors: bool = False) -> ArraySource:
-        """Take a second array of the same cells. Unless it has coordinates, it lies as this did."""
-        own = GivenArray(other, self.spacing.cell, self.z_factor, errors=errors)
+    def _laid(self, own: ArraySource, other: Any, name: str) -> NDArray:
         z = own.read() if len(getattr(other, "coords", ())) else self._upright(own.read())
         if z.shape != self.shape:
             raise InputError(
                 f"{name} has the shape {z.shape}, and the heights {self.shape}. "
                 "Resample it to their grid first."
             )
-        return ArraySource(z, self.spacing, self.z_factor)
+        return z
+
+    def beside(self, other: Any, name: str, *, errors: bool = False) -> ArraySource:
+        """Take a second array of the same cells. Unless it has coordinates, it lies as this did."""
+        own = GivenArray(other, self.spacing.cell, self.z_factor, errors=errors)
+        return ArraySource(self._laid(own, other, name), self.spacing, self.z_factor)
+
+    def area(self, mask: Any, name: str) -> MarkedArea | None:
+        """Take a mask of the same cells, likewise. It marks those that are neither 0 nor void."""
+        if mask is None:
+            return None
+        given = mask if hasattr(mask, "dims") else np.ma.asarray(mask)
+        if given.ndim != 2 or given.dtype.kind not in "biuf":
+            raise InputError(f"{name} must be a 2-D mask of the DEM's cells.")
+        own = GivenArray(((given > 0) | (given < 0)).astype(np.int8), 1.0, errors=True)
+        return MarkedArea(self._laid(own, mask, name) > 0)
 
     def as_given(self, values: NDArray) -> NDArray:
         values = values[..., :: self._steps[0], :: self._steps[1]]

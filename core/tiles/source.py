@@ -77,13 +77,15 @@ class Source(ABC):
     sense = 1
     #: If the grid goes round the planet, the columns after which it repeats. Else 0.
     period = 0
+    #: If it was resampled from a coarser grid, about how many cells one of that grid's is wide.
+    grain = 1
 
     def take_after(self, other: Source) -> None:
         """Copy all that describes another source."""
         for name in ("shape", "spacing", "summary", "dtype", "unit", "unit_from", "datum"):
             setattr(self, name, getattr(other, name))
         self.radius, self.step, self.sense = other.radius, other.step, other.sense
-        self.period = other.period
+        self.period, self.grain = other.period, other.grain
 
     @abstractmethod
     def read_inside(self, window: Window) -> NDArray[np.floating]:

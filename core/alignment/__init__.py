@@ -1,0 +1,1 @@
+"""The move that takes one survey onto another."""

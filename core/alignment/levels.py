@@ -1,0 +1,124 @@
+"""The offset, or the plane, that most of some differences lie on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import NDArray
+from ..numerics.blocks import block_means, block_sums
+from ..numerics.moments import SD_PER_MAD
+
+#: Tukey's weights end at so many standard deviations. This keeps 95% of a mean's efficiency.
+WIDE = 4.685
+_NARROW, _TRIED, _FEWEST_BLOCKS = 3.0, 10_000, 64
+
+
+class Offset(NamedTuple):
+    """A height at row and column 0, its rise per row and per column, and the spread about it."""
+
+    terms: NDArray
+    scale: float
+
+    def at(self, row: NDArray | float, col: NDArray | float) -> NDArray:
+        height, down, right = self.terms
+        return height + down * row + right * col if down or right else height
+
+
+def tukey(ratios: NDArray) -> NDArray:
+    """Return the biweight, which is 0 from ±1 on, and for NaN."""
+    return np.fmax(1 - ratios * ratios, 0) ** 2
+
+
+def fitted(values: NDArray, weights: NDArray, places: NDArray | None) -> NDArray:
+    """Fit a height to each of (series, n), or a plane over (2, n) places. Returns (3, series)."""
+    total = weights.sum()
+    terms = np.zeros((3, len(values)))
+    terms[0] = np.einsum("sn,n", values, weights) / total
+    if places is not None:
+        middle = np.einsum("an,n", places, weights) / total
+        about = places - middle[:, None]
+        normal, given = (np.einsum("an,bn", about * weights, other) for other in (about, values))
+        terms[1:] = np.linalg.lstsq(normal, given, rcond=1e-9)[0]
+        terms[0] -= middle @ terms[1:]
+    return terms
+
+
+def _usual_rise(differences: NDArray) -> NDArray:
+    """Take the median rise between blocks, which a plateau of changed ground does not move."""
+    rises = np.zeros(2)
+    for side in (1, 16):
+        means = block_means(differences, side)
+        for axis in (0, 1):
+            steps = np.diff(means, axis=axis + 1)
+            if (steps := steps[~np.isnan(steps)]).size >= 9:
+                rises[axis] = np.median(steps) / side
+    return rises
+
+
+def _refined(start: Offset, values: NDArray, places: NDArray, width: float, tilt: bool) -> Offset:
+    found = start
+    for _ in range(30):
+        left = values - found.at(*places)
+        if not (weights := tukey(left / (width * start.scale))).any():
+            break
+        step = fitted(left[None], weights, places if tilt else None)[:, 0]
+        found = found._replace(terms=found.terms + step)
+        if np.abs(Offset(step, 0).at(*places)).max() < 1e-3 * start.scale:
+            break
+    return found
+
+
+def rough_offset(
+    differences: NDArray, places: NDArray, tilt: bool, least: float, apart: int = 1
+) -> Offset:
+    """Judge by some of (patches, rows, cols), which lie at `places`, so many cells `apart`.
+
+    The scale is `least` or more. Up to about 40% of the ground may have changed.
+    """
+    (known,) = np.nonzero(~np.isnan(differences).ravel())
+    some = known[:: len(known) // _TRIED | 1]
+    values, places = differences.take(some), places.reshape(2, -1)[:, some]
+    terms = np.append(0.0, _usual_rise(differences) / apart if tilt else (0.0, 0.0))
+    terms[0] = np.median(values - Offset(terms, 0).at(*places))
+    found = Offset(terms, np.inf)
+    for _ in range(4 if tilt or apart > 1 else 2):
+        sizes = np.abs(values - found.at(*places))
+        scale = SD_PER_MAD * float(np.median(sizes[sizes <= _NARROW * found.scale]))
+        found = _refined(Offset(found.terms, max(scale, least)), values, places, _NARROW, tilt)
+    return found
+
+
+def _changed(left: NDArray, places: NDArray, side: int, tilt: bool, least: float) -> NDArray:
+    """Mark the cells in and beside the blocks whose mean stands out from those of the others."""
+    known = ~np.isnan(left)
+    counts = block_sums(known, side)
+    means = block_sums(np.where(known, left, 0), side) / np.where(counts, counts, np.nan)
+    middles = places[..., ::side, ::side] + (side - 1) / 2
+    usual = rough_offset(np.where(2 * counts > side**2, means, np.nan), middles, tilt, least, side)
+    apart = np.abs(means - usual.at(*middles)) * np.sqrt(counts) / side > _NARROW * usual.scale
+    row, col = (middles // side).astype(np.int64)
+    keys, around = (row << 32) + col, np.add.outer(np.arange(-1, 2) << 32, np.arange(-1, 2))
+    near = np.isin(keys, np.add.outer(keys[apart], around)).repeat(side, 1).repeat(side, 2)
+    return near[:, : left.shape[1], : left.shape[2]]
+
+
+def unchanged(left: NDArray, scale: float, places: NDArray, tilt: bool, least: float) -> NDArray:
+    """Mark the cells away from changed ground and its skirts, which means over blocks show best.
+
+    `left` is what a rough offset leaves of the differences, and `scale` is its spread.
+    """
+    known = ~np.isnan(left)
+    filled = (n for n in (16, 8) if np.sum(2 * block_sums(known, n) > n * n) >= _FEWEST_BLOCKS)
+    if not (side := next(filled, 0)):
+        return known
+    # A lone blunder must not condemn its block.
+    rest = known & ~_changed(np.clip(left, -8 * scale, 8 * scale), places, side, tilt, least / side)
+    return rest if 4 * rest.sum() > known.sum() else known
+
+
+def best_offset(differences: NDArray, places: NDArray, tilt: bool, least: float) -> Offset:
+    found = rough_offset(differences, places, tilt, least)
+    kept = unchanged(differences - found.at(*places), found.scale, places, tilt, least)
+    return _refined(found, differences[kept], places[:, kept], WIDE, tilt)

@@ -1,0 +1,1 @@
+"""The change between two surveys: its volumes, and their errors."""
