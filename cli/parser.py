@@ -48,6 +48,7 @@ def _add(parser: argparse.ArgumentParser, declaration: Declaration) -> None:
             if each.name == name:
                 parser.add_argument(name.lower(), metavar=name, help=_help(each))
     outputs, advanced = map(parser.add_argument_group, ("optional outputs", "advanced options"))
+    either = parser.add_mutually_exclusive_group(required=True) if declaration.either else parser
     for each in declaration.parameters:
         if each.name in _POSITIONAL:
             continue
@@ -61,7 +62,9 @@ def _add(parser: argparse.ArgumentParser, declaration: Declaration) -> None:
         else:
             options["metavar"] = _METAVARS.get(each.kind, "PATH")
         group = outputs if each.is_output else advanced if each.advanced else parser
-        group.add_argument(spell(each.name), **options)
+        (either if each.name in declaration.either else group).add_argument(
+            spell(each.name), **options
+        )
     running = parser.add_argument_group("running")
     running.add_argument("--json", action="store_true", help="Print the results as a JSON object.")
     running.add_argument("--quiet", action="store_true", help="Log only warnings and errors.")
@@ -82,6 +85,8 @@ def _parser() -> argparse.ArgumentParser:
         names = [each.name for each in declaration.parameters]
         needed = [f"{spell(p.name)} PATH" for p in declaration.parameters if p.required]
         usage = [name for name in _POSITIONAL if name in names] + [n for n in needed if "--" in n]
+        either = " | ".join(f"{spell(name)} PATH" for name in declaration.either)
+        usage += [f"({either})"] if either else []
         results = {**declaration.numbers, **declaration.texts}
         listed = "".join(f"\n  {name:22}{label}" for name, label in results.items())
         own = algorithms.add_parser(

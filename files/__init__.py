@@ -14,6 +14,8 @@ from .protocols import Host, Results
 
 if TYPE_CHECKING:
     from .rasters.sample import sample_dem
+    from .runs.align import align
+    from .runs.change import change
     from .runs.compare import compare
     from .runs.compress import compress
     from .runs.curvature import curvature
@@ -30,9 +32,10 @@ if TYPE_CHECKING:
     from .runs.trendsurfacepoints import trend_surface_points
 
 __all__ = [
-    "Host", "Results", "compare", "compress", "curvature", "decompress", "denoise", "fill_voids",
-    "generalize", "interpolate", "sample_dem", "sampling_interval", "sampling_interval_profiles",
-    "select_points", "terrain_types", "trend_surface", "trend_surface_points",
+    "Host", "Results", "align", "change", "compare", "compress", "curvature", "decompress",
+    "denoise", "fill_voids", "generalize", "interpolate", "sample_dem", "sampling_interval",
+    "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
+    "trend_surface_points",
 ]  # fmt: skip
 
 

@@ -122,6 +122,26 @@ def change(sample: Sample) -> Ramp:
     return biased or diverging(sample)._replace(colours=colours)
 
 
+def gain(sample: Sample) -> Ramp:
+    """In the colours of `change`, but always about zero, and wide enough for a small, deep one."""
+    limit = _percentile(abs(sample.values[sample.values != 0]), 99) or 1.0
+    return Ramp.over(palettes.DIVERGING[:: -sample.sense], -limit, limit)
+
+
+#: For zones with the fields net and net_error.
+GAINS_AND_LOSSES = Classes(
+    'CASE WHEN "net" IS NULL THEN 0 WHEN abs("net") <= coalesce("net_error", 0) THEN 1 '
+    'WHEN "net" > 0 THEN 2 ELSE 3 END',
+    [
+        (2, "Gained", palettes.DIVERGING[0]),
+        (3, "Lost", palettes.DIVERGING[-1]),
+        (1, "Within the error", "#999999"),
+        (0, "Not surveyed", palettes.CATEGORIES[6]),
+    ],
+    0.3,
+)
+
+
 def removal(sample: Sample) -> Ramp:
     """For earlier minus later heights, in the colours of `change`."""
     return change(sample._replace(sense=-sample.sense))
@@ -168,10 +188,21 @@ def quantiles(field: str, values: Sequence[float], unit: str) -> Ranges:
     return Ranges(field, entries)
 
 
-def about_zero(field: str, values: Any) -> Ranges:
-    """Classes of about two thirds of a standard deviation."""
-    step = float(f"{values.std() / 3:.1g}") or 1.0
+def _about_zero(field: str, values: Any, step: float, colours: Sequence[str]) -> Ranges:
     reach = max(float(abs(values).max()) * 1.001, 7 * step)
     edges = [-reach, *(step * n for n in (-5, -3, -1, 1, 3, 5)), reach]
-    spans = zip(edges, edges[1:], palettes.DIVERGING)
+    spans = zip(edges, edges[1:], colours)
     return Ranges(field, [(a, b, f"{a:.3g} to {b:.3g}", colour) for a, b, colour in spans])
+
+
+def about_zero(field: str, values: Any) -> Ranges:
+    """Classes of about two thirds of a standard deviation."""
+    return _about_zero(field, values, float(f"{values.std() / 3:.1g}") or 1.0, palettes.DIVERGING)
+
+
+def errors_at_points(field: str, errors: Any, sense: int) -> Ranges:
+    """In the colours of `change`. A blunder does not widen the classes of the rest."""
+    known = errors[~np.isnan(errors)]
+    usual = np.clip(known, *np.multiply([-1, 1], np.percentile(abs(known), 90) * 2))
+    step = float(f"{np.sqrt(np.mean(usual**2)) / 3:.1g}") or 1.0
+    return _about_zero(field, known, step, palettes.DIVERGING[::-sense])

@@ -57,6 +57,22 @@ def load_plugin() -> None:
     _alive[-1].initProcessing()
 
 
+def save_dem(path: str, z: Any, grid: Any, unit: str) -> Any:
+    """Write north-up heights with NaN voids, and return the open dataset."""
+    import numpy as np
+    from osgeo import gdal
+
+    made = gdal.GetDriverByName("GTiff").Create(path, z.shape[1], z.shape[0], 1, gdal.GDT_Float32)
+    made.SetGeoTransform(grid.transform)
+    made.SetProjection(grid.crs)
+    band = made.GetRasterBand(1)
+    band.SetUnitType(unit)
+    band.SetNoDataValue(-99_999)
+    band.WriteArray(np.nan_to_num(z, nan=-99_999))
+    made.FlushCache()
+    return made
+
+
 def run_and_load(
     name: str, parameters: dict[str, Any], feedback: Any
 ) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -24,6 +24,22 @@ PICTURES = {
 }
 
 
+def two_surveys() -> None:
+    """Draw the demo's slide, with and without the shift."""
+    import maps
+    from demo.step_8_change import resurvey
+    from qgis.core import QgsProcessingFeedback
+
+    resurvey("dem.tif", "later.tif", "zones.gpkg", "checkpoints.csv")
+    pair, shown = {"INPUT": "later.tif", "REFERENCE": "dem.tif", "ZONES": "zones.gpkg"}, {}
+    for title, align in (("Later minus earlier, as they lie", 0), ("Aligned first", 2)):
+        given = {**pair, "ALIGN": align, "OUTPUT": os.path.abspath(f"change{align}.tif")}
+        (shown[title],) = headless.run_and_load("orometry:change", given, QgsProcessingFeedback())[
+            1
+        ].values()
+    maps.side_by_side(shown, str(DOCS / "images" / "change.png"))
+
+
 def main() -> None:
     processing = headless.start_qgis()
     import maps
@@ -38,6 +54,7 @@ def main() -> None:
         for name, panels in PICTURES.items():
             shown = {title: layers[file] for title, file in panels.items()}
             maps.side_by_side(shown, str(DOCS / "images" / f"walk-{name}.png"))
+        two_surveys()
 
 
 main()

@@ -121,4 +121,5 @@ def unchanged(left: NDArray, scale: float, places: NDArray, tilt: bool, least: f
 def best_offset(differences: NDArray, places: NDArray, tilt: bool, least: float) -> Offset:
     found = rough_offset(differences, places, tilt, least)
     kept = unchanged(differences - found.at(*places), found.scale, places, tilt, least)
-    return _refined(found, differences[kept], places[:, kept], WIDE, tilt)
+    places = places[:, kept] if tilt else np.zeros((2, 1))
+    return _refined(found, differences[kept], places, WIDE, tilt)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
 from typing import Any, Callable, NamedTuple
 
@@ -25,7 +25,7 @@ PATCH = 64
 #: With fewer stable cells, neither an offset nor a noise is known.
 FEWEST = 100
 #: A sample aims at so many stable cells, in at most so many patches.
-_SAMPLED, _MOST_PATCHES, _GROUP = 1 << 20, 400, 64
+_SAMPLED, _MOST_PATCHES, _GROUP = 1 << 19, 256, 64
 #: An overview has at most so many blocks, and reaches so many cells or more past stable ground.
 _OVERVIEW, _LEAST_REACH = 1 << 16, 64
 _FLAT = 4
@@ -136,9 +136,18 @@ class Overview(NamedTuple):
     reference: NDArray
 
 
-def _each(job: Callable[[Window], Any], windows: list[Window]) -> list[Any]:
+def _each(job: Callable[[Window], Sequence[NDArray]], patches: list[Window]) -> list[Any]:
+    """Run a job on each patch. Those that lie close together are cut from one run."""
+    around = reduce(Window.joined, patches)
+    if around.cells > 2 * len(patches) * PATCH**2:
+        return [part for patch in patches for part in _each(job, [patch])]
     checkpoint()
-    return [*map(job, windows)]
+    arrays, places = job(around), (patch.within(around) for patch in patches)
+    rims = [len(each) - around.rows for each in arrays]
+    return [
+        [each[row : row + PATCH + rim, col : col + PATCH + rim] for each, rim in zip(arrays, rims)]
+        for row, col, _, _ in places
+    ]
 
 
 class StableGround(NamedTuple):
@@ -151,8 +160,7 @@ class StableGround(NamedTuple):
     overview: Overview
 
     def sampled(self, job: Callable[[Window], Sequence[NDArray]], runner: Runner) -> list[NDArray]:
-        """Stack each of the arrays that a job gives for a patch."""
-        # Threads would only get in each other's way over so small a job.
+        """Stack each of the arrays that a job gives for a patch. They may have rims."""
         groups = [self.patches[at : at + _GROUP] for at in range(0, len(self.patches), _GROUP)]
         done = chain.from_iterable(runner.map(partial(_each, job), groups))
         return [np.stack(arrays) for arrays in zip(*done)]

@@ -22,6 +22,8 @@ _PROBES = 8
 #: In cells: the longest step, the step that ends the fit, and the least doubt of the shift.
 _STRIDE, _SETTLED, _LEAST_DOUBT = 2.0, 2e-3, 0.02
 _MOST_STEPS = 30
+#: Slopes that vary by less than this are no shape, however exact the heights.
+_GENTLEST = 1e-4
 
 
 class Displacement(NamedTuple):
@@ -100,7 +102,8 @@ def _stepped(
     pair: SurveyPair, patches: _Patches, shift: NDArray, tilt: bool, doubt: float, rough: bool
 ) -> Displacement:
     """Step until the shift stays, or leaves the patches. It starts `doubt` cells off."""
-    sides, rounding = np.array(pair.dem.spacing.typical[::-1]), pair.rounding
+    sides = np.array(pair.dem.spacing.typical[::-1])
+    rounding = max(pair.rounding, _GENTLEST * pair.dem.spacing.cell / pair.dem.z_factor)
     for _ in range(_MOST_STEPS):
         checkpoint()
         z = moved(patches.z, shift - patches.start, patches.margin - 1)

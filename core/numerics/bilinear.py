@@ -20,3 +20,13 @@ def bilinear(z: NDArray, row: NDArray, col: NDArray) -> NDArray:
         near = z.take(start)
         lines.append(near + (z.take(start + right) - near) * across)
     return lines[0] + (lines[1] - lines[0]) * down
+
+
+def sharpened(z: NDArray, row: NDArray, col: NDArray) -> NDArray:
+    """Interpolate likewise, and put back what that cuts off crests and fills into hollows."""
+    values, bends = bilinear(z, row, col), np.zeros((2, *z.shape))
+    bends[0, 1:-1], bends[1, :, 1:-1] = np.diff(z, 2, axis=0), np.diff(z, 2, axis=1)
+    np.copyto(bends, 0, where=np.isnan(bends))
+    for bend, part in zip(bends, (row - np.floor(row), col - np.floor(col))):
+        values -= part * (1 - part) / 2 * bilinear(bend, row, col)
+    return values

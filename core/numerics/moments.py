@@ -16,7 +16,8 @@ SD_PER_MAD = 1.4826
 def nmad(values: NDArray) -> float:
     """Return a standard deviation that blunders do not inflate, of the values that are not NaN."""
     known = values[~np.isnan(values)]
-    return SD_PER_MAD * float(np.median(np.abs(known - np.median(known))))
+    about = np.abs(known - np.median(known, overwrite_input=True))
+    return SD_PER_MAD * float(np.median(about, overwrite_input=True))
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,8 @@ class Declaration(NamedTuple):
     paper: str = ""
     #: The same for texts.
     texts: Mapping[str, str] = {}
+    #: Optional parameters of which just one must be given.
+    either: Sequence[str] = ()
 
     @property
     def help(self) -> list[str]:

@@ -54,6 +54,10 @@ class OnDatum(Source):
         self.datum, self.dtype = vertical.datum(grid.crs), np.dtype(np.float64)
         self._step = int(np.clip(_NODES_APART / source.spacing.cell, 1, 64))
 
+    @property
+    def occupied(self) -> Window:
+        return self._source.occupied
+
     def offsets(self, rows: NDArray, cols: NDArray) -> NDArray:
         """Return in metres what is taken off the heights at these rows and columns."""
         return datum_heights(self._grid.crs, self._crs, *self._grid.xy(rows[:, None], cols))
@@ -76,8 +80,12 @@ def on_datum_of(source: Source, crs: str, grid: Grid, covered: Window, runner: R
     offsets = moved.offsets(*(np.linspace(s.start, s.stop - 1, 17) for s in covered.slices))
     if np.isnan(offsets).any():
         return source
+    say_converted(theirs, ours, offsets, runner)
+    return moved
+
+
+def say_converted(start: str, end: str, offsets: NDArray, runner: Runner) -> None:
     runner.info(
-        f"The reference's heights are converted from {theirs} to {ours}, by "
+        f"The reference's heights are converted from {start} to {end}, by "
         f"{-offsets.mean():+.4g} m on average."
     )
-    return moved

@@ -134,6 +134,13 @@ class Grid:
         moved = (x + a * col + b * row, a, b, y + d * col + e * row, d, e)
         return replace(self, shape=window.shape, stored_transform=moved)
 
+    def moved(self, down: float, right: float) -> Grid:
+        """Move the whole grid by so many cells of the view."""
+        _, across, beside, _, along, onward = self.transform
+        x, a, b, y, d, e = self.stored_transform
+        x, y = x + across * right + beside * down, y + along * right + onward * down
+        return replace(self, stored_transform=(x, a, b, y, d, e))
+
     def with_cell_size(self, cell_size: float) -> Grid:
         """Lay square cells from the view's corner, as many as have their centres on this grid."""
         require_cell(cell_size, max(n * s for n, s in zip(self.shape[::-1], self.cell_size)))

@@ -13,16 +13,16 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...core.alignment.moving import Moved
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
+from ...core.numerics.bilinear import SAME, bilinear, sharpened
 from ...core.tiles.runner import checkpoint
 from ...core.tiles.source import Source
 from ...core.tiles.window import Window
 from . import ground, longitudes
 from .dem import Dem
 
-#: Positions closer than this, in cells, are the same.
-_SAME = 1e-6
 #: Positions are transformed on the first of these lattices that interpolates them this well.
 _STEPS, _TOLERANCE = (32, 8, 2), 1e-3
 _MOST_SAMPLES, _CHUNK, _MOST_CELLS = 128, 272, 1 << 22
@@ -35,27 +35,19 @@ def _between(nodes: NDArray, cells: NDArray, step: int, axis: int) -> NDArray:
     return nodes.take(low, axis) + np.diff(nodes, axis=axis).take(low, axis) * share
 
 
-def _bilinear(z: NDArray, row: NDArray, col: NDArray) -> NDArray:
-    """Interpolate at positions inside `z`. A void spoils only the values that it has a part in."""
-    top, left = ((place + _SAME).astype(np.intp) for place in (row, col))
-    down, across = row - top, col - left
-    first, right = top * z.shape[1] + left, across > _SAME
-    lines = []
-    for start in (first, first + z.shape[1] * (down > _SAME)):
-        near = z.take(start)
-        lines.append(near + (z.take(start + right) - near) * across)
-    return lines[0] + (lines[1] - lines[0]) * down
-
-
 class Resampled(Source):
     """The values of `raster`, in its own unit, on the grid of `onto`.
 
     A cell is void unless the raster surrounds its centre. With `to_edges`, the nearest value
     stands in there, so that all of the raster's area counts. `summary` has the raster's range,
-    and an estimate of the most cells that it can cover.
+    and an estimate of the most cells that it can cover. With `sharp` the interpolation is cubic, or
+    of degree 5 where the grids differ only by their corners: bilinear weights round off the ground,
+    and then seem to shift it too.
     """
 
-    def __init__(self, raster: Dem, onto: Dem, *, to_edges: bool = False) -> None:
+    def __init__(
+        self, raster: Dem, onto: Dem, *, to_edges: bool = False, sharp: bool = False
+    ) -> None:
         self._raster, self._grid = raster, onto.grid
         self.shape, self.spacing, self._to_edges = onto.shape, onto.spacing, to_edges
         self.unit, self.unit_from, self.datum = raster.unit, raster.unit_from, raster.datum
@@ -79,10 +71,18 @@ class Resampled(Source):
         shifts = places - np.stack(np.broadcast_arrays(rows[:, None], cols))
         shift = np.rint(shifts[:, :1, :1])
         shifts[1] += longitudes.toward(shifts[1], shift[1], raster.period)
-        aligned = np.all(np.abs(shifts - shift) < _SAME)
+        aligned = np.all(np.abs(shifts - shift) < SAME)
         self._shift = shift.astype(int).ravel().tolist() if aligned else None
+        even = sharp and not aligned and np.all(np.abs(shifts - shifts[:, :1, :1]) < _TOLERANCE)
+        self._moved = Moved(raster, -shifts[:, 0, 0]) if even else None
+        self._cubic = sharp and self._samples == [1, 1]
+        self.step, self.grain = raster.step, max(int(1 / max(ratios) + 0.25), 1)
         valid = min(math.ceil(raster.summary.valid / math.prod(ratios)), self.whole.cells)
         self.summary = raster.summary._replace(valid=valid)
+
+    @property
+    def occupied(self) -> Window:
+        return self.covered
 
     @property
     def description(self) -> str:
@@ -90,6 +90,7 @@ class Resampled(Source):
         if self._shift is not None:
             return ""
         how = "bilinear interpolation" if self._samples == [1, 1] else "averaging over each cell"
+        how = "polynomial interpolation" if self._cubic else how
         whence = "another grid" if self._same_crs else "another CRS"
         return f"{self._raster.name} is on {whence}, and is resampled to the DEM's grid by {how}."
 
@@ -147,6 +148,7 @@ class Resampled(Source):
         checkpoint()
         row, col = self._places(samples)
         box = self._box(row, col)
+        box = box.grown(1) if self._cubic and box.cells else box
         values = np.full(samples.shape, np.nan)
         if box.cells > _MOST_CELLS:
             for part in samples.split(-(-samples.rows // 2), -(-samples.cols // 2)):
@@ -157,7 +159,7 @@ class Resampled(Source):
             # What lies beyond the box lands on its rim of voids.
             row = np.fmin(np.fmax(row - box.row, 0), box.rows - 1)
             col = np.fmin(np.fmax(col - box.col, 0), box.cols - 1)
-            values = _bilinear(z, row, col)
+            values = (sharpened if self._cubic else bilinear)(z, row, col)
             if self._to_edges:
                 nearest = z[np.rint(row).astype(np.intp), np.rint(col).astype(np.intp)]
                 values = np.where(np.isnan(values), nearest, values)
@@ -184,6 +186,8 @@ class Resampled(Source):
             down, across = self._shift
             moved = window._replace(row=window.row + down, col=window.col + across)
             return self._raster.read(moved).astype(np.float64, copy=False)
+        if self._moved:
+            return self._moved.read_inside(window)
         values = np.empty(window.shape)
         for part in window.split(*(_CHUNK // count for count in self._samples)):
             values[part.within(window).slices] = self._average(part)

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ...core.comparison.measuring import SLOPES, Errors
+from ...core.numerics.arrays import NDArray
 from ...core.numerics.moments import Moments
+from ...core.numerics.spacing import compass
 from ...core.tiles.sinks import Picture
 from .. import legends
 from . import plots
 from .maps import Atlas
-from .page import Page, number
+from .page import Page, number, with_unit
 
 #: A class of slope with fewer cells is too uncertain to draw.
 _FEWEST = 10
@@ -29,10 +31,26 @@ def _map(atlas: Atlas, difference: Picture, unit: str, figure: Any) -> None:
     atlas.values(figure.subplots(), difference, "", f"DEM − reference ({unit})", legends.change)
 
 
-def _distribution(found: Errors, unit: str, figure: Any) -> None:
-    left, right = figure.subplots(1, 2)
-    plots.histogram(left, found.sample, f"difference ({unit})", "Histogram")
-    plots.normal_qq(right, [("", found.sample)], f"difference ({unit})", "Q–Q plot")
+def distribution(made: Page, sample: NDArray, unit: str, of: str) -> None:
+    def draw(figure: Any) -> None:
+        left, right = figure.subplots(1, 2)
+        plots.histogram(left, sample, f"difference ({unit})", "Histogram", of)
+        plots.normal_qq(right, [("", sample)], f"difference ({unit})", "Q–Q plot")
+
+    made.figure(
+        draw,
+        "Normal errors follow the line of the Q–Q plot. Where the ends bend away from it, the "
+        "tails are heavy, and NMAD describes the bulk better than RMSE does.",
+    )
+
+
+def error_facts(
+    errors: Moments, median: float, nmad: float, p95: float, unit: str
+) -> list[tuple[str, str]]:
+    sizes = {"Bias (mean)": errors.mean, "Median": median, "RMSE": errors.rms}
+    sizes |= {"Standard deviation": errors.sd, "NMAD": nmad, "95% are within": p95}
+    facts = [(name, with_unit(size, unit)) for name, size in sizes.items()]
+    return [*facts, ("Range", f"{number(errors.minimum)} to {with_unit(errors.maximum, unit)}")]
 
 
 def _by_slope(found: Errors, unit: str, figure: Any) -> None:
@@ -45,31 +63,36 @@ def _by_slope(found: Errors, unit: str, figure: Any) -> None:
     plots.chart(axes, "slope of the reference (°)", f"difference ({unit})")
 
 
-def finding(found: Errors, unit: str, sense: int) -> str:
+def height_errors(errors: Moments, nmad: float, whom: str, it: str, unit: str, sense: int) -> str:
     """`sense` is −1 if the DEM holds depths."""
-    errors = found.heights
-    if not errors.largest:
-        return f"The DEM equals the reference in all {errors.count:,} cells that both have."
     side = "above" if errors.mean * sense > 0 else "below"
     lead = (
-        f"The DEM differs from the reference by {number(errors.rms)} {unit} (RMSE), and lies "
-        f"{number(abs(errors.mean))} {unit} {side} it on average."
+        f"The DEM differs from {whom} by {number(errors.rms)} {unit} (RMSE), and lies "
+        f"{number(abs(errors.mean))} {unit} {side} {it} on average."
     )
-    if not found.nmad and not found.median:
-        lead += " Most cells are equal."
-    elif errors.sd > 1.5 * found.nmad and errors.sd > 0.01 * errors.rms:
+    if errors.sd > 1.5 * nmad and errors.sd > 0.01 * errors.rms:
         # Beside a large bias, they add little to the RMSE.
         effect = "inflates that" if errors.rms > 1.2 * abs(errors.mean) else "stands apart"
         lead += (
-            f" A minority of large errors {effect}: the typical spread is "
-            f"{number(found.nmad)} {unit} (NMAD)."
+            f" A minority of large errors {effect}: the typical spread is {number(nmad)} {unit} "
+            "(NMAD)."
         )
+    return lead
+
+
+def finding(found: Errors, unit: str, sense: int) -> str:
+    errors, equal = found.heights, not found.nmad and not found.median
+    if not errors.largest:
+        return f"The DEM equals the reference in all {errors.count:,} cells that both have."
+    lead = height_errors(
+        errors, errors.sd if equal else found.nmad, "the reference", "it", unit, sense
+    )
+    lead += " Most cells are equal." * equal
     if found.shift is not None and found.shift.share > 0.25:
         east, north, share = found.shift
         lead += (
-            f" The DEM seems to lie {number(abs(east), 2)} m {'east' if east > 0 else 'west'} and "
-            f"{number(abs(north), 2)} m {'north' if north > 0 else 'south'} of the reference, "
-            f"which explains {share:.0%} of the variance: check the georeferencing."
+            f" The DEM seems to lie {compass(east, north)} of the reference, which explains "
+            f"{share:.0%} of the variance: check the georeferencing."
         )
     return lead
 
@@ -86,20 +109,10 @@ def page(
     """`valid` counts the DEM's cells, and `resampling` says how the reference was put on them."""
     errors = found.heights
     made = Page("Comparison of two DEMs", name, finding(found, unit, atlas.sense))
-
-    def height(value: float) -> str:
-        return f"{number(value)} {unit}"
-
     made.facts(
         [
             ("Cells compared", f"{errors.count:,} of the DEM's {valid:,}"),
-            ("Bias (mean)", height(errors.mean)),
-            ("Median", height(found.median)),
-            ("RMSE", height(errors.rms)),
-            ("Standard deviation", height(errors.sd)),
-            ("NMAD", height(found.nmad)),
-            ("95% of cells are within", height(float(np.quantile(np.abs(found.sample), 0.95)))),
-            ("Range", f"{number(errors.minimum)} to {height(errors.maximum)}"),
+            *error_facts(errors, found.median, found.nmad, found.p95, unit),
             ("Slope RMSE", f"{number(found.slope_rmse)}°"),
         ]
     )
@@ -112,11 +125,7 @@ def page(
         atlas.height(difference, 1),
     )
     made.heading("How the differences are distributed")
-    made.figure(
-        partial(_distribution, found, unit),
-        "Normal errors follow the line of the Q–Q plot. Where the ends bend away from it, the "
-        "tails are heavy, and NMAD describes the bulk better than RMSE does.",
-    )
+    distribution(made, found.sample, unit, "cells")
     if classes := _classes(found):
         made.heading("Error by slope")
         if any(each.count >= _FEWEST for _, each in classes):

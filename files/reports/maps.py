@@ -161,7 +161,10 @@ class Atlas:
         """Draw a map with a colour bar, and return its image."""
         ramp = colours if isinstance(colours, Ramp) else self.legend(picture, colours)
         image = self.draw(axes, picture, title, **colour_map(ramp))
+        self.colour_bar(axes, picture, image, label)
+        return image
+
+    def colour_bar(self, axes: Any, picture: Picture, image: Any, label: str) -> None:
         side = max(self.ratio(picture), 1)
         place = axes.inset_axes([1 + 0.03 * side, 0, 0.04 * side, 1])
         axes.figure.colorbar(image, cax=place, label=plain(label)).ax.tick_params(labelsize=8)
-        return image

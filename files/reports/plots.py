@@ -64,12 +64,12 @@ def bin_edges(values: NDArray) -> NDArray:
     return level + step * (np.arange(first, last + steps + 1, steps) - 0.5)
 
 
-def histogram(axes: Any, values: NDArray, label: str, title: str = "") -> None:
+def histogram(axes: Any, values: NDArray, label: str, title: str = "", of: str = "cells") -> None:
     values = known(values).astype(np.float64)
     if values.size:
         weights = np.full(values.size, 100 / values.size)
         axes.hist(values, bin_edges(values), weights=weights, color=BLUE)
-    chart(axes, label, "share of cells (%)", title)
+    chart(axes, label, f"share of {of} (%)", title)
 
 
 def normal_qq(

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from ...core.errors import InputError
@@ -17,10 +13,8 @@ from .. import legends
 from ..protocols import (
     Bounds,
     Choice,
-    Column,
     Extent,
     Features,
-    FeatureSource,
     FeaturesOut,
     File,
     Host,
@@ -28,7 +22,6 @@ from ..protocols import (
     Progress,
     RasterOut,
     Results,
-    free_ending,
 )
 from ..rasters import vertical
 from ..rasters.grid import round_down
@@ -36,7 +29,7 @@ from ..rasters.ground import metres_at
 from ..reports.trend import trend_report
 from ..reports.trendplots import point_maps
 from ..vectors import wkb
-from ..vectors.shapes import Shapes
+from ..vectors.annotated import vertex_rows
 from .common.arguments import documented
 from .common.gridding import known_heights, output_grid
 from .common.run import Run, running
@@ -44,7 +37,6 @@ from .common.trends import Trends
 
 #: A trend is smooth, so this many cells along the longer side show all of it.
 _CELLS = 250
-_ADDED = ("trend", "residual")
 
 
 def _cell_size(bounds: Bounds) -> float:
@@ -63,33 +55,6 @@ def _measurable(run: Run, crs: str, middle: Point) -> str:
         )
         return ""
     return crs
-
-
-def _residuals(
-    layer: FeatureSource, shapes: Shapes, used: Any, trend: Any, residual: Any
-) -> tuple[Any, Any]:
-    """Give the columns, and a point for each `used` vertex with its feature's attributes.
-
-    Fields left by an earlier trend surface are kept, under names such as `trend_1`.
-    """
-    columns = list(layer.columns)
-    for at, column in enumerate(columns):
-        if (name := column.name.lower()) in _ADDED:
-            columns[at] = column._replace(name=name + free_ending([name], layer.columns))
-    ids, xyz = shapes.ids[shapes.vertex_owners[used]], shapes.xyz[used, : 2 + layer.has_z]
-    # A GeoJSON may give several features one id. Then only their order tells them apart.
-    if counted := len(np.unique(shapes.ids)) < len(shapes.ids):
-        ids = shapes.vertex_owners[used]
-    by_id = ids.argsort(kind="stable")
-    ids, table = memoryview(ids[by_id]), np.column_stack([xyz, trend, residual])[by_id]
-
-    def rows() -> Iterator[tuple[bytes, list[Any]]]:
-        for number, (id, _, values) in enumerate(layer.features(range(len(columns)))):
-            id = number if counted else id
-            for row in table[bisect_left(ids, id) : bisect_right(ids, id)].tolist():
-                yield wkb.point(*row[:-2]), values + row[-2:]
-
-    return [*columns, *map(Column, _ADDED)], rows()
 
 
 @documented(DECLARATION)
@@ -148,9 +113,8 @@ def trend_surface_points(
         measured = _measurable(run, layer.crs, found.placement.centre)
         dip = trends.dip(found, measured, taken.metres * vertical.sense(layer.crs))
         if table:
-            table(
-                *_residuals(layer, shapes, used, trend, left), legends.about_zero("residual", left)
-            )
+            rows = vertex_rows(layer, shapes, used, {"trend": trend, "residual": left})
+            table(*rows, legends.about_zero("residual", left))
         if trends.report:
             about = f"{layer.name}, {known.field or 'Z'}", unit, found, dip
             extras, drawn = diagnose(points, found, runner.stage(0.85, 1)), (left, measured)

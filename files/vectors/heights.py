@@ -174,10 +174,7 @@ class KnownHeights:
         return z
 
     def _screen(self, wanted: Bounds | None, runner: Runner) -> None:
-        def name(vertex: int) -> str:
-            return self._part_name(self._parts[vertex])
-
-        x, y, z = self.xyz
+        (x, y, z), name = self.xyz, self.vertex_name
         z[~np.isfinite(x + y)] = np.nan
         scale = longitudes.metres_per_unit(self.crs), longitudes.width_of_world(self.crs)
         z[:] = without_strays(self.xyz, runner.warn, name, *scale, wanted or (), BY_EXTENT)
@@ -208,6 +205,9 @@ class KnownHeights:
                 return names(shapes.owners[part])
             part -= len(shapes.owners)
         raise IndexError(part)
+
+    def vertex_name(self, vertex: int) -> str:
+        return self._part_name(self._parts[vertex])
 
     def name(self, grid: Grid, suspect: Suspect) -> str:
         """Tell the user which feature a suspect is, and where to look."""

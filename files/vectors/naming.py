@@ -39,9 +39,16 @@ class FeatureNames:
                     labels[at].append(label(value))
         return labels
 
+    def _own(self, position: int) -> list[str]:
+        return [each[position][:40] if position < len(each) else "" for each in self._labels]
+
+    def short(self, position: int) -> str:
+        """Return its name, or else its id, for a table."""
+        own, name = self._own(position)
+        return name or own or str(self._ids[position])
+
     def __call__(self, position: int) -> str:
-        layer, number = self._layer, self._ids[position]
-        own, name = (each[position][:40] if position < len(each) else "" for each in self._labels)
+        layer, number, (own, name) = self._layer, self._ids[position], self._own(position)
         if isinstance(layer, PointTable):
             called, name = f"{layer.table.row_word} {number}", " ".join(filter(None, (own, name)))
         else:

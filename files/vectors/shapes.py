@@ -95,6 +95,16 @@ def _of_table(layer: PointTable, fields: dict[str, str], runner: Runner, crs: st
     return Shapes(layer.name, xyz, starts, owners, ids, dict(zip(fields, columns)))
 
 
+def target_crs(layer: FeatureSource, crs: str, runner: Runner) -> str:
+    """Return the CRS if the layer must be transformed to it, else "". Either way, say so."""
+    if not ground.same_crs(crs, layer.crs):
+        runner.info(f"{layer.name} is transformed to {ground.crs_name(crs)}.")
+        return crs
+    if crs and not layer.crs and layer.has_geometry:
+        runner.warn(f"{layer.name} has no CRS, and is taken to be in {ground.crs_name(crs)}.")
+    return ""
+
+
 def read_shapes(
     layer: FeatureSource, fields: Sequence[str], runner: Runner, crs: str = ""
 ) -> Shapes:
@@ -102,10 +112,7 @@ def read_shapes(
     names = names_of(layer)
     columns: dict[str, list[Any]] = {name: [] for name in fields if name}
     indices = [names.index(find(name, names, layer.name)) for name in columns]
-    if moved := not ground.same_crs(crs, layer.crs):
-        runner.info(f"{layer.name} is transformed to {ground.crs_name(crs)}.")
-    elif crs and not layer.crs and layer.has_geometry:
-        runner.warn(f"{layer.name} has no CRS, and is taken to be in {ground.crs_name(crs)}.")
+    onto = target_crs(layer, crs, runner)
     if layer.count > MAX_FEATURES:
         raise InputError(
             f"{layer.name} has about {layer.count:,} features, and the limit is {MAX_FEATURES:,}, "
@@ -113,9 +120,9 @@ def read_shapes(
         )
     if isinstance(layer, PointTable):
         found = {name: names[index] for name, index in zip(columns, indices)}
-        return _of_table(layer, found, runner, crs if moved else "")
+        return _of_table(layer, found, runner, onto)
     xyz, starts, owners, ids = array("d"), array("q", [0]), array("q"), array("q")
-    for number, (id, shape, values) in enumerate(layer.features(indices, crs if moved else "")):
+    for number, (id, shape, values) in enumerate(layer.features(indices, onto)):
         if not number % 64:
             runner.tick(number / max(layer.count, 1))
         ids.append(id)

@@ -16,7 +16,7 @@ from ..gdal_calls import configured
 from ..protocols import SHEETS, Column, FeatureSource
 from ..rasters import ground
 from ..rasters.longitudes import fits_crs, full_turn, metres_per_unit
-from ..tables.axes import choose_axes
+from ..tables.axes import Fits, choose_axes
 from ..tables.delimited import TextTable
 from ..tables.fields import stated_unit
 from ..tables.heading import heading_of
@@ -102,7 +102,13 @@ class PointTable:
     has_geometry, has_z = True, False
 
     def __init__(
-        self, layer: FeatureSource, axes: tuple[str, str], crs: str, field: str, runner: Runner
+        self,
+        layer: FeatureSource,
+        axes: tuple[str, str],
+        crs: str,
+        field: str,
+        runner: Runner,
+        fits: Fits | None = None,
     ) -> None:
         self.name, self.file, self.layer = layer.name, layer.file, layer.layer
         self.as_saved, self._runner = layer.as_saved, runner.stage(0, 0)
@@ -113,7 +119,7 @@ class PointTable:
             table,
             runner,
             axes,
-            lambda *at: fits_crs(crs, *at),
+            fits if fits and not crs else lambda *at: fits_crs(crs, *at),
             geographic=bool(full_turn(crs)),
             plain=plain,
         )

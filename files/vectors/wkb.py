@@ -73,8 +73,16 @@ def point(*xyz: float) -> bytes:
     return struct.pack(f"<BI{len(xyz)}d", 1, POINT + Z * (len(xyz) - 2), *xyz)
 
 
-def polygon(ring: NDArray) -> bytes:
-    return struct.pack("<BIII", 1, POLYGON, 1, len(ring)) + ring.astype("<f8").tobytes()
+def polygon(*rings: NDArray) -> bytes:
+    """Take the outer ring and then the holes, each of (n, 2) or (n, 3) numbers."""
+    each = (struct.pack("<I", len(ring)) + ring.astype("<f8").tobytes() for ring in rings)
+    return struct.pack("<BII", 1, POLYGON + Z * (len(rings[0].T) - 2), len(rings)) + b"".join(each)
+
+
+def polygons(parts: Sequence[bytes]) -> bytes:
+    """Join what `polygon` made."""
+    has_z = bool(parts) and _head(parts[0][:5])[3]
+    return struct.pack("<BII", 1, POLYGONS + Z * has_z, len(parts)) + b"".join(parts)
 
 
 def lines(paths: Sequence[NDArray]) -> bytes:

@@ -30,8 +30,15 @@ def _sample(shape: int, crs: str, near: Point) -> Rows:
     system = ground.reference(ground.earthly(crs))
     step = 0.001 if system is None or system.IsGeographic() else 100
     ring = np.add(near, step * np.array([[0, 0], [0, -1], [-1, -1], [0, 0]]))
-    point = wkb.point(*near, *[5.0] * (shape > wkb.Z))
-    made = {0: b"", wkb.POLYGON: wkb.polygon(ring), wkb.LINES: wkb.lines([ring])}.get(shape, point)
+    height = [5.0] * (shape > wkb.Z)
+    area = wkb.polygon(np.hstack([ring, np.tile(height, (len(ring), 1))]))
+    kinds = {
+        0: b"",
+        wkb.POLYGON: area,
+        wkb.POLYGONS: wkb.polygons([area]),
+        wkb.LINES: wkb.lines([ring]),
+    }
+    made = kinds.get(shape % wkb.Z, wkb.point(*near, *height))
     return Rows(_COLUMNS, [(made, _VALUES)], shape, crs)
 
 

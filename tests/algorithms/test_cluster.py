@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from qgis.core import QgsProcessingException, QgsSettings
-from support.files import read_raster, write_raster
+from support.files import UTM, read_raster, write_raster, write_vector
 from support.terrain import hills, ragged
 from support.ways import start_command
 
@@ -110,6 +110,29 @@ def test_compression_and_comparison_equal_the_threaded_ones(run, on_cluster, dem
         assert 1 < found[-1][1]["MAX_ERROR"] <= 2
     assert found[0][0] == found[1][0]
     assert found[0][1] == pytest.approx(found[1][1])
+
+
+@pytest.mark.parametrize("algorithm", ["align", "change", "compare"])
+def test_two_surveys_equal_the_threaded_ones(run, on_cluster, client, dem, tmp_path, algorithm):
+    z = read_raster(dem) + np.random.default_rng(1).normal(2, 0.3, (700, 1100))
+    place = (500_013, 10, 0, 5_000_004, 0, -10)
+    given = {"INPUT": write_raster(tmp_path / "later.tif", z, transform=place), "REPORT": ".html"}
+    ring = "POLYGON((502000 4998000, 507000 4997000, 504000 4994000, 502000 4998000))"
+    zone = write_vector(tmp_path / "zone.gpkg", f"Polygon?crs={UTM}", [(ring,)])
+    spots = [(f"POINTZ({503_000 + 170 * n} {4_998_000 - 90 * n} 1000)",) for n in range(30)]
+    given |= {
+        "align": {"REFERENCE": dem, "UNSTABLE": zone, "OUTPUT": ".tif"},
+        "change": {"REFERENCE": dem, "ZONES": zone, "ALIGN": 2, "OUTPUT": ".vrt"},
+        "compare": {"CHECKPOINTS": write_vector(tmp_path / "p.gpkg", f"PointZ?crs={UTM}", spots)},
+    }[algorithm]
+    here, before = run(algorithm, **given), executed(client)
+    there = on_cluster(algorithm, **given)
+    assert executed(client) - before > 8
+    for name, value in here.items():
+        if name == "OUTPUT":
+            assert_allclose(read_raster(there[name]), read_raster(value), atol=1e-6)
+        elif name != "REPORT":
+            assert there[name] == pytest.approx(value, rel=1e-6, nan_ok=True), name
 
 
 def test_the_command_and_a_script_name_a_cluster(client, dem, tmp_path):

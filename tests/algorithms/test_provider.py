@@ -35,7 +35,8 @@ def test_a_dialog_makes_what_its_user_came_for(provider):
         }
         for each in provider.algorithms()
     }
-    assert made["compare"] == {"DIFFERENCE", "REPORT"}
+    assert made["compare"] == {"DIFFERENCE", "RESIDUALS", "REPORT"}
+    assert made["change"] == {"OUTPUT", "VOLUMES", "REPORT"}
     assert made["samplinginterval"] == {"OUTPUT", "INTERVAL_MAP", "REPORT"}
     for name in ("generalize", "trendsurface", "trendsurfacepoints"):
         assert made[name] == {"OUTPUT", "RESIDUAL", "REPORT"}
@@ -57,6 +58,8 @@ def test_a_script_gets_only_what_it_names(run, sample_dem, tmp_path):
         ("local relief model", "generalize"),
         ("tpi", "generalize"),
         ("dem of difference", "compare"),
+        ("cut fill", "change"),
+        ("coregister", "align"),
         ("topo to raster", "interpolate"),
         ("inpaint", "fillvoids"),
         ("dip strike", "trendsurfacepoints"),

@@ -17,6 +17,8 @@ RAMP, RELIEF = "singlebandpseudocolor", "hillshade"
 #: By the algorithm and the output, the renderer of each map that is not a ramp.
 RENDERERS = {
     **{(name, "OUTPUT"): RELIEF for name in ("generalize", "denoise", "interpolate", "fillvoids")},
+    ("align", "OUTPUT"): RELIEF,
+    ("change", "VOLUMES"): "categorizedSymbol",
     ("decompress", "OUTPUT"): RELIEF,
     ("selectpoints", "SURFACE"): RELIEF,
     ("selectpoints", "OUTPUT"): "singleSymbol",

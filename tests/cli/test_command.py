@@ -52,7 +52,7 @@ def test_results_go_to_stdout_and_the_log_to_stderr(command):
 def test_json_has_null_for_what_is_no_number(command):
     write_raster("board.tif", np.where(np.indices((9, 9)).sum(axis=0) % 2, 1.0, np.nan))
     made = json.loads(command("compare board.tif --reference board.tif --json")[1])
-    assert made == {"BIAS": 0, "RMSE": 0, "NMAD": 0, "MAX_ERROR": 0, "SLOPE_RMSE": None}
+    assert made == {"BIAS": 0, "RMSE": 0, "NMAD": 0, "MAX_ERROR": 0, "SLOPE_RMSE": None, "P95": 0}
 
 
 @pytest.mark.parametrize("id", IDS)
@@ -83,7 +83,7 @@ def test_negative_values_flags_and_choices():
         ("", 2, "ALGORITHM"),
         ("blur dem.tif", 2, "invalid choice"),
         ("denoise dem.tif", 2, "required: OUTPUT"),
-        ("compare dem.tif", 2, "required: --reference"),
+        ("compare dem.tif", 2, "one of the arguments --reference --checkpoints is required"),
         ("denoise dem.tif a.tif --noise much", 2, "--noise: invalid float"),
         ("denoise dem.tif a.tif --rough 1", 2, "unrecognized"),
         ("denoise dem.tif a.tif --method 2", 2, "adaptive, two-pass"),

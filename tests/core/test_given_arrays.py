@@ -45,6 +45,10 @@ def test_a_data_arrays_coordinates_decide_which_way_is_north(turn):
         "filled": lambda *dem: core.fill_voids(*dem),
         "rebuilt": lambda *dem: core.select_points(*dem, target="count", value=20).surface,
         "difference": lambda z, spacing: core.compare(z, 2 * np.asarray(z), spacing).difference,
+        "aligned": lambda z, spacing: core.align(z * 1.01, z, spacing, stable=z > 950).resampled,
+        "change": lambda z, spacing: core.change(
+            z * 1.01, z, spacing, zones=z > 1050, align=1
+        ).significant,
         "map": lambda *dem: core.sampling_interval(
             *dem, accuracy=9, interval_map=True
         ).interval_map,

@@ -15,7 +15,7 @@ ADDED_NOTES = {
 }
 
 
-@pytest.mark.parametrize("case", cases.CASES)
+@pytest.mark.parametrize("case", RELEASED)
 def test_maps_numbers_and_warnings_are_as_released(run, sample_dem, tmp_path, case):
     cases.write_inputs(tmp_path, sample_dem)
     results = run(case.split()[0], **cases.parameters(case, tmp_path))

@@ -272,6 +272,8 @@ def tour():
         "samplingintervalprofiles": {"INPUT": str(FOLDER / "profiles.gpkg")},
         "compare": {"INPUT": dem.id(), "REFERENCE": str(FOLDER / "smooth.tif")},
     }
+    for name in ("align", "change"):
+        inputs[name] = {"INPUT": str(FOLDER / "smooth.tif"), "REFERENCE": dem.id()}
     for name in sorted(seen["algorithms"]):
         results = run_dialog(f"orometry:{name}", inputs.get(name, {"INPUT": dem.id()}))
         if name == "compress":

@@ -50,6 +50,8 @@ LOADS = {
         "profiles: intervals by profile, for an error of 1": "graduatedSymbol"
     },
     "compare": {"dem − smooth: difference": RAMP},
+    "align": {"smooth: aligned": RELIEF},
+    "change": {"smooth − dem: change": RAMP, "smooth − dem: volumes": "categorizedSymbol"},
     "interpolate": {"contours: interpolated DEM, .+ m cells": RELIEF},
     "fillvoids": {"dem: voids filled": RELIEF},
     "selectpoints": {"dem: key points, RMSE .+ m": "singleSymbol"},
@@ -165,7 +167,7 @@ def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
 
 
 def test_the_example_models_open_and_can_be_made_ones_own(seen):
-    assert (seen["models"], seen["own models"]) == ([True] * 3, 3)
+    assert (seen["models"], seen["own models"]) == ([True] * 4, 4)
 
 
 def test_disabling_leaves_nothing_and_enabling_restores_all(seen):

@@ -7,9 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
 from qgis.core import QgsProcessingModelAlgorithm
-from support.files import read_raster
+from support.files import read_raster, records
+from support.sites import Site
+from support.surveys import heap, waves
 
 MODELS = Path(__file__).resolve().parents[2] / "models"
+ENDINGS = {"rasterDestination": "tif", "sink": "gpkg", "fileDestination": "html"}
 
 
 @pytest.fixture
@@ -27,11 +30,14 @@ def run_model(provider, tmp_path):
         assert model.fromFile(str(MODELS / f"{name}.model3"))
         assert model.validate() == (True, [])
         # QGIS versions name a model's outputs differently, but describe them alike.
-        outputs = {
-            each.description(): each.name() for each in model.destinationParameterDefinitions()
+        outputs = {each.description(): each for each in model.destinationParameterDefinitions()}
+        paths = {
+            label: str(tmp_path / f"model-{label}.{ENDINGS[each.type()]}")
+            for label, each in outputs.items()
         }
-        paths = {label: str(tmp_path / f"model-{label}.tif") for label in outputs}
-        processing.run(model, {**parameters, **{outputs[label]: paths[label] for label in outputs}})
+        processing.run(
+            model, {**parameters, **{outputs[key].name(): paths[key] for key in outputs}}
+        )
         return paths
 
     return run
@@ -63,3 +69,15 @@ def test_coarsest_grid_within_an_error(run, run_model, dem):
     gdal.Warp(rebuilt, thinned, resampleAlg="bilinear")
     error = (rebuilt.ReadAsArray() - read_raster(dem))[8:-8, 8:-8]
     assert np.sqrt(np.mean(error**2)) == pytest.approx(20, rel=0.2)
+
+
+def test_volumes_between_two_surveys(run_model, tmp_path):
+    site = Site(tmp_path)
+    later = site.dem("later", lambda x, y: waves(x + 17, y) + heap(x + 17, y, 200, 9) + x / 500)
+    zones = site.polygons("zones", site.box(-230, -230, 230, 230))
+    given = {"later": later, "earlier": site.dem("earlier", waves), "zones": zones, "tilt": True}
+    made = run_model("Volumes_between_two_surveys", **given)
+    (row,) = records(made["volumes"])
+    assert (row["name"], row["net"]) == ("zones 0", pytest.approx(np.pi * 200**2 * 3, rel=0.002))
+    assert "gained" in Path(made["change report"]).read_text("utf-8")
+    assert "Slope RMSE" in Path(made["comparison report"]).read_text("utf-8")

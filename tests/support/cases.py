@@ -37,6 +37,18 @@ CASES = {
     },
     "denoise twice": {"INPUT": "dem.tif", "METHOD": 1, "NOISE": 0.1, "OUTPUT": RASTER},
     "compare": {"INPUT": "dem.tif", "REFERENCE": "feet.tif", "DIFFERENCE": RASTER, **REPORT},
+    "compare points": {
+        "INPUT": "dem.tif", "CHECKPOINTS": "spots.gpkg", "CHECKPOINTS_FIELD": "h",
+        "RESIDUALS": VECTOR, **REPORT,
+    },
+    "align": {
+        "INPUT": "later.tif", "REFERENCE": "dem.tif", "UNSTABLE": "zones.gpkg", "OUTPUT": RASTER,
+        **REPORT,
+    },
+    "change": {
+        "INPUT": "later.tif", "REFERENCE": "dem.tif", "ZONES": "zones.gpkg", "ALIGN": 2,
+        "VOLUMES": VECTOR, **_rasters("OUTPUT", "SIGNIFICANT"), **REPORT,
+    },
     "trendsurface": {"INPUT": "dem.tif", **_rasters("OUTPUT", "RESIDUAL"), **TABLES},
     "trendsurfacepoints": {
         "INPUT": "spots.gpkg", "FIELD": "h", "ORDER": 3, "OUTPUT": RASTER, "RESIDUAL": VECTOR,
@@ -78,6 +90,10 @@ def write_inputs(folder, sample_dem):
     write_raster(folder / "noise.tif", np.linspace(3, 9, 80) * np.ones((60, 1)), unit="ft", **place)
     write_raster(folder / "wide.tif", z, crs="EPSG:4326", transform=(0, 0.2, 0, 50, 0, -0.2))
     west, cell, _, north, *_ = transform
+    later = z + np.random.RandomState(0).normal(3, 1, z.shape)
+    later[36:48, 50:66] += 20
+    place["transform"] = west + 1.3 * cell, cell, 0, north, 0, -cell
+    write_raster(folder / "later.tif", later, unit="m", **place)
     coarse = z.reshape(30, 2, 40, 2).mean(axis=(1, 3)) / 0.3048
     place["transform"] = west, 2 * cell, 0, north, 0, -2 * cell
     write_raster(folder / "feet.tif", coarse, unit="ft", **place)
@@ -85,6 +101,12 @@ def write_inputs(folder, sample_dem):
     def xy(row, col):
         return f"{west + cell * (col + 0.5)!r} {north - cell * (row + 0.5)!r}"
 
+    corners = ((33, 47), (33, 69), (51, 69), (51, 47)), ((15, 25), (15, 44), (30, 35))
+    zones = [
+        (f"POLYGON(({', '.join(xy(*at) for at in (*ring, ring[0]))}))", name)
+        for ring, name in zip(corners, ("heap", "hole"))
+    ]
+    write_vector(folder / "zones.gpkg", "Polygon?crs=EPSG:4326&field=name:string", zones)
     cells = [(n * 37 % 60, n * 53 % 79) for n in range(90)]
     spots = [(f"POINT({xy(*at)})", f"{z[at]},5") for at in cells] + [(f"POINT({xy(1, 1)})", "n/a")]
     write_vector(folder / "spots.gpkg", "Point?crs=EPSG:4326&field=h:string", spots)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
+from headless import save_dem
 
 _LARGEST = 2000
 
@@ -25,11 +25,7 @@ def _spoil(dem: str, path: str) -> None:
     spiked = random.random(z.shape) < 0.0005
     z[spiked] += noise * random.choice([-40, -20, 20, 40], spiked.sum())
     print(f"adding noise of {noise:.3g} and {spiked.sum()} spikes")
-    made = gdal.GetDriverByName("GTiff").Create(path, window.cols, window.rows, 1, gdal.GDT_Float32)
-    made.SetGeoTransform(grid.transform)
-    made.SetProjection(grid.crs)
-    made.GetRasterBand(1).SetUnitType(source.declared_unit)
-    made.GetRasterBand(1).WriteArray(z)
+    save_dem(path, z, grid, source.declared_unit)
 
 
 def run(demo: Any) -> None:

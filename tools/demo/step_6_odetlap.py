@@ -6,21 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from headless import save_dem
 from osgeo import gdal, ogr
 
 _LARGEST, _CONTOURS = 300, 15
-
-
-def _save(path: str, z: np.ndarray, grid: Any, unit: str) -> Any:
-    made = gdal.GetDriverByName("GTiff").Create(path, z.shape[1], z.shape[0], 1, gdal.GDT_Float32)
-    made.SetGeoTransform(grid.transform)
-    made.SetProjection(grid.crs)
-    band = made.GetRasterBand(1)
-    band.SetUnitType(unit)
-    band.SetNoDataValue(-99_999)
-    band.WriteArray(np.nan_to_num(z, nan=-99_999))
-    made.FlushCache()
-    return made
 
 
 def _contour(dataset: Any, path: str, interval: float) -> None:
@@ -46,7 +35,7 @@ def run(demo: Any) -> None:
     part, holed, contours = map(demo.path, ("part.tif", "holed.tif", "contours.gpkg"))
     interval = round_down(float(np.nanmax(z) - np.nanmin(z)) / _CONTOURS)
     print(f"drawing contours every {interval:g}")
-    _contour(_save(part, z, grid, source.declared_unit), contours, interval)
+    _contour(save_dem(part, z, grid, source.declared_unit), contours, interval)
     made = demo.run(
         "interpolate", INPUT=contours, FIELD="height", OUTPUT=demo.path("from_contours.tif")
     )
@@ -54,7 +43,7 @@ def run(demo: Any) -> None:
 
     row, col = np.indices(z.shape)
     z[np.hypot(row % 60 - 30, col % 60 - 30) < 3 + row // 60 + col // 60] = np.nan
-    _save(holed, z, grid, source.declared_unit)
+    save_dem(holed, z, grid, source.declared_unit)
     demo.run("fillvoids", INPUT=holed, OUTPUT=demo.path("filled.tif"))
     demo.run(
         "selectpoints",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Callable
 
 from ....core.errors import InputError, arg
@@ -10,6 +11,7 @@ from ....core.tiles.runner import Runner
 from ...protocols import Bounds, FeatureSource
 from ...rasters.grid import MAX_CELLS, Grid
 from ...rasters.ground import FARTHEST
+from ...tables.axes import Fits
 from ...vectors.heights import HeightLayer, KnownHeights
 from ...vectors.tabular import PointTable
 from .run import Run
@@ -27,23 +29,26 @@ def _around(data: Bounds, cell: float) -> Bounds:
     )
 
 
-def known_heights(
-    run: Run, runner: Runner, limit: int = MAX_CELLS
-) -> tuple[FeatureSource, KnownHeights]:
-    """Read INPUT and SPOTS. A table becomes points, by X_FIELD, Y_FIELD and CRS."""
+def height_layers(
+    run: Run, fields: Mapping[str, str], runner: Runner, fits: Fits | None = None
+) -> list[HeightLayer]:
+    """Open the layers that are set, given the parameter of each one's heights.
+
+    A table becomes points, by X_FIELD, Y_FIELD and CRS. With no CRS, `fits` may tell x from y.
+    """
     layers: list[HeightLayer] = []
     axes, crs = (run["X_FIELD"], run["Y_FIELD"]), run["CRS"]
     tabled = assigned = False
-    for name, field in (("INPUT", "FIELD"), ("SPOTS", "SPOTS_FIELD")):
+    for name, field in fields.items():
         if not run.get(name):
             continue
         layer, gradient = run.features(name), [run.get(f"D{axis}_FIELD") or "" for axis in "XY"]
         assigned |= not (layer.has_geometry and layer.crs)
         if not layer.has_geometry:
-            layer, tabled = PointTable(layer, axes, crs, run[field], runner), True
+            layer, tabled = PointTable(layer, axes, crs, run[field], runner, fits), True
         elif not layer.crs:
             layer.crs = crs
-        if not (layer.crs or layers) and (tabled or run.get("Z_UNIT")):
+        if not layer.crs and name == "INPUT" and (tabled or run.get("Z_UNIT")):
             run.warn(
                 f"{layer.name} has no CRS, so its coordinates are taken to be in metres, and the "
                 f"output has none. Set {arg.CRS}."
@@ -54,6 +59,14 @@ def known_heights(
         run.warn(f"{arg.X_FIELD} and {arg.Y_FIELD} are ignored: the layer has its own geometry.")
     if crs and not assigned:
         run.warn(f"{arg.CRS} is ignored: the layer has its own.")
+    return layers
+
+
+def known_heights(
+    run: Run, runner: Runner, limit: int = MAX_CELLS
+) -> tuple[FeatureSource, KnownHeights]:
+    """Read INPUT and SPOTS."""
+    layers = height_layers(run, {"INPUT": "FIELD", "SPOTS": "SPOTS_FIELD"}, runner)
     extent = run.extent(crs := layers[0].layer.crs)
     if extent and run["CELL_SIZE"] is not None:
         # So that a grid over the limit is refused before the data are read.

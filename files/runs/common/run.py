@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, Callable
 
 from .... import __version__
-from ....core.errors import Cancelled, InputError, OutOfMemory, spelled
+from ....core.errors import Cancelled, InputError, OutOfMemory, arg, spelled
 from ....core.tiles import memory
 from ....core.tiles.runner import Runner, cores, log_info, log_warning
 from ....core.tiles.sinks import Sink
@@ -87,6 +87,9 @@ class Run:
     ) -> None:
         self._declared, self._host, self._cleanup = declared, host, cleanup
         self._values = {p.name: checked(p, given[p.name.lower()]) for p in declared.parameters}
+        if declared.either and sum(self[name] is not None for name in declared.either) != 1:
+            names = " or ".join(getattr(arg, name) for name in declared.either)
+            raise InputError(f"{names} is needed, and only one of them. Give it a path.")
         self._warnings: list[str] = []
         threads = max(min(host.threads or cores(), cores()), 1)
         self._whole = Runner(given["progress"], threads, info=self.info, warn=self.warn)

@@ -20,6 +20,8 @@ NAMES = [
     "terraintypes",
     "samplinginterval",
     "compare",
+    "align",
+    "change",
     "fillvoids",
     "selectpoints",
     "compress",
@@ -60,6 +62,7 @@ OUTCOMES = {
     },
     "3×3": {
         "trendsurface": {"ORDER_USED": 1},
+        "align": "too little stable ground",
         "terraintypes": SMALL,
         "samplinginterval": SMALL,
         "selectpoints": {"POINT_COUNT": 9},
@@ -71,13 +74,19 @@ OUTCOMES = {
         **SPARSE,
         **UNMEASURED,
         "generalize": {"RESIDUAL_SD": 0},
+        "align": "too little stable ground",
         "trendsurface": "Too few cells for order 1",
         "selectpoints": {"POINT_COUNT": 1, "RMSE": 0},
         "compress": {"MAX_ERROR": 0},
     },
     "checkerboard": {**SPARSE, **UNMEASURED, "compress": {"SLOPE_RMSE": None}},
 }
-ALWAYS = {"compare": {"RMSE": 0}, "fillvoids": {"FILLED_COUNT": 0}}
+ALWAYS = {
+    "compare": {"RMSE": 0},
+    "fillvoids": {"FILLED_COUNT": 0},
+    "change": {"NET_VOLUME": 0},
+    "align": {"SHIFT_EAST": 0, "SHIFT_UP": 0},
+}
 
 
 @pytest.fixture
@@ -90,7 +99,7 @@ def run_whole(run, monkeypatch):
             if each.is_output:
                 other = ".html" if each.name == "REPORT" else ".oro"
                 parameters[each.name] = EXTENSIONS.get(each.kind, other)
-            elif each.required:
+            elif each.required or each.name == "REFERENCE":
                 parameters[each.name] = dem
         return run(name, **parameters)
 

@@ -65,7 +65,8 @@ def attempt(case, inputs, folder, changes):
         said = (
             re.sub(r"<img[^>]*>", "", Path(made["REPORT"]).read_text()) if "REPORT" in made else ""
         )
-        assert not [v for v in made.values() if isinstance(v, float) and math.isnan(v)], changes
+        unknown = {key for key, value in made.items() if value != value}
+        assert unknown <= ({"SLOPE_RMSE"} if case == "compare points" else set()), changes
     said = "\n".join([said, run.infos, run.warnings]).replace(str(folder), "")
     assert not re.search(r"(\d,?){25}|\bnan\b(?<!not nan)", said), (changes, said)
 

@@ -22,10 +22,13 @@ def test_the_last_line_of_the_log_opens_the_report(run, sample_dem, tmp_path, mo
     monkeypatch.setattr("orometry.files.reports.page.Page.figure", lambda *_: None)
     cases.write_inputs(tmp_path, sample_dem)
     given = cases.parameters(case, tmp_path)
-    page = Path(run(case, **given)["REPORT"]).read_text("utf-8")
+    page = Path(run(case.split()[0], **given)["REPORT"]).read_text("utf-8")
     lead = html.unescape(re.search('class="lead">(.*?)</p>', page)[1])
     assert run.log.infos[-1] == lead
-    run(case, **{name: value for name, value in given.items() if name not in ("REPORT", "ANOVA")})
+    run(
+        case.split()[0],
+        **{name: value for name, value in given.items() if name not in ("REPORT", "ANOVA")},
+    )
     # Only a report has denoise work out the error that is left.
     assert run.log.infos[-1] == lead.partition(" The random error left")[0]
 

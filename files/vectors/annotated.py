@@ -1,0 +1,46 @@
+"""An input's features, written again with what a run found at them."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.numerics.arrays import NDArray
+from ..protocols import Column, FeatureSource, free_ending
+from . import wkb
+from .shapes import Shapes
+
+
+def with_columns(own: Sequence[Column], added: Sequence[str]) -> list[Column]:
+    """Add columns of numbers. A namesake among the others is kept, under a name such as area_1."""
+    kept = (
+        column._replace(name=name + free_ending([name], own))
+        if (name := column.name.lower()) in added
+        else column
+        for column in own
+    )
+    return [*kept, *map(Column, added)]
+
+
+def vertex_rows(
+    layer: FeatureSource, shapes: Shapes, used: NDArray, added: Mapping[str, NDArray]
+) -> tuple[list[Column], Iterator[tuple[bytes, list[Any]]]]:
+    """Give the columns, and a point for each `used` vertex with its feature's attributes."""
+    ids, size = shapes.ids[shapes.vertex_owners[used]], 2 + layer.has_z
+    # A GeoJSON may give several features one id. Then only their order tells them apart.
+    if counted := len(np.unique(shapes.ids)) < len(shapes.ids):
+        ids = shapes.vertex_owners[used]
+    by_id = ids.argsort(kind="stable")
+    table = np.column_stack([shapes.xyz[used, :size], *added.values()])[by_id]
+    ordered = memoryview(ids[by_id])
+
+    def rows() -> Iterator[tuple[bytes, list[Any]]]:
+        for number, (id, _, values) in enumerate(layer.features(range(len(layer.columns)))):
+            id = number if counted else id
+            for row in table[bisect_left(ordered, id) : bisect_right(ordered, id)].tolist():
+                yield wkb.point(*row[:size]), values + row[size:]
+
+    return with_columns(layer.columns, [*added]), rows()
