@@ -60,6 +60,7 @@ zip:
 bench: setup
 	@tools/install.sh $(BENCH_PACKAGES)
 	-$(QGIS)/bin/pip install --quiet --no-deps whitebox-workflows
+	-$(PYTHON) -m venv $(VENV)/xdem && $(VENV)/xdem/bin/pip install --quiet xdem scikit-gstat
 	$(QGIS)/bin/python benchmarks $(ARGS)
 
 docs: setup demo
