@@ -36,7 +36,7 @@ _NOISES = {
     "blurred by 15 cells": [(15, 1)],
     "a mixture": [(0, 0.8), (3, 0.15), (15, 0.05)],
 }
-_SIDE, _TRIALS, _PEERS_TRIALS = 300, 100, 8
+_SIDE, _TRIALS = 300, 100
 #: Top, left, bottom and right, in cells.
 _ZONES = (60, 60, 84, 84), (40, 150, 130, 240), (190, 30, 240, 210)
 
@@ -172,11 +172,11 @@ def real_pairs(bench: Bench) -> None:
             np.nanstd(read_raster(_files("change", dem, bench.path("d.tif"), srtm).output))
             for dem in (aster, made, theirs)
         )
-        bench.row("ASTER on SRTM: spread left", own / before, "xdem", other / before, 1)
+        bench.row("ASTER on SRTM: spread left", own / before, "xdem", other / before)
 
 
 def intervals(bench: Bench) -> None:
-    """Heights are aligned on the ground outside three zones. xdem is given the true offset."""
+    """Heights are aligned on the ground outside three zones."""
     if not (path := bench.data("bigtujunga.tif")):
         return
     z = read_raster(path)[100:, 400:][:_SIDE, :_SIDE]
@@ -185,15 +185,14 @@ def intervals(bench: Bench) -> None:
     for mask, (top, left, bottom, right) in zip(masks, _ZONES):
         mask[top:bottom, left:right] = masks[3, top:bottom, left:right] = 1
     for name, mixture in _NOISES.items():
-        found, jobs = [], []
+        found = []
         for seed in range(_TRIALS):
             errors = noise(z.shape, mixture, seed)
-            later = write_raster(bench.path(f"later{seed}.tif"), z + errors, 30)
+            later = write_raster(bench.path("later.tif"), z + errors, 30)
             more = {"zones": zones, "align": 1, "volumes": bench.path("volumes.gpkg")}
             made = _files("change", later, output, earlier, **more)
             rows = [(row["net"], row["net_error"]) for row in records(made.volumes)]
             found.append([*rows, (made.net_volume, made.net_volume_error)])
-            jobs.append([later, earlier, output, zones])
         nets, widths = np.moveaxis(found, 2, 0)
         weights = (mask - (1 - masks[3]) * mask.sum() / (1 - masks[3]).sum() for mask in masks)
         ideal = [1764 * true_sd(each, mixture) for each in weights]
@@ -203,10 +202,6 @@ def intervals(bench: Bench) -> None:
         )
         ratios = np.mean(widths, axis=0) / ideal
         bench.row(f"95% intervals, {name}: width, worst zone", ratios.max(), "the ideal", 1, 1.4)
-        if peer := _xdem(bench, "change", jobs[:_PEERS_TRIALS]):
-            ideal = [1764 * true_sd(each, mixture) for each in masks[:3]]
-            theirs = np.mean(peer.results["found"], axis=0) / ideal
-            bench.row("The same", ratios.max(), "xdem", theirs[np.abs(np.log(theirs)).argmax()])
 
 
 def run(bench: Bench) -> None:

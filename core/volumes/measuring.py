@@ -93,13 +93,16 @@ class Changes(NamedTuple):
         }
 
 
-def _given_noise(ground: StableGround, noise: float, runner: Runner) -> NoiseModel:
-    """Shape a noise like the finest part of all differences, which hold it and the change."""
+def _unaided(ground: StableGround, noise: float | None, runner: Runner) -> NoiseModel | None:
+    """Shape a given noise like the finest part of all differences, which hold it and the change."""
     if ground.pair.unstable:
         ground = stable_ground(replace(ground.pair, unstable=()), runner.stage(0, 0.3))
     if ground.cells < FEWEST:
-        return NoiseModel.white(noise**2)
+        return None if noise is None else NoiseModel.white(noise**2)
+    # This also tells if the two differ by a unit or a datum.
     sample = register(ground, False, runner.stage(0.3, 0.5)).before
+    if noise is None:
+        return None
     found = measure_noise(ground, ground.pair, sample, ground.pair.region, runner.stage(0.5, 1))
     return found.model.scaled(noise**2, finest=True)
 
@@ -114,8 +117,7 @@ def _footing(
     elif areas.stable:
         ground.require("measure the noise")
     elif ground.cells < FEWEST or not (noise is None or any(areas)):
-        rest = runner.stage(0.25, 1)
-        return Footing(pair, model=None if noise is None else _given_noise(ground, noise, rest))
+        return Footing(pair, model=_unaided(ground, noise, runner.stage(0.25, 1)))
     found, pair = register(ground, False, runner.stage(0.25, 0.5)), ground.pair
     if moving := options.align == "position":
         pair = replace(pair, dem=Moved(pair.dem, found.shift.cells))

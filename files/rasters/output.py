@@ -131,18 +131,25 @@ class CopyingWriter(TiffWriter):
             raise InputError(f"{self._problem} It could not be read back.") from error
 
 
+def held_as(slot: Slot, layout: Layout, options: Mapping[str, str], runner: Runner) -> Conversion:
+    """Find how an output's format can hold it, or refuse it. A VRT's options are its tiles'."""
+    form = Format(slot, options, slot.target.driver)
+    form = Format(slot, options, "GTiff") if form.driver == "VRT" else form
+    return fitted(form, layout, runner.warn)
+
+
 def create_raster(
     slot: Slot, layout: Layout, options: Mapping[str, str], runner: Runner
 ) -> TiffWriter | MosaicWriter:
     """Return a sink for a staged output. Call its `finish`, and then commit the staging."""
-    form, warn = Format(slot, options, slot.target.driver), runner.warn
+    form, conversion = (
+        Format(slot, options, slot.target.driver),
+        held_as(slot, layout, options, runner),
+    )
     if form.driver == "VRT":
-        # The options are those of its tiles.
-        fitted(Format(slot, options, "GTiff"), layout, warn)
         mosaic = MosaicWriter(slot.path, layout, options)
         slot.rehearse(slot.file.path.parent)
         return mosaic
-    conversion = fitted(form, layout, warn)
     if str(conversion):
         runner.info(f"To suit its format, {slot.target.path} is written {conversion}.")
     if form.driver in ("GTiff", "COG"):

@@ -30,7 +30,7 @@ def finding(numbers: Mapping[str, float], unit: str) -> str:
     east, north, up, error = (numbers[f"shift_{name}"] for name in ("east", "north", "up", "error"))
     lead = "is not moved sideways"
     if east or north:
-        lead = f"is moved {compass(east, north, 3)}"
+        lead = f"is moved {compass(east, north, 3 + (math.hypot(east, north) >= 100))}"
         lead += f" (± {number(error, 2)} m)" if error == error else ""
     lead += f", and is {'lowered' if up < 0 else 'raised'} by {with_unit(abs(up), unit)}"
     if numbers["tilt_east"] or numbers["tilt_north"]:
@@ -76,8 +76,8 @@ def page(
     error = numbers["shift_error"]
     made.facts(
         [
-            ("Shift east", with_unit(numbers["shift_east"], "m")),
-            ("Shift north", with_unit(numbers["shift_north"], "m")),
+            ("Shift east", f"{number(numbers['shift_east'], 5)} m"),
+            ("Shift north", f"{number(numbers['shift_north'], 5)} m"),
             ("Length of the shift", with_unit(math.hypot(down, right), "cells")),
             ("Its standard deviation", with_unit(error, "m") if error == error else "unknown"),
             ("Shift up", with_unit(numbers["shift_up"], unit)),

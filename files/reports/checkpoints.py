@@ -39,12 +39,13 @@ def _map(
     atlas: Atlas, relief: Picture, points: Checked, errors: NDArray, unit: str, figure: Any
 ) -> None:
     axes = figure.subplots()
-    atlas.hillshade(axes, relief, "")
+    # A pale relief lets the points' colours show.
+    atlas.hillshade(axes, relief, "").set_clim(-1.5, 1)
     (known,) = np.nonzero(~np.isnan(errors))
     # The largest errors lie on top.
     shown = known[np.argsort(np.abs(errors[known]))][:: -(len(known) // _DRAWN + 1)][::-1]
     ramp = legends.gain(legends.Sample(errors[known], sense=atlas.sense))
-    look = {"s": 36 if len(shown) < 500 else 6, "edgecolors": "#1d232a", "linewidths": 0.3}
+    look = {"s": 50 if len(shown) < 500 else 6, "edgecolors": "#1d232a", "linewidths": 0.5}
     dots = axes.scatter(
         points.x[shown], points.y[shown], c=errors[shown], **look, **colour_map(ramp)
     )

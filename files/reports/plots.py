@@ -68,7 +68,9 @@ def histogram(axes: Any, values: NDArray, label: str, title: str = "", of: str =
     values = known(values).astype(np.float64)
     if values.size:
         weights = np.full(values.size, 100 / values.size)
-        axes.hist(values, bin_edges(values), weights=weights, color=BLUE)
+        few = values.size < 10 * _BINS and np.ptp(values) > 1e-9 * np.abs(values).max()
+        bins = 3 + int(values.size**0.5) if few else bin_edges(values)
+        axes.hist(values, bins, weights=weights, color=BLUE)
     chart(axes, label, f"share of {of} (%)", title)
 
 
@@ -76,13 +78,18 @@ def normal_qq(
     axes: Any, series: Sequence[tuple[str, NDArray]], label: str, title: str = ""
 ) -> None:
     """Plot quantiles against the normal distribution's, with a line for normal values."""
-    from scipy.special import ndtr
+    from scipy.special import ndtr, ndtri
 
-    scores = np.linspace(-3.3, 3.3, 67)
     for (name, values), colour in zip(series, palettes.CATEGORIES):
         values = known(values)
         if values.size:
+            scores = np.linspace(-3.3, 3.3, 67)
             quantiles = np.quantile(values, ndtr(scores))
+            if values.size < 10 * _BINS:
+                scores, quantiles = (
+                    ndtri((np.arange(values.size) + 0.5) / values.size),
+                    np.sort(values),
+                )
             axes.plot(scores, quantiles, ".", color=colour, markersize=5, label=plain(name))
             low, middle, high = np.interp([-0.6745, 0, 0.6745], scores, quantiles)
             axes.plot(scores, middle + scores * (high - low) / 1.349, color=colour, linewidth=0.7)

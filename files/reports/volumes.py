@@ -22,8 +22,8 @@ from .page import Page, number, with_unit
 #: The most zones that the table lists, and that the map names.
 _LISTED, _NAMED = 200, 12
 _HEADER = (
-    "Zone", "Area (m²)", "Cut (m³)", "Fill (m³)", "Net (m³)", "± (m³)", "Void (m²)",
-    "Significant cut (m³)", "Significant fill (m³)",
+    "Zone", "Area ({}m²)", "Cut ({}m³)", "Fill ({}m³)", "Net ({}m³)", "± ({}m³)", "Void ({}m²)",
+    "Significant cut ({}m³)", "Significant fill ({}m³)",
 )  # fmt: skip
 
 
@@ -141,6 +141,19 @@ def _facts(found: Changes, unit: str) -> list[tuple[str, Any]]:
     return facts
 
 
+def _table(made: Page, found: Changes, names: Sequence[str]) -> None:
+    order = sorted(range(len(names)), key=lambda at: -np.nan_to_num(abs(found.zones[at].net)))
+    listed = [(names[at], found.zones[at]) for at in sorted(order[:_LISTED])]
+    listed += [("All", found.total)] if len(listed) != 1 else []
+    # Longer numbers would not fit the page.
+    size, word = (1e6, "million ") if np.nanmax(found.total) >= 1e8 else (1, "")
+    rows = [[name, *np.divide(volume, size)] for name, volume in listed]
+    caption = "Noise adds to both cut and fill, and cancels in the net volume."
+    caption += " Ground in several zones counts once in the last row." * (len(names) > 1)
+    caption += f" These {_LISTED} zones changed the most." * (len(names) > _LISTED)
+    made.table([each.format(word) for each in _HEADER], rows, caption, marked=len(rows) - 1)
+
+
 def page(
     found: Changes, maps: ChangeMaps, names: Sequence[str], name: str, unit: str, resampling: str
 ) -> Page:
@@ -153,13 +166,7 @@ def page(
         atlas.height(picture, 1 + (found.limit == found.limit)),
     )
     made.heading("Volumes")
-    order = sorted(range(len(names)), key=lambda at: -np.nan_to_num(abs(found.zones[at].net)))
-    rows = [[names[at], *found.zones[at]] for at in sorted(order[:_LISTED])]
-    rows += [["All", *found.total]] if len(rows) != 1 else []
-    caption = "Noise adds to both cut and fill, and cancels in the net volume."
-    caption += " Ground in several zones counts once in the last row." * (len(names) > 1)
-    caption += f" These {_LISTED} zones changed the most." * (len(names) > _LISTED)
-    made.table(_HEADER, rows, caption, marked=len(rows) - 1, digits=3)
+    _table(made, found, names)
     made.heading("Stable ground")
     made.facts(_facts(found, unit))
     if resampling:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ...core.alignment.pair import SurveyPair
 from ...core.alignment.registration import align_pair, map_differences, raise_dem
 from ...core.tiles.sinks import Preview
@@ -46,10 +48,11 @@ def align(
         dem = run.dem()
         truth, name, resampling = reference_on(run, dem, sharp=True)
         areas, page, runner = stable_areas(run, dem), run.report(), run.runner
+        layout = Layout(dem.grid, [("aligned heights", dem.declared_unit)], dem.height_type)
+        run.rehearse("OUTPUT", layout)
         pair = SurveyPair.of(dem, truth, runner, *areas)
         found = align_pair(pair, run["TILT"], runner.stage(0, 0.5))
-        grid = dem.grid.moved(*found.shift.cells.tolist())
-        layout = Layout(grid, [("aligned heights", dem.declared_unit)], dem.height_type)
+        layout = replace(layout, grid=dem.grid.moved(*found.shift.cells.tolist()))
         sink, numbers = run.raster("OUTPUT", layout, legends.relief), found.numbers
         raise_dem(found, dem, sink, runner.stage(0.5, 0.7 if page else 1))
         run.metadata |= {key.upper(): f"{numbers[key]:.8g}" for key in numbers if "nmad" not in key}

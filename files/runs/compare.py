@@ -80,9 +80,10 @@ def compare(
     0.0
     """
     # The dialog offers both outputs, and each belongs to one kind of reference.
-    given, idle = dict(locals()), "difference" if checkpoints else "residuals"
+    given, points = dict(locals()), bool(str(checkpoints or "").strip())
+    idle = "difference" if points else "residuals"
     with running(DECLARATION, {**given, idle: None}) as run:
         if given[idle]:
-            need = arg.REFERENCE if checkpoints else arg.CHECKPOINTS
+            need = arg.REFERENCE if points else arg.CHECKPOINTS
             run.info(f"{getattr(arg, idle.upper())} is not made: it needs {need}.")
-        return (against_checkpoints if checkpoints else _against_dem)(run, run.dem())
+        return (against_checkpoints if points else _against_dem)(run, run.dem())

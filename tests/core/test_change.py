@@ -190,3 +190,7 @@ def test_ridges_that_hide_the_shift_are_named():
     with pytest.warns(InputWarning, match="Part of the shift cannot be known"):
         made = change(np.sin((X + 6) / 40) + HEAP, np.sin(X / 40), 10, zones=ZONES, align=2)
     assert made.net_volume == pytest.approx(FILL, rel=0.002)
+
+
+def test_feet_against_metres_are_named_with_no_stable_ground_too():
+    assert "feet against metres" in said(GROUND / 0.3048, GROUND, 10, zones=X < 9999)[1]

@@ -21,7 +21,7 @@ from ...rasters import vertical
 from ...rasters.formats import parse_options, raster_target
 from ...rasters.glance import Glance
 from ...rasters.layout import Layout
-from ...rasters.output import create_raster
+from ...rasters.output import create_raster, held_as
 from ...vectors.formats import table_target
 from ...vectors.writing import FileSink
 
@@ -81,6 +81,9 @@ class Outputs:
                     f"{getattr(arg, name)} is the same table as an input, which it would "
                     "overwrite. Choose another."
                 )
+
+    def rehearse(self, name: str, layout: Layout) -> None:
+        held_as(self._slots[name], layout, self._options, self._runner)
 
     def raster(self, name: str, layout: Layout, style: Style, options: Mapping[str, str]) -> Sink:
         writer = create_raster(

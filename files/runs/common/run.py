@@ -221,6 +221,10 @@ class Run:
         """Return the `Sink` of a raster output. `options` are GDAL's, for its creation."""
         return self[name] and self._outputs.raster(name, layout, style, options)
 
+    def rehearse(self, name: str, layout: Layout) -> None:
+        """Refuse a format now that cannot hold an output whose place is known only later."""
+        self._outputs.rehearse(name, layout)
+
     def closed(self, name: str, runner: Runner) -> Band:
         """Finish a raster output now, and open it to be checked. Close it before `finish`."""
         self._outputs.close(name, self._notes(), runner)

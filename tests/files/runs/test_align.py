@@ -186,3 +186,11 @@ def test_the_shifts_round_three_surveys_close(run, data):
         shift(run("align", INPUT=dems[n - 1], REFERENCE=dems[n], OUTPUT=".tif")) for n in range(3)
     ]
     assert np.hypot(*np.sum(shifts, axis=0)) < 0.12 < np.abs(shifts).max()
+
+
+def test_a_format_that_cannot_hold_it_is_refused_before_the_fit(run, tmp_path):
+    site = Site(tmp_path, "rotated")
+    given = {"INPUT": site.dem("later", moved), "REFERENCE": site.dem("earlier", waves)}
+    with pytest.raises(InputError, match="cannot hold this output"):
+        run("align", **given, OUTPUT=".asc")
+    assert max(run.log.steps) < 10
