@@ -95,6 +95,8 @@ class Column(NamedTuple):
     kind: str = "float"
     width: int = 0
     precision: int = 0
+    #: If it is the key of the table that it is written to, whether its values are kept as that.
+    lasting: bool = False
 
 
 def free_ending(names: Sequence[str], columns: Iterable[Column]) -> str:

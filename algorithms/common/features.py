@@ -123,7 +123,7 @@ class LayerSink:
     def write(self, rows: Rows) -> str:
         types = QtCore.QMetaType if qgis.Qgis.QGIS_VERSION_INT >= 33800 else QtCore.QVariant
         fields = qgis.QgsFields()
-        for name, kind, width, precision in rows.columns:
+        for name, kind, width, precision, _ in rows.columns:
             fields.append(qgis.QgsField(name, types.Type(_TYPES[kind]), "", width, precision))
         shape = (
             qgis.QgsWkbTypes.Type(rows.shape) if rows.shape else qgis.QgsWkbTypes.Type.NoGeometry

@@ -23,9 +23,10 @@ from .levels import WIDE, fitted, rough_offset, tukey, unchanged
 _SIDES, _ENOUGH = (32, 16, 8), 20
 #: Slopes agree beyond chance if their correlation's odds pass this over the root of the blocks.
 _AGREEMENT = 5.0
-#: A direction in which the slopes vary by less than this share of the other's variance has none.
-_FAINT = 0.004
-_CACHED = 16384
+#: By octave, the least share of the other direction's variance by which slopes vary along one that
+#: has a shape. Along an oblique edge, the cells' own staircase gives the finest octaves less.
+_FAINT = np.array([0.45, 0.15, 0.04, 0.01, 0.01, 0.01])
+_CACHED, _FEW = 16384, 500
 #: Takes the DEM's slopes off the reference's.
 _APART = np.kron([1, -1], np.eye(2))
 
@@ -36,6 +37,8 @@ class Correction(NamedTuple):
     covariance: NDArray
     #: As columns, the directions in which the ground shows a shift: two, one or none.
     known: NDArray
+    #: Whether it shows each of them beyond doubt.
+    sure: bool
 
 
 def _series(z: NDArray, truth: NDArray) -> NDArray:
@@ -79,35 +82,40 @@ def _trust(totals: NDArray, freedom: NDArray, rounding: float) -> NDArray:
     """Weigh each octave by the share of its slopes that both have, over its differences' power."""
     shared, own = (np.trace(totals[:, :2, at : at + 2], axis1=1, axis2=2) for at in (2, 0))
     # The steps of rounded heights on a plane are no shape.
-    steps = freedom * rounding**2 / np.where(np.arange(len(totals)), 2, 8)
+    steps = freedom * rounding**2 / np.where(np.arange(len(totals)), 1, 4)
     real = np.clip((shared - steps) / np.maximum(own, 1e-300), 0, 1)
-    power = totals[:, 4, 4] / np.maximum(freedom, 1)
-    # Few blocks may be quiet by chance, and no noise has less power in a broader octave.
-    power = np.maximum.accumulate(np.maximum(power, (1e-3 * rounding) ** 2))
+    power = np.maximum(totals[:, 4, 4] / np.maximum(freedom, 1), (1e-3 * rounding) ** 2)
+    # Few blocks may be quiet by chance, and noise seldom has less power in a broader octave.
+    for octave in np.flatnonzero(freedom[1:] < _FEW):
+        power[octave + 1] = power[octave : octave + 2].max()
     # Whatever resampled either DEM has moved its finest shapes the most.
-    power[0] = power[1]
+    power[0] = power[:2].max()
     return np.where(freedom > 2, real / power, 0)
 
 
-def _shown(totals: NDArray, trust: NDArray, freedom: NDArray, sides: NDArray) -> NDArray:
-    """Find the directions in which the slopes vary, and vary alike in both surveys."""
-    whole = np.einsum("k,kab", trust, totals)
+def _shown(totals: NDArray, trust: NDArray, freedom: NDArray, sides: NDArray) -> list[NDArray]:
+    """Find the directions in which the slopes vary alike in both surveys: surely, and perhaps."""
+    whole, (used,) = np.einsum("k,kab", trust, totals), np.nonzero(trust)
     shared = (whole[:2, 2:4] + whole[2:4, :2]) / np.outer(sides, sides)
-    sizes, directions = np.linalg.eigh(shared)
+    directions = np.linalg.eigh(shared)[1] / sides[:, None]
+    # By direction, and for the whole and each octave: the sums of GG, GH and HH.
+    every = np.array([whole, *totals[used]])
+    own, both, other = (
+        np.einsum("ad,kab,bd->dk", directions, every[:, i : i + 2, j : j + 2], directions)
+        for i, j in ((0, 0), (0, 2), (2, 2))
+    )
+    shaped = (both[:, 1:] > _FAINT[used] * both[1, 1:]) & (both[:, :1] > 0)
     # The smoother what the slopes disagree by, the fewer independent blocks there are of it.
     apart = np.einsum("ia,kab,ib->k", _APART, totals[:, :4, :4], _APART)
     blocks = freedom.sum() * np.clip(apart[0] / max(8 * apart.sum(), 1e-300), 1e-4, _SIDES[0] ** -2)
     # One octave alone may show it too, though among several one agrees more easily by chance.
-    odds = _AGREEMENT / np.sqrt(
-        [max(blocks, 0.05), *np.minimum(blocks / 2, freedom[trust > 0] / 16)]
-    )
-    known = []
-    for size, direction in zip(sizes, directions.T / sides):
-        pair = np.kron(np.eye(2), direction)
-        sums = pair @ np.array([whole, *totals[trust > 0]])[:, :4, :4] @ pair.T
-        alike = sums[:, 0, 1] > odds / (1 + odds) * np.sqrt(np.abs(sums[:, 0, 0] * sums[:, 1, 1]))
-        known.append(size > max(_FAINT * sizes[1], 0) and alike.any())
-    return (directions / sides[:, None])[:, known]
+    odds = _AGREEMENT / np.sqrt([max(blocks, 0.05), *np.minimum(blocks / 2, freedom[used] / 16)])
+    found = []
+    for needed in (odds, np.minimum(odds, 1)):
+        alike = both > needed / (1 + needed) * np.sqrt(np.abs(own * other))
+        known = alike.any(axis=1) & (shaped & (both[:, 1:] > 0.3 * own[:, 1:])).any(axis=1)
+        found.append(directions[:, known])
+    return found
 
 
 def correction(
@@ -119,15 +127,17 @@ def correction(
     tilt: bool,
     rounding: float,
     sides: NDArray,
+    strict: bool,
 ) -> Correction:
     """Compare patches of the moved DEM and of the reference, which have a rim of one cell.
 
     The shift may still be off by `doubt` cells. `sides` are a cell's height and width, in any unit.
+    Unless it is `strict`, it moves where the slopes only seem to agree, as they do before it fits.
     """
     values = _series(z, truth)
     usable = steady & ~np.isnan(values.sum(axis=0))
     if usable.sum() < 25:
-        return Correction(np.zeros(2), np.zeros((2, 2)), np.zeros((2, 0)))
+        return Correction(np.zeros(2), np.zeros((2, 2)), np.zeros((2, 0)), True)
     level = rough_offset(np.where(usable, values[4], np.nan), places, tilt, rounding / 2)
     np.copyto(values, 0, where=~usable)
     values[4] -= level.at(*places)
@@ -145,10 +155,12 @@ def correction(
     products, freedom = _octaves(values, weights, side)
     totals, blocks = products.sum(axis=1), products.shape[1]
     trust = _trust(totals, freedom, rounding)
-    known = _shown(totals, trust, freedom, sides)
+    sure, likely = _shown(totals, trust, freedom, sides)
+    known = sure if strict else likely
     each = np.einsum("k,kbij", trust, products[:, :, :2])
     inverse = known @ np.linalg.inv(known.T @ each[:, :, 2:4].sum(axis=0) @ known) @ known.T
     step = inverse @ each[:, :, 4].sum(axis=0)
     # The sandwich, over blocks.
     pulls = (each[:, :, 4] - each[:, :, 2:4] @ step) @ inverse.T
-    return Correction(step, pulls.T @ pulls * blocks / max(blocks - 2, 1), known)
+    covariance = pulls.T @ pulls * blocks / max(blocks - 2, 1)
+    return Correction(step, covariance, known, sure.size == known.size)

@@ -12,7 +12,7 @@ from ..numerics.moments import SD_PER_MAD
 
 #: Tukey's weights end at so many standard deviations. This keeps 95% of a mean's efficiency.
 WIDE = 4.685
-_NARROW, _TRIED, _FEWEST_BLOCKS = 3.0, 10_000, 64
+_NARROW, _TRIED, _FEWEST_BLOCKS = 3.0, 10_000, 49
 
 
 class Offset(NamedTuple):
@@ -104,22 +104,35 @@ def _changed(left: NDArray, places: NDArray, side: int, tilt: bool, least: float
     return near[:, : left.shape[1], : left.shape[2]]
 
 
-def unchanged(left: NDArray, scale: float, places: NDArray, tilt: bool, least: float) -> NDArray:
+def unchanged(
+    left: NDArray, scale: float, places: NDArray, tilt: bool, least: float, broad: bool = False
+) -> NDArray:
     """Mark the cells away from changed ground and its skirts, which means over blocks show best.
 
-    `left` is what a rough offset leaves of the differences, and `scale` is its spread.
+    `left` is what a rough offset leaves of the differences, and `scale` is its spread. `broad`
+    first tries larger blocks, in which a lower change shows.
     """
-    known = ~np.isnan(left)
-    filled = (n for n in (16, 8) if np.sum(2 * block_sums(known, n) > n * n) >= _FEWEST_BLOCKS)
-    if not (side := next(filled, 0)):
-        return known
     # A lone blunder must not condemn its block.
-    rest = known & ~_changed(np.clip(left, -8 * scale, 8 * scale), places, side, tilt, least / side)
-    return rest if 4 * rest.sum() > known.sum() else known
+    kept, left = ~np.isnan(left), np.clip(left, -8 * scale, 8 * scale)
+    fewest = kept.sum() / 4
+    for sides in ((32,), (16, 8))[not broad :]:
+        filled = (n for n in sides if np.sum(2 * block_sums(kept, n) > n * n) >= _FEWEST_BLOCKS)
+        if side := next(filled, 0):
+            rest = kept & ~_changed(np.where(kept, left, np.nan), places, side, tilt, least / side)
+            kept = rest if rest.sum() > fewest else kept
+    return kept
 
 
 def best_offset(differences: NDArray, places: NDArray, tilt: bool, least: float) -> Offset:
+    """`least` is half the step to which the heights were rounded."""
     found = rough_offset(differences, places, tilt, least)
-    kept = unchanged(differences - found.at(*places), found.scale, places, tilt, least)
-    places = places[:, kept] if tilt else np.zeros((2, 1))
-    return _refined(found, differences[kept], places, WIDE, tilt)
+    kept = unchanged(differences - found.at(*places), found.scale, places, tilt, least, broad=True)
+    values, places = differences[kept], places[:, kept] if tilt else np.zeros((2, 1))
+    found = _refined(found, values, places, WIDE, tilt)
+    if found.scale < 4 * least:
+        # Weights that taper would draw it towards the commonest of a few rounded values.
+        left = values - found.at(*places)
+        if (near := np.abs(left) < WIDE * found.scale).any():
+            step = fitted(left[None], 1.0 * near, places if tilt else None)[:, 0]
+            return found._replace(terms=found.terms + step)
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -19,6 +20,7 @@ from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source, upright
 from ..tiles.window import TILE, Window
 from .moving import Reduced, coarser, finer
+from .rounding import step_shown
 
 #: The side of the patches in which stable ground is sampled.
 PATCH = 64
@@ -55,12 +57,16 @@ def _flat(z: NDArray) -> NDArray[np.bool_]:
     return flat
 
 
+def _cells(blocks: NDArray, shape: tuple[int, ...]) -> NDArray:
+    return blocks.repeat(_FLAT, 0).repeat(_FLAT, 1)[: shape[0], : shape[1]]
+
+
 def _water(z: NDArray, truth: NDArray) -> NDArray[np.bool_]:
-    """Mark what is dead level in both. With a sea at 0, so are its inlets, in either."""
-    both = _flat(z) & _flat(truth)
-    water = both.repeat(_FLAT, 0).repeat(_FLAT, 1)[: z.shape[0], : z.shape[1]]
-    sea = (z[::_FLAT, ::_FLAT][both] == 0) & (truth[::_FLAT, ::_FLAT][both] == 0)
-    return water | (z == 0) | (truth == 0) if sea.any() else water
+    """Mark what is dead level at one height in both. With a sea at 0, so are its inlets."""
+    level = z[::_FLAT, ::_FLAT]
+    both = _flat(z) & _flat(truth) & (level == truth[::_FLAT, ::_FLAT])
+    water = _cells(both, z.shape)
+    return water | (z == 0) | (truth == 0) if (level[both] == 0).any() else water
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +80,8 @@ class SurveyPair:
     unstable: tuple[Area, ...]
     #: Whether ground that is dead level in both counts. A sea set to 0 says nothing of the noise.
     flats: bool = True
+    #: The coarser of the steps to which the two were rounded, once a pass has found it; else 0.
+    step: float = 0.0
 
     @classmethod
     def of(
@@ -89,11 +97,11 @@ class SurveyPair:
 
     @property
     def rounding(self) -> float:
-        """The coarsest step to which either may be rounded, as whole numbers or as Float32."""
+        """The coarsest step to which either may be rounded, even if only as a float."""
         sources = self.dem, self.reference
         highest = max(abs(end) for each in sources for end in each.summary[1:])
         single = highest * 2.0**-23 if self.dem.dtype == np.float32 else highest * 2.0**-40
-        return max(self.dem.step, self.reference.step, single, 1e-12)
+        return max(self.step, single, 1e-12)
 
     @property
     def once(self) -> Window:
@@ -194,16 +202,28 @@ def tiles_over(region: Window) -> list[Window]:
     return finer(coarser(region.joined(corner), PATCH), PATCH).split() if region.cells else []
 
 
-def _scan(pair: SurveyPair, factor: int, window: Window) -> tuple[NDArray, NDArray]:
-    """Return two block means, and in each patch the stable cells and those that are no water."""
+class _Scanned(NamedTuple):
+    #: Those of an `Overview`.
+    means: NDArray
+    #: In each patch: the stable cells, those that are no water, and those that neither has level.
+    counts: NDArray
+    steps: tuple[float, float]
+
+
+def _scan(pair: SurveyPair, factor: int, window: Window) -> _Scanned:
     means = block_means(z := pair.dem.read(window), factor)
     if not window.overlap(pair.region).cells or np.isnan(z).all():
-        return np.stack([means, means + np.nan]), np.zeros((2, *coarser(window, PATCH).shape))
+        none = np.zeros((3, *coarser(window, PATCH).shape))
+        return _Scanned(np.stack([means, means + np.nan]), none, (math.inf, math.inf))
     truth = pair.reference.read(window)
     steady = pair.steady(window, z, truth)
-    counts = block_sums(np.stack([steady, steady & ~_water(z, truth)]), PATCH)
+    land, level = steady & ~_water(z, truth), _cells(_flat(z) | _flat(truth), z.shape)
     mostly = 2 * block_sums(steady, factor) >= factor**2
-    return np.stack([means, np.where(mostly, block_means(truth, factor), np.nan)]), counts
+    return _Scanned(
+        np.stack([means, np.where(mostly, block_means(truth, factor), np.nan)]),
+        block_sums(np.stack([steady, land, land & ~level]), PATCH),
+        (step_shown(z, pair.dem.step), step_shown(truth, pair.reference.step)),
+    )
 
 
 def _overlaps(pair: SurveyPair, window: Window) -> bool:
@@ -229,9 +249,10 @@ def stable_ground(pair: SurveyPair, runner: Runner) -> StableGround:
     factor, windows = block_side(seen), tiles_over(seen)
     whole = windows[0].joined(windows[-1]) if windows else Window(0, 0, 0, 0)
     means = np.empty((2, *coarser(whole, factor).shape))
-    counts = np.empty((2, *coarser(whole, PATCH).shape))
+    counts, steps = np.empty((3, *coarser(whole, PATCH).shape)), np.full(2, np.inf)
     for window, parts in zip(windows, runner.map(partial(_scan, pair, factor), windows)):
-        for into, part, side in zip((means, counts), parts, (factor, PATCH)):
+        steps = np.minimum(steps, parts.steps)
+        for into, part, side in zip((means, counts), parts[:2], (factor, PATCH)):
             into[(..., *coarser(window.within(whole), side).slices)] = part
     if not counts.any() and not any(
         runner.stage(1, 1).map(partial(_overlaps, pair), pair.shared.split())
@@ -240,14 +261,14 @@ def stable_ground(pair: SurveyPair, runner: Runner) -> StableGround:
             "The DEM and the reference have no valid cell in common. Check that they overlap, "
             "and their nodata values."
         )
-    every, land = counts.sum(axis=(1, 2))
-    if dry := FEWEST <= land < every:
+    # Around a heap that only one survey has, a level pad is all the stable ground there is.
+    every, land, shaped = counts.sum(axis=(1, 2))
+    if dry := land < every and shaped >= max(FEWEST, land / 2):
         runner.info(
             f"{every - land:,.0f} cells are dead level in both DEMs, as water is, and do not count "
             "as stable ground."
         )
     kept = counts[int(dry)]
     overview = Overview(factor, *means[(..., *coarser(seen.within(whole), factor).slices)])
-    return StableGround(
-        replace(pair, flats=not dry), int(kept.sum()), _spread(kept, whole), overview
-    )
+    pair = replace(pair, flats=not dry, step=float(steps[steps < np.inf].max(initial=0)))
+    return StableGround(pair, int(kept.sum()), _spread(kept, whole), overview)

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..comparison.units import mismatch
-from ..errors import InputError
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import nmad
 from ..tiles.runner import Runner
@@ -22,6 +22,8 @@ from .pair import StableGround, SurveyPair, stable_ground
 from .shifting import Displacement, cell_places, displacement
 
 _PAIRED = 10_000
+#: Of `_leverage`. Stable ground all over gives 2.4, and on a third of the width about 9.
+_FARTHEST_TILTED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +91,8 @@ class Registration:
         if not known.size:
             return (
                 "The horizontal shift cannot be known, and is left at 0: the stable ground shows "
-                "no shape that both DEMs have. It may be flat, a plane, or changed all over, or "
-                "the DEM may lie too far off. Use stable ground that faces several ways."
+                "no shape that both DEMs have. It may be too small, flat, a plane, or changed all "
+                "over, or the DEM may lie too far off. Use more stable ground, facing several ways."
             )
         return ""
 
@@ -149,10 +151,27 @@ def raise_dem(found: Registration, dem: Source, heights: Sink, runner: Runner) -
     runner.paint(job, dem.windows(), {"heights": heights})
 
 
+def _leverage(found: Registration) -> float:
+    """Return how far the DEM reaches from the stable ground, in that ground's own spread."""
+    places = cell_places(found.ground.patches)[:, ~np.isnan(found.after)]
+    row, col, rows, cols = found.ground.pair.dem.occupied
+    corners = np.array([[row, row + rows] * 2, [col, col, col + cols, col + cols]])
+    apart = corners - places.mean(axis=1, keepdims=True)
+    return float(
+        (apart * np.linalg.solve(np.cov(places) + np.eye(2) / 12, apart)).sum(0).max() ** 0.5
+    )
+
+
 def align_pair(pair: SurveyPair, tilt: bool, runner: Runner) -> Registration:
     ground = stable_ground(pair, runner.stage(0, 0.5))
     ground.require("align the DEMs")
     found = register(ground, tilt, runner.stage(0.5, 1))
     if doubt := found.doubt():
         runner.warn(doubt)
+    if tilt and (reach := _leverage(found)) > _FARTHEST_TILTED:
+        runner.warn(
+            f"The stable ground is too narrow to carry a tilt across the DEM: at the farthest "
+            f"corner, the heights are over {reach:.0f} times less sure than in its middle, and may "
+            f"be far off. Add stable ground on other sides, or leave {arg.TILT} off."
+        )
     return found

@@ -66,7 +66,8 @@ def best_match(
     if not scores.any():
         return None
     lags = np.indices(scores.shape) - np.array(reach)[:, None, None]
-    distances = np.where(scores >= 0.9 * scores.max(), (lags**2).sum(axis=0), np.inf)
+    alike = max(0.9 * scores.max(), 2 * scores.max() - 1.03)
+    distances = np.where(scores >= alike, (lags**2).sum(axis=0), np.inf)
     place, around = np.array(np.unravel_index(distances.argmin(), scores.shape)), np.pad(scores, 1)
     while True:
         near = around[place[0] : place[0] + 3, place[1] : place[1] + 3]

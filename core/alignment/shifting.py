@@ -16,7 +16,7 @@ from .pair import FEWEST, PATCH, StableGround, SurveyPair, stable_ground
 from .search import best_match
 
 #: The most cells by which patches are searched, and the cells that steps may go on from there.
-_SEARCHED, _LEEWAY = 32, 5
+_SEARCHED, _LEEWAY = 64, 5
 #: The patches that serve for the search and for the first steps.
 _PROBES = 8
 #: In cells: the longest step, the step that ends the fit, and the least doubt of the shift.
@@ -104,17 +104,35 @@ def _stepped(
     """Step until the shift stays, or leaves the patches. It starts `doubt` cells off."""
     sides = np.array(pair.dem.spacing.typical[::-1])
     rounding = max(pair.rounding, _GENTLEST * pair.dem.spacing.cell / pair.dem.z_factor)
-    for _ in range(_MOST_STEPS):
+    strict, gain, stride, last, moves = False, 1.0, _STRIDE / 4, np.zeros(2), np.zeros(2)
+    for done in range(_MOST_STEPS):
         checkpoint()
         z = moved(patches.z, shift - patches.start, patches.margin - 1)
-        step, covariance, known = correction(z, *patches[1:4], doubt, tilt, rounding, sides)
-        onward = shift + step / max(np.hypot(*step) / _STRIDE, 1)
+        step, covariance, known, sure = correction(
+            z, *patches[1:4], doubt, tilt, rounding, sides, strict
+        )
+        if step @ moves < 0 < last @ moves:
+            # Centred differences understate the slopes of rough ground, and so a step overshoots.
+            gain = float(np.clip(moves @ moves / (moves @ (last - step)), 0.1, gain))
+        elif done:
+            stride = min(1.5 * stride, _STRIDE)
+        onward = shift + gain * step / max(gain * np.hypot(*step) / stride, 1)
         onward = known @ (known.T @ (onward * sides**2))
-        shift, length = onward, float(np.hypot(*(onward - shift)))
-        close = length < max(_SETTLED, np.sqrt(covariance.trace()) / 2) and doubt < 0.1
-        if close or (rough and length < 0.1) or not (known.size and patches.holds(shift)):
+        shift, moves, last = onward, onward - shift, step
+        length, error = float(np.hypot(*moves)), float(np.sqrt(covariance.trace()))
+        close = length < max(_SETTLED, gain * error / 2) and doubt < 0.1
+        if (
+            (close and sure)
+            or (rough and length < 0.1)
+            or not (known.size and patches.holds(shift))
+        ):
             break
+        strict |= close or 2 * done > _MOST_STEPS
         doubt = min(max(length, _LEAST_DOUBT), 1.0)
+    else:
+        # What has not come to rest is no answer.
+        if length > max(0.05, error):
+            return _UNKNOWN
     return Displacement(shift.round(6), covariance.round(14), known)
 
 
@@ -148,8 +166,7 @@ def _from(
 def displacement(ground: StableGround, tilt: bool, runner: Runner) -> Displacement:
     """Fit on cells as large as the reference's own, since it knows nothing of finer shapes."""
     if (factor := min(ground.pair.reference.grain, int(ground.cells**0.5 / 32))) > 1:
-        quiet = runner.stage(0, 0.4)
-        coarse = stable_ground(ground.pair.reduced(factor), quiet)
+        coarse = stable_ground(ground.pair.reduced(factor), runner.stage(0, 0.4))
         if coarse.cells >= FEWEST:
             cells, covariance, known = displacement(coarse, tilt, runner.stage(0.4, 1))
             return Displacement(factor * cells, factor**2 * covariance, factor * known)

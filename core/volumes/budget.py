@@ -15,10 +15,10 @@ from ..tiles.runner import Runner
 from ..tiles.source import Source
 from .covariance import NoiseModel
 from .stable import StableNoise
-from .tally import Tallied, ZoneSums
+from .tally import Tallied
 
 #: Student's factor is held at these degrees of freedom.
-_LEAST_FREEDOM, _MOST_FREEDOM = 10.0, 1e6
+_LEAST_FREEDOM, _MOST_FREEDOM = 16.0, 1e6
 
 
 class Volume(NamedTuple):
@@ -60,16 +60,6 @@ class ErrorBudget:
             self._of_offset = model.variances(stable.cells) / self._count**2
             self._with_offset = model.covariances(stable.cells) if removed else None
 
-    @property
-    def offset_error(self) -> float:
-        """The standard deviation of the offset on stable ground."""
-        return math.sqrt(self._of_offset @ self._model.sills)
-
-    def lever(self, sums: ZoneSums) -> NDArray:
-        """Return by how much a zone's sum falls, less the offset's, per cell that the DEM moves."""
-        rise = self._stable.rise if self._stable else 0
-        return np.array([sums.down, sums.right]) - sums.area * rise
-
     def _shared(self, zone: Tallied, stable: StableNoise) -> float:
         """Return the covariance of the zone's sum with the offset."""
         field, own = self._with_offset or (np.zeros((1, 1)), 0.0)
@@ -101,9 +91,9 @@ class ErrorBudget:
             # The offset is robust, and so not quite the mean that these weights stand for.
             more = (area * stable.gap) ** 2
             if self._shift is not None:
-                more += float(self.lever(zone.sums) @ self._shift @ self.lever(zone.sums))
+                more += float(zone.sums.lever(stable) @ self._shift @ zone.sums.lever(stable))
         elif stable:
-            more = area**2 * max(stable.offset**2 - self.offset_error**2, 0)
+            more = area**2 * max(stable.offset**2 - float(self._of_offset @ sills), 0)
         variance = float(parts @ sills) + more
         freedom = np.clip(self._model.freedom(parts, variance), _LEAST_FREEDOM, _MOST_FREEDOM)
         return float(stdtrit(freedom, (1 + self._confidence) / 2)) * math.sqrt(variance)

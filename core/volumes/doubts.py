@@ -12,7 +12,7 @@ from ..errors import arg
 from ..numerics.blocks import as_blocks
 from ..numerics.moments import SD_PER_MAD, nmad
 from ..numerics.spacing import compass
-from .budget import ErrorBudget, Volume
+from .budget import Volume
 from .stable import StableNoise
 from .tally import ZoneSums
 
@@ -37,6 +37,11 @@ NO_STABLE_GROUND = (
 ALL_CHANGED = (
     "No ground is marked as stable, and the differences do not look like noise alone. So the error "
     f"of the volumes is unknown, and the detection limit is likely too large. {_MARK}"
+)
+ALIGNED_ON_CHANGE = (
+    "No ground is marked as stable, and the differences do not look like noise alone. What was "
+    "taken off may well be change, so the volumes may be far off, and their error is unknown. Set "
+    f"{arg.STABLE} to ground that did not change, or {arg.ALIGN} to 0."
 )
 MOSTLY_STABLE = (
     "No ground is marked, so all is taken for stable but where a change stands out. A change that "
@@ -90,6 +95,15 @@ def of_noise(stable: StableNoise, sums: ZoneSums, unit: str) -> Iterator[str]:
         )
 
 
+def of_overlap(stable: StableNoise, sums: ZoneSums) -> Iterator[str]:
+    if (share := sums.stable / sums.area * sums.cells / stable.cells.squares) > 0.02:
+        yield (
+            f"{share:.0%} of the stable ground lies in a zone. What changed there passes for an "
+            f"offset and for noise. Unless that zone is a check, take it out of {arg.STABLE}, or "
+            f"give the zones as {arg.UNSTABLE} too."
+        )
+
+
 def of_given_noise(noise: float, total: Volume, metres: float, factor: float) -> str:
     shared = factor * noise * metres * (total.area - total.void_area)
     return (
@@ -101,9 +115,8 @@ def of_given_noise(noise: float, total: Volume, metres: float, factor: float) ->
 
 def of_alignment(
     found: Registration,
-    stable: StableNoise,
+    stable: StableNoise | None,
     align: str,
-    budget: ErrorBudget,
     sums: ZoneSums,
     half_width: float,
 ) -> Iterator[str]:
@@ -112,19 +125,23 @@ def of_alignment(
     if align == "position":
         yield from filter(None, [found.doubt()])
         return
-    lever = budget.lever(sums)
-    moved, left = abs(float(lever @ cells)), nmad(found.after)
+    moved = abs(float(sums.lever(stable) @ cells)) if stable else 0.0
+    spread, left = nmad(found.before), nmad(found.after)
     sure = known.size and math.hypot(*cells) > max(4 * covariance.trace() ** 0.5, 0.01)
-    if sure and (left < 0.95 * nmad(found.before) or moved > half_width / 2):
+    if sure and (left < 0.95 * spread or moved > half_width / 2):
         east, north = found.east_north
         yield (
             f"Aligning would matter: the later DEM lies {compass(-east, -north)} of the earlier "
-            f"one. Without that, the NMAD of stable ground would be {_height(left, dem.unit.name)} "
-            f"in place of {stable.nmad:.3g}. Set {arg.ALIGN} to 2."
+            f"one. Without that, the NMAD would be {_height(left, dem.unit.name)} "
+            f"in place of {spread:.3g}. Set {arg.ALIGN} to 2."
         )
-    elif align == "none" and (
-        abs(stable.offset) > max(3.3 * budget.offset_error, stable.rounding / 20)
-        and abs(stable.offset) * sums.area > half_width / 5
+    elif (
+        stable
+        and align == "none"
+        and (
+            abs(stable.offset) > max(3.3 * stable.offset_error, stable.rounding / 20)
+            and abs(stable.offset) * sums.area > half_width / 5
+        )
     ):
         size, side = abs(stable.offset), "above" if stable.offset > 0 else "below"
         yield (

@@ -93,18 +93,19 @@ class Changes(NamedTuple):
         }
 
 
-def _unaided(ground: StableGround, noise: float | None, runner: Runner) -> NoiseModel | None:
+def _unaided(ground: StableGround, noise: float | None, runner: Runner) -> Footing:
     """Shape a given noise like the finest part of all differences, which hold it and the change."""
     if ground.pair.unstable:
         ground = stable_ground(replace(ground.pair, unstable=()), runner.stage(0, 0.3))
+    pair = ground.pair
     if ground.cells < FEWEST:
-        return None if noise is None else NoiseModel.white(noise**2)
+        return Footing(pair, model=None if noise is None else NoiseModel.white(noise**2))
     # This also tells if the two differ by a unit or a datum.
-    sample = register(ground, False, runner.stage(0.3, 0.5)).before
+    found = register(ground, False, runner.stage(0.3, 0.5))
     if noise is None:
-        return None
-    found = measure_noise(ground, ground.pair, sample, ground.pair.region, runner.stage(0.5, 1))
-    return found.model.scaled(noise**2, finest=True)
+        return Footing(pair, found)
+    every = measure_noise(ground, pair, found.before, pair.region, runner.stage(0.5, 1))
+    return Footing(pair, found, model=every.model.scaled(noise**2, finest=True))
 
 
 def _footing(
@@ -116,8 +117,8 @@ def _footing(
         ground.require("align the DEMs", outside if areas.zones and not areas.stable else "")
     elif areas.stable:
         ground.require("measure the noise")
-    elif ground.cells < FEWEST or not (noise is None or any(areas)):
-        return Footing(pair, model=_unaided(ground, noise, runner.stage(0.25, 1)))
+    elif ground.cells < FEWEST:
+        return _unaided(ground, noise, runner.stage(0.25, 1))
     found, pair = register(ground, False, runner.stage(0.25, 0.5)), ground.pair
     if moving := options.align == "position":
         pair = replace(pair, dem=Moved(pair.dem, found.shift.cells))
@@ -125,10 +126,12 @@ def _footing(
     stable = measure_noise(ground, pair, found.after if moving else found.before, seen, half)
     if not any(areas):
         pair, stable = without_changes(ground, pair, stable, seen, runner.stage(0.75, 1))
-    if noise is not None:
-        return Footing(pair, found, stable, stable.model.scaled(noise**2, finest=not any(areas)))
-    unknown = not any(areas) and doubts.unlike_noise(stable)
-    return Footing(pair, found, stable, None if unknown else stable.model)
+        if doubts.unlike_noise(stable):
+            if noise is None or options.align != "none":
+                return Footing(pair, found, stable)
+            return Footing(pair, found, model=stable.model.scaled(noise**2, finest=True))
+    model = stable.model if noise is None else stable.model.scaled(noise**2, finest=False)
+    return Footing(pair, found, stable, model)
 
 
 def _log(footing: Footing, options: ChangeOptions, runner: Runner) -> None:
@@ -144,19 +147,23 @@ def _log(footing: Footing, options: ChangeOptions, runner: Runner) -> None:
             runner.info(f"The later DEM was first moved {compass(*found.east_north, 3)}.")
 
 
-def _warnings(made: Changes, marked: bool, sums: ZoneSums) -> Iterator[str]:
+def _warnings(made: Changes, areas: ChangeAreas, sums: ZoneSums) -> Iterator[str]:
     (pair, found, stable, model), options = made.footing, made.options
     metres, unit = pair.dem.z_factor, pair.dem.unit.name
-    if not model:
-        yield doubts.ALL_CHANGED if stable else doubts.NO_STABLE_GROUND
-    elif not stable:
-        yield doubts.of_given_noise(options.noise or 0.0, made.total, metres, options.factor)
+    if not stable:
+        given = doubts.of_given_noise(options.noise or 0.0, made.total, metres, options.factor)
+        yield given if model else doubts.NO_STABLE_GROUND
+    elif not model:
+        yield doubts.ALL_CHANGED if options.align == "none" else doubts.ALIGNED_ON_CHANGE
+    elif not any(areas):
+        yield doubts.MOSTLY_STABLE
     elif options.noise is None:
-        yield from doubts.of_noise(stable, sums, unit) if marked else [doubts.MOSTLY_STABLE]
-    if found and stable:
-        budget = ErrorBudget(stable.model, stable, False, None, options.confidence)
+        yield from doubts.of_noise(stable, sums, unit)
+    if stable and areas.stable and areas.zones:
+        yield from doubts.of_overlap(stable, sums)
+    if found:
         width = made.total.net_error / metres if model else math.inf
-        yield from doubts.of_alignment(found, stable, options.align, budget, sums, width)
+        yield from doubts.of_alignment(found, stable, options.align, sums, width)
     yield from doubts.of_voids(made.zones)
 
 
@@ -190,6 +197,6 @@ def measure_change(
     budget = ErrorBudget(model, stable, bool(removed), shift, options.confidence) if model else None
     rows = volumes(zones, tallies, dem, budget, limit, runner.stage(0.97, 1))
     made = Changes(options, footing, rows[-1], rows[: len(areas.zones)], limit)
-    for warning in _warnings(made, any(areas), tallies[-1].sums):
+    for warning in _warnings(made, areas, tallies[-1].sums):
         (runner.info if warning == doubts.MOSTLY_STABLE else runner.warn)(warning)
     return made

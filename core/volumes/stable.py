@@ -62,6 +62,10 @@ class StableNoise(NamedTuple):
     #: The step to which heights may be rounded.
     rounding: float
 
+    @property
+    def offset_error(self) -> float:
+        return math.sqrt(self.model.variances(self.cells) @ self.model.sills) / self.cells.squares
+
     def correlogram(self) -> tuple[NDArray, NDArray]:
         """Return some lags in cells, and the sample's correlation at each, by its variogram."""
         left = self.usual.kept(self.sample - self.usual.middle)
@@ -106,8 +110,10 @@ def measure_noise(
     least = pair.rounding / 2
     fit = partial(best_offset, sample, cell_places(ground.patches), False, least)
     middle = float(runner.stage(0, 0.1).call(fit).terms[0])
-    # The differences of whole numbers may mostly be equal.
-    spread = nmad(sample) or math.hypot(pair.dem.step, pair.reference.step) / 12**0.5
+    if (spread := nmad(sample)) < 2 * pair.step:
+        # Rounded heights differ by a few values, and the commonest may be over half of all.
+        near = Usual(middle, _BLUNDER * max(spread, least)).kept(sample - middle)
+        spread = float(np.nanstd(near))
     usual = Usual(middle, _BLUNDER * max(spread, least))
     windows = tiles_over(seen := seen.joined(pair.region))
     side = block_side(seen)

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..alignment.moving import coarser, finer
 from ..alignment.pair import SurveyPair, block_side
+from ..numerics.arrays import NDArray
 from ..numerics.blocks import block_sums
 from ..tiles.areas import Area
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.sinks import Sink
 from ..tiles.window import Window
 from .covariance import Weights
-from .stable import Usual, rises
+from .stable import StableNoise, Usual, rises
 
 #: The blocks in which all zones' weights are held, and the least and the most for one.
 _BLOCKS, _FEWEST, _MOST = 1 << 23, 64, 1 << 16
@@ -39,6 +40,10 @@ class ZoneSums(NamedTuple):
     #: The cells, and the area, that have no difference.
     void_cells: float
     void_area: float
+
+    def lever(self, stable: StableNoise) -> NDArray:
+        """Return by how much the sum falls, less the offset's, per cell that the DEM moves."""
+        return np.array([self.down, self.right]) - self.area * stable.rise
 
 
 class Tallied(NamedTuple):

@@ -47,8 +47,9 @@ def finding(found: Changes, unit: str) -> str:
         lead += f" ± {number(total.net_error)} m³ ({confidence} confidence): {parts}."
         if total.net and abs(total.net) <= total.net_error:
             lead += " The net change is within its error."
-    if count and (share := total.void_area / total.area) >= 0.005:
-        lead += f" That leaves out {share:.0%} of the area, which is void."
+    if total.void_area:
+        share = f"{100 * total.void_area / total.area:.2g}%".replace("1e+02%", "nearly all")
+        lead += f" That leaves out {share} of the {'area' if count else 'grid'}, which is void."
     if found.limit == found.limit:
         lead += f" One cell shows a change of over {with_unit(found.limit, unit)}."
     return lead
@@ -65,7 +66,8 @@ def _outlined(axes: Any, maps: ChangeMaps, names: Sequence[str]) -> None:
     axes.add_collection(LineCollection(rings, colors="#1d232a", linewidths=0.8), autolim=False)
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for name, zone in zip(names if 1 < len(names) <= _NAMED else (), maps.zones):
-        if zone.polygons:
+        # matplotlib's own font ends with Cyrillic.
+        if zone.polygons and max(name, default="") < "\u0530":
             middle = placed(zone.polygons[0][0])[:-1].mean(axis=0)
             look = {"size": 8, "ha": "center", "va": "center", "clip_on": True}
             axes.text(*middle, plots.plain(name), path_effects=halo, **look).set_in_layout(False)

@@ -40,7 +40,7 @@ def _table(run: Run, dem: Dem, zones: PolygonLayer | None) -> Callable[[Changes]
     corners = np.multiply(dem.shape, [[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]) - 0.5
     outline = np.column_stack(dem.grid.xy(*corners.T))
     if zones:
-        table = run.table("VOLUMES", zones.shape, zones.layer.crs, zones.near)
+        table = run.table("VOLUMES", zones.shape, zones.layer.crs or dem.grid.crs, zones.near)
     else:
         table = run.table("VOLUMES", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
 
@@ -48,7 +48,7 @@ def _table(run: Run, dem: Dem, zones: PolygonLayer | None) -> Callable[[Changes]
         given = zones.rows() if zones else [(wkb.polygon(outline), [])]
         pairs = zip(given, found.zones or [found.total])
         rows = ((shape, [*values, *volume]) for (shape, values), volume in pairs)
-        columns = with_columns(zones.layer.columns if zones else (), Volume._fields)
+        columns = with_columns(zones.layer.columns if zones else (), Volume._fields, once=True)
         if table:
             table(columns, rows, legends.GAINS_AND_LOSSES)
 

@@ -14,12 +14,15 @@ from . import wkb
 from .shapes import Shapes
 
 
-def with_columns(own: Sequence[Column], added: Sequence[str]) -> list[Column]:
-    """Add columns of numbers. A namesake among the others is kept, under a name such as area_1."""
+def with_columns(own: Sequence[Column], added: Sequence[str], once: bool) -> list[Column]:
+    """Add columns of numbers. A namesake among the others is kept, under a name such as area_1.
+
+    Features that are each written `once` keep their keys, so that a join finds them.
+    """
     kept = (
         column._replace(name=name + free_ending([name], own))
         if (name := column.name.lower()) in added
-        else column
+        else column._replace(lasting=once)
         for column in own
     )
     return [*kept, *map(Column, added)]
@@ -43,4 +46,4 @@ def vertex_rows(
             for row in table[bisect_left(ordered, id) : bisect_right(ordered, id)].tolist():
                 yield wkb.point(*row[:size]), values + row[size:]
 
-    return with_columns(layer.columns, [*added]), rows()
+    return with_columns(layer.columns, [*added], len(np.unique(ids)) == len(ids)), rows()

@@ -130,6 +130,8 @@ class TableFormat:
                 added = definition.GetFieldCount() > before
                 fields[at] = before if added else definition.GetFieldIndex(column.name)
         count = shapes = 0
+        keys = [at for at, column in enumerate(rows.columns) if column.lasting and at not in fields]
+        taken: set[int] = set()
         if driver == "GPKG":
             # This makes the index now. Made at the end, it would keep a cancel waiting.
             layer.SyncToDisk()
@@ -153,7 +155,10 @@ class TableFormat:
                     feature.SetField(index, f"'{value}")
                 else:
                     feature.SetField(index, int(value) if isinstance(value, bool) else value)
+            if keys and (values[keys[0]] or 0) > 0 and values[keys[0]] not in taken:
+                feature.SetFID(values[keys[0]])
             _require(not layer.CreateFeature(feature))
+            taken.update([feature.GetFID()] if keys else ())
             count += 1
             if not count % _BATCH:
                 _require(not (layer.CommitTransaction() or layer.StartTransaction()))

@@ -142,6 +142,14 @@ class FileSink:
             self._write_text(slot.file.path, rows)
             return
         slot.file.seed(partial(runner.tick, 0.0))
+        if slot.target.driver == "MapInfo File":
+            rows = rows._replace(rows=list(rows.rows))
+            numbers = [at for at, column in enumerate(rows.columns) if column.kind == "float"]
+            if any(values[at] is None for _, values in rows.rows for at in numbers):
+                runner.warn(
+                    f"{slot.target.path} cannot hold an unknown number, and has 0 in its place. A "
+                    ".gpkg would keep them apart."
+                )
         with checked(self._problem, warnings=said):
             written = self._format.write(slot.path, rows)
         slot.file.require_room(slot.file.path.parent)

@@ -197,3 +197,43 @@ def test_moving_is_exact_for_a_quintic_and_beside_voids_for_a_plane(shift):
 def test_refusals(later, keywords, message):
     with pytest.raises(InputError, match=message):
         align(later, np.where(X < 500, GROUND, np.nan), 10, **keywords)
+
+
+@pytest.mark.parametrize("shift", [(0.5, 0.5), (-0.45, 2.5), (3.3, -0.55)])
+def test_ground_as_rough_as_noise(shift):
+    later, earlier = displaced(hills((170, 220), relief=1, slope=-0.6), *shift)
+    assert found(align(later, earlier, 1))[:2] == pytest.approx((-shift[1], shift[0]), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda far: 5 * np.tanh(far / 10), lambda far: np.abs(far % 300 - 150) / 10]
+)
+def test_the_staircase_of_an_oblique_edge_is_no_shape(shape):
+    later, earlier = (
+        shape(0.9 * x + 0.436 * y) + noise(X.shape, [(3, 0.04)], seed)
+        for x, y, seed in ((X - 7, Y + 12, 0), (X, Y, 1))
+    )
+    with pytest.warns(InputWarning, match="Part of the shift cannot be known"):
+        made = align(later, earlier, 10)
+    assert found(made)[:2] == pytest.approx((-0.96, -0.47), abs=1)
+
+
+def test_a_low_change_does_not_move_the_offset():
+    for seed in range(3):
+        earlier = hills((300, 300), seed)
+        later = earlier + noise(earlier.shape, [(3, 1)], seed)
+        later[:150, :150] -= 2
+        assert abs(align(later, earlier, 30).shift_up) < 0.15
+
+
+def test_small_patches_of_stable_ground_on_a_large_dem():
+    z, stable = hills((1300, 1300), relief=400), np.zeros((1250, 1250), bool)
+    for row, col in ((100, 130), (700, 1100), (1150, 300)):
+        stable[row : row + 20, col : col + 20] = True
+    made = align(z[45:-5, 5:-45], z[:-50, :-50], 10, stable=stable)
+    assert found(made) == pytest.approx((50, -450, 0), abs=0.01)
+
+
+def test_a_tilt_from_one_corner_gets_a_warning():
+    with pytest.warns(InputWarning, match="too narrow to carry a tilt"):
+        align(GROUND + 1, GROUND, 10, stable=(X > 500) & (Y > 400), tilt=True)

@@ -159,7 +159,8 @@ def test_a_given_noise_takes_its_correlation_from_the_differences(zones, blur, p
     made, warned = said(later, GROUND, 10, zones=zones, noise=0.2)
     assert made.detection_limit == pytest.approx(0.392, rel=1e-4)
     assert made.net_volume_error == pytest.approx(39.2 * (patch * X.size) ** 0.5, rel=0.25)
-    assert "If all cells shared one error, the interval would be ± 1,204,202 m³" in warned
+    shared = "If all cells shared one error, the interval would be ± 1,204,202 m³"
+    assert (shared in warned) == (zones is not None)
 
 
 def test_whole_metres_that_are_mostly_equal_still_have_a_noise():
@@ -194,3 +195,43 @@ def test_ridges_that_hide_the_shift_are_named():
 
 def test_feet_against_metres_are_named_with_no_stable_ground_too():
     assert "feet against metres" in said(GROUND / 0.3048, GROUND, 10, zones=X < 9999)[1]
+
+
+@pytest.mark.parametrize("step", [1, 0.1, 0.01])
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_rounded_heights_keep_their_offset_and_their_error(step, kind):
+    noisy = GROUND + HEAP + 0.3 * step + 1.5 * step * WHITE
+    later, earlier = ((step * np.rint(z / step)).astype(kind) for z in (noisy, GROUND))
+    made = change(later, earlier, 10, zones=ZONES[0], align=1)
+    left, cells = later - earlier.astype(float), ZONES[0].sum()
+    mean, sd = left[~ZONES[0]].mean(), left[~ZONES[0]].std()
+    ideal = 196 * sd * (cells * (1 + cells / (X.size - cells))) ** 0.5
+    assert made.net_volume == pytest.approx(100 * np.sum(left[ZONES[0]] - mean), abs=ideal / 3)
+    assert made.net_volume_error == pytest.approx(ideal, rel=0.2)
+    assert made.detection_limit == pytest.approx(1.96 * sd, rel=0.1)
+
+
+@pytest.mark.parametrize("level", [0, 100])
+@pytest.mark.parametrize("zones", [None, ZONES[0]])
+def test_a_level_pad_is_stable_ground_and_is_not_rounded(level, zones):
+    pad = np.full(X.shape, level, np.float32)
+    made = change(pad + HEAP - PIT, pad, 10, zones=zones, align=1)
+    assert made.net_volume == pytest.approx(FILL - CUT * (zones is None), rel=1e-4)
+    assert made.detection_limit == 0
+
+
+def test_aligning_on_a_change_all_over_is_named_whatever_the_noise():
+    later = GROUND + noise(X.shape, [(40, 1)], 0) + WHITE
+    made, warned = said(later, GROUND, 10, align=1, noise=0.2)
+    assert (np.isnan(made.net_volume_error), "may well be change" in warned) == (True, True)
+
+
+def test_a_given_noise_hides_no_offset():
+    made, warned = said(GROUND + HEAP + 0.3 + WHITE, GROUND, 10, noise=0.2)
+    assert "Aligning would matter" in warned
+    assert abs(made.net_volume - FILL) < made.net_volume_error
+
+
+def test_stable_ground_that_takes_in_a_zone_is_named():
+    _, warned = said(GROUND + WHITE, GROUND, 10, zones=ZONES[0], stable=X < 0)
+    assert "16% of the stable ground lies in a zone" in warned

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,12 @@ import numpy as np
 from ....core.comparison.checkpoints import check
 from ....core.comparison.units import Vertical, conversion
 from ....core.numerics.arrays import NDArray
+from ....core.tiles.runner import Runner
 from ....core.tiles.sinks import Preview
 from ....core.tiles.window import Window
 from ... import legends
-from ...protocols import Results
-from ...rasters import longitudes, vertical
+from ...protocols import FeatureSource, Results
+from ...rasters import ground, longitudes, vertical
 from ...rasters.datums import datum_heights, say_converted
 from ...rasters.dem import Dem
 from ...reports import checkpoints as reporting
@@ -22,7 +24,9 @@ from ...reports.maps import Atlas
 from ...vectors import wkb
 from ...vectors.annotated import vertex_rows
 from ...vectors.heights import KnownHeights
-from ...vectors.shapes import read_shapes
+from ...vectors.reading import FileFeatures
+from ...vectors.shapes import Shapes, read_shapes, target_crs
+from ...vectors.tabular import PointTable
 from .gridding import height_layers
 from .run import Run
 
@@ -43,6 +47,17 @@ def _like_the_dem(
     return z * conversion(dem, own, run.runner), own.datum
 
 
+def _places(layer: FeatureSource, shapes: Shapes, crs: str, runner: Runner) -> NDArray:
+    """Return x and y in a CRS, or NaN. A QGIS layer knows the project's transforms."""
+    own = shapes.xyz[:, :2].T
+    if not target_crs(layer, crs, runner):
+        return own
+    places = runner.stage(0, 0).call(lambda: ground.transform(layer.crs, crs, *own))
+    if np.isnan(places).any() or isinstance(layer, (PointTable, FileFeatures)):
+        return places
+    return read_shapes(layer, [], replace(runner, info=len), crs).xyz[:, :2].T
+
+
 def _heights(dem: Dem, window: Window) -> dict[str, NDArray]:
     return {"heights": dem.read(window)}
 
@@ -61,7 +76,7 @@ def against_checkpoints(run: Run, dem: Dem) -> Results:
     # Whatever lies astray misses the DEM, and is counted there.
     known = KnownHeights([given], everywhere, runner.stage(0.1, 0.4), run["REFERENCE_Z_UNIT"])
     (shapes,), run.subject = known.shapes, f"{dem.name} − {layer.name}"
-    x, y, _ = read_shapes(layer, [], runner.stage(0.4, 0.6), grid.crs).xyz.T
+    x, y = _places(layer, shapes, grid.crs, runner.stage(0.4, 0.6))
     placed = np.isfinite(shapes.xyz[:, 0] + shapes.xyz[:, 1])
     near = tuple(shapes.xyz[placed][0, :2].tolist())
     table = run.table("RESIDUALS", wkb.POINT + wkb.Z * layer.has_z, layer.crs or grid.crs, near)

@@ -14,7 +14,7 @@ from typing import Any, Callable
 from .... import __version__
 from ....core.errors import Cancelled, InputError, OutOfMemory, arg, spelled
 from ....core.tiles import memory
-from ....core.tiles.runner import Runner, cores, log_info, log_warning
+from ....core.tiles.runner import Progress, Runner, cores, log_info, log_warning
 from ....core.tiles.sinks import Sink
 from ....declarations.common.kinds import Declaration
 from ...legends import Style
@@ -41,6 +41,17 @@ from .outputs import Outputs
 
 #: Shares of the progress bar for opening the inputs, and for closing the outputs.
 _OPENED, _COMPUTED = 0.08, 0.97
+
+
+def _onward(progress: Progress | None) -> Progress | None:
+    """Keep the bar from going back, when an output is claimed after an input was read."""
+    reached = [0.0]
+
+    def report(fraction: float) -> object:
+        reached[0] = max(reached[0], fraction)
+        return progress and progress(reached[0])
+
+    return progress and report
 
 
 @contextmanager
@@ -92,7 +103,7 @@ class Run:
             raise InputError(f"{names} is needed, and only one of them. Give it a path.")
         self._warnings: list[str] = []
         threads = max(min(host.threads or cores(), cores()), 1)
-        self._whole = Runner(given["progress"], threads, info=self.info, warn=self.warn)
+        self._whole = Runner(_onward(given["progress"]), threads, info=self.info, warn=self.warn)
         # The runner's callbacks refer back here. Left to the garbage collector, that cycle would
         # keep QGIS's layers alive, and free them later on any thread.
         cleanup.callback(self._forget)

@@ -283,3 +283,30 @@ def test_sulphur_creek_has_volumes_and_no_error(run, data):
         run("change", INPUT=later, REFERENCE=earlier, NOISE=0.1, OUTPUT=".tif")["NET_VOLUME_ERROR"]
         > 0
     )
+
+
+def test_zones_keep_their_keys(run, site, pair):
+    zones = site.polygons("z", site.box(0, 300, 99, 399), site.box(*WEST), site.box(*EAST))
+    made = run("change", **pair, ZONES=f"{zones}|subset=fid > 1", VOLUMES=".gpkg")
+    dataset = ogr.Open(made["VOLUMES"])
+    nets = {each.GetFID(): each["net"] for each in dataset.GetLayer()}
+    assert nets == pytest.approx({2: FILL, 3: -CUT}, rel=0.002)
+    assert run.log.steps == sorted(run.log.steps)
+
+
+def test_zones_with_no_crs_get_the_dems(run, site, pair, tmp_path):
+    zones = write_vector(tmp_path / "z.gpkg", "Polygon", [(f"POLYGON({site.box(*WEST)})",)])
+    dataset = ogr.Open(run("change", **pair, ZONES=zones, VOLUMES=".geojson")["VOLUMES"])
+    assert dataset.GetLayer().GetSpatialRef().GetAuthorityCode(None) == "32633"
+
+
+def test_a_void_with_no_zones_is_named(run, site, pair):
+    pair["REFERENCE"] = site.dem("holed", lambda x, y: np.where(y > 600, np.nan, waves(x, y)))
+    run("change", **pair)
+    assert "That leaves out 10% of the grid, which is void" in run.log.infos[-1]
+
+
+def test_a_format_with_no_null_gets_a_warning(run, site, pair):
+    zones = site.polygons("z", site.box(-1e3, -1e3, 1e3, 1e3))
+    run("change", **pair, ZONES=zones, VOLUMES=".tab")
+    assert "cannot hold an unknown number, and has 0 in its place" in run.warnings

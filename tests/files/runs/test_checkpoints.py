@@ -112,7 +112,8 @@ def test_undeclared_feet_get_a_warning(run, site):
 def test_points_that_miss_are_counted_and_keep_their_rows(run, site):
     dem = site.dem("dem", lambda x, y: np.where(y > 330, np.nan, plane(x, y)), (100, 70))
     used, heights = (NORTH < 325) & (np.abs(EAST) < 345), HEIGHTS.copy()
-    heights[marked := used.argmax()], used[marked] = -9999, False
+    marked = used.argmax()
+    heights[marked], used[marked] = -9999, False
     made = run("compare", INPUT=dem, CHECKPOINTS=layer(site, UTM, heights), RESIDUALS=".gpkg")
     assert expected(ERRORS[used]) == numbers(made)
     assert [row["error"] is not None for row in records(made["RESIDUALS"])] == used.tolist()
@@ -149,3 +150,16 @@ def test_refusals(run, site):
             run("compare", INPUT=dem, **given)
     with pytest.raises(InputError, match="No checkpoint lies on the DEM"):
         run("compare", INPUT=site.dem("far", plane, nudge=500), CHECKPOINTS=points)
+
+
+@pytest.mark.parametrize("kind", ["table", "layer"])
+def test_a_point_that_has_no_place_in_the_dems_crs_is_left_out(run, site, tmp_path, kind):
+    rows = [(15, 3610, 200), *((*at, z) for at, z in zip(places(site, "EPSG:4326"), HEIGHTS))]
+    (points := tmp_path / "points.csv").write_text(
+        "\n".join(["lon,lat,h", *(f"{x},{y},{z}" for x, y, z in rows)])
+    )
+    if kind == "layer":
+        shapes = [(f"POINTZ({x} {y} {z})",) for x, y, z in rows]
+        points = write_vector(tmp_path / "points.gpkg", "PointZ?crs=EPSG:4326", shapes)
+    assert expected() == numbers(run("compare", INPUT=site.dem("dem", plane), CHECKPOINTS=points))
+    assert "1 of 41 checkpoints lie off the DEM" in run.warnings
