@@ -97,8 +97,9 @@ def speed(bench: Bench) -> None:
     for side in (400, 4000):
         pair, zones = _given(bench, bench.dem(side), side)
         files = [pair["INPUT"], pair["REFERENCE"], bench.path("xdem.tif")]
-        ours = bench.ours("align", **pair)
-        if theirs := _xdem(bench, "align", [files], bench.repeats):
+        # A job of a tenth of a second varies more from run to run.
+        ours = bench.ours("align", repeats := bench.repeats * (3 if side < 999 else 1), **pair)
+        if theirs := _xdem(bench, "align", [files], repeats):
             bench.row(f"`align`, {side}²", ours, "xdem's Nuth–Kääb", theirs, 0.5)
         ours = bench.ours("change", **pair, ZONES=zones)
         if theirs := _xdem(bench, "change", [[*files, zones]], bench.repeats if side < 999 else 1):

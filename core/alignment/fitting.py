@@ -59,11 +59,12 @@ def _octaves(series: NDArray, weights: NDArray, side: int) -> tuple[NDArray, NDA
     that of the blocks' means.
     """
     used, parts = block_sums(weights, side) > 0, []
-    means = as_blocks(series, side).transpose(1, 2, 4, 0, 3, 5)[used]
-    weights = as_blocks(weights, side).swapaxes(2, 3)[used][:, None]
+    blocks, places = as_blocks(series, side).transpose(1, 2, 4, 0, 3, 5), np.argwhere(used).T
+    weights = as_blocks(weights, side).swapaxes(2, 3)
     # A few blocks at a time stay in the processor's cache.
-    for start in range(0, len(means), step := _CACHED // side**2):
-        values, weight, levels = means[start : start + step], weights[start : start + step], []
+    for start in range(0, used.sum(), step := _CACHED // side**2):
+        some = tuple(places[:, start : start + step])
+        values, weight, levels = blocks[some], weights[some][:, None], []
         sums = values * weight
         while True:
             left, right = (each.reshape(len(each), len(series), -1) for each in (sums, values))

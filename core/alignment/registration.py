@@ -16,9 +16,10 @@ from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
 from ..tiles.window import Window
+from .ground import StableGround, stable_ground
 from .levels import Offset, best_offset
 from .moving import Moved
-from .pair import StableGround, SurveyPair, stable_ground
+from .pair import SurveyPair
 from .shifting import Displacement, cell_places, displacement
 
 _PAIRED = 10_000

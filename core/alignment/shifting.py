@@ -11,8 +11,9 @@ from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.window import Window
 from .fitting import correction
+from .ground import FEWEST, PATCH, StableGround, stable_ground
 from .moving import REACH, moved
-from .pair import FEWEST, PATCH, StableGround, SurveyPair, stable_ground
+from .pair import SurveyPair
 from .search import best_match
 
 #: The most cells by which patches are searched, and the cells that steps may go on from there.
@@ -20,7 +21,7 @@ _SEARCHED, _LEEWAY = 64, 5
 #: The patches that serve for the search and for the first steps.
 _PROBES = 8
 #: In cells: the longest step, the step that ends the fit, and the least doubt of the shift.
-_STRIDE, _SETTLED, _LEAST_DOUBT = 2.0, 2e-3, 0.02
+_STRIDE, _SETTLED, _LEAST_DOUBT = 2.0, 3e-3, 0.02
 _MOST_STEPS = 30
 #: Slopes that vary by less than this are no shape, however exact the heights.
 _GENTLEST = 1e-4
@@ -120,12 +121,9 @@ def _stepped(
         onward = known @ (known.T @ (onward * sides**2))
         shift, moves, last = onward, onward - shift, step
         length, error = float(np.hypot(*moves)), float(np.sqrt(covariance.trace()))
-        close = length < max(_SETTLED, gain * error / 2) and doubt < 0.1
-        if (
-            (close and sure)
-            or (rough and length < 0.1)
-            or not (known.size and patches.holds(shift))
-        ):
+        close = length < max(_SETTLED, gain * error) and doubt < 0.1
+        lost = not (known.size and patches.holds(shift))
+        if lost or (close and sure) or (rough and length < 0.1):
             break
         strict |= close or 2 * done > _MOST_STEPS
         doubt = min(max(length, _LEAST_DOUBT), 1.0)

@@ -63,16 +63,11 @@ class ErrorBudget:
     def _shared(self, zone: Tallied, stable: StableNoise) -> float:
         """Return the covariance of the zone's sum with the offset."""
         field, own = self._with_offset or (np.zeros((1, 1)), 0.0)
+        # The stable ground's block that holds the middle of each of the zone's.
+        middles = ((np.r_[span] + 0.5) * zone.weights.side for span in zone.blocks.slices)
         at = [
-            np.clip(
-                (2 * np.arange(span.start, span.stop) + 1)
-                * zone.weights.side
-                // (2 * stable.cells.side)
-                - first,
-                0,
-                n - 1,
-            )
-            for span, first, n in zip(zone.blocks.slices, stable.blocks, field.shape)
+            np.clip(middle // stable.cells.side - first, 0, count - 1).astype(int)
+            for middle, first, count in zip(middles, stable.blocks, field.shape)
         ]
         between = float(np.sum(field[np.ix_(*at)] * zone.weights.blocks))
         return (between + own * zone.sums.stable) / self._count

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from scipy.special import ndtri
 
+from ..alignment.ground import FEWEST, StableGround, stable_ground
 from ..alignment.moving import Moved
-from ..alignment.pair import FEWEST, StableGround, SurveyPair, stable_ground
+from ..alignment.pair import SurveyPair
 from ..alignment.registration import Registration, register
 from ..errors import InputError, arg
 from ..numerics.spacing import compass

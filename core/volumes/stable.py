@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..alignment.ground import FEWEST, StableGround, block_side, tiles_over
 from ..alignment.levels import best_offset, unchanged
 from ..alignment.moving import coarser, finer
-from ..alignment.pair import FEWEST, StableGround, SurveyPair, block_side, tiles_over
+from ..alignment.pair import SurveyPair
 from ..alignment.shifting import cell_places
 from ..numerics.arrays import NDArray
 from ..numerics.blocks import block_sums

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..alignment.ground import block_side
 from ..alignment.moving import coarser, finer
-from ..alignment.pair import SurveyPair, block_side
+from ..alignment.pair import SurveyPair
 from ..numerics.arrays import NDArray
 from ..numerics.blocks import block_sums
 from ..tiles.areas import Area
@@ -85,10 +86,8 @@ class Tallying:
         change = np.subtract(z, truth, dtype=np.float64) - self.offset
         large, void = np.abs(change) > self.limit, np.isnan(change)
         left = self.usual.left(self.pair, window, z, truth) if self.usual else change + np.nan
-        stable, shown = (
-            np.abs(left) <= (self.usual.reach if self.usual else 0),
-            change if self.sense > 0 else -change,
-        )
+        stable = np.abs(left) <= (self.usual.reach if self.usual else 0)
+        shown = change if self.sense > 0 else -change
         made: dict[str, Any] = {"difference": shown, "summary": []}
         made["significant"] = np.where(large, shown, np.nan)
         made["stable"] = np.where(stable, shown, np.nan)

@@ -11,7 +11,7 @@ from support.surveys import displaced, noise, resurveyed, waves
 from support.terrain import coordinates, hills, ragged
 
 from orometry.core import InputError, InputWarning, align
-from orometry.core.alignment import pair
+from orometry.core.alignment import ground as sampling
 from orometry.core.alignment.moving import moved
 
 pytestmark = pytest.mark.filterwarnings("error::orometry.core.InputWarning", "ignore:.*geoid")
@@ -59,7 +59,7 @@ def test_tens_of_cells_on_strips_too_narrow_for_the_overview():
 
 def test_a_sample_of_a_large_dem_gives_the_same(monkeypatch):
     later, earlier, truth = resurveyed(hills((700, 700), relief=300), 1, 3)
-    monkeypatch.setattr(pair, "_SAMPLED", 100_000)
+    monkeypatch.setattr(sampling, "_SAMPLED", 100_000)
     made = align(later, earlier, 1)
     assert found(made) == pytest.approx((*truth, -7), abs=0.1)
     assert np.hypot(*(found(made)[:2] - truth)) < 0.02
