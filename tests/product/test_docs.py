@@ -11,6 +11,7 @@ from pathlib import Path
 import helppages
 import pytest
 import reference
+from demo.step_8_change import resurvey
 from numpy.testing import assert_allclose
 from support.files import read_raster
 
@@ -18,6 +19,7 @@ from orometry import files
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SURVEY = "later.tif", "zones.gpkg", "checkpoints.csv"
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
@@ -78,6 +80,7 @@ def commands(page):
 def test_commands_print_what_they_state(page, sample_dem, tmp_path):
     (tmp_path / "orometry").symlink_to(ROOT)
     shutil.copy(sample_dem, tmp_path / "dem.tif")
+    resurvey(sample_dem, *(str(tmp_path / name) for name in SURVEY))
     code = f'orometry() {{ "{sys.executable}" -m orometry "$@"; }}\n{commands(page)}'
     check_output(subprocess.check_output(["sh", "-ec", code], cwd=tmp_path, text=True), code)
 

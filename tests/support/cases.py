@@ -178,7 +178,8 @@ def digest(results, warnings):
             value = (_raster if suffix == RASTER else _vector)(value)
         elif name == "EQUATION":
             value = value.count("*")
-        found[name] = value
+        # As in the command's JSON.
+        found[name] = value if value == value else None
     return found
 
 
