@@ -138,7 +138,6 @@ GAINS_AND_LOSSES = Classes(
         (1, "Within the error", "#999999"),
         (0, "Not surveyed", palettes.CATEGORIES[6]),
     ],
-    0.3,
 )
 
 

@@ -43,7 +43,7 @@ class Correction(NamedTuple):
 
 def _series(z: NDArray, truth: NDArray) -> NDArray:
     """Return the reference's slopes down and right, the DEM's, and the differences."""
-    series = np.empty((5, *truth[:, 1:-1, 1:-1].shape))
+    series = np.empty((5, *truth[:, 1:-1, 1:-1].shape), np.float32)
     for at, heights in ((0, truth), (2, z)):
         np.subtract(heights[:, 2:, 1:-1], heights[:, :-2, 1:-1], out=series[at])
         np.subtract(heights[:, 1:-1, 2:], heights[:, 1:-1, :-2], out=series[at + 1])
@@ -64,7 +64,11 @@ def _octaves(series: NDArray, weights: NDArray, side: int) -> tuple[NDArray, NDA
     # A few blocks at a time stay in the processor's cache.
     for start in range(0, used.sum(), step := _CACHED // side**2):
         some = tuple(places[:, start : start + step])
-        values, weight, levels = blocks[some], weights[some][:, None], []
+        values, weight, levels = (
+            blocks[some].astype(float),
+            weights[some][:, None].astype(float),
+            [],
+        )
         sums = values * weight
         while True:
             left, right = (each.reshape(len(each), len(series), -1) for each in (sums, values))
@@ -142,14 +146,15 @@ def correction(
     level = rough_offset(np.where(usable, values[4], np.nan), places, tilt, rounding / 2)
     np.copyto(values, 0, where=~usable)
     values[4] -= level.at(*places)
+    scale = np.float32(level.scale)
     # Where the ground is steep, a large difference may be the shift's own doing.
     slack = doubt * np.sqrt(np.minimum(*(values[at] ** 2 + values[at + 1] ** 2 for at in (0, 2))))
-    weights = usable * tukey(values[4] / (WIDE * np.sqrt(level.scale**2 + slack**2)))
+    weights = usable * tukey(values[4] / (WIDE * np.sqrt(scale**2 + slack**2)))
     beyond = np.where(usable, values[4] - np.clip(values[4], -slack, slack), np.nan)
     weights *= unchanged(beyond, level.scale, places, tilt, rounding / 2)
     flat = values.reshape(5, -1)
     terms = fitted(flat, weights.ravel(), places.reshape(2, -1) if tilt else None)
-    flat -= terms[0, :, None]
+    flat -= terms[0, :, None].astype(np.float32)
     for rise, along in zip(terms[1:] if tilt else (), places):
         flat -= rise[:, None] * along.ravel()
     side = next((n for n in _SIDES if usable.sum() >= _ENOUGH * n * n), _SIDES[-1])

@@ -33,6 +33,7 @@ def tukey(ratios: NDArray) -> NDArray:
 
 def fitted(values: NDArray, weights: NDArray, places: NDArray | None) -> NDArray:
     """Fit a height to each of (series, n), or a plane over (2, n) places. Returns (3, series)."""
+    weights = weights.astype(np.float64, copy=False)
     total = weights.sum()
     terms = np.zeros((3, len(values)))
     terms[0] = np.einsum("sn,n", values, weights) / total

@@ -21,7 +21,7 @@ _SEARCHED, _LEEWAY = 64, 5
 #: The patches that serve for the search and for the first steps.
 _PROBES = 8
 #: In cells: the longest step, the step that ends the fit, and the least doubt of the shift.
-_STRIDE, _SETTLED, _LEAST_DOUBT = 2.0, 3e-3, 0.02
+_STRIDE, _SETTLED, _LEAST_DOUBT = 2.0, 0.01, 0.02
 _MOST_STEPS = 30
 #: Slopes that vary by less than this are no shape, however exact the heights.
 _GENTLEST = 1e-4
@@ -68,6 +68,13 @@ class _Patches(NamedTuple):
         return _Patches(z, truth, steady, self.places[:, some], self.start)
 
 
+class _Start(NamedTuple):
+    shift: NDArray
+    #: The cells by which it may be off, and the share of each step that is taken.
+    doubt: float = 1.0
+    gain: float = 1.0
+
+
 def cell_places(windows: list[Window]) -> NDArray:
     """Return (2, patches, rows, cols): the row and the column of each cell."""
     corners = np.array([window[:2] for window in windows], np.float64).T
@@ -100,12 +107,13 @@ def _searched(patches: _Patches, reach: int) -> NDArray:
 
 
 def _stepped(
-    pair: SurveyPair, patches: _Patches, shift: NDArray, tilt: bool, doubt: float, rough: bool
-) -> Displacement:
-    """Step until the shift stays, or leaves the patches. It starts `doubt` cells off."""
+    pair: SurveyPair, patches: _Patches, start: _Start, tilt: bool, rough: bool
+) -> tuple[Displacement, float]:
+    """Step until the shift stays, or leaves the patches. Also returns the gain that it came to."""
+    shift, doubt, gain = start
     sides = np.array(pair.dem.spacing.typical[::-1])
     rounding = max(pair.rounding, _GENTLEST * pair.dem.spacing.cell / pair.dem.z_factor)
-    strict, gain, stride, last, moves = False, 1.0, _STRIDE / 4, np.zeros(2), np.zeros(2)
+    strict, stride, last, moves = False, _STRIDE / 4, np.zeros(2), np.zeros(2)
     for done in range(_MOST_STEPS):
         checkpoint()
         z = moved(patches.z, shift - patches.start, patches.margin - 1)
@@ -121,29 +129,31 @@ def _stepped(
         onward = known @ (known.T @ (onward * sides**2))
         shift, moves, last = onward, onward - shift, step
         length, error = float(np.hypot(*moves)), float(np.sqrt(covariance.trace()))
-        close = length < max(_SETTLED, gain * error) and doubt < 0.1
+        close = length < max(_SETTLED, 1.5 * gain * error) and doubt < 0.1
         lost = not (known.size and patches.holds(shift))
-        if lost or (close and sure) or (rough and length < 0.1):
+        if lost or (close and sure) or (rough and length < 0.03):
             break
         strict |= close or 2 * done > _MOST_STEPS
         doubt = min(max(length, _LEAST_DOUBT), 1.0)
     else:
         # What has not come to rest is no answer.
         if length > max(0.05, error):
-            return _UNKNOWN
-    return Displacement(shift.round(6), covariance.round(14), known)
+            return _UNKNOWN, gain
+    # The last step is itself off by about a quarter.
+    covariance = covariance + np.outer(moves, moves) / 16
+    return Displacement(shift.round(6), covariance.round(14), known), gain
 
 
 def _settled(
     pair: SurveyPair, patches: _Patches, shift: NDArray, reach: int, tilt: bool
 ) -> Displacement:
-    probes, doubt = patches.probes(), 1.0
-    shift = _searched(probes, reach) if reach else shift
+    probes = patches.probes()
+    start = _Start(_searched(probes, reach) if reach else shift)
     if len(probes.z) < len(patches.z):
-        first = _stepped(pair, probes, shift, tilt, doubt, rough=True)
+        first, gain = _stepped(pair, probes, start, tilt, rough=True)
         if first.known.shape[1] == 2 and patches.holds(first.cells):
-            shift, doubt = first.cells, 2 * _LEAST_DOUBT
-    return _stepped(pair, patches, shift, tilt, doubt, rough=False)
+            start = _Start(first.cells, 2 * _LEAST_DOUBT, gain)
+    return _stepped(pair, patches, start, tilt, rough=False)[0]
 
 
 def _from(

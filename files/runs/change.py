@@ -50,7 +50,8 @@ def _table(run: Run, dem: Dem, zones: PolygonLayer | None) -> Callable[[Changes]
         rows = ((shape, [*values, *volume]) for (shape, values), volume in pairs)
         columns = with_columns(zones.layer.columns if zones else (), Volume._fields, once=True)
         if table:
-            table(columns, rows, legends.GAINS_AND_LOSSES)
+            # One row for all must not veil the map.
+            table(columns, rows, legends.GAINS_AND_LOSSES._replace(opacity=0.3 if zones else 0.08))
 
     return fill
 

@@ -237,3 +237,11 @@ def test_small_patches_of_stable_ground_on_a_large_dem():
 def test_a_tilt_from_one_corner_gets_a_warning():
     with pytest.warns(InputWarning, match="too narrow to carry a tilt"):
         align(GROUND + 1, GROUND, 10, stable=(X > 500) & (Y > 400), tilt=True)
+
+
+@pytest.mark.parametrize("tilt", [False, True])
+def test_an_exact_steep_plane_shows_no_shift(tilt):
+    x, y = coordinates((500, 500), 10, 10)
+    with pytest.warns(InputWarning, match="horizontal shift cannot be known"):
+        made = align(0.73 * x - 0.31 * y + 1.7, 0.73 * x - 0.31 * y, 10, tilt=tilt)
+    assert found(made) == pytest.approx((0, 0, -1.7))
