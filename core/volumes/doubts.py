@@ -75,7 +75,7 @@ def unlike_noise(stable: StableNoise) -> bool:
     return bool(broad or _uneven(stable))
 
 
-def of_noise(stable: StableNoise, sums: ZoneSums, unit: str) -> Iterator[str]:
+def of_noise(stable: StableNoise, unit: str) -> Iterator[str]:
     if spreads := _uneven(stable):
         calm, rough = (_height(each, unit) for each in spreads)
         yield (
@@ -87,8 +87,9 @@ def of_noise(stable: StableNoise, sums: ZoneSums, unit: str) -> Iterator[str]:
     width = np.array([stable.cells.squares**0.5 / 4])
     visible = stable.model.sills.sum() > stable.rounding**2 / 12
     rising = visible and stable.model.correlation(width)[0] > _STILL_CORRELATED
-    if rising or (stable.fit.sides.size and 4 * stable.fit.sides[-1] < sums.cells**0.5):
-        cause = "the noise is still correlated across it" if rising else "the zones are far wider"
+    span = max(stable.blocks.shape) * stable.cells.side
+    if rising or (visible and stable.fit.sides.size and 4 * stable.fit.sides[-1] < span):
+        cause = "the noise is still correlated across it" if rising else "zones lie far beyond it"
         yield (
             f"The stable ground is small: {cause}. Errors broader than it cannot be seen, so the "
             f"intervals may be too narrow. Add ground to {arg.STABLE}, on several sides."

@@ -159,7 +159,7 @@ def _warnings(made: Changes, areas: ChangeAreas, sums: ZoneSums) -> Iterator[str
     elif not any(areas):
         yield doubts.MOSTLY_STABLE
     elif options.noise is None:
-        yield from doubts.of_noise(stable, sums, unit)
+        yield from doubts.of_noise(stable, unit)
     if stable and areas.stable and areas.zones:
         yield from doubts.of_overlap(stable, sums)
     if found:

@@ -235,3 +235,8 @@ def test_a_given_noise_hides_no_offset():
 def test_stable_ground_that_takes_in_a_zone_is_named():
     _, warned = said(GROUND + WHITE, GROUND, 10, zones=ZONES[0], stable=X < 0)
     assert "16% of the stable ground lies in a zone" in warned
+
+
+def test_a_zone_far_from_a_small_stable_patch_is_named():
+    _, warned = said(GROUND + WHITE, GROUND, 10, zones=ZONES[0], stable=(X > 700) & (Y > 550))
+    assert "zones lie far beyond it" in warned

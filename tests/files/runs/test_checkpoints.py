@@ -9,6 +9,7 @@ from support.files import UTM, records, write_raster, write_vector
 from support.sites import GRIDS, Site, carry
 
 from orometry.core import InputError
+from orometry.files.rasters import datums
 
 RANDOM = np.random.default_rng(0)
 EAST, NORTH = RANDOM.uniform(-450, 450, (2, 40))
@@ -163,3 +164,14 @@ def test_a_point_that_has_no_place_in_the_dems_crs_is_left_out(run, site, tmp_pa
         points = write_vector(tmp_path / "points.gpkg", "PointZ?crs=EPSG:4326", shapes)
     assert expected() == numbers(run("compare", INPUT=site.dem("dem", plane), CHECKPOINTS=points))
     assert "1 of 41 checkpoints lie off the DEM" in run.warnings
+
+
+def test_heights_above_the_ellipsoid_are_converted_by_the_geoid(run, tmp_path):
+    """EGM96 lies 17.16 m above the ellipsoid at 0° N, 0° E."""
+    if np.isnan(datums.datum_heights("EPSG:4326+5773", "EPSG:4979", np.zeros(1), np.zeros(1))):
+        pytest.skip("PROJ has no grid of EGM96 here")
+    place = {"crs": "EPSG:4326+5773", "transform": (-0.0005, 1e-4, 0, 0.0005, 0, -1e-4)}
+    dem = write_raster(tmp_path / "dem.tif", np.full((10, 10), 40.0), **place)
+    rows = [(f"POINTZ({n / 1e5} 0.0001 57.16)",) for n in range(1, 21)]
+    points = write_vector(tmp_path / "points.gpkg", "PointZ?crs=EPSG:4979", rows)
+    assert run("compare", INPUT=dem, CHECKPOINTS=points)["MAX_ERROR"] < 0.01
