@@ -118,6 +118,14 @@ def _shift(sloping: NDArray) -> Shift | None:
     return Shift(float(-east), float(-north), float(rates @ about[:2, 2] / about[2, 2]))
 
 
+def _p95(values: NDArray, sample: NDArray) -> float:
+    """Find the 95th percentile of the sizes. A large sample tells which few can be near it."""
+    least = np.quantile(np.abs(sample), 0.94) if sample.size < values.size else 0
+    sizes = np.abs(values[(values >= least) | (values <= -least)])
+    rank = 0.95 * (values.size - 1) - (values.size - sizes.size)
+    return float(np.quantile(sizes, max(rank, 0) / max(sizes.size - 1, 1), overwrite_input=True))
+
+
 def measure(
     dem: Source, reference: Source, difference: Sink, runner: Runner, *, explain: bool = False
 ) -> Errors:
@@ -149,7 +157,7 @@ def measure(
     )
 
     def medians() -> tuple[float, float, float]:
-        p95 = float(np.quantile(np.abs(kept), 0.95, overwrite_input=True))
+        p95 = _p95(kept, sample)
         middle = float(np.median(kept, overwrite_input=True))
         np.abs(np.subtract(kept, middle, out=kept), out=kept)
         return middle, SD_PER_MAD * float(np.median(kept, overwrite_input=True)), p95

@@ -87,3 +87,10 @@ def test_bad_input():
         compare(z, z.T, 1)
     with pytest.raises(InputError, match="no valid cell in common"):
         compare(np.where(np.eye(5, 6), z, np.nan), np.where(np.eye(5, 6), np.nan, z), 1)
+
+
+@pytest.mark.parametrize("side", [3, 40, 800])
+def test_the_95th_percentile_is_exact(side):
+    errors = np.random.default_rng(0).standard_t(3, (side, side)) - 0.5
+    made = compare(errors, np.zeros((side, side)), 10)
+    assert made.p95 == pytest.approx(np.percentile(np.abs(errors), 95), rel=1e-12)
