@@ -11,6 +11,7 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
+from ..comparison.measuring import NOTHING_IN_COMMON
 from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.blocks import block_means, block_sums
@@ -151,10 +152,7 @@ def stable_ground(pair: SurveyPair, runner: Runner) -> StableGround:
     if not counts.any() and not any(
         runner.stage(1, 1).map(partial(_overlaps, pair), pair.shared.split())
     ):
-        raise InputError(
-            "The DEM and the reference have no valid cell in common. Check that they overlap, "
-            "and their nodata values."
-        )
+        raise InputError(NOTHING_IN_COMMON)
     # Around a heap that only one survey has, a level pad is all the stable ground there is.
     every, land, shaped = counts.sum(axis=(1, 2))
     if dry := land < every and shaped >= max(FEWEST, land / 2):

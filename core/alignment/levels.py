@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import NDArray
-from ..numerics.blocks import block_means, block_sums
+from ..numerics.blocks import as_cells, block_means, block_sums, known_means
 from ..numerics.moments import SD_PER_MAD
 
 #: Tukey's weights end at so many standard deviations. This keeps 95% of a mean's efficiency.
@@ -93,16 +93,13 @@ def rough_offset(
 
 def _changed(left: NDArray, places: NDArray, side: int, tilt: bool, least: float) -> NDArray:
     """Mark the cells in and beside the blocks whose mean stands out from those of the others."""
-    known = ~np.isnan(left)
-    counts = block_sums(known, side)
-    means = block_sums(np.where(known, left, 0), side) / np.where(counts, counts, np.nan)
+    means, counts = known_means(left, side)
     middles = places[..., ::side, ::side] + (side - 1) / 2
     usual = rough_offset(np.where(2 * counts > side**2, means, np.nan), middles, tilt, least, side)
     apart = np.abs(means - usual.at(*middles)) * np.sqrt(counts) / side > _NARROW * usual.scale
     row, col = (middles // side).astype(np.int64)
     keys, around = (row << 32) + col, np.add.outer(np.arange(-1, 2) << 32, np.arange(-1, 2))
-    near = np.isin(keys, np.add.outer(keys[apart], around)).repeat(side, 1).repeat(side, 2)
-    return near[:, : left.shape[1], : left.shape[2]]
+    return as_cells(np.isin(keys, np.add.outer(keys[apart], around)), side, left.shape)
 
 
 def unchanged(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..comparison.units import reconciled
 from ..numerics.arrays import NDArray
-from ..numerics.blocks import as_blocks, block_sums
+from ..numerics.blocks import as_blocks, as_cells, block_sums
 from ..tiles.areas import Area
 from ..tiles.runner import Runner
 from ..tiles.source import Source, upright
@@ -43,19 +43,15 @@ def _flat(z: NDArray) -> NDArray[np.bool_]:
     return flat
 
 
-def _cells(blocks: NDArray, shape: tuple[int, ...]) -> NDArray:
-    return blocks.repeat(_FLAT, 0).repeat(_FLAT, 1)[: shape[0], : shape[1]]
-
-
 def dead_level(z: NDArray) -> NDArray[np.bool_]:
-    return _cells(_flat(z), z.shape)
+    return as_cells(_flat(z), _FLAT, z.shape)
 
 
 def water(z: NDArray, truth: NDArray) -> NDArray[np.bool_]:
     """Mark what is dead level at one height in both. With a sea at 0, so are its inlets."""
     level = z[::_FLAT, ::_FLAT]
     both = _flat(z) & _flat(truth) & (level == truth[::_FLAT, ::_FLAT])
-    cells = _cells(both, z.shape)
+    cells = as_cells(both, _FLAT, z.shape)
     return cells | (z == 0) | (truth == 0) if (level[both] == 0).any() else cells
 
 

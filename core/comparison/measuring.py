@@ -23,6 +23,10 @@ from .units import mismatch, reconciled
 SLOPES = (0, 1, 2, 5, 10, 15, 20, 25, 30, 40, 50)
 #: Medians are exact up to this many cells, and come from a random sample of this size beyond.
 MOST_KEPT = 1 << 24
+NOTHING_IN_COMMON = (
+    "The DEM and the reference have no valid cell in common. Check that they overlap, and their "
+    "nodata values."
+)
 _TILE, _PLOTTED, _PAIRED = 256, 500_000, 50_000
 
 
@@ -136,10 +140,7 @@ def measure(
     parts = runner.stage(0.02, 0.9).paint(job, dem.windows(_TILE), {"difference": difference})
     heights = sum((part.heights for part in parts), Moments())
     if not heights.count:
-        raise InputError(
-            "The DEM and the reference have no valid cell in common. Check that they overlap, "
-            "and their nodata values."
-        )
+        raise InputError(NOTHING_IN_COMMON)
     if doubt := mismatch(dem, reference.datum, np.hstack([part.pairs for part in parts])):
         runner.warn(doubt)
     slopes = sum((part.slopes for part in parts), Moments())

@@ -30,6 +30,18 @@ def block_sums(values: NDArray, side: int) -> NDArray[np.float64]:
     return np.einsum("...i->...", as_blocks(values, side).sum(axis=-3, dtype=np.float64))
 
 
+def known_means(values: NDArray, side: int) -> tuple[NDArray, NDArray]:
+    """Return each block's mean of the values that are not NaN, or NaN, and how many they are."""
+    known = ~np.isnan(values)
+    counts = block_sums(known, side)
+    return block_sums(np.where(known, values, 0), side) / np.where(counts, counts, np.nan), counts
+
+
+def as_cells(blocks: NDArray, side: int, shape: tuple[int, ...]) -> NDArray:
+    """Give each cell of a grid of that shape the value of its block."""
+    return blocks.repeat(side, -2).repeat(side, -1)[..., : shape[-2], : shape[-1]]
+
+
 def block_means(z: NDArray, side: int) -> NDArray[np.float64]:
     """A cell counts only with the one opposite, so that a void tilts nothing. Half must count."""
     if side == 1:

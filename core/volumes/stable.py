@@ -15,7 +15,7 @@ from ..alignment.moving import coarser, finer
 from ..alignment.pair import SurveyPair
 from ..alignment.shifting import cell_places
 from ..numerics.arrays import NDArray
-from ..numerics.blocks import block_sums
+from ..numerics.blocks import as_cells, known_means
 from ..numerics.moments import Moments, nmad
 from ..tiles.areas import MarkedArea
 from ..tiles.runner import Runner
@@ -92,11 +92,9 @@ def _measure(
     if not window.overlap(pair.region).cells or np.isnan(z := pair.dem.read(window.grown(1))).all():
         return None
     left = usual.left(pair, window, z[1:-1, 1:-1], pair.reference.read(window))
-    cells, known = stacked(usual.kept(left), window[:2]), ~np.isnan(left)
+    cells = stacked(usual.kept(left), window[:2])
     stack, scatter = climbed(cells, side)
-    counts = block_sums(known, side)
-    means = block_sums(np.where(known, left.clip(-usual.reach, usual.reach), 0), side)
-    means /= np.where(counts > 0, counts, np.nan)
+    means, _ = known_means(left.clip(-usual.reach, usual.reach), side)
     return (
         np.concatenate([stack, means[None]]),
         scatter,
@@ -163,8 +161,9 @@ class _Changed:
 
     def cover(self, window: Window) -> NDArray[np.float64]:
         blocks = coarser(window, self._side)
-        cells = self._blocks.cover(blocks).repeat(self._side, 0).repeat(self._side, 1)
-        return cells[window.within(finer(blocks, self._side)).slices]
+        around = finer(blocks, self._side)
+        cells = as_cells(self._blocks.cover(blocks), self._side, around.shape)
+        return cells[window.within(around).slices]
 
 
 def without_changes(

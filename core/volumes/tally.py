@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ class Tallying:
         found = np.flatnonzero(near.all(axis=1) & boxes[:, 2].astype(bool))
         return [(at, Window(*boxes[at].tolist())) for at in found.tolist()]
 
-    def __call__(self, window: Window) -> dict[str, Any]:
+    def _tile(self, wanted: Collection[str], window: Window) -> dict[str, Any]:
         rim = self.pair.dem.read(window.grown(1))
         z = rim[1:-1, 1:-1]
         truth = z if np.isnan(z).all() else self.pair.reference.read(window)
@@ -89,8 +90,8 @@ class Tallying:
         stable = np.abs(left) <= (self.usual.reach if self.usual else 0)
         shown = change if self.sense > 0 else -change
         made: dict[str, Any] = {"difference": shown, "summary": []}
-        made["significant"] = np.where(large, shown, np.nan)
-        made["stable"] = np.where(stable, shown, np.nan)
+        masks = {"significant": large, "stable": stable}
+        made |= {name: np.where(masks[name], shown, np.nan) for name in masks if name in wanted}
         if touched := self._touched(window):
             areas = self.pair.dem.spacing.window(window).areas(window.cols)
             moved = np.fmax(-change, 0), np.fmax(change, 0)
@@ -119,7 +120,7 @@ class Tallying:
         places = [coarser(box, self._side(box)) for box in boxes]
         grids = [np.zeros(place.shape, np.float32) for place in places]
         totals = np.zeros((len(boxes), len(ZoneSums._fields)))
-        for parts in runner.paint(self, self.pair.dem.windows(), sinks):
+        for parts in runner.paint(partial(self._tile, [*sinks]), self.pair.dem.windows(), sinks):
             for index, sums, blocks, weights in parts:
                 totals[index] += sums
                 grids[index][blocks.within(places[index]).slices] = weights

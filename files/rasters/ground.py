@@ -199,8 +199,8 @@ def metres_at(crs: str, place: Point) -> NDArray:
     system = reference(crs)
     step = 1e-6 if system is not None and system.IsGeographic() else 1.0
     spacing = ground_spacing(Grid((1, 1), (place[0], step, 0.0, place[1], 0.0, -step), crs))
-    turn = np.eye(2) if spacing.frame is None else spacing.frame.nodes[..., 0, 0]
-    return np.linalg.inv(turn).T * spacing.typical / step
+    down, right = spacing.of_cell(0, 0).T
+    return np.column_stack([right, -down]) / step
 
 
 def axis_labels(crs: str) -> tuple[str, str]:
