@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .odetlap.api import fill_voids, interpolate, select_points
     from .sampling.api import sampling_interval, sampling_interval_profiles
     from .spectral.api import generalize
+    from .stripes.api import destripe
     from .trend.api import terrain_types, trend_surface, trend_surface_points
     from .volumes.api import change
 
@@ -45,14 +46,15 @@ _HOMES = {
     "odetlap.api": ("fill_voids", "interpolate", "select_points"),
     "sampling.api": ("sampling_interval", "sampling_interval_profiles"),
     "spectral.api": ("generalize",),
+    "stripes.api": ("destripe",),
     "trend.api": ("terrain_types", "trend_surface", "trend_surface_points"),
     "volumes.api": ("change",),
 }
 __all__ = [
     "Cancelled", "InputError", "InputWarning", "align", "change", "compare", "compress",
-    "curvature", "decompress", "denoise", "fill_voids", "generalize", "geographic_spacing",
-    "interpolate", "sampling_interval", "sampling_interval_profiles", "select_points",
-    "terrain_types", "trend_surface", "trend_surface_points",
+    "curvature", "decompress", "denoise", "destripe", "fill_voids", "generalize",
+    "geographic_spacing", "interpolate", "sampling_interval", "sampling_interval_profiles",
+    "select_points", "terrain_types", "trend_surface", "trend_surface_points",
 ]  # fmt: skip
 
 

@@ -16,26 +16,38 @@ from .common.kinds import (
 DECLARATION = Declaration(
     "denoise", "Denoise DEM", "surface",
     "noise,smooth,filter,kalman,spike,pit,despike,outlier,uncertainty,slope,dem,"
-    "feature preserving smoothing,speckle",
+    "feature preserving smoothing,speckle,correlated,aster,stereo",
     "denoising",
     [
-        "Removes random noise and spikes from a stereo, radar, drone or lidar DEM, and keeps "
-        "ridges and cliffs sharp. It needs no tuning: it measures the noise, and smooths each "
-        "place as much as the terrain there allows. Voids stay voids, and lakes stay level.",
-        "Set the noise only if you know it, or to smooth more. Errors that span several cells look "
-        "like terrain, and stay: the log and the report say when the DEM shows signs of them. To "
-        "remove small landforms too, use Generalize DEM.",
-        "The true height lies within 1.96 times the uncertainty of the result in about 95% of "
-        "cells, if the noise is independent from cell to cell.",
+        "Removes random noise and spikes from a DEM, and keeps ridges and cliffs sharp. Noise that "
+        "is independent from cell to cell, as lidar's nearly is, needs no settings: it is "
+        "measured, and each place is smoothed as much as the terrain there allows. Voids stay "
+        "voids, and lakes stay level.",
+        "The noise of a stereo, radar or resampled DEM is correlated: it spans several cells, and "
+        "looks like terrain. Give its size (NOISE) and its length (NOISE_LENGTH), or a better DEM "
+        "of some of the ground (REFERENCE) on which to measure them. With neither, such noise "
+        "stays, UNCERTAINTY is too small, and the log warns of it. Stripes stay too: remove them "
+        "first, with destripe.",
+        "Where the noise is as described, the true height lies within 1.96 times the uncertainty "
+        "of the result in about 95% of cells.",
     ],
     [
         *dems.DEM, dems.Z_UNIT,
         choice("METHOD", "Method",
             "The adaptive smoother is more accurate, and faster. The two-pass filter is Wang's, "
-            "with one roughness for the whole DEM.", "adaptive",
+            "with one roughness for the whole DEM, and takes no correlated noise.", "adaptive",
             choices={"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter, as published"}),
         number("NOISE", "Noise (standard deviation, in height units)",
             "Estimated if not set. More smooths more. With 0, only outliers change.", minimum=0),
+        number("NOISE_LENGTH", "Length of the noise (m)",
+            "The distance at which the noise's correlation halves: about 75 for ASTER. If not "
+            "set, it is measured on the reference, or else the noise is taken for independent "
+            "from cell to cell.", minimum=0),
+        raster("REFERENCE", "Better DEM of some of the ground",
+            "In band 1, on any grid and CRS. It is aligned first, and gives the noise's size and "
+            "length, which the log names for use on other tiles. Its heights are not used "
+            "otherwise.", optional=True),
+        dems.REFERENCE_Z_UNIT,
         raster("NOISE_MAP", "Noise map (standard deviations, in height units)",
             "For noise that varies from place to place, on any grid. Where the map has no value, "
             "the noise above holds.", optional=True, advanced=True),
@@ -64,6 +76,7 @@ DECLARATION = Declaration(
             "The noise found, hillshades before and after, and what was removed."),
     ],
     {"NOISE_USED": "Noise used (standard deviation)",
+        "NOISE_LENGTH_USED": "Length of the noise used (m)",
         "OUTLIER_COUNT": "Number of outliers replaced",
         "RMS_CHANGE": "Root mean square change of height"},
     paper=papers.KALMAN,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .runs.curvature import curvature
     from .runs.decompress import decompress
     from .runs.denoise import denoise
+    from .runs.destripe import destripe
     from .runs.fillvoids import fill_voids
     from .runs.generalize import generalize
     from .runs.interpolate import interpolate
@@ -33,9 +34,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Host", "Results", "align", "change", "compare", "compress", "curvature", "decompress",
-    "denoise", "fill_voids", "generalize", "interpolate", "sample_dem", "sampling_interval",
-    "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
-    "trend_surface_points",
+    "denoise", "destripe", "fill_voids", "generalize", "interpolate", "sample_dem",
+    "sampling_interval", "sampling_interval_profiles", "select_points", "terrain_types",
+    "trend_surface", "trend_surface_points",
 ]  # fmt: skip
 
 

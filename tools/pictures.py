@@ -40,6 +40,27 @@ def two_surveys() -> None:
     maps.side_by_side(shown, str(DOCS / "images" / "change.png"))
 
 
+def stripes() -> None:
+    """Draw the curvature of the sample with a wave added, and with it removed."""
+    import maps
+    import numpy as np
+    from qgis.core import QgsProcessingFeedback
+
+    from orometry import files
+    from orometry.files.rasters.dem import Dem
+
+    row, col = np.indices((dem := Dem("dem.tif")).shape)
+    wave = 20 * np.sin(0.4 * row + 0.6 * col)
+    headless.save_dem("striped.tif", dem.read() + wave, dem.grid, dem.declared_unit)
+    files.destripe("striped.tif", "destriped.tif")
+    shown = {}
+    for title, name in (("With stripes", "striped"), ("Destriped", "destriped")):
+        given = {"INPUT": f"{name}.tif", "VERTICAL": os.path.abspath(f"{name}_kv.tif")}
+        layers = headless.run_and_load("orometry:curvature", given, QgsProcessingFeedback())[1]
+        (shown[title],) = layers.values()
+    maps.side_by_side(shown, str(DOCS / "images" / "stripes.png"))
+
+
 def main() -> None:
     processing = headless.start_qgis()
     import maps
@@ -55,6 +76,7 @@ def main() -> None:
             shown = {title: layers[file] for title, file in panels.items()}
             maps.side_by_side(shown, str(DOCS / "images" / f"walk-{name}.png"))
         two_surveys()
+        stripes()
 
 
 main()

@@ -105,7 +105,8 @@ def _differences(pair: SurveyPair, moved: Source, window: Window) -> list[NDArra
     return [truth, *(np.where(pair.steady(window, z, truth), z, np.nan) for z in both)]
 
 
-def register(ground: StableGround, tilt: bool, runner: Runner) -> Registration:
+def register(ground: StableGround, tilt: bool, runner: Runner, geoid: bool = True) -> Registration:
+    """Without `geoid`, an offset between the two does not matter, and gets no warning."""
     pair, shift = ground.pair, displacement(ground, tilt, runner.stage(0, 0.8))
     job = partial(_differences, pair, Moved(pair.dem, shift.cells))
     truth, z, moved = ground.sampled(job, runner.stage(0.8, 0.9))
@@ -117,7 +118,7 @@ def register(ground: StableGround, tilt: bool, runner: Runner) -> Registration:
         )
     some = known[:: len(known) // _PAIRED | 1]
     heights = np.stack([moved.take(some), truth.take(some)])
-    if doubt := mismatch(pair.dem, pair.reference.datum, heights):
+    if doubt := mismatch(pair.dem, pair.reference.datum, heights, geoid):
         runner.warn(doubt)
     places, after = cell_places(ground.patches), moved - truth
     fit = partial(best_offset, after, places, tilt, pair.rounding / 2)

@@ -51,16 +51,16 @@ def reconciled(dem: Source, reference: Source, runner: Runner) -> Source:
     return reference if same else Converted(reference, dem.unit, dem.sense)
 
 
-def mismatch(dem: Source, datum: str, pairs: NDArray) -> str:
+def mismatch(dem: Source, datum: str, pairs: NDArray, offsets: bool = True) -> str:
     """Word a warning if heights, as (2, cells) of the DEM and the reference, differ by a rule.
 
-    `datum` is the reference's, or "".
+    `datum` is the reference's, or "". Without `offsets`, only a ratio is warned of.
     """
     z, truth = pairs[:, (pairs != 0).any(axis=0)]
     if len(z) < 9:
         return ""
     bias, spread, size = float(np.median(z - truth)), nmad(z - truth), np.median(abs(z - truth))
-    likely = abs(dem.radius / WGS84[0] - 1) < 0.01 and not (dem.datum and datum)
+    likely = offsets and abs(dem.radius / WGS84[0] - 1) < 0.01 and not (dem.datum and datum)
     geoid = ""
     if likely and _GEOID[0] <= abs(bias) * dem.z_factor <= _GEOID[1] and abs(bias) > 2 * spread:
         geoid = (

@@ -13,7 +13,8 @@ from ..numerics.spacing import SpacingLike
 from ..screening.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
-from .driver import DenoiseOptions, denoise_dem
+from .driver import denoise_dem
+from .options import DenoiseOptions
 from .outputs import BANDS
 
 
@@ -44,6 +45,8 @@ class Denoised:
         The root mean square of `removed`.
     correlated : bool
         Whether the finest detail is correlated between cells, so that some noise may remain.
+    noise_length : float
+        The metres at which the correlation of the noise that was assumed halves; 0 if it has none.
     """
 
     heights: NDArray[np.float64]
@@ -56,6 +59,7 @@ class Denoised:
     roughness: float | None
     rms_change: float
     correlated: bool
+    noise_length: float = 0.0
 
 
 def denoise(
@@ -64,6 +68,8 @@ def denoise(
     *,
     method: str = "adaptive",
     noise: ArrayLike | None = None,
+    noise_length: float | None = None,
+    reference: ArrayLike | None = None,
     roughness: float | None = None,
     outlier_risk: float = 0.001,
     z_factor: float = 1.0,
@@ -83,6 +89,12 @@ def denoise(
     noise : float or 2D array, optional
         The standard deviation of the noise, in the unit of the heights. It is estimated if it is
         None, and wherever an array of it has NaN. With 0, only outliers change.
+    noise_length : float, optional
+        The metres at which the noise's correlation halves, if it is not white. Then the DEM is
+        split into bands of wavelength and direction, and each loses the noise's share of it.
+    reference : 2D array, optional
+        A better DEM of the same cells, NaN where there is none. It is aligned, and what is not
+        given of the noise is measured on the differences.
     roughness : float, optional
         For "two-pass": the standard deviation by which the rise from one cell to the next
         changes, in the unit of the heights. It is estimated if None.
@@ -103,7 +115,10 @@ def denoise(
                 f"The noise must be a number, or an array of the heights' shape, {source.shape}."
             )
         level = float(np.asarray(noise))
-    options = DenoiseOptions(method, level, noise_map, roughness, outlier_risk)
+    better = None if reference is None else source.beside(reference, "The reference")
+    options = DenoiseOptions(
+        method, level, noise_map, roughness, outlier_risk, noise_length, better
+    )
     sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
     made = denoise_dem(source, options, sinks, Runner(progress))
     cells = made.outliers
@@ -115,4 +130,5 @@ def denoise(
         roughness=made.roughness,
         rms_change=made.removed.rms,
         correlated=made.found.correlated,
+        noise_length=made.length,
     )

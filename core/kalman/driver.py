@@ -10,64 +10,29 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from ..errors import InputError, arg
+from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..screening.artefacts import warn_of_artefacts
+from ..screening.banding import warn_of_stripes
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Converted, Source
 from ..tiles.window import TILE
+from . import shrinkage
+from .calibration import Calibration, calibrate
+from .choosing import Spread, is_taken_for_white, spread_noise, tell_of_calibration, white_noise
+from .energies import has_broad_noise
 from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
+from .options import METHODS, DenoiseOptions
+from .outputs import Tally
 from .smoother import smooth_tile
 from .tuning import tune
 from .twopass import SIDE, filter_twice
 
-#: By the position of METHOD.
-METHODS = ("adaptive", "two-pass")
 #: In cells: the scale to which terraces are evened out, roughly.
 _EVENED = 12
-
-
-@dataclass(frozen=True, eq=False)
-class DenoiseOptions:
-    """What the user chose. Noise and roughness are in the unit of the heights."""
-
-    method: str = METHODS[0]
-    noise: float | None = None
-    #: Standard deviations on the DEM's grid.
-    noise_map: Source | None = None
-    roughness: float | None = None
-    outlier_risk: float = 0.001
-
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"There is no method {self.method!r}. Choose one of {METHODS}.")
-        if self.noise is not None and not 0 <= self.noise < 1e15:
-            raise InputError(
-                f"{arg.NOISE} is a standard deviation, and cannot be {self.noise:g}. "
-                "Give zero or more, or leave it unset to have it estimated."
-            )
-        if self.roughness is not None and not 0 < self.roughness < 1e15:
-            raise InputError(
-                f"{arg.ROUGHNESS} must be above zero, not {self.roughness:g}. "
-                "Leave it unset to have it estimated."
-            )
-        if not 0 <= self.outlier_risk <= 0.5:
-            raise InputError(
-                f"{arg.OUTLIER_RISK} is a probability from 0 to 0.5, not {self.outlier_risk:g}. "
-                "The usual value is 0.001, and 0 turns the test off."
-            )
-        if self.noise_map is not None and not self.noise_map.summary.valid:
-            raise InputError(
-                f"{arg.NOISE_MAP} is all void. Check its nodata value, or leave it unset."
-            )
-        if self.noise_map is not None and self.noise_map.summary.minimum < 0:
-            raise InputError(
-                f"{arg.NOISE_MAP} holds standard deviations, which cannot be negative, but it goes "
-                f"down to {self.noise_map.summary.minimum:g}. Check the layer and its nodata value."
-            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,48 +49,19 @@ class Denoising:
     removed: Moments
     #: Records of `outputs.OUTLIER`, row by row.
     outliers: NDArray
+    #: None without a reference.
+    measured: Calibration | None
+    #: None unless the noise was taken for correlated.
+    spread: Spread | None
 
+    @property
+    def length(self) -> float:
+        return self.spread.spectrum.length if self.spread else 0.0
 
-def _choose_noise(options: DenoiseOptions, found: Noise, runner: Runner) -> float:
-    noise = found.sd if options.noise is None else options.noise
-    if options.noise_map is not None:
-        runner.info(
-            f"The noise comes from {arg.NOISE_MAP}, and is {noise:.4g} where that has no value."
-        )
-    elif options.noise is not None:
-        runner.info(f"The noise was given as {noise:.4g}. The DEM itself shows {found.sd:.4g}.")
-        if noise and noise < 0.999 * found.rounding:
-            runner.warn(
-                f"{arg.NOISE} is {noise:g}, but the rounding of the heights alone makes "
-                f"{found.rounding:.3g}, so terraces will stay. Raise {arg.NOISE}, or leave it "
-                "unset."
-            )
-    elif not found.measured:
-        runner.warn(f"The voids leave no 3×3 cells on which to measure the noise. Set {arg.NOISE}.")
-    elif noise:
-        cause = ", which is that of rounding the heights" * (noise == found.rounding)
-        runner.info(f"The noise is estimated at {noise:.4g}{cause}.")
-    else:
-        runner.info("No noise was found, so only outliers are changed.")
-    if found.resampled:
-        runner.warn(
-            "The noise of this DEM is correlated between neighbouring cells, as after resampling. "
-            "Only its finer part is removed, so the error left is larger than the uncertainty "
-            f"says. To smooth more, raise {arg.NOISE}."
-        )
-    elif found.correlated:
-        more = (
-            f"try a {arg.NOISE} of {found.coarse:.2g} or more"
-            if noise < found.coarse
-            else f"raise {arg.NOISE}"
-        )
-        runner.warn(
-            "The finest detail of this DEM is correlated between neighbouring cells. It is either "
-            "real terrain, or noise that stereo matching or resampling has spread over several "
-            "cells. Such noise stays, and the uncertainty does not count it. To smooth it too, "
-            f"{more}, or use Generalize DEM."
-        )
-    return noise
+    @property
+    def unheeded(self) -> bool:
+        """Whether there are signs of a correlated noise that nothing describes."""
+        return self.found.correlated and self.options.noise_length is None and not self.measured
 
 
 def _in_unit_of(source: Source, noise_map: Source | None, runner: Runner) -> Source | None:
@@ -134,6 +70,17 @@ def _in_unit_of(source: Source, noise_map: Source | None, runner: Runner) -> Sou
         return noise_map
     runner.info(f"{arg.NOISE_MAP} is converted from {noise_map.unit.name} to {source.unit.name}.")
     return Converted(noise_map, source.unit)
+
+
+def _shrink(
+    spread: Spread, sinks: Mapping[str, Sink], runner: Runner, tile: int | None
+) -> list[Tally]:
+    dem, spectrum, energies = spread
+    noisy = np.minimum(dem.noise**2 * spectrum.typical / np.maximum(energies.mean, 1e-300), 1)
+    # A map says where the noise is greater.
+    noisy *= dem.noise_map is None
+    job = shrinkage.Shrinker(dem, spectrum, energies.mean, noisy, frozenset(sinks))
+    return runner.paint(job, dem.source.windows(tile or shrinkage.SIDE), sinks)
 
 
 def denoise_dem(
@@ -156,13 +103,26 @@ def denoise_dem(
         warn_of_artefacts(
             source, 0.0, runner.stage(0, 0), how=how, evened=_EVENED * source.spacing.cell
         )
+    else:
+        warn_of_stripes(source, 0.0, runner.stage(0, 0))
     resolution = find_resolution(source, runner.stage(0, 0.01))
     found = estimate_noise(source, resolution, runner.stage(0.01, 0.04))
-    noise = _choose_noise(options, found, runner)
+    measured = spread = None
+    if options.reference is not None:
+        measured = calibrate(source, options.reference, rest.stage(0, 0.2))
+        tell_of_calibration(measured, options, source, runner)
+        rest = rest.stage(0.2, 1)
+    elif options.noise_length is None and not found.correlated:
+        found = replace(found, broad=has_broad_noise(source, found, runner.stage(0.04, 0.04)))
+    white = is_taken_for_white(options, measured, source, runner)
+    noise = white_noise(options, found, measured, runner) if white else found.sd
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
     dem = NoisyDem(source, noise, options.noise_map, critical, resolution)
+    if not white:
+        spread = spread_noise(dem, options, measured, rest.stage(0, 0.06))
+        noise, tallies = spread.dem.noise, _shrink(spread, sinks, rest.stage(0.06, 1), tile)
     # With no noise to filter, the methods agree: they mend the outliers.
-    if two_pass and (noise or options.noise_map is not None):
+    elif two_pass and (noise or options.noise_map is not None):
         source.warn_of_seam("the two-pass filter", runner.warn, "The adaptive smoother joins up.")
         tuning = tune(dem, options.roughness, runner.stage(0.04, 0.09))
         roughness = tuning.roughness
@@ -181,4 +141,4 @@ def denoise_dem(
         f"Outliers replaced: {len(outliers):,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
-    return Denoising(options, found, noise, roughness, removed, outliers)
+    return Denoising(options, found, noise, roughness, removed, outliers, measured, spread)

@@ -7,10 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics.arrays import NDArray
 from ..numerics.blas import in_slabs
+from ..numerics.masks import grown
 from ..tiles.runner import checkpoint
 
 #: How far the planes look.
 RADIUS = 5
+#: How far the filters have a surface continued.
+RINGS = 5
 _DOWN, _ACROSS = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1].reshape(2, -1).astype(float)
 _TERMS = np.stack([_DOWN**0, _ACROSS, _DOWN])
 #: A slope needs more cells than a height does, to be as steady.
@@ -19,17 +22,6 @@ _OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW]).T
 _RIDGE = np.diag([0, 1e-11, 1e-11])
 _STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
 _BATCH = 1024
-
-
-def grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Add the eight neighbours of each marked cell."""
-    tall = mask.copy()
-    tall[1:] |= mask[:-1]
-    tall[:-1] |= mask[1:]
-    wide = tall.copy()
-    wide[:, 1:] |= tall[:, :-1]
-    wide[:, :-1] |= tall[:, 1:]
-    return wide
 
 
 def _planes(heights: NDArray) -> NDArray:

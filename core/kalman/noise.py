@@ -56,10 +56,12 @@ class Noise:
     resampled: bool = False
     #: False if the voids leave no patch to measure.
     measured: bool = True
+    #: Whether the detail levels off at longer waves, far above what white noise would give.
+    broad: bool = False
 
     @property
     def correlated(self) -> bool:
-        return self.resampled or self.growth > _CORRELATED
+        return self.resampled or self.broad or self.growth > _CORRELATED
 
 
 #: Doubles this large are radii, whose digits Float32 has never held.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ..numerics.arrays import NDArray
+from ..numerics.masks import grown, level_patches, levelled
 from ..tiles.source import Source, Tile
 from ..tiles.window import Window
-from .edges import grown
 from .outliers import Outliers, find_outliers
 
 
@@ -31,6 +31,12 @@ class Observations:
     terraced: NDArray[np.bool_]
     step: float
 
+    @property
+    def replaced(self) -> NDArray[np.bool_]:
+        marks = np.zeros(self.mended.shape, bool)
+        marks[self.outliers.rows, self.outliers.cols] = True
+        return marks
+
 
 @dataclass(frozen=True, eq=False)
 class NoisyDem:
@@ -44,6 +50,8 @@ class NoisyDem:
     critical: float
     #: Smaller differences in height may come of floating-point rounding.
     resolution: float
+    #: The share of a cell's noise that the cells around it do not have too.
+    own: float = 1.0
 
     def observe(self, window: Window, halo: int) -> Observations | None:
         """Read a tile, or return None if it is all void, like the cells that touch it."""
@@ -55,32 +63,18 @@ class NoisyDem:
             mapped = self.noise_map.read(window.grown(halo)).astype(np.float32)
             stated = np.where(np.isnan(mapped), stated, mapped)
         floor = np.float32(self.resolution)
-        outliers = find_outliers(tile.z, np.maximum(stated, floor), self.critical)
+        outliers = find_outliers(tile.z, np.maximum(self.own * stated, floor), self.critical)
         mended = tile.z.copy()
         mended[outliers.rows, outliers.cols] = outliers.expected
         noise = np.maximum(stated, floor / 16)
         step = self.source.step
         # Where rounding is most of the noise, a level patch is likelier a terrace than a lake.
         rounded = noise <= 0.4 * step
-        flat = _level_patches(tile.z, 2 if step else 1) & ~rounded
+        flat = levelled(tile.z, step) & ~rounded
         terraced = np.zeros_like(flat)
         if rounded.any():
-            terraced = grown(grown(_level_patches(tile.z, 1))) & rounded
+            terraced = grown(grown(level_patches(tile.z, 1))) & rounded
         return Observations(tile, stated, noise, outliers, mended, flat, terraced, step)
-
-
-def _level_patches(z: NDArray, radius: int) -> NDArray[np.bool_]:
-    """Mark the cells of every square of this radius whose cells all have one height."""
-    uneven = np.ones(z.shape, bool)
-    across, down = z[:, 1:] != z[:, :-1], z[1:, 1:-1] != z[:-1, 1:-1]
-    row = across[:, 1:] | across[:, :-1]
-    uneven[1:-1, 1:-1] = row[:-2] | row[1:-1] | row[2:] | down[1:] | down[:-1]
-    for _ in range(radius - 1):
-        uneven = grown(uneven)
-    level = ~uneven
-    for _ in range(radius):
-        level = grown(level)
-    return level
 
 
 def even_out(z: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:

@@ -16,9 +16,16 @@ from scipy import fft
 from scipy.ndimage import uniform_filter
 
 from ..numerics.arrays import NDArray
+from ..numerics.kernels import (
+    frequencies,
+    kernel_of,
+    known_laplacian,
+    laplacian_gain,
+    response_of,
+)
 from ..tiles.runner import checkpoint
 from ..tiles.window import Window
-from .edges import extend
+from .edges import RINGS, extend
 from .observations import NoisyDem, Observations, even_out
 from .outputs import TileEstimate, blank, finish
 
@@ -26,7 +33,6 @@ from .outputs import TileEstimate, blank, finish
 #: cells. Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
 BANK = ((0.35, 5), (0.52, 7), (0.75, 7), (1.1, 9), (1.7, 13), (2.6, 17), (4.0, 17))
 _RADIUS = 22
-_RINGS = 5
 #: The reach of the outlier test, the extension, the kernels and the boxes, one after the other.
 HALO = 64
 #: Stein's estimate has 2 here. Choosing by a noisy estimate follows the noise, which costs more.
@@ -35,6 +41,10 @@ _PENALTY = 2.3
 _TEMPERATURE = 0.05
 #: The error of rounding is alike all along a terrace. To smooth it, it counts this much more.
 _TERRACE = np.float32(1.6)
+#: The error's variance over the posterior one, measured on real DEMs: for no smoothing, then for
+#: each smoother. Following the noise adds to it. The last also wins on ground that is smoother than
+#: it expects, and there it has no bias.
+_CALIBRATION = np.array([1, 1.15, 1.25, 1.25, 1.2, 1.05, 0.85, 0.62], np.float32)[:, None]
 
 
 class _Smoother(NamedTuple):
@@ -45,56 +55,30 @@ class _Smoother(NamedTuple):
     variances: tuple[float, float, float]
 
 
-def _wavenumbers(shape: tuple[int, int]) -> tuple[NDArray, NDArray]:
-    return 2 * np.pi * fft.fftfreq(shape[0])[:, None], 2 * np.pi * fft.fftfreq(shape[1])
-
-
 @lru_cache(maxsize=16)
 def _kernel(length: float, aspect: float) -> tuple[NDArray, tuple[float, float, float]]:
     """Return the kernel that turns a Laplacian into the part removed, and the variances."""
     size = (128, 128)
-    down, across = _wavenumbers(size)
-    bend_down, bend_across = 2 - 2 * np.cos(down), 2 - 2 * np.cos(across)
+    down, across = frequencies(size)
     # k² as a series in second differences, which keeps the kernel short.
     square_down, square_across = (
-        b + b**2 / 12 + b**3 / 90 + b**4 / 560 for b in (bend_down, bend_across)
+        b + b**2 / 12 + b**3 / 90 + b**4 / 560
+        for b in (laplacian_gain(down, 0), laplacian_gain(0, across))
     )
     power = (length**2 * (square_across * aspect + square_down / aspect)) ** 3
-    laplacian = bend_down + bend_across
-    kernel = fft.ifft2(power / (1 + power) / np.maximum(laplacian, 1e-30)).real
-    offsets = np.arange(-_RADIUS, _RADIUS + 1)
-    distance = np.hypot(offsets[:, None], offsets) / (_RADIUS + 1)
-    taper = np.sin(np.pi * np.clip(1 - distance, 0, 0.5)) ** 2
-    kernel = kernel[np.ix_(offsets, offsets)] * taper
-    # With a sum of zero, nothing is removed from any cubic surface.
-    kernel -= kernel.sum() * taper / taper.sum()
-    passed = 1 - laplacian * fft.fft2(_centred(kernel, size)).real
-    height, right, up = (float(np.mean(passed * np.sin(k) ** 2)) for k in (np.pi / 2, across, down))
-    return kernel, (height, abs(right), abs(up))
-
-
-def _centred(kernel: NDArray, size: tuple[int, int]) -> NDArray:
-    offsets = np.arange(-_RADIUS, _RADIUS + 1)
-    placed = np.zeros(size)
-    placed[np.ix_(offsets, offsets)] = kernel
-    return placed
+    kernel = kernel_of(power / (1 + power), _RADIUS)
+    passed = fft.irfft2(1 - laplacian_gain(down, across) * response_of(kernel, size), size)
+    own = float(passed[0, 0])
+    return kernel, (own, abs(own - passed[0, 2]) / 2, abs(own - passed[2, 0]) / 2)
 
 
 @lru_cache(maxsize=4)
 def _bank(size: tuple[int, int], aspect: float) -> list[_Smoother]:
     kernels = (_kernel(length, aspect) for length, _ in BANK)
     return [
-        _Smoother(fft.rfft2(_centred(kernel, size)).real.astype(np.float32), variances)
+        _Smoother(response_of(kernel, size).astype(np.float32), variances)
         for kernel, variances in kernels
     ]
-
-
-def _laplacian(z: NDArray) -> NDArray[np.float32]:
-    """Filtering this in place of the heights keeps planes exact, and lets float32 suffice."""
-    bend = np.zeros(z.shape, np.float32)
-    bend[1:-1, 1:-1] = 4 * z[1:-1, 1:-1] - (z[:-2, 1:-1] + z[2:, 1:-1] + z[1:-1, :-2] + z[1:-1, 2:])
-    bend[np.isnan(bend)] = 0
-    return bend
 
 
 def _local_mean(values: NDArray, side: int) -> NDArray:
@@ -111,7 +95,7 @@ def _blend(
     margin = max(side for _, side in BANK) - 1
     near = tuple(slice(HALO - 1 - margin, side - HALO + 1 + margin) for side in z.shape)
     inner = np.s_[margin:-margin, margin:-margin]
-    spectrum = fft.rfft2(_laplacian(z), size)
+    spectrum = fft.rfft2(known_laplacian(z), size)
     counted = measured[near].astype(np.float32)
     precision = np.broadcast_to(noise**-2, z.shape)[near]
     parts = np.empty((len(bank), *counted[inner].shape), np.float32)
@@ -139,7 +123,7 @@ def _blend(
 def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: NDArray) -> NDArray:
     """Mix the smoothers' posterior variances, which count their bias as well as the noise."""
     table = np.array([(1.0, 0.5, 0.5), *(smoother.variances for smoother in bank)], np.float32)
-    shares = np.einsum("kv,kij->vij", table, weights[:, 1:-1, 1:-1])
+    shares = np.einsum("kv,kij->vij", table * _CALIBRATION, weights[:, 1:-1, 1:-1])
     if not valid.all():
         # Beside a void, fewer cells inform the estimate, and only from one side.
         support = uniform_filter(valid.astype(np.float32), 5)[HALO:-HALO, HALO:-HALO]
@@ -153,9 +137,7 @@ def _estimate(dem: NoisyDem, seen: Observations, wanted: Collection[str]) -> Til
     valid = ~np.isnan(z)
     if dem.noise_map is not None:
         z, noise = even_out(z, noise)
-    z = extend(z, _RINGS)[0]
-    replaced = np.zeros(z.shape, bool)
-    replaced[seen.outliers.rows, seen.outliers.cols] = True
+    z = extend(z, RINGS)[0]
     dx, dy = dem.source.spacing.typical
     size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
     bank = _bank(size, round(dy / dx, 3) or 0.001)
@@ -166,7 +148,7 @@ def _estimate(dem: NoisyDem, seen: Observations, wanted: Collection[str]) -> Til
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
     heights = z[rim] - removed
     variances = _variances(weights, bank, noise, valid) if "uncertainty" in wanted else None
-    return TileEstimate(heights, variances, replaced[rim])
+    return TileEstimate(heights, variances, seen.replaced[rim])
 
 
 def smooth_tile(dem: NoisyDem, wanted: Collection[str], window: Window) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..tiles.runner import Runner
 from ..tiles.scouting import gather
 from ..tiles.source import Source
 from ..tiles.window import Window
+from .banding import warn_of_stripes
 from .stripes import stripe_period
 from .terraces import LINES, rounding_of, terrace_widths
 
@@ -26,6 +27,10 @@ _SHOWS, _HIDES = 1.8, 2.5
 _STRIPES_SHOW, _STRIPES_HIDDEN = 2.9, 4.5
 #: The share of the sloping ground that must have terraces, and of the windows that have stripes.
 _TERRACED, _STRIPED = 0.25, 1 / 3
+_RESAMPLED = (
+    "The DEM has stripes of repeated or dropped cells, as resampling by nearest neighbour makes, "
+    "which can show in slopes and curvatures. Reproject the original with cubic resampling"
+)
 
 
 class _Seen(NamedTuple):
@@ -81,6 +86,24 @@ def _rounded_up(metres: float) -> str:
     return f"{math.ceil(metres / unit) * unit:.10g}"
 
 
+def _resampling(source: Source, runner: Runner) -> tuple[list[_Seen], float]:
+    """Return what some windows show, and the metres between nearest neighbour's stripes, or 0."""
+    # That search is the dearer, so half of the windows come first, and the rest only in doubt.
+    seen = _sample(source, _SIDES[0], 2, runner)
+    if len({bool(each.period) for each in seen if each.period is not None}) != 1:
+        seen = _sample(source, _SIDES[0], 1, runner)
+    periods = [each.period for each in seen if each.period is not None]
+    striped = [period for period in periods if period]
+    if not striped or len(striped) < _STRIPED * len(periods):
+        return seen, 0.0
+    return seen, float(np.median(striped)) * max(source.spacing.typical)
+
+
+def warn_of_resampling(source: Source, runner: Runner) -> None:
+    if _resampling(source, runner)[1]:
+        runner.warn(f"{_RESAMPLED}: they cannot be subtracted.")
+
+
 def warn_of_artefacts(
     source: Source,
     scale: float,
@@ -95,22 +118,14 @@ def warn_of_artefacts(
     `how` says where SCALE is to be set, if the method in use has none. Such a method may still
     even out terraces as a scale of `evened` metres would.
     """
-    # That search is the dearer, so half of the windows come first, and the rest only in doubt.
-    seen = _sample(source, _SIDES[0], 2 * stripes, runner)
-    verdicts = {bool(each.period) for each in seen if each.period is not None}
-    if stripes and len(verdicts) != 1:
-        seen = _sample(source, _SIDES[0], 1, runner)
-    periods = [each.period for each in seen if each.period is not None]
-    striped = [period for period in periods if period]
-    if striped and len(striped) >= _STRIPED * len(periods):
-        apart = float(np.median(striped)) * max(source.spacing.typical)
-        if scale < _STRIPES_SHOW * apart:
-            runner.warn(
-                "The DEM has stripes of repeated or dropped cells, as resampling by nearest "
-                "neighbour makes, which can show in slopes and curvatures. Reproject the "
-                f"original with cubic resampling, or hide them with a {arg.SCALE} of "
-                f"{_rounded_up(_STRIPES_HIDDEN * apart)} m{how}."
-            )
+    seen, apart = (
+        _resampling(source, runner) if stripes else (_sample(source, _SIDES[0], 0, runner), 0)
+    )
+    if apart and scale < _STRIPES_SHOW * apart:
+        hidden = f"a {arg.SCALE} of {_rounded_up(_STRIPES_HIDDEN * apart)} m{how}"
+        runner.warn(f"{_RESAMPLED}, or hide them with {hidden}.")
+    elif stripes and not apart:
+        warn_of_stripes(source, scale, runner)
     if not any(each.step for each in seen):
         return
     widths, scale = np.concatenate([each.widths for each in seen]), max(scale, evened)

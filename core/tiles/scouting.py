@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Callable, TypeVar
 
+import numpy as np
+
 from .runner import Runner
+from .source import Source
 from .window import Window
 
 Part = TypeVar("Part")
 #: Multiples of these, modulo 1, cover the unit square evenly however few are taken.
 _ROW_STEP, _COL_STEP = 0.7548776662, 0.5698402910
+
+
+def uneven_cells(source: Source, window: Window) -> tuple[int, Window]:
+    """A job that counts the cells that are neither void nor level."""
+    return int((np.abs(np.diff(source.read(window))) > 0).sum()), window
 
 
 def gather(

@@ -64,6 +64,15 @@ class Window(NamedTuple):
         """Count this window from the corner of `outer`."""
         return Window(self.row - outer.row, self.col - outer.col, self.rows, self.cols)
 
+    def covered_by(self, rows: int, cols: int | None = None) -> list[Window]:
+        """Cover it with as few windows of one shape as will do. They overlap, and stay inside."""
+        shape = min(rows, self.rows), min(cols or rows, self.cols)
+        starts = []
+        for first, side, part in zip(self[:2], self.shape, shape):
+            steps = -(-side // part) - 1
+            starts.append([first + (side - part) * n // max(steps, 1) for n in range(steps + 1)])
+        return [Window(row, col, *shape) for row in starts[0] for col in starts[1]]
+
     def split(self, rows: int = TILE, cols: int | None = None) -> list[Window]:
         """Cut into tiles, row by row."""
         cols = rows if cols is None else cols

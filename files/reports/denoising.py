@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import correlate1d
 
+from ...core.kalman.correlation import correlation
 from ...core.kalman.driver import Denoising
-from ...core.kalman.views import Views
+from ...core.kalman.energies import by_octave
+from ...core.tiles.views import Views
 from ...declarations.common import papers
 from .. import legends, palettes
 from . import plots
@@ -57,18 +59,51 @@ def _uncertainty(atlas: Atlas, views: Views, largest: Any, unit: str, figure: An
     axes.plot(*atlas.xy(largest["row"], largest["col"]), "o", color=plots.BLUE, fillstyle="none")
 
 
+def _spread(found: Denoising, unit: str, figure: Any) -> None:
+    if not found.spread:
+        return
+    (dem, spectrum, energies), measured = found.spread, found.measured
+    left, *others = figure.subplots(1, 1 + bool(measured), squeeze=False)[0]
+    series = {"the DEM": energies.mean, "its noise": found.noise**2 * spectrum.typical}
+    for (name, variances), colour in zip(series.items(), (plots.BLUE, plots.ORANGE)):
+        octaves = by_octave(variances)
+        metres = dem.source.spacing.cell * np.array([*octaves])
+        sizes = np.maximum(np.sqrt([*octaves.values()]), dem.resolution)
+        left.loglog(metres, sizes, "o-", color=colour, label=name)
+    left.minorticks_off()
+    left.set_xticks(metres)
+    for axis in (left.xaxis, left.yaxis):
+        axis.set_major_formatter(lambda value, _: number(value))
+    left.legend(frameon=False, fontsize=9)
+    plots.chart(left, "wavelength (m)", f"standard deviation ({unit})")
+    if measured:
+        right, far = others[0], np.linspace(0, 6 * spectrum.length, 120)
+        right.plot(
+            far, correlation(far, spectrum.length), color=plots.ORANGE, label="by its length"
+        )
+        right.plot(
+            measured.distances, measured.correlations, "o", color=plots.BLUE, label="measured"
+        )
+        right.set_xlim(0, far[-1])
+        right.legend(frameon=False, fontsize=9)
+        plots.chart(right, "distance (m)", "correlation")
+
+
 def finding(found: Denoising, views: Views | None, unit: str) -> str:
     """The error that is left is known only from the `views`."""
     options, count = found.options, len(found.outliers)
     noise = f"{number(found.noise)} {unit}"
+    halves = f", and a correlation that halves in {number(found.length)} m" * bool(found.length)
     if options.noise_map is not None:
-        first = f"The noise map gives {noise} (root mean square)."
+        first = f"The noise map gives {noise} (root mean square){halves}."
     elif options.noise is not None:
-        first = f"The noise was given as {noise} (standard deviation)."
-    elif found.found.correlated and not found.found.resampled:
+        first = f"The noise was given as {noise} (standard deviation){halves}."
+    elif found.measured:
+        first = f"The reference shows {noise} of noise (standard deviation){halves}."
+    elif found.unheeded and not found.found.resampled:
         first = f"Only {noise} of this DEM's detail is clearly noise (standard deviation)."
     elif found.noise:
-        first = f"The DEM has {noise} of noise (standard deviation)."
+        first = f"The DEM has {noise} of noise (standard deviation){halves}."
     else:
         first = "No noise was found."
     replaced = {0: "No outlier was found", 1: "One outlier was replaced"}.get(
@@ -77,7 +112,7 @@ def finding(found: Denoising, views: Views | None, unit: str) -> str:
     if not options.outlier_risk:
         replaced = "Outliers were not sought"
     lead = f"{first} {replaced}, and heights changed by {number(found.removed.rms)} {unit} (RMS)."
-    if found.found.correlated:
+    if found.unheeded:
         return f"{lead} Any error that spans several cells remains."
     if found.noise and views and (doubts := plots.known(views.uncertainty.values)).size:
         left = float(np.sqrt(np.mean(doubts**2)))
@@ -87,14 +122,10 @@ def finding(found: Denoising, views: Views | None, unit: str) -> str:
 
 def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> Page:
     made = Page("Denoised DEM", name, finding(found, views, unit), papers.KALMAN)
-    row, col, rows, cols = views.detail
-    part = (
-        f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to {col + cols - 1:,}, "
-        "cell for cell."
-    )
-    caption = "Both are lit alike, from the north-west." + part * ((rows, cols) != views.shape)
     shaded = partial(atlas.before_and_after, views.before, views.after)
-    made.figure(shaded, caption, atlas.height(views.after))
+    made.figure(
+        shaded, f"Both are lit alike, from the north-west.{views.part}", atlas.height(views.after)
+    )
 
     made.figure(
         partial(_curvatures, atlas, views, unit),
@@ -105,17 +136,22 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
     made.heading("What was removed")
     made.figure(
         partial(_removed, atlas, views, unit),
-        "Red was cut down, and blue was filled. Noise looks like even static, and ridges or "
-        "valleys that show here were smoothed with it. The histogram is of the cells that "
-        "changed, without the few largest changes.",
+        "Red was cut down, and blue was filled. Noise looks like even "
+        f"{'mottling' if found.spread else 'static'}, and ridges or valleys that show here were "
+        "smoothed with it. The histogram is of the cells that changed, without the few "
+        "largest changes.",
         atlas.height(views.removed) + 0.6,
     )
     shown, count = found.found, len(found.outliers)
     facts = [
-        ("Method", _METHODS[found.options.method]),
+        ("Method", "Shrinkage in bands" if found.spread else _METHODS[found.options.method]),
         ("Noise used", f"{number(found.noise)} {unit}"),
-        ("Noise that the DEM shows", f"{number(shown.sd)} {unit}"),
+        ("Noise that the DEM shows from cell to cell", f"{number(shown.sd)} {unit}"),
     ]
+    if found.length:
+        facts.insert(2, ("Length of the noise", f"{number(found.length)} m"))
+    if found.measured:
+        facts.append(("Cells compared with the reference", f"{found.measured.cells:,}"))
     if shown.rounding:
         facts.append(("Noise of rounding alone", f"{number(shown.rounding)} {unit}"))
     if not np.isnan(shown.growth):
@@ -128,13 +164,25 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
     facts.append(("Change", f"{number(change.minimum)} to {number(change.maximum)} {unit}"))
     made.facts(facts)
 
+    if found.spread:
+        made.heading("The noise")
+        made.figure(
+            partial(_spread, found, unit),
+            "The DEM's detail and its noise, in bands an octave wide. Where the two meet, the "
+            "detail is all noise, and goes. The noise should not lie far above the DEM."
+            + " Beside it is the correlation of the differences from the reference, along rows "
+            "and columns." * bool(found.measured),
+            3.4,
+        )
+
     made.heading("How sure the result is")
     largest = found.outliers[np.argsort(-found.outliers["score"])[:_DRAWN]]
+    assumed = "as described" if found.spread else "independent from cell to cell"
     rings = f"the {_DRAWN} clearest outliers" if count > _DRAWN else "the outliers"
     made.figure(
         partial(_uncertainty, atlas, views, largest, unit),
         "The true height should lie within 1.96 times this of the result in 95% of cells, as far "
-        "as the noise is independent from cell to cell." + f" Rings mark {rings}." * bool(count),
+        f"as the noise is {assumed}." + f" Rings mark {rings}." * bool(count),
         atlas.height(views.uncertainty, 1),
     )
     if count:

@@ -132,24 +132,27 @@ class Atlas:
         return image
 
     def hillshade(
-        self, axes: Any, picture: Picture, title: str, like: Picture | None = None
+        self, axes: Any, picture: Picture, title: str, like: Picture | None = None, sun: float = 315
     ) -> Any:
-        """Light heights from the north-west, with the relief scaled to suit them, or `like`."""
+        """Light heights from the bearing `sun`, with the relief scaled to suit them, or `like`."""
         steep = known(np.hypot(*_gradient(like or picture)))
         steep = steep[steep > 0]
         lift = self.sense * (0.7 / np.percentile(steep, 90) if steep.size else 1.0)
         right, up = (lift * part for part in _gradient(picture))
         # On a rotated grid, north-west is not towards the first cell.
         sides = np.diff(self.places(picture, [0, 0, -1], [0, 1, 0]), axis=1).cumsum(axis=1)
-        sun = np.array([-0.5, 0.5]) @ (sides / np.linalg.norm(sides, axis=0))
-        light = (0.5**0.5 - sun[0] * right - sun[1] * up) / np.sqrt(1 + right**2 + up**2)
+        toward = 0.5**0.5 * np.array([np.sin(np.radians(sun)), np.cos(np.radians(sun))])
+        ray = toward @ (sides / np.linalg.norm(sides, axis=0))
+        light = (0.5**0.5 - ray[0] * right - ray[1] * up) / np.sqrt(1 + right**2 + up**2)
         return self.draw(axes, replace(picture, values=light), title, **colour_map(_GREYS))
 
-    def before_and_after(self, before: Picture, after: Picture, figure: Any) -> None:
+    def before_and_after(
+        self, before: Picture, after: Picture, figure: Any, sun: float = 315
+    ) -> None:
         """Fill a figure with two hillshades that are lit alike."""
         left, right = figure.subplots(1, 2)
-        self.hillshade(left, before, "Before")
-        self.hillshade(right, after, "After", like=before)
+        self.hillshade(left, before, "Before", sun=sun)
+        self.hillshade(right, after, "After", like=before, sun=sun)
 
     def legend(self, picture: Picture, style: Style) -> Any:
         """Choose the colours that the output's layer gets."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.kalman.driver import DenoiseOptions, denoise_dem
-from ...core.kalman.views import Views
+from ...core.kalman.driver import denoise_dem
+from ...core.kalman.options import DenoiseOptions
 from ...core.tiles.sinks import Tee
+from ...core.tiles.views import Views
 from ...declarations.denoise import DECLARATION
 from .. import legends, palettes
 from ..protocols import (
@@ -29,6 +30,7 @@ from ..reports.page import with_unit
 from ..vectors import wkb
 from .common.arguments import documented
 from .common.run import Run, running
+from .common.surveys import reference_on
 
 
 def _rasters(run: Run, dem: Dem) -> dict[str, Any]:
@@ -61,6 +63,9 @@ def denoise(
     z_unit: Choice = "auto",
     method: Choice = "adaptive",
     noise: float | None = None,
+    noise_length: float | None = None,
+    reference: Raster | None = None,
+    reference_z_unit: Choice = "auto",
     noise_map: Raster | None = None,
     roughness: float | None = None,
     outlier_risk: float = 0.001,
@@ -87,8 +92,15 @@ def denoise(
             mapped = Resampled(run.dem("NOISE_MAP", strict=False), dem, to_edges=True)
             if mapped.description:
                 run.info(mapped.description)
+        better = reference_on(run, dem, sharp=True)[0] if run["REFERENCE"] else None
         options = DenoiseOptions(
-            run["METHOD"], run["NOISE"], mapped, run["ROUGHNESS"], run["OUTLIER_RISK"]
+            run["METHOD"],
+            run["NOISE"],
+            mapped,
+            run["ROUGHNESS"],
+            run["OUTLIER_RISK"],
+            run["NOISE_LENGTH"],
+            better,
         )
         sinks, page = _rasters(run, dem), run.report()
         points = run.table("OUTLIERS", wkb.POINT, dem.grid.crs, dem.grid.centre)
@@ -99,6 +111,8 @@ def denoise(
         found = denoise_dem(dem, options, wanted, run.runner.stage(0.01, 1))
         if mapped is None:
             run.metadata["NOISE"] = f"{found.noise:.6g}"
+        if found.length:
+            run.metadata["NOISE_LENGTH"] = f"{found.length:.6g}"
         if found.roughness is not None:
             run.metadata["ROUGHNESS"] = f"{found.roughness:.6g}"
         if points:
@@ -112,5 +126,10 @@ def denoise(
         finding = denoising.finding(found, views, dem.unit.name)
         scale = f"σ {with_unit(found.noise, dem.unit.name)}"
         return run.finish(
-            finding, scale, noise_used=found.noise, outlier_count=count, rms_change=change
+            finding,
+            scale,
+            noise_used=found.noise,
+            outlier_count=count,
+            rms_change=change,
+            noise_length_used=found.length,
         )

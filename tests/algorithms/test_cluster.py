@@ -14,6 +14,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from qgis.core import QgsProcessingException, QgsSettings
 from support.files import UTM, read_raster, write_raster, write_vector
+from support.noisy import blurred_noise
+from support.striped import drifting, offsets
 from support.terrain import hills, ragged
 from support.ways import start_command
 
@@ -82,6 +84,7 @@ def eventually(condition):
         ("trendsurface", "OUTPUT", {"ORDER": 3}),
         ("denoise", "OUTPUT", {"OUTLIERS": ".gpkg"}),
         ("denoise", "UNCERTAINTY", {"METHOD": 1, "OUTPUT": ".tif"}),
+        ("denoise", "UNCERTAINTY", {"NOISE_LENGTH": 20, "OUTPUT": ".tif"}),
         ("fillvoids", "OUTPUT", {}),
         ("samplinginterval", "INTERVAL_MAP", {"ACCURACY": 5, "OUTPUT": ".gpkg"}),
     ],
@@ -99,6 +102,23 @@ def test_results_equal_the_threaded_ones(
         if isinstance(value, (int, float)):
             assert there[name] == pytest.approx(value, rel=1e-6, abs=1e-9), name
     assert not any(client.run(lambda: "qgis" in sys.modules).values())
+
+
+@pytest.mark.parametrize("algorithm", ["denoise", "destripe"])
+def test_measured_noise_and_stripes_equal_the_threaded_ones(
+    run, on_cluster, client, dem, tmp_path, algorithm
+):
+    z = read_raster(dem)
+    added, given, found = {
+        "denoise": (blurred_noise(z.shape, 1.5), {"REFERENCE": dem}, {"NOISE_USED": 1}),
+        "destripe": (drifting(z.shape, 25, 9) + offsets(z.shape, 90), {}, {"STRIPE_COUNT": 2}),
+    }[algorithm]
+    given |= {"INPUT": write_raster(tmp_path / "spoiled.tif", z + added), "OUTPUT": ".tif"}
+    here, before = run(algorithm, **given), executed(client)
+    there = on_cluster(algorithm, **given, REPORT=".html")
+    assert executed(client) - before > 12
+    assert_allclose(read_raster(there["OUTPUT"]), read_raster(here["OUTPUT"]), rtol=1e-6)
+    assert {name: there[name] for name in found} == pytest.approx(found, 0.05)
 
 
 def test_compression_and_comparison_equal_the_threaded_ones(run, on_cluster, dem):

@@ -18,6 +18,7 @@ RAMP, RELIEF = "singlebandpseudocolor", "hillshade"
 RENDERERS = {
     **{(name, "OUTPUT"): RELIEF for name in ("generalize", "denoise", "interpolate", "fillvoids")},
     ("align", "OUTPUT"): RELIEF,
+    ("destripe", "OUTPUT"): RELIEF,
     ("change", "VOLUMES"): "categorizedSymbol",
     ("decompress", "OUTPUT"): RELIEF,
     ("selectpoints", "SURFACE"): RELIEF,

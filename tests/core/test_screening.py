@@ -319,5 +319,7 @@ def test_nearest_neighbour_stripes_get_a_scale_that_hides_them(zoom, degrees):
     ],
     ids=["dunes", "furrows", "scan lines", "roof", "lidar roof", "bluff", "scarp"],
 )
-def test_other_patterns_are_not_blamed_on_resampling(pattern):
-    assert not heard(core.curvature, pattern(*coordinates((260, 300), 1, 1)), 20, "slope")[1]
+def test_other_patterns_are_not_blamed_on_resampling(pattern, request):
+    said = heard(core.curvature, pattern(*coordinates((260, 300), 1, 1)), 20, "slope")[1]
+    periodic = request.node.callspec.id in ("dunes", "furrows", "scan lines")
+    assert re.fullmatch(r"The DEM has stripes: a wave .*\(destripe\)\." if periodic else "", said)

@@ -13,6 +13,20 @@ ADDED_NOTES = {
     "trendsurfacepoints": " Z_UNIT=Automatic",
     "decompress": " COMPRESSION_MAX_ERROR=1",
 }
+#: What was wrong is corrected: a warning names the mends, and the uncertainty was too small.
+WARNED = (
+    "the uncertainty does not count it. To smooth it too, try a NOISE of 10 or more, or use "
+    "Generalize DEM.",
+    "UNCERTAINTY is too small. To remove it too, set NOISE and NOISE_LENGTH, or give a better DEM "
+    "of some of the ground as REFERENCE. Failing both, try a NOISE of 10 or more.",
+)
+
+
+def with_the_released_uncertainty(found, released):
+    for band in (name for name in released if name.endswith("standard deviation")):
+        assert found[band][0] == released[band][0]
+        assert 1.03 < found[band][1] / released[band][1] < 1.12
+        found[band] = released[band]
 
 
 @pytest.mark.parametrize("case", RELEASED)
@@ -20,7 +34,9 @@ def test_maps_numbers_and_warnings_are_as_released(run, sample_dem, tmp_path, ca
     cases.write_inputs(tmp_path, sample_dem)
     results = run(case.split()[0], **cases.parameters(case, tmp_path))
     kept = {name: value for name, value in results.items() if name in RELEASED[case]}
-    found = cases.digest(kept, run.log.warnings)
+    found = cases.digest(kept, [each.replace(*WARNED[::-1]) for each in run.log.warnings])
+    if "UNCERTAINTY" in found:
+        with_the_released_uncertainty(found["UNCERTAINTY"], RELEASED[case]["UNCERTAINTY"])
     for raster in (each for each in found.values() if isinstance(each, dict) and "notes" in each):
         raster["notes"] = raster["notes"].replace(ADDED_NOTES.get(case, ""), "")
     assert cases.differences(found, RELEASED[case], 1e-4) == []

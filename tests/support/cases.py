@@ -36,6 +36,14 @@ CASES = {
         **_rasters("OUTPUT", "SLOPE", "GRADIENT", "UNCERTAINTY", "REMOVED"),
     },
     "denoise twice": {"INPUT": "dem.tif", "METHOD": 1, "NOISE": 0.1, "OUTPUT": RASTER},
+    "denoise correlated": {
+        "INPUT": "dem.tif", "NOISE": 3, "NOISE_LENGTH": 150, **REPORT,
+        **_rasters("OUTPUT", "UNCERTAINTY"),
+    },
+    "denoise measured": {
+        "INPUT": "dem.tif", "REFERENCE": "feet.tif", "OUTPUT": RASTER, **REPORT,
+    },
+    "destripe": {"INPUT": "striped.tif", **_rasters("OUTPUT", "REMOVED"), **REPORT},
     "compare": {"INPUT": "dem.tif", "REFERENCE": "feet.tif", "DIFFERENCE": RASTER, **REPORT},
     "compare points": {
         "INPUT": "dem.tif", "CHECKPOINTS": "spots.gpkg", "CHECKPOINTS_FIELD": "h",
@@ -87,6 +95,8 @@ def write_inputs(folder, sample_dem):
     spoiled = z.copy()
     spoiled[20:26, 30:39], spoiled[45, 12] = -32768, z[45, 12] + 400
     write_raster(folder / "dem.tif", spoiled, unit="m", **place)
+    waves = 15 * np.sin(np.add.outer(0.5 * np.arange(60), 1.1 * np.arange(80)))
+    write_raster(folder / "striped.tif", z + waves, unit="m", **place)
     write_raster(folder / "noise.tif", np.linspace(3, 9, 80) * np.ones((60, 1)), unit="ft", **place)
     write_raster(folder / "wide.tif", z, crs="EPSG:4326", transform=(0, 0.2, 0, 50, 0, -0.2))
     west, cell, _, north, *_ = transform

@@ -1,8 +1,10 @@
 """Noisy terrain whose truth is known, and the blur that denoising must beat."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, laplace, shift
 from scipy.optimize import minimize_scalar
+
+HALVING = 2 * np.log(2) ** 0.5
 
 
 def rms(values):
@@ -31,11 +33,35 @@ def wang_surface(seed=0):
     return truth, np.stack([50 - j, i - 75]) / 4000, z, cells
 
 
-def best_blur(z, truth):
+def blurred_noise(shape, blur, sd=1.0, seed=0):
+    """Return noise whose correlation halves in `HALVING` × `blur` cells."""
+    noise = gaussian_filter(np.random.default_rng(seed).normal(size=shape), blur, mode="wrap")
+    return sd * noise / noise.std()
+
+
+def shape_errors(z, truth, where=np.s_[8:-8, 8:-8]):
+    """Return the RMS errors of height, slope and curvature."""
+    slopes = [np.hypot(*np.gradient(each)) for each in (z, truth)]
+    errors = z - truth, slopes[0] - slopes[1], laplace(z - truth)
+    return np.array([rms(each[where]) for each in errors])
+
+
+def covered(made, truth, where=np.s_[:]):
+    """Return the share of the true heights that lie in a result's 95% interval."""
+    scores = (np.abs(made.heights - truth) / made.uncertainty[0])[where]
+    return np.mean(scores[~np.isnan(scores)] <= 1.96)
+
+
+def best_blur(z, truth, error=lambda z, truth: rms(z - truth)):
     """Return the error of the Gaussian blur whose radius is tuned on the truth."""
     return minimize_scalar(
-        lambda radius: rms(gaussian_filter(z, radius, mode="nearest") - truth),
+        lambda radius: error(gaussian_filter(z, radius, mode="nearest"), truth),
         bounds=(0.2, 8),
         method="bounded",
         options={"xatol": 0.01},
     ).fun
+
+
+def srtm_under_aster(srtm):
+    """Move the public pair's SRTM onto its ASTER, with a cubic spline."""
+    return shift(srtm, (-0.84, 0.27), mode="nearest") - 49.5

@@ -1,17 +1,18 @@
-"""Adds noise and spikes to the DEM, removes them, and measures both against the original."""
+"""Adds noise, spikes and stripes to the DEM, removes them, and measures what is left."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from headless import save_dem
+from scipy.ndimage import gaussian_filter
 
 _LARGEST = 2000
 
 
-def _spoil(dem: str, path: str) -> None:
-    """Write the middle of the DEM with noise as large as its bends, and a few spikes."""
+def _middle(dem: str) -> tuple[np.ndarray, float, Callable[..., None]]:
+    """Return the middle of the DEM, the size of its bends, and what saves its like."""
     from orometry.files.rasters.dem import Dem
 
     source = Dem(dem)
@@ -20,17 +21,16 @@ def _spoil(dem: str, path: str) -> None:
     bends = np.abs(np.diff(z, 2))
     bends = bends[bends > 0]
     noise = float(np.median(bends)) if bends.size else 1.0
-    random = np.random.default_rng(0)
+    return z, noise, lambda path, z: save_dem(path, z, grid, source.declared_unit)
+
+
+def _white_noise(demo: Any) -> None:
+    (z, noise, save), random = _middle(demo.dem), np.random.default_rng(0)
     z += random.normal(0, noise, z.shape)
     spiked = random.random(z.shape) < 0.0005
     z[spiked] += noise * random.choice([-40, -20, 20, 40], spiked.sum())
     print(f"adding noise of {noise:.3g} and {spiked.sum()} spikes")
-    save_dem(path, z, grid, source.declared_unit)
-
-
-def run(demo: Any) -> None:
-    noisy = demo.path("noisy.tif")
-    _spoil(demo.dem, noisy)
+    save(noisy := demo.path("noisy.tif"), z)
     demo.run("compare", INPUT=noisy, REFERENCE=demo.dem)
     made = demo.run(
         "denoise",
@@ -47,3 +47,34 @@ def run(demo: Any) -> None:
         DIFFERENCE=demo.path("difference.tif"),
         REPORT=demo.path("compare.html"),
     )
+
+
+def _stripes_and_correlated_noise(demo: Any) -> None:
+    """The western third of the DEM stands in for a better survey."""
+    z, size, save = _middle(demo.dem)
+    row, col = np.indices(z.shape)
+    noise = gaussian_filter(np.random.default_rng(1).normal(size=z.shape), 1)
+    added = 2 * size * (noise / noise.std() + np.sin(0.4 * row + 0.6 * col))
+    print(f"adding stripes and correlated noise, each of about {2 * size:.3g}")
+    save(striped := demo.path("striped.tif"), z + added)
+    save(better := demo.path("better.tif"), np.where(3 * col < z.shape[1], z, np.nan))
+    demo.run("compare", INPUT=striped, REFERENCE=demo.dem)
+    made = demo.run(
+        "destripe",
+        INPUT=striped,
+        OUTPUT=demo.path("destriped.tif"),
+        REPORT=demo.path("destripe.html"),
+    )
+    made = demo.run(
+        "denoise",
+        INPUT=made["OUTPUT"],
+        REFERENCE=better,
+        OUTPUT=demo.path("destriped_and_denoised.tif"),
+        REPORT=demo.path("denoise_correlated.html"),
+    )
+    demo.run("compare", INPUT=made["OUTPUT"], REFERENCE=demo.dem)
+
+
+def run(demo: Any) -> None:
+    _white_noise(demo)
+    _stripes_and_correlated_noise(demo)

@@ -16,6 +16,7 @@ NAMES = [
     "generalize",
     "curvature",
     "denoise",
+    "destripe",
     "trendsurface",
     "terraintypes",
     "samplinginterval",
@@ -63,6 +64,7 @@ OUTCOMES = {
     "3×3": {
         "trendsurface": {"ORDER_USED": 1},
         "align": "too little stable ground",
+        "destripe": SMALL,
         "terraintypes": SMALL,
         "samplinginterval": SMALL,
         "selectpoints": {"POINT_COUNT": 9},
@@ -83,6 +85,7 @@ OUTCOMES = {
 }
 ALWAYS = {
     "compare": {"RMSE": 0},
+    "destripe": {"STRIPE_COUNT": 0, "RMS_CHANGE": 0},
     "fillvoids": {"FILLED_COUNT": 0},
     "change": {"NET_VOLUME": 0},
     "align": {"SHIFT_EAST": 0, "SHIFT_UP": 0},
@@ -99,7 +102,7 @@ def run_whole(run, monkeypatch):
             if each.is_output:
                 other = ".html" if each.name == "REPORT" else ".oro"
                 parameters[each.name] = EXTENSIONS.get(each.kind, other)
-            elif each.required or each.name == "REFERENCE":
+            elif each.required or (name, each.name) == ("compare", "REFERENCE"):
                 parameters[each.name] = dem
         return run(name, **parameters)
 

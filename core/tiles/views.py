@@ -8,18 +8,14 @@ from functools import partial
 import numpy as np
 
 from ..numerics.arrays import NDArray
-from ..tiles.runner import Runner
-from ..tiles.scouting import gather
-from ..tiles.sinks import Packer, Picture, Preview, Sink, Tee
-from ..tiles.source import Source
-from ..tiles.window import Window
+from .runner import Runner
+from .scouting import gather, uneven_cells
+from .sinks import Packer, Picture, Preview, Sink, Tee
+from .source import Source
+from .window import Window
 
 #: Noise is lost in a thinned map, so a part of this side is shown cell for cell.
 _DETAIL = 400
-
-
-def _uneven_cells(source: Source, window: Window) -> tuple[int, Window]:
-    return int((np.abs(np.diff(source.read(window))) > 0).sum()), window
 
 
 def _detail(source: Source, runner: Runner) -> Window:
@@ -30,7 +26,7 @@ def _detail(source: Source, runner: Runner) -> Window:
         for side, part in zip(source.shape, (rows, cols))
     )
     windows = [Window(top, left, rows, cols) for top in tops for left in lefts]
-    job = partial(_uneven_cells, source)
+    job = partial(uneven_cells, source)
     return max(gather(job, windows, lambda found: max(found)[0] > rows * cols / 2, runner, 9))[1]
 
 
@@ -54,8 +50,19 @@ class Views:
         }
         #: The estimate in `detail`; what was removed, and the height's uncertainty, everywhere.
         self.after, self.removed, self.uncertainty = after.picture, removed.picture, doubt.picture
-        self._close = close.picture
+        #: What was removed in `detail`.
+        self.close = close.picture
+
+    @property
+    def part(self) -> str:
+        """Ends the caption of `before` and `after`, if they are not the whole DEM."""
+        row, col, rows, cols = self.detail
+        part = (
+            f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to "
+            f"{col + cols - 1:,}, cell for cell."
+        )
+        return part * ((rows, cols) != self.shape)
 
     @property
     def before(self) -> Picture:
-        return replace(self.after, values=self.after.values + self._close.values)
+        return replace(self.after, values=self.after.values + self.close.values)
