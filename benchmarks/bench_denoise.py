@@ -13,14 +13,14 @@ from scipy.ndimage import median_filter
 
 sys.path.insert(0, str(headless.ROOT / "tests"))
 
-from support.noisy import best_blur, rms, wang_surface, with_noise, with_spikes
+from support.noisy import best_blur, covered, rms, wang_surface, with_noise, with_spikes
 
 _LIDAR = "minnesota_lidar_1m.tif"
 _NOISES = {"bigtujunga.tif": (2, 5), _LIDAR: (0.05, 0.2)}
 _METHODS = ("adaptive", "two-pass")
 
 
-def _denoise(z: np.ndarray, spacing: float, **options: Any) -> Any:
+def quietly(z: np.ndarray, spacing: float, **options: Any) -> Any:
     import warnings
 
     from orometry.core import InputWarning, denoise
@@ -52,7 +52,7 @@ def _speed(bench: Bench) -> None:
 def _papers_surface(bench: Bench) -> None:
     truth, gradient, z, cells = wang_surface()
     for method in _METHODS:
-        made = _denoise(z, 10, method=method, noise=0.1)
+        made = quietly(z, 10, method=method, noise=0.1)
         task, errors = f"Wang's surface, {method}", made.heights - truth
         bench.row(f"{task}: height", errors.std(), "the paper", 0.03, 1, "m")
         bench.row(f"{task}: outliers", abs(errors[cells]).max(), "the paper", 0.03, None, "m")
@@ -63,21 +63,21 @@ def _papers_surface(bench: Bench) -> None:
 def _added_noise(bench: Bench, name: str, truth: np.ndarray, noise: float) -> float:
     """Returns the adaptive smoother's error over the blur's."""
     z, task = with_noise(truth, noise), f"{name} + {noise:g} m"
-    made, twice = (_denoise(z, 1, method=method) for method in _METHODS)
+    made, twice = (quietly(z, 1, method=method) for method in _METHODS)
     error, blur = rms(made.heights - truth), best_blur(z, truth)
     median = min(rms(median_filter(z, side, mode="nearest") - truth) for side in (3, 5, 7))
     bench.row(f"{task}: adaptive", error, "Gaussian blur, tuned on the truth", blur, 1, "m")
     bench.row(f"{task}: adaptive", error, "median filter, tuned on the truth", median, 1, "m")
     bench.row(f"{task}: two-pass", rms(twice.heights - truth), "the noise", noise, 1, "m")
     bench.row(f"{task}: noise found", made.noise, "the noise", noise, 1.2, "m")
-    held = 100 * np.mean(abs(made.heights - truth) <= 1.96 * made.uncertainty[0])
+    held = 100 * covered(made, truth)
     bench.row(f"{task}: cells within ±1.96 σ", held, "normal errors", 95, None, "%")
     return error / blur
 
 
 def _spikes(bench: Bench, truth: np.ndarray) -> None:
     z, spiked = with_spikes(truth)
-    ours, median = _denoise(z, 1).heights - truth, median_filter(z, 3, mode="nearest") - truth
+    ours, median = quietly(z, 1).heights - truth, median_filter(z, 3, mode="nearest") - truth
     task = f"{_LIDAR} + spikes"
     mended, peer = (100 * np.mean(abs(errors[spiked]) < 1) for errors in (ours, median))
     bench.row(f"{task}: mended to 1 m", mended, "3×3 median filter", peer, None, "%")

@@ -1,8 +1,10 @@
-"""Large DEMs for the benchmarks, made by mirroring a real one."""
+"""DEMs for the benchmarks: crops of real ones, and large ones made by mirroring."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, Callable
 
 import headless
 import numpy as np
@@ -10,6 +12,13 @@ from osgeo import gdal, osr
 
 _NODATA = -9999.0
 _VRT_TILE = 2000
+_CROPS = {
+    "bigtujunga.tif": (100, 400),
+    "minnesota_lidar_1m.tif": (0, 0),
+    "carrizo.tif": (100, 100),
+    "os_terrain50_nn.tif": (700, 900),
+    "N44W072.hgt": (300, 300),
+}
 
 
 def _outside(rows: np.ndarray, cols: np.ndarray, side: int, holes: bool) -> np.ndarray:
@@ -52,3 +61,22 @@ def mirror(seed: Path, path: Path, side: int, ragged: bool, holes: bool, layout:
                 gdal.Translate(tiles[-1], whole, srcWin=box)
         gdal.BuildVRT(str(path), tiles).FlushCache()
         Path(whole).unlink()
+
+
+def spoiled(dem: str, path: str, added: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> str:
+    """Copy a DEM with `added(rows, cols)` on its heights, a strip at a time."""
+    dataset = gdal.Translate(path, dem)
+    band, cols = dataset.GetRasterBand(1), np.arange(dataset.RasterXSize)
+    for top in range(0, dataset.RasterYSize, 512):
+        z = band.ReadAsArray(0, top, len(cols), min(512, dataset.RasterYSize - top))
+        more = added(np.arange(top, top + len(z))[:, None], cols)
+        band.WriteArray(np.where(z == _NODATA, z, z + more), 0, top)
+        band.FlushCache()
+    return path
+
+
+def crops(bench: Any, side: int) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield a square with no voids from each of five real DEMs."""
+    for name, (top, left) in _CROPS.items():
+        if path := bench.data(name):
+            yield name, gdal.Open(str(path)).ReadAsArray(left, top, side, side).astype(np.float64)
