@@ -109,4 +109,5 @@ def _spread(values: NDArray, stride: int) -> NDArray:
     if stride == 1:
         return values
     shape = tuple(stride * side for side in values.shape[-2:])
-    return uniform_filter(as_cells(values, stride, shape), (1, stride, stride), origin=(0, -1, -1))
+    onward = 0, -stride // 2, -stride // 2
+    return uniform_filter(as_cells(values, stride, shape), (1, stride, stride), origin=onward)

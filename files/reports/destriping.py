@@ -92,6 +92,14 @@ def page(
         * any(p.period > 0 for p in found.patterns),
         4.1,
     )
+    change = found.removed
+    made.facts(
+        [
+            ("Cells with a height", views.valid),
+            ("Patterns found", len(found.patterns)),
+            ("Change", f"{number(change.minimum)} to {with_unit(change.maximum, unit)}"),
+        ]
+    )
     if not found.patterns:
         return made
     made.heading("What was removed")
