@@ -16,7 +16,7 @@ from ..alignment.registration import register
 from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.kernels import laplacian
-from ..numerics.masks import grown, level_patches, levelled
+from ..numerics.masks import levelled, unbent
 from ..numerics.moments import nmad
 from ..numerics.spacing import Spacing, compass
 from ..screening.detail import resolution_of
@@ -114,7 +114,7 @@ class _Copied:
         around = window.grown(5)
         z, truth = self._pair.dem.read(around), self._pair.reference.read(around)
         alike = np.abs(laplacian(z - truth)) <= 4 * resolution_of(z.astype(np.float32))
-        return grown(level_patches(np.where(alike, 0, np.nan), 2))[5:-5, 5:-5].astype(np.float64)
+        return unbent(alike)[5:-5, 5:-5].astype(np.float64)
 
 
 def _aligned(dem: Source, reference: Source, runner: Runner) -> _Errors:

@@ -37,3 +37,8 @@ def level_patches(z: NDArray, radius: int) -> NDArray[np.bool_]:
 def levelled(z: NDArray, step: float) -> NDArray[np.bool_]:
     """Mark what was set to one height, as water is. Rounding to a step makes small patches too."""
     return level_patches(z, 2 if step else 1)
+
+
+def unbent(straight: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Given the cells with no Laplacian, mark every 5×5 of them, and the cells that it rests on."""
+    return grown(level_patches(np.where(straight, 0, np.nan), 2))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics.arrays import NDArray
 from ..numerics.kernels import laplacian, laplacian_gain, tent_mean
-from ..numerics.masks import grown, level_patches, levelled
+from ..numerics.masks import levelled, unbent
 
 #: The reach of the differences, their smoothing and the local mean.
 HALO = 8
@@ -45,11 +45,10 @@ def resolution_of(z: NDArray) -> float:
 
 def unstriped(z: NDArray, step: float) -> NDArray[np.bool_]:
     """Mark water and ground that was drawn, not measured. A stripe would have bent them."""
-    bend = laplacian(z)
-    straight = np.abs(bend) <= resolution_of(z)
+    straight = np.abs(laplacian(z)) <= resolution_of(z)
     if not straight.any():
         return straight
-    return levelled(z, step) | grown(level_patches(np.where(straight, 0, bend + np.nan), 2))
+    return levelled(z, step) | unbent(straight)
 
 
 def _smoothed(values: NDArray, axis: int) -> NDArray:

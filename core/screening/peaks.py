@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -39,9 +40,15 @@ class Peak(NamedTuple):
     power: float
 
 
-def _taper(cells: int) -> NDArray:
+def gaps(one: tuple[float, ...], other: tuple[float, ...]) -> NDArray:
+    """Return (2, 2): how far a frequency lies from another's mirror image, and from that other."""
+    return (np.array(one) + np.outer((1, -1), other) + 0.5) % 1 - 0.5
+
+
+def fade(cells: int, share: float) -> NDArray:
+    """Return weights that rise from 0 to 1 over a share of the cells at either end."""
     inside = np.minimum(np.arange(cells) + 0.5, cells - 0.5 - np.arange(cells))
-    return np.sin(np.pi / 2 * np.minimum(inside / (_TAPER * cells), 1)).astype(np.float32) ** 2
+    return np.sin(np.pi / 2 * np.minimum(inside / (share * cells), 1)) ** 2
 
 
 def _mean(power: NDArray, spared: int) -> NDArray:
@@ -58,7 +65,7 @@ def padded(shape: tuple[int, int], factor: int) -> tuple[int, int]:
 
 def power_of(detail: Detail, size: tuple[int, int]) -> tuple[NDArray, int]:
     """Return a window's power, which is about 1 for each cell that counts, and their number."""
-    taper = np.outer(*map(_taper, detail.weights.shape))
+    taper = np.outer(*(fade(n, _TAPER).astype(np.float32) for n in detail.weights.shape))
     cells = int(np.count_nonzero(detail.weights))
     total = float(np.sum(detail.weights * taper**2, dtype=np.float64))
     spectrum = fft.rfft2(detail.weighted * (taper * np.float32((total or 1) ** -0.5)), size)
@@ -121,6 +128,7 @@ class DetailSpectrum:
         means.append(_mean(self.at(*places), 3).max(axis=1) / 2)
         return np.maximum(np.max(means, axis=0), 1e-20)
 
+    @cached_property
     def _usual(self) -> NDArray:
         """A quick level for each frequency, which a peak hardly raises."""
         step = max(self.size[0] // self.shape[0], 1) * 2
@@ -133,7 +141,7 @@ class DetailSpectrum:
 
         With `plain`, the background is the median around, so that a blurred peak counts too.
         """
-        ratios = self.power / self._usual()
+        ratios = self.power / self._usual
         rows, cols = np.nonzero(ratios > least / 2)
         every = frequencies(self.size)
         down, across = every[0][rows, 0], every[1][cols]
@@ -157,11 +165,10 @@ class DetailSpectrum:
 
     def apart(self, one: tuple[float, ...], other: tuple[float, ...]) -> float:
         """Return the cycles across a window by which two frequencies differ."""
-        gaps = np.array(one[:2]) + np.outer((1, -1), other[:2])
-        return float(self.cycles(*((gaps + 0.5) % 1 - 0.5).T).min())
+        return float(self.cycles(*gaps(one[:2], other[:2]).T).min())
 
     def relative(self) -> NDArray:
         """Return the whole spectrum over its usual level, with zero frequency in the middle."""
-        ratios = DetailSpectrum(self.power / self._usual(), self.shape, self.cells)
+        ratios = DetailSpectrum(self.power / self._usual, self.shape, self.cells)
         down, across = (fft.fftshift(fft.fftfreq(side)) for side in self.size)
         return ratios.at(down[:, None], across)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..numerics.arrays import NDArray
+from .peaks import fade
 from .terraces import level_runs
 
 #: A peak stands this far over the spectrum around it. Chance gives about 10.
@@ -88,8 +89,7 @@ def stripe_period(z: NDArray, step: float) -> float | None:
     if np.mean(np.abs(detail[known]) > tilt[known]) < _JAGGED:
         return 0.0
     # Tapered, a strong peak does not leak into the low frequencies.
-    ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (n / 5) for n in detail.shape)
-    taper = np.outer(*(np.sin(np.pi / 2 * np.minimum(end, 1)) ** 2 for end in ends))
+    taper = np.outer(*(fade(n, 0.2) for n in detail.shape))
     weights *= np.sqrt(taper, dtype=np.float32)
     first, second = sorted((east * weights, south * weights), key=lambda each: -np.sum(each**2))
     size = float(np.sum(first**2))

@@ -17,6 +17,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..alignment.ground import block_side
 from ..numerics.arrays import NDArray
 from ..numerics.blocks import block_sums
 from ..numerics.conjugate import conjugate_gradients
@@ -40,11 +41,8 @@ _CALMEST = 1.5
 _MIXED, _TEMPER = 8, 2
 
 
-def block_side(shape: tuple[int, int]) -> int:
-    side = _BLOCK
-    while shape[0] * shape[1] > _BLOCKS * side**2 and side < 512:
-        side *= 2
-    return side
+def side_of_blocks(shape: tuple[int, int]) -> int:
+    return max(block_side(Window.whole(shape), _BLOCKS), _BLOCK)
 
 
 def _cubic(values: NDArray, places: NDArray) -> NDArray:
@@ -129,18 +127,19 @@ def _swells(
 
 def _solved(sums: NDArray, weights: NDArray, prior: NDArray, size: tuple[int, int]) -> NDArray:
     """Return the posterior mean. The weights are precisions, and `prior` is a spectrum."""
-    root, inside = np.sqrt(prior), np.s_[: len(sums), : sums.shape[1]]
     balance = 1 / np.sqrt(1 + prior * weights.mean())
+    colour, own = np.sqrt(prior) * balance, np.repeat(balance**2, 2, axis=1)
+    inside = np.s_[: len(sums), : sums.shape[1]]
 
     def field(white: NDArray) -> NDArray:
-        return fft.irfft2(white.view(complex) * (root * balance), size)[inside]
+        return fft.irfft2(white.view(complex) * colour, size)[inside]
 
     def back(values: NDArray) -> NDArray:
-        return (fft.rfft2(values, size) * (root * balance)).view(float)
+        return (fft.rfft2(values, size) * colour).view(float)
 
     def apply(white: NDArray) -> NDArray:
         checkpoint()
-        return back(weights * field(white)) + white * np.repeat(balance**2, 2, axis=1)
+        return back(weights * field(white)) + white * own
 
     # The half that a real transform leaves out counts in its sums too.
     twice = np.repeat(np.r_[1, np.full(size[1] // 2 - 1, 2), 1], 2)

@@ -13,7 +13,7 @@ from ..numerics.arrays import NDArray
 from ..tiles.source import Source
 
 #: How far what is read off a map may be from the truth: in degrees, and as a factor.
-ANGLE_SLACK, _PERIOD_SLACK = 5.0, 1.12
+_ANGLE_SLACK, _PERIOD_SLACK = 5.0, 1.12
 #: A wave that is asked for has at least so many cycles across the DEM.
 FEWEST_CYCLES = 3
 
@@ -63,21 +63,19 @@ class Hints:
         bearing = (np.degrees(np.arctan2(east, north)) + 90) % 180
         return bearing, 1 / np.maximum(np.hypot(east, north), 1e-300)
 
-    def along(self, down: NDArray | float, across: NDArray | float) -> NDArray:
-        """Mark the waves that run as the user says."""
+    def along(
+        self, down: NDArray | float, across: NDArray | float, rough: NDArray | float = 0.0
+    ) -> NDArray:
+        """Mark the waves that run as the user says, given how `rough` they are in radians."""
         bearing = self.describe(down, across)[0]
         off = 0 * bearing if self.angle is None else (bearing - self.angle + 90) % 180 - 90
-        return np.abs(off) <= ANGLE_SLACK
+        return np.abs(off) <= np.maximum(_ANGLE_SLACK, np.degrees(rough))
 
     def fit(self, down: NDArray, across: NDArray, cycles: NDArray) -> NDArray:
         """Mark the waves that the user may mean. One of few `cycles` is placed only roughly."""
-        bearing, period = self.describe(down, across)
-        rough, fits = 0.4 / np.maximum(cycles, 1), np.ones(bearing.shape, bool)
-        if self.angle is not None:
-            off = np.abs((bearing - self.angle + 90) % 180 - 90)
-            fits &= off <= np.maximum(ANGLE_SLACK, np.degrees(rough))
+        rough = 0.4 / np.maximum(cycles, 1)
+        fits = self.along(down, across, rough)
         if self.period is not None:
-            fits &= np.abs(np.log(period / self.period)) <= np.maximum(
-                math.log(_PERIOD_SLACK), rough
-            )
+            off = np.abs(np.log(self.describe(down, across)[1] / self.period))
+            fits &= off <= np.maximum(math.log(_PERIOD_SLACK), rough)
         return fits

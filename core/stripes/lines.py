@@ -36,7 +36,7 @@ from ..screening.detail import (
 from ..tiles.runner import checkpoint
 from ..tiles.source import Source
 from ..tiles.window import Window
-from .envelope import Envelope, block_side, strength
+from .envelope import Envelope, side_of_blocks, strength
 
 #: Oblique lines are told apart to a cell over this.
 _PHASES = 8
@@ -85,7 +85,7 @@ class Lines:
 
     @classmethod
     def found(cls, turned: bool, slope: float, doubt: float, source: Source) -> Lines:
-        even = Envelope(np.ones((1, 1), np.float32), block_side(source.shape))
+        even = Envelope(np.ones((1, 1), np.float32), side_of_blocks(source.shape))
         return cls(
             turned,
             slope,

@@ -14,8 +14,9 @@ from ..alignment.moving import coarser
 from ..numerics.arrays import NDArray
 from ..numerics.blocks import as_blocks, block_sums
 from ..screening.detail import Bend, Detail
+from ..screening.peaks import gaps
 from ..tiles.window import Window
-from .envelope import Envelope, block_side, strength
+from .envelope import Envelope, side_of_blocks, strength
 
 #: Within this many cycles across a window, and per cell, of one that alternates from cell to cell,
 #: a wave is taken for that one, beating. It could not be told from its mirror image.
@@ -78,7 +79,7 @@ class Wave:
         near = np.minimum(np.divide(_ALTERNATING[0], seen), _ALTERNATING[1])
         if halves.any() and np.all(np.abs(halves - [down, across]) < near):
             down, across = halves.tolist()
-        blank = Envelope(np.zeros((1, 1), np.complex64), block_side(shape))
+        blank = Envelope(np.zeros((1, 1), np.complex64), side_of_blocks(shape))
         return cls(down, across, blank, (1 / seen[0], 1 / seen[1]), ratio)
 
     @property
@@ -91,7 +92,7 @@ class Wave:
 
     @property
     def near_its_mirror(self) -> bool:
-        gap = np.abs((2 * np.array(self.way) + 0.5) % 1 - 0.5).max()
+        gap = np.abs(gaps(self.way, self.way)).max()
         return bool(0 < gap * self.envelope.side < 1 and not self.detail.smoothed)
 
     @property
@@ -111,8 +112,7 @@ class Wave:
 
     def blocks_apart(self, other: Wave) -> float:
         """Return the cycles per block by which two waves differ, down or across."""
-        gaps = np.array(self.way) + np.outer((1, -1), other.way)
-        return float(np.abs((gaps + 0.5) % 1 - 0.5).max(axis=1).min()) * self.envelope.side
+        return float(np.abs(gaps(self.way, other.way)).max(axis=1).min()) * self.envelope.side
 
     def _carriers(self, window: Window) -> list[NDArray]:
         places = (np.arange(span.start, span.stop) for span in window.slices)
