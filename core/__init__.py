@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from .kalman.api import denoise
     from .morphometry.api import curvature
     from .numerics.spacing import geographic_spacing
-    from .odetlap.api import fill_voids, interpolate, select_points
+    from .odetlap.api import interpolate, select_points
+    from .odetlap.voids.api import fill_voids
     from .sampling.api import sampling_interval, sampling_interval_profiles
     from .spectral.api import generalize
     from .stripes.api import destripe
@@ -43,7 +44,8 @@ _HOMES = {
     "kalman.api": ("denoise",),
     "morphometry.api": ("curvature",),
     "numerics.spacing": ("geographic_spacing",),
-    "odetlap.api": ("fill_voids", "interpolate", "select_points"),
+    "odetlap.api": ("interpolate", "select_points"),
+    "odetlap.voids.api": ("fill_voids",),
     "sampling.api": ("sampling_interval", "sampling_interval_profiles"),
     "spectral.api": ("generalize",),
     "stripes.api": ("destripe",),

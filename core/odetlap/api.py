@@ -1,4 +1,4 @@
-"""Interpolation, void filling and key points on arrays."""
+"""Interpolation and key points on arrays."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ from .gridding.interpolation import make_dem
 from .gridding.measurements import Measurements
 from .keypoints.rounds import KeyPoints, choose_points
 from .solver.equations import Settings
-from .voids.filling import fill
 
 #: The result is an array in memory.
 _MAX_CELLS = 1_000_000_000
@@ -140,33 +139,6 @@ def interpolate(
     centres = left + cell * np.arange(shape[1]), top - cell * np.arange(shape[0])
     indices = tuple(suspect.feature for suspect in suspects)
     return Interpolation(sink.values, *centres, cell, outcome.misfit.rms, indices)
-
-
-def fill_voids(
-    heights: ArrayLike,
-    spacing: SpacingLike,
-    *,
-    max_cells: int | None = None,
-    outside: bool = False,
-    progress: Progress | None = None,
-) -> NDArray[np.floating]:
-    """Fill each void with a surface that carries on the heights and slopes around it.
-
-    It solves the equations of `interpolate`, from the same paper, with the valid cells fixed.
-    Voids of over `max_cells` cells are left, and so are those that touch the border, unless
-    `outside` is set. Returns a floating-point copy in the unit of the heights, in which valid
-    cells are unchanged. `orometry.core` has the shared arguments.
-
-    >>> ramp = np.add.outer(np.arange(9.0), np.arange(9.0))
-    >>> ramp[3:6, 3:6] = np.nan
-    >>> round(float(fill_voids(ramp, 10)[4, 4]), 3)
-    8.0
-    """
-    source = GivenArray(heights, spacing)
-    sink = ArraySink(source.whole, source.dtype)
-    runner = Runner(progress)
-    runner.info(fill(source, sink, runner, max_cells=max_cells, outside=outside).finding(max_cells))
-    return source.as_given(sink.values)
 
 
 def select_points(

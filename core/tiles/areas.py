@@ -82,6 +82,28 @@ class Outline:
             bottom, right = math.ceil(rows.max()), math.ceil(cols.max())
             self.window = Window(top, left, bottom - top, right - left)
 
+    def holds(self, window: Window) -> NDArray[np.bool_]:
+        """Mark the cells whose centre is inside, or on an edge to the north or the west."""
+        held, part = np.zeros(window.shape, bool), window.overlap(self.window)
+        if not part.cells:
+            return held
+        first, stop = (
+            np.clip(np.ceil(f(*self._edges[::2]) - 0.5), part.row, part.row + part.rows)
+            for f in (np.minimum, np.maximum)
+        )
+        near = stop > first
+        edges = self._edges[:, near]
+        down = edges[2] > edges[0]
+        edge, line, _ = _cut(first[near], stop[near])
+        # From its upper end, so that an edge which two polygons share is rounded alike in both.
+        row, col, onward, beside = np.where(down, edges, edges[[2, 3, 0, 1]])[:, edge]
+        crossing = col + (beside - col) * (line + 0.5 - row) / (onward - row)
+        cell = np.clip(np.ceil(crossing - 0.5) - part.col, 0, part.cols)
+        places = ((line - part.row) * (part.cols + 1) + cell).astype(np.intp)
+        steps = np.bincount(places, np.where(down, 1, -1)[edge], part.rows * (part.cols + 1))
+        held[part.within(window).slices] = steps.reshape(part.rows, -1).cumsum(axis=1)[:, :-1] > 0
+        return held
+
     def cover(self, window: Window) -> NDArray[np.float64]:
         """Each piece of an edge adds the area to its right in its row, signed by its direction."""
         rows, cols = window.shape

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing
+from .areas import Outline
 from .window import Window
 
 Packer = Callable[[Window, NDArray], Any]
@@ -99,3 +100,19 @@ class Tee:
     def write(self, window: Window, packed: list[Any]) -> None:
         for sink, part in zip(self._sinks, packed):
             sink.write(window, part)
+
+
+def _pack_inside(pack: Packer, outline: Outline, window: Window, values: NDArray) -> Any:
+    held = outline.holds(window)
+    return pack(window, values if held.all() else np.where(held, values, np.nan))
+
+
+class Clipped:
+    """Makes void the cells whose centres lie outside an outline."""
+
+    def __init__(self, sink: Sink, outline: Outline) -> None:
+        self._sink = sink
+        self.pack: Packer = partial(_pack_inside, sink.pack, outline)
+
+    def write(self, window: Window, packed: Any) -> None:
+        self._sink.write(window, packed)

@@ -1,6 +1,18 @@
 """The parameters of a DEM that is read, written or made."""
 
-from .kinds import Parameter, choice, crs, extent, field, integer, number, raster, text
+from .kinds import (
+    POLYGONS,
+    Parameter,
+    choice,
+    crs,
+    extent,
+    features,
+    field,
+    integer,
+    number,
+    raster,
+    text,
+)
 
 # fmt: off
 DEM = (
@@ -48,3 +60,6 @@ TABLE_OF_POINTS = (
         "part, as EPSG:26915+6360 does."),
 )
 GRID_EXTENT = extent("The area that the output covers, in any CRS. If unset, that of the data.")
+BOUNDARY = features("BOUNDARY", "Boundary",
+    "Polygons, in any CRS. Cells whose centres lie outside them are void. Data outside them still "
+    "count, and the extent stays as it is.", optional=True, shapes=[POLYGONS])

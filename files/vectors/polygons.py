@@ -1,4 +1,4 @@
-"""A layer's polygons, as areas of a DEM's grid."""
+"""A layer's polygons, as areas of a grid."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...core.tiles.runner import Runner
 from ..gdal_calls import checked
 from ..protocols import FeatureSource, Point
 from ..rasters import ground, longitudes
-from ..rasters.dem import Dem
+from ..rasters.grid import Grid
 from . import wkb
 from .naming import FeatureNames
 from .shapes import target_crs
@@ -62,21 +62,49 @@ def _merged(polygons: Sequence[Rings], name: str, period: int = 0) -> list[Rings
     return [[ring[:, :2] for ring in rings] for part in parts for rings in _polygons(part)]
 
 
-class PolygonLayer:
-    """Features may overlap, cross themselves, and have several parts, or none."""
+def _with_heights(polygons: Sequence[Rings], corners: NDArray) -> list[Rings]:
+    """Give each vertex the Z of the corner there, or else one between its neighbours' in the ring.
 
-    def __init__(self, layer: FeatureSource, dem: Dem, runner: Runner) -> None:
-        self.layer, self._dem, self._runner = layer, dem, runner.stage(1, 1)
-        self._turn, self._several = longitudes.width_of_world(dem.grid.crs), False
+    GEOS would keep Z itself, but its versions differ in what they make of a missing one.
+    """
+    places = corners[:, 0] + 1j * corners[:, 1]
+    order = np.lexsort((np.isnan(corners[:, 2]), corners[:, 1], corners[:, 0]))
+    places, heights = np.append(places[order], np.inf), np.append(corners[order, 2], np.nan)
+
+    def raised(ring: NDArray) -> NDArray:
+        place = ring[:, 0] + 1j * ring[:, 1]
+        index = np.searchsorted(places, place)
+        given = places[index] == place
+        z = np.where(given, heights[index], np.nan)
+        if given.any() and not given.all():
+            way = np.abs(np.diff(place, prepend=place[0])).cumsum()
+            z[~given] = np.interp(way[~given], way[given], z[given], period=way[-1])
+        return np.column_stack([ring, z])
+
+    return [[*map(raised, rings)] for rings in polygons]
+
+
+class PolygonLayer:
+    """Features may overlap, cross themselves, and have several parts, or none.
+
+    `period` is the number of columns after which the grid repeats, if it goes round the planet.
+    """
+
+    def __init__(self, layer: FeatureSource, grid: Grid, runner: Runner, period: int = 0) -> None:
+        self.layer, self._runner = layer, runner.stage(1, 1)
+        self._grid, self._period, self._corners = grid, period, [np.empty((0, 3))]
+        self._turn, self._several = longitudes.width_of_world(grid.crs), False
         self._features: list[list[Rings]] = []
-        ids, crs = list[int](), target_crs(layer, dem.grid.crs, runner)
+        ids, crs = list[int](), target_crs(layer, grid.crs, runner)
         for id, shape, _ in layer.features([], crs) if layer.has_geometry else ():
             if not len(ids) % 64:
                 runner.tick(len(ids) / max(layer.count, 1))
             ids.append(id)
             self._several |= bool(shape) and wkb.kind_of(shape) != wkb.POLYGON
             laid = [each for rings in _polygons(shape) for each in self._laid(rings)]
-            self._features.append(_merged(laid, layer.name, dem.period))
+            self._corners += [ring for rings in laid for ring in rings] if layer.has_z else []
+            flat = [[ring[:, :2] for ring in rings] for rings in laid]
+            self._features.append(_merged(flat, layer.name, period))
         self.count, self.names = len(ids), FeatureNames(layer, np.array(ids), runner)
         if (ids or not layer.has_geometry) and not any(self._features):
             raise InputError(f"{layer.name} holds no polygon. Choose a layer of polygons.")
@@ -84,17 +112,18 @@ class PolygonLayer:
             runner.warn(f"{blank} of the {len(ids)} features of {layer.name} have no area.")
 
     def _laid(self, rings: Rings) -> Iterator[Rings]:
-        """Yield a polygon in rows and columns. Round a planet, it may show at both ends."""
-        grid, period = self._dem.grid, self._dem.period
+        """Yield a polygon in rows, columns and Z. Round a planet, it may show at both ends."""
+        grid, period = self._grid, self._period
         if not all(np.abs(ring[:, :2]).max() < ground.FARTHEST for ring in rings):
             raise InputError(f"{self.layer.name} has corners that lie nowhere. Check its CRS.")
         middle, laid = grid.centre[0], list[NDArray]()
         for ring in rings:
             x = longitudes.followed(ring[:, 0], middle, self._turn)
             middle = middle if laid else (x.min() + x.max()) / 2
-            laid.append(np.column_stack(grid.index(x, ring[:, 1])) + 0.5)
+            row, col = grid.index(x, ring[:, 1])
+            laid.append(np.column_stack([row + 0.5, col + 0.5, ring[:, 2]]))
         for turn in (0, -period, period) if period else (0,):
-            yield [ring + np.array([0, turn]) for ring in laid]
+            yield [ring + np.array([0, turn, 0]) for ring in laid]
 
     @cached_property
     def each(self) -> list[Outline]:
@@ -104,6 +133,20 @@ class PolygonLayer:
     def together(self) -> Outline:
         every = [rings for feature in self._features for rings in feature]
         return Outline(self._runner.call(partial(_merged, every, self.layer.name)))
+
+    @cached_property
+    def everywhere(self) -> Outline:
+        """Is `together`, and also lies on any last columns of the grid that repeat the first."""
+        if not 0 < self._period < self._grid.shape[1]:
+            return self.together
+        once, turn = self.together.polygons, np.array([0, self._period])
+        return Outline([*once, *([ring + turn for ring in rings] for rings in once)])
+
+    @cached_property
+    def merged(self) -> list[Rings]:
+        """The polygons of `together`, whose closed rings have a third column: Z, or NaN."""
+        flat = [list(rings) for rings in self.together.polygons]
+        return self._runner.call(partial(_with_heights, flat, np.vstack(self._corners)))
 
     @property
     def shape(self) -> int:

@@ -35,7 +35,7 @@ def reference_on(run: Run, dem: Dem, sharp: bool = False) -> tuple[Source, str, 
 def polygons(run: Run, name: str, dem: Dem) -> PolygonLayer | None:
     if run[name] is None:
         return None
-    found = PolygonLayer(run.features(name), dem, run.runner.stage(0, 0))
+    found = PolygonLayer(run.features(name), dem.grid, run.runner.stage(0, 0), dem.period)
     if not found.count and name != "UNSTABLE":
         raise InputError(f"{found.layer.name} has no features. Check its filter and its selection.")
     return found
