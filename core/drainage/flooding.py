@@ -80,14 +80,17 @@ class Flood:
         while onward.any():
             self.spill, onward = np.maximum(self.spill, self.spill[onward]), onward[onward]
 
-    def bottoms(self, among: NDArray[np.bool_] | None = None) -> NDArray[np.intp]:
-        """Return the deepest basin of each hollow, or of each that holds a marked basin."""
-        hollow = followed(
-            np.where(self._sill < self.spill, self.onward, np.arange(len(self.spill)))
-        )
-        wet = self.pits.z < self.spill
-        if among is not None:
-            wet &= np.isin(hollow, hollow[among & wet])
-        basins = np.flatnonzero(wet)
-        basins = basins[np.lexsort((self.pits.cell[basins], self.pits.z[basins]))]
-        return basins[np.unique(hollow[basins], return_index=True)[1]]
+    def bottom_of(self) -> NDArray[np.intp]:
+        """Return the deepest basin of the hollow that each is in, or OUTSIDE if it is dry."""
+        own = np.arange(len(self.spill))
+        hollow = followed(np.where(self._sill < self.spill, self.onward, own))
+        wet = np.flatnonzero(self.pits.z < self.spill)
+        wet = wet[np.lexsort((self.pits.cell[wet], self.pits.z[wet]))]
+        _, first, which = np.unique(hollow[wet], return_index=True, return_inverse=True)
+        bottom = np.full_like(own, OUTSIDE)
+        bottom[wet] = wet[first[which]]
+        return bottom
+
+    def bottoms(self) -> NDArray[np.intp]:
+        """Return the deepest basin of each hollow."""
+        return np.setdiff1d(self.bottom_of(), OUTSIDE)

@@ -45,8 +45,13 @@ class HollowCensus:
                 f"Tiles must cover the grid in row order, but {packed.shape} values came for "
                 f"{window} when row {band.row}, column {band.cols} was next."
             )
-        checkpoint()
-        z = sunken(packed)
+        # Small tiles stay in the cache. Only a full width can be cut up and still be in row order.
+        for part in window.split() if window.cols == width else [window]:
+            checkpoint()
+            self._take(part, sunken(packed[part.within(window).slices]))
+
+    def _take(self, window: Window, z: NDArray) -> None:
+        width = self._shape[1]
         basin = self._label(z, window)
         self._passes.append(lowest_passes(z, basin, window, width))
         if window.col:
@@ -55,7 +60,7 @@ class HollowCensus:
         self._left = z[:, -1].copy(), basin[:, -1].copy()
         self._tops.append((z[0].copy(), basin[0].copy()))
         self._bottoms.append((z[-1].copy(), basin[-1].copy()))
-        self._band = band.joined(window)
+        self._band = self._band.joined(window)
         if self._band.cols == width:
             if window.row:
                 self._join(
