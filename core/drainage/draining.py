@@ -97,7 +97,9 @@ def drain(
     removed, kept = len(keeping.flood.bottoms()), keeping.hollows
     cells, levels = channels(catchments, keeping, _CARVED, runner.stage(0.4, 0.5))
     del catchments, keeping
+    runner.tick(0.5)
     uncut = _Scatter.of(spool, cells)
+    runner.tick(0.5)
     spool.assign(uncut.row, uncut.col, levels)
     if between is not None:
         between()
