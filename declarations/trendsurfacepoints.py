@@ -39,7 +39,10 @@ DECLARATION = Declaration(
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, 250 to 500 cells span the longer "
             "side.", minimum=0),
-        dems.GRID_EXTENT, dems.CREATION_OPTIONS,
+        dems.GRID_EXTENT,
+        dems.BOUNDARY._replace(help="Polygons, in any CRS, outside which the rasters are void. "
+            "The fit is unchanged: it still uses the points outside them."),
+        dems.CREATION_OPTIONS,
         raster_output("OUTPUT", "Trend", "The fitted surface, in the points' CRS."),
         features_output("RESIDUAL", "Residuals",
             "The points, with the fields trend and residual (observed minus trend).",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.tiles.sinks import Clipped
 from ...core.trend.diagnostics import diagnose
 from ...core.trend.painting import trend_of_points
 from ...core.trend.samples import Points
@@ -31,6 +32,7 @@ from ..reports.trendplots import point_maps
 from ..vectors import wkb
 from ..vectors.annotated import vertex_rows
 from .common.arguments import documented
+from .common.boundary import boundary as boundary_of
 from .common.gridding import known_heights, output_grid
 from .common.run import Run, running
 from .common.trends import Trends
@@ -72,6 +74,7 @@ def trend_surface_points(
     buffer: float = 0,
     cell_size: float | None = None,
     extent: Extent | None = None,
+    boundary: Features | None = None,
     x_field: str | None = None,
     y_field: str | None = None,
     crs: str | None = None,
@@ -100,10 +103,13 @@ def trend_surface_points(
         points = runner.stage(0.4, 0.4).call(lambda: Points(x, y, z))
         bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
         grid = output_grid(run, bounds, layer.crs, _cell_size)
+        outline = boundary_of(run, grid)
         table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs, (x[0], y[0]))
         sinks = {"trend": run.raster("OUTPUT", known.layout(grid, "trend"), legends.elevation)}
         if sink := run.raster("HALF_WIDTH", known.layout(grid, "half-width"), legends.magnitude):
             sinks["half_width"] = sink
+        if outline:
+            sinks = {name: Clipped(each, outline) for name, each in sinks.items()}
         onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
         found, trend = trend_of_points(
             points, trends.options, sinks, fitting, onto, table=trends.every_order
