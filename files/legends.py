@@ -141,6 +141,17 @@ GAINS_AND_LOSSES = Classes(
 )
 
 
+#: Where the heights of a filled DEM came from.
+ORIGINS = Classes(
+    "",
+    [
+        (0, "Kept", "#d9d9d9"),
+        (1, "Interpolated", palettes.CATEGORIES[1]),
+        (2, "From the second DEM", palettes.CATEGORIES[0]),
+    ],
+)
+
+
 def removal(sample: Sample) -> Ramp:
     """For earlier minus later heights, in the colours of `change`."""
     return change(sample._replace(sense=-sample.sense))

@@ -30,10 +30,13 @@ class MarkedArea:
         self.window, self.cells = given.trimmed(~mask), float(mask.sum())
         self._mask = mask[self.window.within(given).slices].copy()
 
+    def holds(self, window: Window) -> NDArray[np.bool_]:
+        held, part = np.zeros(window.shape, bool), window.overlap(self.window)
+        held[part.within(window).slices] = self._mask[part.within(self.window).slices]
+        return held
+
     def cover(self, window: Window) -> NDArray[np.float64]:
-        shares, part = np.zeros(window.shape), window.overlap(self.window)
-        shares[part.within(window).slices] = self._mask[part.within(self.window).slices]
-        return shares
+        return self.holds(window).astype(np.float64)
 
 
 class Rectangle:

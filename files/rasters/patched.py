@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def _holds(dtype: np.dtype, value: float) -> bool:
     return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value == int(value)
 
 
-def _nodata(dem: Dem) -> float | None:
+def _nodata(dem: Dem, voids: bool) -> float | None:
     """Return the value that marks voids in the copy, or None if there is no need or no value."""
     band = dem.band
     for value in dem.voids.values:
@@ -26,14 +27,18 @@ def _nodata(dem: Dem) -> float | None:
             return value
     if band.nodata is not None and math.isnan(band.nodata):
         return math.nan
-    return FLOAT_NODATA if band.dtype.kind == "f" and dem.summary.valid < dem.whole.cells else None
+    return FLOAT_NODATA if band.dtype.kind == "f" and voids else None
 
 
 class Patched:
-    """Keeps the type, scale and offset, so that valid cells come back bit for bit."""
+    """Keeps the type, scale and offset, so that valid cells come back bit for bit.
 
-    def __init__(self, dem: Dem) -> None:
-        self._dem, band, nodata = dem, dem.band, _nodata(dem)
+    With `cut`, cells that are valid in the DEM may be void in the copy.
+    """
+
+    def __init__(self, dem: Dem, cut: bool = False) -> None:
+        voids = cut or dem.summary.valid < dem.whole.cells
+        self._dem, self._cut, band, nodata = dem, cut, dem.band, _nodata(dem, voids)
         self.layout = Layout(
             dem.grid,
             [("height", band.unit)],
@@ -41,8 +46,18 @@ class Patched:
             nodata,
             scale=band.scale,
             offset=band.offset,
-            masked=nodata is None and dem.summary.valid < dem.whole.cells,
+            masked=nodata is None and voids,
         )
+
+    def check(self, warn: Callable[[str], object], low: float, high: float) -> None:
+        """Warn if new heights of this range will be clipped."""
+        band = self._dem.band
+        ends = (round((end - band.offset) / band.scale) for end in (low, high))
+        if band.dtype.kind != "f" and not all(_holds(band.dtype, end) for end in ends):
+            warn(
+                f"The fill runs from {low:.6g} to {high:.6g}, which the DEM's type, {band.dtype}, "
+                "cannot hold, so it is clipped. Convert the DEM to Float32 first."
+            )
 
     def _stored(self, heights: NDArray) -> NDArray:
         """Round heights to the band's type, but never to the value that marks a void."""
@@ -65,7 +80,7 @@ class Patched:
         """Return a tile for the sink of `layout`, with the `new` cells taken from `heights`."""
         stored, void = self._dem.read_raw(window)
         stored[new] = self._stored(heights[new])
-        void = void & ~new
+        void = np.isnan(heights) if self._cut else void & ~new
         if self.layout.nodata is not None:
             stored[void] = self.layout.nodata
         return np.stack([stored, ~void]) if self.layout.masked else stored

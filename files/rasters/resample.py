@@ -17,6 +17,7 @@ from ...core.alignment.moving import Moved
 from ...core.errors import InputError
 from ...core.numerics.arrays import NDArray
 from ...core.numerics.bilinear import SAME, bilinear, sharpened
+from ...core.numerics.splines import MARGIN, splined
 from ...core.tiles.runner import checkpoint
 from ...core.tiles.source import Source
 from ...core.tiles.window import Window
@@ -26,6 +27,10 @@ from .dem import Dem
 #: Positions are transformed on the first of these lattices that interpolates them this well.
 _STEPS, _TOLERANCE = (32, 8, 2), 1e-3
 _MOST_SAMPLES, _CHUNK, _MOST_CELLS = 128, 272, 1 << 22
+
+
+class NoOverlap(InputError):
+    """Two rasters share no ground."""
 
 
 def _between(nodes: NDArray, cells: NDArray, step: int, axis: int) -> NDArray:
@@ -42,11 +47,18 @@ class Resampled(Source):
     stands in there, so that all of the raster's area counts. `summary` has the raster's range,
     and an estimate of the most cells that it can cover. With `sharp` the interpolation is cubic, or
     of degree 5 where the grids differ only by their corners: bilinear weights round off the ground,
-    and then seem to shift it too.
+    and then seem to shift it too. With `spline` as well, the cubic is a spline, which keeps more
+    of a coarse raster's relief.
     """
 
     def __init__(
-        self, raster: Dem, onto: Dem, *, to_edges: bool = False, sharp: bool = False
+        self,
+        raster: Dem,
+        onto: Dem,
+        *,
+        to_edges: bool = False,
+        sharp: bool = False,
+        spline: bool = False,
     ) -> None:
         self._raster, self._grid = raster, onto.grid
         self.shape, self.spacing, self._to_edges = onto.shape, onto.spacing, to_edges
@@ -60,7 +72,7 @@ class Resampled(Source):
         #: A window of the grid around the cells that have a value.
         self.covered = self._covered(rows, cols, places)
         if not self.covered.cells:
-            raise InputError(
+            raise NoOverlap(
                 f"The layers {raster.name} and {onto.name} do not overlap. "
                 "Check that they cover the same ground, and that each has the right CRS."
             )
@@ -76,6 +88,7 @@ class Resampled(Source):
         even = sharp and not aligned and np.all(np.abs(shifts - shifts[:, :1, :1]) < _TOLERANCE)
         self._moved = Moved(raster, -shifts[:, 0, 0]) if even else None
         self._cubic = sharp and self._samples == [1, 1]
+        self._curve, self._margin = (splined, MARGIN) if spline else (sharpened, 1)
         self.step, self.grain = raster.step, max(int(1 / max(ratios) + 0.25), 1)
         valid = min(math.ceil(raster.summary.valid / math.prod(ratios)), self.whole.cells)
         self.summary = raster.summary._replace(valid=valid)
@@ -148,7 +161,7 @@ class Resampled(Source):
         checkpoint()
         row, col = self._places(samples)
         box = self._box(row, col)
-        box = box.grown(1) if self._cubic and box.cells else box
+        box = box.grown(self._margin) if self._cubic and box.cells else box
         values = np.full(samples.shape, np.nan)
         if box.cells > _MOST_CELLS:
             for part in samples.split(-(-samples.rows // 2), -(-samples.cols // 2)):
@@ -159,7 +172,7 @@ class Resampled(Source):
             # What lies beyond the box lands on its rim of voids.
             row = np.fmin(np.fmax(row - box.row, 0), box.rows - 1)
             col = np.fmin(np.fmax(col - box.col, 0), box.cols - 1)
-            values = (sharpened if self._cubic else bilinear)(z, row, col)
+            values = (self._curve if self._cubic else bilinear)(z, row, col)
             if self._to_edges:
                 nearest = z[np.rint(row).astype(np.intp), np.rint(col).astype(np.intp)]
                 values = np.where(np.isnan(values), nearest, values)

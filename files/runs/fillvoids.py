@@ -2,13 +2,37 @@
 
 from __future__ import annotations
 
-from ...core.odetlap.voids.filling import fill
+from functools import partial
+
+import numpy as np
+
+from ...core.errors import arg
+from ...core.odetlap.voids.filling import STILL_VOID, fill
+from ...core.odetlap.voids.masking import cut_out
+from ...core.tiles.source import Source
 from ...declarations.fillvoids import DECLARATION
 from .. import legends
-from ..protocols import Host, Progress, Raster, RasterOut, Results
+from ..protocols import Features, Host, Progress, Raster, RasterOut, Results
+from ..rasters.dem import Dem
+from ..rasters.layout import Layout
 from ..rasters.patched import Patched
+from ..vectors.polygons import PolygonLayer
 from .common.arguments import documented
-from .common.run import running
+from .common.run import Run, running
+from .common.surveys import second_on
+
+
+def _masked(run: Run, dem: Dem) -> Source:
+    if run["MASK"] is None:
+        return dem
+    runner = run.runner.stage(0, 0)
+    mask = PolygonLayer(run.features("MASK"), dem.grid, runner, dem.period)
+    if not mask.count:
+        run.warn(
+            f"{arg.MASK} has no features, so nothing is cut out. Check its filter and selection."
+        )
+        return dem
+    return cut_out(dem, mask.everywhere, runner)
 
 
 @documented(DECLARATION)
@@ -20,7 +44,10 @@ def fill_voids(
     nodata: float | None = None,
     max_cells: int | None = None,
     outside: bool = False,
+    second: Raster | None = None,
+    mask: Features | None = None,
     creation_options: str | None = None,
+    filled: RasterOut | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
 ) -> Results:
@@ -36,7 +63,23 @@ def fill_voids(
         dem.require()
         if not dem.measurable:
             run.warn("The DEM has no CRS, so its cells are taken to be as the file shapes them.")
-        patched, most, outside = Patched(dem), run["MAX_CELLS"], run["OUTSIDE"]
+        other = None if run["SECOND"] is None else run.dem("SECOND", strict=False)
+        source, most = _masked(run, dem), run["MAX_CELLS"]
+        patched = Patched(dem, cut=source is not dem)
         sink = run.raster("OUTPUT", patched.layout, legends.relief)
-        done = fill(dem, sink, run.runner, max_cells=most, outside=outside, encode=patched)
+        classes = [entry[1:] for entry in legends.ORIGINS.entries]
+        layout = Layout(dem.grid, [("source", "")], np.uint8, STILL_VOID, classes)
+        origins = run.raster("FILLED", layout, lambda _: legends.ORIGINS)
+        done = fill(
+            source,
+            sink,
+            run.runner,
+            max_cells=most,
+            outside=run["OUTSIDE"],
+            second=other and second_on(run, dem, other),
+            origins=origins,
+            encode=patched,
+            check=partial(patched.check, run.warn),
+            scratch=run.staging.scratch("second.bin") if other else None,
+        )
         return run.finish(done.finding(most), filled_count=done.filled)

@@ -11,6 +11,7 @@ from ...screening.given import GivenArray
 from ...tiles.runner import Progress, Runner
 from ...tiles.sinks import ArraySink
 from .filling import fill
+from .masking import cut_out
 
 
 def fill_voids(
@@ -19,6 +20,8 @@ def fill_voids(
     *,
     max_cells: int | None = None,
     outside: bool = False,
+    second: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
     progress: Progress | None = None,
 ) -> NDArray[np.floating]:
     """Fill each void with a surface that carries on the heights and slopes around it.
@@ -28,6 +31,14 @@ def fill_voids(
     `outside` is set. Returns a floating-point copy in the unit of the heights, in which valid
     cells are unchanged. `orometry.core` has the shared arguments.
 
+    Parameters
+    ----------
+    second : array, optional
+        Another DEM of the same cells and unit, whose shape fills the voids where it is valid. Its
+        offset and tilt are taken out. Resample a coarser one by a cubic spline first.
+    mask : array of bool, optional
+        Cells to treat as voids too. Those that are not filled come back as NaN.
+
     >>> ramp = np.add.outer(np.arange(9.0), np.arange(9.0))
     >>> ramp[3:6, 3:6] = np.nan
     >>> round(float(fill_voids(ramp, 10)[4, 4]), 3)
@@ -36,5 +47,10 @@ def fill_voids(
     source = GivenArray(heights, spacing)
     sink = ArraySink(source.whole, source.dtype)
     runner = Runner(progress)
-    runner.info(fill(source, sink, runner, max_cells=max_cells, outside=outside).finding(max_cells))
+    other = None if second is None else source.beside(second, "second")
+    source.require()
+    area = source.area(mask, "mask")
+    dem = cut_out(source, area, runner.stage(0, 0)) if area and area.cells else source
+    done = fill(dem, sink, runner, max_cells=max_cells, outside=outside, second=other)
+    runner.info(done.finding(max_cells))
     return source.as_given(sink.values)

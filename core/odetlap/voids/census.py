@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -26,6 +26,8 @@ from ...tiles.window import Window
 CELLS, EDGE, LEVEL, OUTSIDE, WIDE, NEEDED, HIGH, MINUS_LOW, MINUS_BASE = range(9)
 _SUMS, _COLUMNS = 3, 9
 BLOCK = 16
+#: Marks some of the cells of a window.
+Marks = Callable[[Window], NDArray]
 _AROUND = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
 
 
@@ -51,7 +53,7 @@ def _raise_to(highest: NDArray, groups: NDArray, values: NDArray) -> None:
 
 
 def tabulate(
-    z: NDArray, tile: Window, grid: Window, needed: NDArray | None = None
+    z: NDArray, tile: Window, grid: Window, needed: Marks | None = None
 ) -> tuple[NDArray[np.int32], NDArray]:
     """Label the voids of a tile, given with a block around it. Row 0 of the table is no void."""
     labels, count = labelled(np.isnan(z[BLOCK:-BLOCK, BLOCK:-BLOCK]))
@@ -66,7 +68,7 @@ def tabulate(
     rows, cols = (side // BLOCK for side in tile.shape)
     blocks = labels[: rows * BLOCK, : cols * BLOCK].reshape(rows, BLOCK, cols, BLOCK)
     table[blocks.min(axis=1).min(axis=2), WIDE] = 1
-    table[slice(None) if needed is None else labels[needed[tile.slices]], NEEDED] = 1
+    table[slice(None) if needed is None else labels[needed(tile)], NEEDED] = 1
 
     valid = ~np.isnan(z[BLOCK - 1 : 1 - BLOCK, BLOCK - 1 : 1 - BLOCK])
     beside = np.logical_or.reduce([_shifted(valid, *step) for step in _AROUND])
@@ -114,7 +116,7 @@ class Found(NamedTuple):
     encloses: bool
 
 
-def _survey(source: Source, needed: NDArray | None, tile: Window) -> Found | None:
+def _survey(source: Source, needed: Marks | None, tile: Window) -> Found | None:
     z = source.read(tile.grown(BLOCK))
     if not np.isnan(z[BLOCK:-BLOCK, BLOCK:-BLOCK]).any():
         return None
@@ -145,7 +147,7 @@ class Census(NamedTuple):
 
 
 def take_census(
-    source: Source, tiles: Sequence[Window], runner: Runner, needed: NDArray | None = None
+    source: Source, tiles: Sequence[Window], runner: Runner, needed: Marks | None = None
 ) -> Census:
     """Read the DEM once. `tiles` are in row order, with sides that are whole numbers of blocks."""
     cols = source.shape[1]

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ....core.errors import InputError, arg
 from ....core.tiles.areas import Area
-from ....core.tiles.source import Source
+from ....core.tiles.source import Converted, Source
 from ...publishing.inputs import same_source
 from ...rasters.datums import on_datum_of
 from ...rasters.dem import Dem
-from ...rasters.resample import Resampled
+from ...rasters.resample import NoOverlap, Resampled
 from ...vectors.polygons import PolygonLayer
 from .run import Run
 
@@ -30,6 +32,32 @@ def reference_on(run: Run, dem: Dem, sharp: bool = False) -> tuple[Source, str, 
     run.info(truth.description or "The two DEMs share their cells, so nothing is resampled.")
     level = on_datum_of(truth, given.grid.crs, dem.grid, truth.covered, run.runner)
     return level, given.name, truth.description
+
+
+def second_on(run: Run, dem: Dem, given: Dem) -> Source | None:
+    """Return SECOND on the DEM's grid, in its unit, sense and datum; None if it is of no use."""
+    if run["BAND"] == 1 and same_source(run.layer("INPUT"), run.layer("SECOND")):
+        run.warn(f"{arg.INPUT} and {arg.SECOND} are the same layer. Choose another {arg.SECOND}.")
+    if not given.summary.valid:
+        run.warn(f"{arg.SECOND} is all void, so it is not used. Check its nodata value.")
+        return None
+    if not given.unit_from:
+        given.unit = dem.unit
+    try:
+        laid = Resampled(given, dem, sharp=True, spline=True)
+    except NoOverlap as error:
+        run.warn(f"{arg.SECOND} is not used. {error}")
+        return None
+    run.info(laid.description or "The two DEMs share their cells, so nothing is resampled.")
+    quiet = replace(run.runner, info=lambda _: None)
+    level = on_datum_of(laid, given.grid.crs, dem.grid, laid.covered, quiet)
+    if level is not laid:
+        run.info(f"The heights of {given.name} are converted from {given.datum} to {dem.datum}.")
+    if given.unit != dem.unit:
+        run.info(
+            f"The heights of {given.name} are converted from {given.unit.name} to {dem.unit.name}."
+        )
+    return Converted(level, dem.unit, dem.sense)
 
 
 def polygons(run: Run, name: str, dem: Dem) -> PolygonLayer | None:
