@@ -2,19 +2,26 @@
 
 from .common import dems, papers
 from .common.kinds import (
+    LINES,
+    POLYGONS,
+    SHAPED,
     TABLE,
     Declaration,
     features,
+    features_output,
     field,
+    flag,
     number,
     raster_output,
+    report,
 )
 
 # fmt: off
 DECLARATION = Declaration(
     "interpolate", "DEM from contours or points (topo to raster)", "interpolation",
     "interpolation,contours,points,spot heights,gridding,dem,odetlap,spline,thin plate,minimum "
-    "curvature,topo to raster,anudem,contours to dem",
+    "curvature,topo to raster,anudem,contours to dem,breaklines,cliffs,faults,streams,lakes,"
+    "hydrologically correct,drainage,sinks,uncertainty,cross-validation",
     "odetlap",
     [
         "Makes a smooth DEM from contours, from points, or from both. Slopes run on across the "
@@ -22,8 +29,11 @@ DECLARATION = Declaration(
         "broken, and lines may be 3-D. Heights keep their unit.",
         "Choose the layer; the rest can stay unset, if its fields have plain names. For noisy "
         "points, raise the smoothness. The log names any feature that disagrees grossly with its "
-        "neighbours, which is how a mislabelled contour shows. Every cell gets a height: far from "
-        "the data it is a guess that levels off.",
+        "neighbours, which is how a mislabelled contour shows. Far from the data a height is a "
+        "guess that levels off, so give a boundary.",
+        "Add what else the map shows: breaklines, cliffs, streams and lakes, in any CRS. Where two "
+        "conflict, the log says which won. For the likely error and any blunders, ask for the "
+        "report, the uncertainty or the residuals. They take about four times as long.",
     ],
     [
         features("INPUT", "Contours or points",
@@ -39,6 +49,22 @@ DECLARATION = Declaration(
         field("SPOTS_FIELD", "Height field of the spot heights",
             "The heights, as numbers or text. If unset, the geometry's Z is used, or else a field "
             "named like a height.", of="SPOTS"),
+        features("BREAKLINES", "Breaklines",
+            "Lines where the slope may break: crests, banks, kerbs. Their Z, if any, is data.",
+            shapes=[LINES, POLYGONS], optional=True),
+        features("CLIFFS", "Cliffs",
+            "Lines where the height may jump: cliffs, walls, faults. Contours within a cell of "
+            "one are left out.", shapes=[LINES, POLYGONS], optional=True),
+        features("STREAMS", "Streams",
+            "Lines, drawn either way, that must run downhill. They also shape their valleys.",
+            shapes=[LINES], optional=True),
+        features("LAKES", "Lakes",
+            "Polygons that must be level, at the height of their shore, or at their Z.",
+            shapes=[POLYGONS], optional=True),
+        dems.BOUNDARY,
+        flag("DRAIN", "Drain the hollows that the data do not show",
+            "For hydrology. A crater or a sinkhole with a contour or a low point in it is kept, "
+            "and so is a lake.", False),
         *dems.TABLE_OF_POINTS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, it follows the spacing of the data.",
@@ -56,7 +82,20 @@ DECLARATION = Declaration(
         dems.CREATION_OPTIONS,
         raster_output("OUTPUT", "DEM", "The surface, in the first layer's CRS.",
             layer="interpolated DEM"),
+        raster_output("UNCERTAINTY", "Uncertainty",
+            "The standard deviation of each height, from cross-validation.", optional=True),
+        features_output("RESIDUALS", "Residuals",
+            "The first layer's features, with the field error: the surface made without each, "
+            "minus its height. A score beyond ±8 suggests a blunder.", shapes=[SHAPED],
+            optional=True),
+        report("Report on the interpolation",
+            "The expected error and its map, the hollows, and the data that stand out.",
+            usual=False),
     ],
-    {"RMS_MISFIT": "RMS difference between the surface and the data"},
+    {
+        "RMS_MISFIT": "RMS difference between the surface and the data",
+        "CV_RMSE": "Cross-validated RMS error (with the uncertainty, residuals or report)",
+        "SINK_COUNT": "Number of closed hollows",
+    },
     paper=papers.ODETLAP,
 )

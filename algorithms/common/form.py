@@ -6,7 +6,15 @@ from typing import Any
 
 from qgis import core as qgis
 
-from ...declarations.common.kinds import LINES, POINTS, POLYGONS, TABLE, Declaration, Parameter
+from ...declarations.common.kinds import (
+    LINES,
+    POINTS,
+    POLYGONS,
+    SHAPED,
+    TABLE,
+    Declaration,
+    Parameter,
+)
 from . import tr
 
 _TYPES = qgis.QgsProcessing.SourceType
@@ -14,6 +22,7 @@ _SHAPES = {
     POINTS: _TYPES.TypeVectorPoint,
     LINES: _TYPES.TypeVectorLine,
     POLYGONS: _TYPES.TypeVectorPolygon,
+    SHAPED: _TYPES.TypeVectorAnyGeometry,
     TABLE: _TYPES.TypeVector,
 }
 

@@ -16,7 +16,8 @@ from ..screening.scattered import BY_EXTENT, without_markers, without_strays
 from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
 from ..tiles.window import Window
-from .gridding.interpolation import make_dem
+from .features.given import drawn_on, outline_on
+from .gridding.interpolation import Commission, make_dem
 from .gridding.measurements import Measurements
 from .keypoints.rounds import KeyPoints, choose_points
 from .solver.equations import Settings
@@ -37,6 +38,16 @@ class Interpolation:
     rms_misfit: float
     #: The index of the first vertex of each line or point that disagrees with its neighbours.
     suspects: tuple[int, ...]
+    #: The number of closed hollows, whose cells touch at a side or a corner.
+    sink_count: int = 0
+    #: The height of each of the `lakes`.
+    lake_levels: tuple[float, ...] = ()
+    #: The rest is given with `validate`. The RMS error of the data when they are left out.
+    cv_rmse: float | None = None
+    #: The standard deviation of each height.
+    uncertainty: NDArray[np.float64] | None = field(default=None, repr=False)
+    #: For each vertex, surface − datum when its point or line is left out; NaN if it was not used.
+    residuals: NDArray[np.float64] | None = field(default=None, repr=False)
 
 
 def _measurements(
@@ -44,7 +55,8 @@ def _measurements(
     lines: ArrayLike | None,
     gradient: Sequence[ArrayLike] | None,
     wanted: NDArray,
-) -> Measurements:
+) -> tuple[Measurements, NDArray]:
+    """Return the data, and for each vertex the index of the first one of its line."""
     try:
         parts: list[NDArray] = [
             np.ma.asarray(part, float).filled(np.nan)
@@ -61,7 +73,9 @@ def _measurements(
     owners = np.maximum.accumulate(np.where(np.roll(joined, 1), 0, np.arange(len(joined))))
     table[2] = without_strays(table[:3], log_warning, wanted=wanted.tolist(), mend=BY_EXTENT)
     table[2] = without_markers(table[2], log_warning, joined=joined)
-    return Measurements.of(table[:3], joined, owners, None if gradient is None else table[3:])
+    return Measurements.of(
+        table[:3], joined, owners, None if gradient is None else table[3:]
+    ), owners
 
 
 def interpolate(
@@ -76,6 +90,13 @@ def interpolate(
     method: str = "natural",
     smoothness: float | None = None,
     slope_weight: float | None = None,
+    breaklines: Sequence[ArrayLike] | None = None,
+    cliffs: Sequence[ArrayLike] | None = None,
+    streams: Sequence[ArrayLike] | None = None,
+    lakes: Sequence[ArrayLike] | None = None,
+    boundary: Sequence[ArrayLike] | None = None,
+    drain: bool = False,
+    validate: bool = False,
     progress: Progress | None = None,
 ) -> Interpolation:
     """Make a smooth DEM from points, contours or both.
@@ -101,12 +122,24 @@ def interpolate(
         A thin plate with free edges that follows ridges and valleys, or the paper's equations.
     smoothness, slope_weight : float, optional
         The paper's R and RS.
+    breaklines, cliffs, streams : lists of arrays, optional
+        Lines where the slope may break, where the height may jump, and that must run downhill.
+        Each has a row of x and y for each vertex. A breakline may have z too, which is data.
+    lakes, boundary : lists of arrays, optional
+        Polygons that must be level, and outside which the surface is NaN. Each is a ring like
+        those lines, or a list of the outer ring and its holes. A lake's z is its level.
+    drain : bool
+        Remove the closed hollows that the data do not demand.
+    validate : bool
+        Cross-validate, for `cv_rmse`, `uncertainty` and `residuals`.
 
     >>> made = interpolate([0, 100, 0, 100], [0, 0, 100, 100], [0, 10, 20, 30], cell_size=50)
     >>> (made.heights.round() + 0).tolist()
     [[20.0, 25.0, 30.0], [10.0, 15.0, 20.0], [0.0, 5.0, 10.0]]
     """
-    data = _measurements((x, y, z), lines, gradient, np.ravel(extent if extent is not None else ()))
+    data, owners = _measurements(
+        (x, y, z), lines, gradient, np.ravel(extent if extent is not None else ())
+    )
     settings = Settings.of(method, smoothness, slope_weight, lines=bool(data.joined.any()))
     box = np.array(data.bounds if extent is None else extent, float)
     if box.shape != (4,) or not np.isfinite(box).all() or not (box[2:] > box[:2]).all():
@@ -125,20 +158,36 @@ def interpolate(
         )
     shape, inset = (int(rows), int(cols)), 0 if extent is None else cell / 2
     left, top = west + inset, north - inset
-    sink = ArraySink(Window.whole(shape))
-    outcome, suspects = make_dem(
-        data,
-        lambda x, y: ((top - y) / cell, (x - left) / cell),
-        shape,
-        Spacing.of(cell, shape[0]),
-        settings,
-        Runner(progress),
-        sink,
-        lambda suspect: f"the one at index {suspect.feature}",
+    sink, doubt = (
+        ArraySink(Window.whole(shape)),
+        ArraySink(Window.whole(shape if validate else (0, 0))),
     )
+
+    def locate(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        return (top - y) / cell, (x - left) / cell
+
+    order = Commission(
+        settings,
+        lambda kind, at: f"the one at index {at}" if kind == "INPUT" else f"{kind.lower()}[{at}]",
+        lambda row, col: f"({left + cell * col:.8g}, {top - cell * row:.8g})",
+        drawn_on(locate, breaklines, cliffs, streams, lakes),
+        outline_on(locate, boundary, shape),
+        drain,
+        placed=False,
+        tested=validate,
+    )
+    grid = shape, Spacing.of(cell, shape[0])
+    made = make_dem(data, locate, *grid, order, Runner(progress), sink, doubt)
     centres = left + cell * np.arange(shape[1]), top - cell * np.arange(shape[0])
-    indices = tuple(suspect.feature for suspect in suspects)
-    return Interpolation(sink.values, *centres, cell, outcome.misfit.rms, indices)
+    indices = tuple(suspect.feature for suspect in made.suspects)
+    water = len(made.hollows.row), tuple(made.levels.tolist())
+    found = Interpolation(sink.values, *centres, cell, made.misfit.rms, indices, *water)
+    if (tested := made.assessment) is None:
+        return found
+    errors = np.full(len(owners), np.nan)
+    errors[tested.residuals.owners] = tested.residuals.mean
+    errors = errors[owners].reshape(np.shape(z))
+    return replace(found, cv_rmse=tested.cv_rmse, uncertainty=doubt.values, residuals=errors)
 
 
 def select_points(

@@ -64,6 +64,9 @@ class Window(NamedTuple):
         """Count this window from the corner of `outer`."""
         return Window(self.row - outer.row, self.col - outer.col, self.rows, self.cols)
 
+    def moved(self, rows: int, cols: int) -> Window:
+        return Window(self.row + rows, self.col + cols, self.rows, self.cols)
+
     def covered_by(self, rows: int, cols: int | None = None) -> list[Window]:
         """Cover it with as few windows of one shape as will do. They overlap, and stay inside."""
         shape = min(rows, self.rows), min(cols or rows, self.cols)

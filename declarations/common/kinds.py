@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 POINTS, LINES, POLYGONS = "points", "lines", "polygons"
 #: Any layer, with or without geometry. Beside another kind, QGIS would list only that one.
 TABLE = "table"
+#: For an output whose geometry follows its input's.
+SHAPED = "any geometry"
 GROUPS = {
     "surface": "Surface",
     "statistics": "Statistics",

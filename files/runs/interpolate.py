@@ -2,19 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ...core.errors import arg
-from ...core.odetlap.gridding.interpolation import make_dem
+from ...core.odetlap.gridding.interpolation import Commission, make_dem
+from ...core.tiles.sinks import Preview, Tee
+from ...core.tiles.window import Window
 from ...declarations.interpolate import DECLARATION
 from .. import legends
-from ..protocols import Bounds, Choice, Extent, Features, Host, Progress, RasterOut, Results
+from ..protocols import (
+    Bounds,
+    Choice,
+    Extent,
+    Features,
+    FeaturesOut,
+    File,
+    Host,
+    Progress,
+    RasterOut,
+    Results,
+)
+from ..rasters import vertical
 from ..rasters.grid import round_down
 from ..rasters.ground import ground_spacing
+from ..reports import gridding as reporting
+from ..reports.maps import Atlas
 from ..reports.page import number
+from ..vectors.landmarks import LAYERS, Landmarks
 from .common.arguments import documented
+from .common.boundary import boundary as boundary_of
 from .common.equations import equations
 from .common.gridding import known_heights, output_grid
+from .common.residuals import Annotator
 from .common.run import running
 
 #: Hours of work. A larger grid is more likely a slip in the cell size.
@@ -29,6 +51,12 @@ def interpolate(
     field: str | None = None,
     spots: Features | None = None,
     spots_field: str | None = None,
+    breaklines: Features | None = None,
+    cliffs: Features | None = None,
+    streams: Features | None = None,
+    lakes: Features | None = None,
+    boundary: Features | None = None,
+    drain: bool = False,
     cell_size: float | None = None,
     extent: Extent | None = None,
     method: Choice = "natural",
@@ -40,6 +68,9 @@ def interpolate(
     y_field: str | None = None,
     crs: str | None = None,
     creation_options: str | None = None,
+    uncertainty: RasterOut | None = None,
+    residuals: FeaturesOut | None = None,
+    report: File | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
 ) -> Results:
@@ -57,7 +88,8 @@ def interpolate(
                 f"{arg.SLOPE_WEIGHT} is ignored, because {arg.DX_FIELD} and {arg.DY_FIELD} are "
                 "unset."
             )
-        _, known = known_heights(run, runner.stage(0, 0.1), _MAX_CELLS)
+        layers = {name: run.features(name) for name in LAYERS if run[name] is not None}
+        layer, known = known_heights(run, runner.stage(0, 0.1), _MAX_CELLS)
         data, rest = known.measurements(), runner.stage(0.1, 1)
         settings = equations(run, lines=bool(data.joined.any()))
 
@@ -65,11 +97,47 @@ def interpolate(
             return rest.stage(0, 0).call(partial(data.cell_size, bounds, round_down))
 
         grid = output_grid(run, data.bounds, known.crs, cell, _MAX_CELLS)
-        spacing, name = ground_spacing(grid, run.info), partial(known.name, grid)
-        sink = run.raster("OUTPUT", known.layout(grid, "height"), legends.relief)
-        made, _ = make_dem(data, grid.index, grid.shape, spacing, settings, rest, sink, name)
-        finding = (
-            f"The surface misses the data by {made.misfit.rms:.3g} (RMS). Between them the error "
-            "is larger, and far from them the heights are a guess."
+        spacing, layout = ground_spacing(grid, run.info), known.layout(grid, "height")
+        marks, outline = Landmarks(layers, known, grid, rest.stage(0, 0)), boundary_of(run, grid)
+        sink, unit = run.raster("OUTPUT", layout, legends.relief), layout.bands[0][1]
+        spread = replace(layout, bands=[("standard deviation", unit)], dtype=np.float32)
+        doubt, page = run.raster("UNCERTAINTY", spread, legends.magnitude), run.report()
+        table = Annotator(run, layer, known.shapes[0]) if run["RESIDUALS"] is not None else None
+        views = [Preview(Window.whole(grid.shape), spacing) for _ in range(2 if page else 0)]
+        if views:
+            sink, doubt = Tee(sink, views[0]), Tee(doubt, views[1])
+        finishing = run["DRAIN"] or layers
+        order = Commission(
+            settings,
+            marks.name,
+            lambda row, col: "({:.8g}, {:.8g})".format(*map(float, grid.xy(row, col))),
+            marks.drawn,
+            outline,
+            run["DRAIN"],
+            tested=bool(doubt or table),
+            sense=vertical.sense(known.crs),
+            dtype=layout.dtype,
+            scratch=run.staging.scratch("surface.bin") if finishing else None,
         )
-        return run.finish(finding, f"{number(spacing.cell)} m cells", rms_misfit=made.misfit.rms)
+        made = make_dem(data, grid.index, grid.shape, spacing, order, rest, sink, doubt)
+        finding = f"The surface misses the data by {made.misfit.rms:.3g} (RMS)."
+        if (tested := made.assessment) is None:
+            finding += (
+                " Between them the error is larger, and far from them the heights are a guess."
+            )
+            run.info(f"To learn how large the error is, set {arg.REPORT} or {arg.UNCERTAINTY}.")
+        else:
+            finding = f"{reporting.finding(tested, unit)} {finding}"
+            if table:
+                table.fill(tested.residuals, order.sense)
+            if page:
+                maps = Atlas(grid, order.sense), views[0].picture, views[1].picture
+                sheet = reporting.Sheet(layer.name, unit, *maps, known.part_name)
+                page(reporting.gridding_report, sheet, made, tested)
+        return run.finish(
+            finding,
+            f"{number(spacing.cell)} m cells",
+            rms_misfit=made.misfit.rms,
+            cv_rmse=tested and tested.cv_rmse,
+            sink_count=len(made.hollows.row),
+        )

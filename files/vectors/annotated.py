@@ -47,3 +47,21 @@ def vertex_rows(
                 yield wkb.point(*row[:size]), values + row[size:]
 
     return with_columns(layer.columns, [*added], len(np.unique(ids)) == len(ids)), rows()
+
+
+def line_rows(
+    layer: FeatureSource, shapes: Shapes, added: Mapping[str, NDArray]
+) -> tuple[list[Column], Iterator[tuple[bytes, list[Any]]]]:
+    """Give the columns, and each feature as lines with its attributes. `added` is by feature."""
+    positions = {id: position for position, id in enumerate(shapes.ids.tolist())}
+    counted, table = len(positions) < len(shapes.ids), np.column_stack([*added.values()])
+
+    def rows() -> Iterator[tuple[bytes, list[Any]]]:
+        for number, (id, shape, values) in enumerate(layer.features(range(len(layer.columns)))):
+            parts = (np.frombuffer(part).reshape(-1, 3) for part in wkb.parts_of(shape))
+            # A point among the lines becomes a line of no length.
+            paths = [np.nan_to_num(at.repeat(1 + (len(at) == 1), 0)) for at in parts]
+            paths = [path[:, : 2 + layer.has_z] for path in paths]
+            yield wkb.lines(paths), values + table[number if counted else positions[id]].tolist()
+
+    return with_columns(layer.columns, [*added], not counted), rows()

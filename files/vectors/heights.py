@@ -10,7 +10,6 @@ import numpy as np
 from ...core.errors import InputError, arg
 from ...core.numerics.arrays import NDArray
 from ...core.odetlap.gridding.measurements import Measurements
-from ...core.odetlap.gridding.suspects import Suspect
 from ...core.screening.scattered import BY_EXTENT, without_markers, without_strays
 from ...core.tiles.runner import Runner
 from ...core.tiles.source import Unit
@@ -139,7 +138,7 @@ class KnownHeights:
             stage = runner.stage(index / len(layers), (index + 1) / len(layers))
             shapes, z, field = _read(given, self.crs, stage)
             if index:
-                z = self._alike(z, given.layer, field, runner)
+                z = self.alike(z, given.layer, field, runner)
             else:
                 chosen = vertical.CHOSEN_UNITS.get(z_unit or "")
                 self.field, self.unit = field, chosen or _unit(given.layer, field)
@@ -155,7 +154,12 @@ class KnownHeights:
         self.xyz, self._gradient = table[:3], table[3:] if sloped else None
         self._screen(wanted, runner.stage(1, 1))
 
-    def _alike(self, z: NDArray, layer: FeatureSource, field: str, runner: Runner) -> NDArray:
+    @property
+    def metres(self) -> float:
+        """In one unit of the heights."""
+        return (self.unit or vertical.METRE).metres
+
+    def alike(self, z: NDArray, layer: FeatureSource, field: str, runner: Runner) -> NDArray:
         """Bring a later layer's heights to the first one's unit and sense, where both say."""
         unit, datums = _unit(layer, field), [vertical.datum(crs) for crs in (self.crs, layer.crs)]
         if unit and self.unit and unit != self.unit:
@@ -179,8 +183,7 @@ class KnownHeights:
         scale = longitudes.metres_per_unit(self.crs), longitudes.width_of_world(self.crs)
         z[:] = without_strays(self.xyz, runner.warn, name, *scale, wanted or (), BY_EXTENT)
         runner.tick(1)
-        metres = (self.unit or vertical.METRE).metres
-        z[:] = without_markers(z, runner.warn, name, self._joined, metres)
+        z[:] = without_markers(z, runner.warn, name, self._joined, self.metres)
         if np.isnan(z).all():
             raise InputError("No point is left that has a place and a height. Check the data.")
         if (moved := longitudes.gathered(x, ~np.isnan(z), scale[1])) is not x:
@@ -199,7 +202,7 @@ class KnownHeights:
         kind = float_for(max(-low, high), min(1e-3 * (high - low) or 1, 0.004))
         return Layout(grid, [(band, self.unit.name if self.unit else "")], kind)
 
-    def _part_name(self, part: int) -> str:
+    def part_name(self, part: int) -> str:
         for shapes, names in zip(self.shapes, self._names):
             if part < len(shapes.owners):
                 return names(shapes.owners[part])
@@ -207,9 +210,4 @@ class KnownHeights:
         raise IndexError(part)
 
     def vertex_name(self, vertex: int) -> str:
-        return self._part_name(self._parts[vertex])
-
-    def name(self, grid: Grid, suspect: Suspect) -> str:
-        """Tell the user which feature a suspect is, and where to look."""
-        x, y = (float(at) for at in grid.xy(suspect.row, suspect.col))
-        return f"{self._part_name(suspect.feature)}, at ({x:.8g}, {y:.8g}),"
+        return self.part_name(self._parts[vertex])

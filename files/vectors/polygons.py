@@ -92,7 +92,7 @@ class PolygonLayer:
 
     def __init__(self, layer: FeatureSource, grid: Grid, runner: Runner, period: int = 0) -> None:
         self.layer, self._runner = layer, runner.stage(1, 1)
-        self._grid, self._period, self._corners = grid, period, [np.empty((0, 3))]
+        self._grid, self._period, self._corners = grid, period, list[NDArray]()
         self._turn, self._several = longitudes.width_of_world(grid.crs), False
         self._features: list[list[Rings]] = []
         ids, crs = list[int](), target_crs(layer, grid.crs, runner)
@@ -102,7 +102,8 @@ class PolygonLayer:
             ids.append(id)
             self._several |= bool(shape) and wkb.kind_of(shape) != wkb.POLYGON
             laid = [each for rings in _polygons(shape) for each in self._laid(rings)]
-            self._corners += [ring for rings in laid for ring in rings] if layer.has_z else []
+            raised = (ring for rings in laid for ring in rings if layer.has_z)
+            self._corners.append(np.vstack([np.empty((0, 3)), *raised]))
             flat = [[ring[:, :2] for ring in rings] for rings in laid]
             self._features.append(_merged(flat, layer.name, period))
         self.count, self.names = len(ids), FeatureNames(layer, np.array(ids), runner)
@@ -142,11 +143,12 @@ class PolygonLayer:
         once, turn = self.together.polygons, np.array([0, self._period])
         return Outline([*once, *([ring + turn for ring in rings] for rings in once)])
 
-    @cached_property
-    def merged(self) -> list[Rings]:
-        """The polygons of `together`, whose closed rings have a third column: Z, or NaN."""
-        flat = [list(rings) for rings in self.together.polygons]
-        return self._runner.call(partial(_with_heights, flat, np.vstack(self._corners)))
+    def parts(self) -> Iterator[tuple[int, Rings]]:
+        """Yield each polygon after its feature's position. Rings have a third column: Z, or NaN."""
+        for position, (feature, corners) in enumerate(zip(self._features, self._corners)):
+            self._runner.tick(1)
+            for rings in _with_heights(feature, corners):
+                yield position, rings
 
     @property
     def shape(self) -> int:

@@ -86,7 +86,8 @@ def polygons(parts: Sequence[bytes]) -> bytes:
 
 
 def lines(paths: Sequence[NDArray]) -> bytes:
-    """Join those (n, 2) paths that have a length; b"" if none has."""
+    """Join those paths, of (n, 2) or (n, 3) numbers, that have a length; b"" if none has."""
     long = [path.astype("<f8") for path in paths if len(path) > 1]
-    each = (struct.pack("<BII", 1, LINE, len(path)) + path.tobytes() for path in long)
-    return struct.pack("<BII", 1, LINES, len(long)) + b"".join(each) if long else b""
+    more = Z * (len(long[0].T) - 2) if long else 0
+    each = (struct.pack("<BII", 1, LINE + more, len(path)) + path.tobytes() for path in long)
+    return struct.pack("<BII", 1, LINES + more, len(long)) + b"".join(each) if long else b""

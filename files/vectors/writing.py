@@ -31,7 +31,8 @@ def _sample(shape: int, crs: str, near: Point) -> Rows:
     step = 0.001 if system is None or system.IsGeographic() else 100
     ring = np.add(near, step * np.array([[0, 0], [0, -1], [-1, -1], [0, 0]]))
     height = [5.0] * (shape > wkb.Z)
-    area = wkb.polygon(np.hstack([ring, np.tile(height, (len(ring), 1))]))
+    ring = np.hstack([ring, np.tile(height, (len(ring), 1))])
+    area = wkb.polygon(ring)
     kinds = {
         0: b"",
         wkb.POLYGON: area,

@@ -18,6 +18,8 @@ RAMP, RELIEF = "singlebandpseudocolor", "hillshade"
 RENDERERS = {
     **{(name, "OUTPUT"): RELIEF for name in ("generalize", "denoise", "interpolate", "fillvoids")},
     ("align", "OUTPUT"): RELIEF,
+    ("fillvoids", "FILLED"): "paletted",
+    ("interpolate", "RESIDUALS"): "graduatedSymbol",
     ("destripe", "OUTPUT"): RELIEF,
     ("change", "VOLUMES"): "categorizedSymbol",
     ("decompress", "OUTPUT"): RELIEF,

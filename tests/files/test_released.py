@@ -11,6 +11,7 @@ RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8
 ADDED_NOTES = {
     "trendsurface": " Z_UNIT=Automatic",
     "trendsurfacepoints": " Z_UNIT=Automatic",
+    "interpolate": " DRAIN=False",
     "decompress": " COMPRESSION_MAX_ERROR=1",
 }
 #: What was wrong is corrected: a warning names the mends, and the uncertainty was too small.

@@ -76,7 +76,16 @@ CASES = {
         "INPUT": "contours.gpkg", "FIELD": "h", "SPOTS": "spots.gpkg", "SPOTS_FIELD": "h",
         "CELL_SIZE": 0.001, "EXTENT": "-84.24,-84.19,36.56,36.6", "OUTPUT": RASTER,
     },
+    "interpolate surveyed": {
+        "INPUT": "spots.gpkg", "FIELD": "h", "CLIFFS": "lines.gpkg", "STREAMS": "lines.gpkg",
+        "LAKES": "zones.gpkg", "DRAIN": True, "CELL_SIZE": 0.001, "RESIDUALS": VECTOR, **REPORT,
+        **_rasters("OUTPUT", "UNCERTAINTY"),
+    },
     "fillvoids": {"INPUT": "dem.tif", "MAX_CELLS": 500, "OUTPUT": RASTER},
+    "fillvoids second": {
+        "INPUT": "dem.tif", "SECOND": "feet.tif", "MASK": "zones.gpkg",
+        **_rasters("OUTPUT", "FILLED"),
+    },
     "selectpoints": {
         "INPUT": "dem.tif", "TARGET": 2, "VALUE": 150, "OUTPUT": VECTOR, "SURFACE": RASTER,
         **REPORT,

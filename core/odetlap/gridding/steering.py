@@ -72,8 +72,13 @@ def _packed(lean: NDArray, roughness: NDArray, power: float) -> NDArray[np.float
     return np.stack([each.astype(np.float32) for each in (*lean, stiffness)])
 
 
-def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Field:
-    """Return the field that `metric` reads. `spacing` and `gap` are in the guide's cells."""
+def steering(
+    guide: Field, spacing: Spacing, gap: float, contours: bool, sheer: NDArray | None = None
+) -> Field:
+    """Return the field that `metric` reads. `spacing` and `gap` are in the guide's cells.
+
+    The `sheer` cells lie at a cliff, whose jump says nothing of the ground on either side.
+    """
     gap, aspect = max(gap, 1.0), np.sqrt(spacing.dy / spacing.dx).astype(np.float32)
     z = np.asarray(guide.values / max(float(np.ptp(guide.values)), _TINY), np.float32)
 
@@ -82,6 +87,9 @@ def steering(guide: Field, spacing: Spacing, gap: float, contours: bool) -> Fiel
 
     x, y = _derivatives(z, aspect)
     del z
+    if sheer is not None and sheer.any() and not sheer.all():
+        nearest = tuple(ndimage.distance_transform_edt(sheer, None, False, True))
+        x, y = x[nearest], y[nearest]
     if contours:
         lean = np.stack([averaged(x * x - y * y), averaged(2 * x * y)])
         steep = averaged(x * x + y * y)

@@ -14,20 +14,17 @@ from ...numerics.spacing import Spacing
 from ...tiles.runner import Runner
 from ...tiles.sinks import Sink, put
 from ...tiles.window import Window
+from ..features.site import Drawn, Site
 from ..solver import natural
 from ..solver.equations import TOLERANCE, Part, Settings
 from ..solver.samples import Plane
 from . import blending, tiling
 from .coarse import Field
-from .excursions import contour_levels, restrained, within_range
-from .steering import steering
+from .excursions import Easing
+from .folds import Folds, Trials
+from .guiding import guided
 from .survey import Survey
 
-#: The side of the cells of the first surface, which steers the second, in gaps between the data.
-_GUIDE_CELL = 0.55
-_GUIDE_TOLERANCE = 30 * TOLERANCE
-#: A tension beside which bending counts for little.
-_MEMBRANE = 4.0
 #: Over about this many gaps, tension levels off a slope that runs on past the data.
 _REACH = 8.0
 #: The same, at least, in cells.
@@ -50,6 +47,17 @@ class Outcome(NamedTuple):
     misfit: Moments
     converged: bool
     tiles: int
+    #: The rest is counted on the grid that was solved, of which the output is the `region`.
+    survey: Survey
+    region: Window
+    #: The streams that were drawn uphill.
+    turned: int
+    #: See `Solved`.
+    stranded: tuple[int, int, int]
+    trials: Trials
+    folds: Folds | None
+    #: The intervals by which the surface falls below the lowest contour and all other data.
+    fall: float
 
 
 def _surroundings(survey: Survey, output: Window) -> Window:
@@ -66,25 +74,53 @@ def _surroundings(survey: Survey, output: Window) -> Window:
     return output.grown(margin).overlap(both)
 
 
-def _first_problem(problem: tiling.Problem, gap: float) -> tiling.Problem | None:
-    """Return the coarse, even plate that guides the final one, if the grid has room for it."""
-    fitting = math.sqrt(problem.shape[0] * problem.shape[1] / tiling.FIELD_CELLS)
-    factor = max(2, round(_GUIDE_CELL * gap), math.ceil(fitting))
-    if min(problem.shape) < 4 * factor or len(problem.survey.vertices) < 10:
-        return None
-    tolerance = max(problem.tolerance, _GUIDE_TOLERANCE)
-    return replace(problem.coarsened(factor), tolerance=tolerance, start=None)
-
-
-def _misfit(survey: Survey, window: Window, surface: NDArray) -> Moments:
+def misfit_on(survey: Survey, window: Window, surface: NDArray) -> Moments:
+    """Sum up surface − datum on a window, but not where a cliff runs between the cells."""
     total = Moments()
     for samples, _ in survey.along(window):
+        if survey.site is not None:
+            samples = samples[~survey.site.cliffs.touch(samples.places, 1.5)]
         own = samples.within(window)
         if min(window.shape) < 2:
             total += Moments.of(surface[own.cells(window.shape)] - own.z)
         else:
             total += Moments.of(natural.bilinear(own, window.shape) @ surface.ravel() - own.z)
     return total
+
+
+def _solved_grid(survey: Survey, shape: tuple[int, int], runner: Runner) -> Window:
+    output = Window.whole(shape)
+    grid = runner.call(partial(_surroundings, survey, output))
+    if grid != output and max(grid.shape) > max(_LONGEST_SIDE, 2 * max(shape)):
+        raise InputError(
+            f"The data that shape this area lie up to {max(grid.shape):,} cells apart, and the "
+            f"limit is {_LONGEST_SIDE:,}. Choose a larger {arg.CELL_SIZE}, or a wider {arg.EXTENT}."
+        )
+    return grid
+
+
+def _posed(
+    survey: Survey, shape: tuple[int, int], spacing: Spacing, settings: Settings, tolerance: float
+) -> tuple[tiling.Problem, Easing]:
+    """Take a plane out of the heights, and set the tension."""
+    gap, site = 0.0 if settings.published else survey.gap, survey.site
+    plane = Plane(survey.vertices.z.mean()) if settings.published else survey.vertices.base_plane()
+    vertices = survey.vertices.above(plane)
+    known = Moments.of(vertices.z)
+    if site is not None:
+        if next(survey.along(site.grid), None) is None:
+            raise InputError(
+                f"All of the heights lie in {arg.LAKES} or on {arg.CLIFFS}, so none is left for "
+                "the land. Check those layers."
+            )
+        for stated in (site.heights, site.lakes.shores.middles):
+            known += Moments.of(stated.above(plane).z)
+    rises = 0.0 if vertices.rises is None else Moments.of(vertices.rises).rms
+    tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
+    part = Part(tension, spread=math.hypot(known.rms, rises) or 1.0)
+    posed = replace(survey, vertices=vertices), shape, spacing, settings, part, tolerance
+    free = settings.published or vertices.rises is not None
+    return tiling.Problem(*posed, plane=plane), Easing(survey.levels, None if free else known)
 
 
 def build_surface(
@@ -97,58 +133,49 @@ def build_surface(
     *,
     start: NDArray | None = None,
     tolerance: float | None = None,
-    side: int = blending.SIDE,
+    side: int | None = None,
+    drawn: Drawn | None = None,
+    tested: bool = False,
 ) -> Outcome:
     """Send the surface on a grid to a sink. The data may reach beyond that grid.
 
     `start` is a surface near the answer, and `tolerance` is `solve`'s. A grid much larger than
-    `side` squared is solved by tiles.
+    `side` squared is solved by tiles. Lakes and streams still need `finishing`.
     """
-    output, opening = Window.whole(shape), runner.stage(0, 0)
-    grid = opening.call(partial(_surroundings, survey, output))
-    if grid != output and max(grid.shape) > max(_LONGEST_SIDE, 2 * max(shape)):
-        raise InputError(
-            f"The data that shape this area lie up to {max(grid.shape):,} cells apart, and the "
-            f"limit is {_LONGEST_SIDE:,}. Choose a larger {arg.CELL_SIZE}, or a wider {arg.EXTENT}."
-        )
-    gap = 0.0 if settings.published else opening.call(lambda: survey.gap)
-    region = output.within(grid)
-    if grid != output:
+    opening = runner.stage(0, 0)
+    grid = _solved_grid(survey, shape, opening)
+    region = Window.whole(shape).within(grid)
+    if grid[:2] != (0, 0):
         survey = survey.moved(grid.row, grid.col)
-    vertices, levels = survey.vertices, contour_levels(survey)
-    plane = Plane(vertices.z.mean()) if settings.published else vertices.base_plane()
-    vertices = vertices.above(plane)
-    survey = replace(survey, vertices=vertices)
-    known = Moments.of(vertices.z)
-    rises = 0.0 if vertices.rises is None else Moments.of(vertices.rises).rms
-    tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
-    part = Part(tension, spread=math.hypot(known.rms, rises) or 1.0)
+    folds = opening.call(partial(Folds.of, survey)) if tested else None
+    if drawn is not None and any(map(len, drawn)):
+        laid = partial(Site.of, drawn.moved(*grid[:2]), Window.whole(grid.shape))
+        survey, side = survey.on(opening.call(laid)), side or blending.CUT_SIDE
     tolerance = tolerance or (TOLERANCE / 1000 if grid.cells <= _SMALL_CELLS else TOLERANCE)
-    problem = tiling.Problem(survey, grid.shape, spacing.window(grid), settings, part, tolerance)
+    pose = partial(_posed, survey, grid.shape, spacing.window(grid), settings, tolerance)
+    (problem, easing), side, turned = opening.call(pose), side or blending.SIDE, 0
     if start is not None:
-        problem = replace(problem, start=Field(start - plane.on(region), 1, region[:2]))
-    first = None if settings.published else _first_problem(problem, gap)
-    coarse: list[Field] = []
-    if first is not None:
-        guide, _ = tiling.field(first, runner.stage(0, 0.1), side)
-        steer = partial(steering, guide, first.spacing, gap / first.factor, survey.contours)
-        steered = runner.stage(0.1, 0.1).call(steer)
-        if len(levels) > 1:
-            taut = replace(first, part=replace(first.part, tension=_MEMBRANE), start=guide)
-            coarse = [guide, tiling.field(taut, runner.stage(0.1, 0.15), side)[0]]
-        problem = replace(problem, steered=steered, start=problem.start or guide)
-        runner = runner.stage(0.15, 1)
-    misfit, converged, tiles = Moments(), True, 0
-    for window, found in tiling.pieces(problem, region, runner, side):
-        base = plane.on(window)
-        surface = found.surface + base
-        if coarse:
-            surface = restrained(
-                surface, coarse[0].on(window) + base, coarse[1].on(window) + base, levels
-            )
-        elif not settings.published and vertices.rises is None:
-            surface = within_range(found.surface, known) + base
-        misfit += _misfit(survey, window, surface - base)
-        converged, tiles = converged and found.converged, tiles + 1
+        problem = replace(problem, start=Field(start - problem.plane.on(region), 1, region[:2]))
+    if not settings.published:
+        share = 0.05 if tested else 0.15
+        problem, easing, turned = guided(problem, survey, easing, runner.stage(0, share), side)
+        runner = runner.stage(share, 1)
+    misfit, lowest, solved = Moments(), math.inf, []
+    for window, found in tiling.pieces(replace(problem, folds=folds), region, runner, side):
+        surface = easing(window, found.surface, problem.plane.on(window))
+        misfit, lowest = misfit + misfit_on(survey, window, surface), min(lowest, surface.min())
+        solved.append(found[1:])
         put(sink, window.within(region), surface)
-    return Outcome(misfit, converged, tiles)
+    converged, trials, stranded = zip(*solved)
+    return Outcome(
+        misfit,
+        all(converged),
+        len(solved),
+        survey.on(problem.survey.site),
+        region,
+        turned,
+        (sum(count for count, *_ in stranded), *max(stranded)[1:]),
+        Trials.joined([each for each in trials if each is not None]),
+        folds,
+        (survey.vertices.z.min() - lowest) / survey.rise if easing.coarse else 0.0,
+    )

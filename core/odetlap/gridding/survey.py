@@ -16,7 +16,10 @@ import numpy as np
 from ...numerics.arrays import NDArray
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
+from ..features.site import Site
+from ..features.traces import spans
 from ..solver.samples import Samples
+from .nearness import tree_of
 
 #: Cells between the samples of a line.
 _STEP = 0.5
@@ -26,14 +29,9 @@ _RUN, _BATCH = 128, 1024
 _FILLED = 1.3
 #: The side of those boxes, over the mean distance to a sample, for randomly scattered points.
 _BOX_PER_GAP = 2.4
-_GAP_SAMPLES = 1_000_000
-
-
-def _crossing(start: NDArray, change: NDArray, first: float, count: float) -> NDArray:
-    """Return the shares of each segment at which it enters and leaves a span of cells."""
-    change = np.where(abs(change) < 1e-12, 1e-12, change)
-    ends = (np.array([[first - 1.0], [first + count]]) - start) / change
-    return np.stack([ends.min(axis=0), ends.max(axis=0)])
+#: A height is a contour level if its vertices are this share of those of a typical one.
+_RARE = 0.02
+_GAP_SAMPLES, _RISE_SAMPLES = 1_000_000, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +44,8 @@ class Survey:
     owners: NDArray[np.integer]
     #: Whether most of the data lie along level lines.
     contours: bool
+    #: Its cliffs and lakes overrule some of the data.
+    site: Site | None = None
 
     @classmethod
     def of(
@@ -63,10 +63,25 @@ class Survey:
         order = np.argsort(np.where(alone, vertices.row, -np.inf), kind="stable")
         return cls(vertices[order], joined[order], owners[order], contours)
 
+    def _but(self, **changes: Any) -> Survey:
+        """Make changes that leave the data as far apart as they were."""
+        made = replace(self, **changes)
+        vars(made)["gap"] = self.gap
+        return made
+
     def moved(self, row: int, col: int) -> Survey:
         """Count from another corner."""
         old = self.vertices
-        return replace(self, vertices=replace(old, row=old.row - row, col=old.col - col))
+        return self._but(vertices=replace(old, row=old.row - row, col=old.col - col))
+
+    def on(self, site: Site | None) -> Survey:
+        return self._but(site=site)
+
+    def upright(self) -> Survey:
+        """Turn depths into heights."""
+        old = self.vertices
+        rises = None if old.rises is None else -old.rises
+        return self._but(vertices=replace(old, z=-old.z, rises=rises))
 
     @cached_property
     def _boxes(self) -> NDArray:
@@ -94,11 +109,18 @@ class Survey:
         steps = np.hypot(np.diff(self.vertices.row), np.diff(self.vertices.col))
         return float(steps[self.joined[:-1]].sum())
 
-    def along(self, window: Window, step: float = _STEP) -> Iterator[tuple[Samples, NDArray]]:
+    def lined(self, index: NDArray) -> NDArray[np.bool_]:
+        """Mark those of some vertices that belong to a line."""
+        return self.joined[index] | self.joined[index - 1]
+
+    def along(
+        self, window: Window, step: float = _STEP, factor: int = 1
+    ) -> Iterator[tuple[Samples, NDArray]]:
         """Yield in batches the samples on a window, and the vertex that each follows.
 
         They are all vertices, and places between them at most `step` apart. Each one's weight is
-        the number of cells that it stands for.
+        the number of cells that it stands for. The site judges them for cells `factor` times as
+        large.
         """
         top, bottom, left, right = self._boxes
         near = (bottom >= window.row - 1) & (top <= window.row + window.rows)
@@ -109,6 +131,9 @@ class Survey:
             index = index[index < len(self.joined)]
             samples, index = self._between(index, window, step)
             kept = samples.inside(window)
+            if self.site is not None:
+                lined = self.lined(index[kept]) | self.contours
+                kept[kept] = ~self.site.overrules(samples[kept], lined, factor)
             if kept.any():
                 yield samples[kept], index[kept]
 
@@ -120,9 +145,7 @@ class Survey:
         down, across = last.row - first.row, last.col - first.col
         length = np.hypot(down, across)
         parts = np.maximum(np.ceil(length / step), 1)
-        by_row = _crossing(first.row, down, window.row, window.rows)
-        by_col = _crossing(first.col, across, window.col, window.cols)
-        enters, leaves = np.maximum(by_row[0], by_col[0]), np.minimum(by_row[1], by_col[1])
+        enters, leaves = spans(first.places, np.stack([down, across]), window)
         low, high = (np.ceil(np.clip(share, 0, 1) * parts) for share in (enters, leaves))
         counts = np.maximum(high - low, 0).astype(np.int64)
         own = np.repeat(np.arange(len(index)), counts)
@@ -145,7 +168,7 @@ class Survey:
         fine = Window(*(factor * each for each in window))
         sloped = self.vertices.rises is not None
         sums = np.zeros((8 if sloped else 4, window.cells))
-        for samples, _ in self.along(fine, _STEP * factor):
+        for samples, _ in self.along(fine, _STEP * factor, factor):
             row = (samples.row - fine.row + 0.5) / factor - 0.5
             col = (samples.col - fine.col + 0.5) / factor - 0.5
             cell = np.ravel_multi_index(Samples(row, col, row).cells(window.shape), window.shape)
@@ -159,6 +182,29 @@ class Survey:
             rises = factor * sums[4:6] / sums[6:] if sloped else None
         row, col, z = sums[1:4] / sums[0]
         return Samples(row, col, z, rises, sums[0])
+
+    @cached_property
+    def levels(self) -> NDArray[np.float64]:
+        """The heights of the level lines in order, or none if the data are not contours."""
+        z = self.vertices.z
+        drawn = (np.diff(z) == 0) & self.joined[:-1] & self.contours
+        levels, counts = np.unique(z[1:][drawn], return_counts=True)
+        return levels[counts >= _RARE * np.median(counts)] if len(levels) > 1 else np.zeros(0)
+
+    @cached_property
+    def rise(self) -> float:
+        """The contour interval, or else the RMS difference between a datum and the next."""
+        if len(self.levels) > 1:
+            return float(np.median(np.diff(self.levels)))
+        at = self.vertices
+        if self.length or self.contours:
+            # The next vertex of a line is far nearer than the next line.
+            row, col = (each // max(2 * self.gap, 1) for each in at.places)
+            at = at[np.unique(row + 1j * col, return_index=True)[1]]
+        at = at[np.unique(at.row + 1j * at.col, return_index=True)[1]]
+        asked = at[:: -(-len(at) // _RISE_SAMPLES)]
+        nearest = tree_of(at.places.T).query(asked.places.T, 2)[1][:, 1]
+        return float(np.sqrt(np.mean((asked.z - at.z[nearest % len(at)]) ** 2)))
 
     @cached_property
     def gap(self) -> float:

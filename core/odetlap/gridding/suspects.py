@@ -17,6 +17,7 @@ from scipy.spatial import Delaunay
 from ...numerics.arrays import NDArray
 from ...tiles.runner import Runner
 from ...tiles.window import Window
+from ..features.site import Drawn, Site
 from ..solver.samples import Samples
 from .survey import Survey
 
@@ -54,11 +55,7 @@ def _thinned(survey: Survey, window: Window, step: float) -> tuple[Samples, NDAr
         parts.append(samples[first])
         indices.append(index[first])
     index = np.concatenate(indices)
-    return (
-        Samples.joined(parts),
-        survey.owners[index],
-        survey.joined[index] | survey.joined[index - 1],
-    )
+    return Samples.joined(parts), survey.owners[index], survey.lined(index)
 
 
 def _judge(survey: Survey, step: float, block: Window) -> tuple[NDArray, NDArray]:
@@ -130,14 +127,15 @@ def _out_of_step(survey: Survey) -> list[Suspect]:
     return found
 
 
-def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspect]:
+def find_suspects(survey: Survey, region: Window, runner: Runner, drawn: Drawn) -> list[Suspect]:
     """Return the suspects on a region, the worst first."""
     step = runner.stage(0, 0).call(lambda: survey.gap)
     if survey.contours:
         # Contours crowd on steep ground, and one must not be seen through the next.
         step /= 2
-    region = region.overlap(survey.bounds.grown(1))
-    blocks = region.split(max(math.ceil(2 * step * math.sqrt(_BLOCK)), 64))
+    blocks = region.overlap(survey.bounds.grown(1)).split(
+        max(math.ceil(2 * step * math.sqrt(_BLOCK)), 64)
+    )
     if not blocks:
         return []
     counts, gross = map(
@@ -153,6 +151,14 @@ def find_suspects(survey: Survey, region: Window, runner: Runner) -> list[Suspec
     suspects = [Suspect(int(feature), *rest) for feature, *rest in shown.tolist()]
     named = {each.feature for each in suspects}
     suspects += [each for each in _out_of_step(survey) if each.feature not in named]
+    if suspects and (len(drawn.cliffs) or len(drawn.lakes)):
+        # A cliff explains a jump, and the heights in a lake are not used.
+        site, at = (
+            Site.of(drawn._replace(streams=()), region),
+            Samples(*np.transpose(suspects)[1:4]),
+        )
+        excused = site.cliffs.touch(at.places, 4 * max(step, 1)) | (site.afloat(at) >= 0)
+        suspects = [each for each, out in zip(suspects, excused) if not out]
     return sorted(suspects, key=lambda each: -abs(each.height - each.expected))
 
 

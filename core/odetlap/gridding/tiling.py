@@ -9,16 +9,18 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...numerics.spacing import Spacing
 from ...tiles.runner import Runner, checkpoint
 from ...tiles.window import Window
-from ..solver.equations import NATURAL_SMOOTHNESS, TOLERANCE, Part, Settings, solve
-from ..solver.multigrid import Solution
-from ..solver.samples import Samples
+from ..features.site import Site
+from ..solver.equations import TOLERANCE, Part, Settings
+from ..solver.samples import LEVEL, Plane
 from . import blending
 from .coarse import Field, coarse_shape, coarse_spacing, coarse_window
-from .steering import metric
+from .folds import Folds
+from .piece import Piece, Solved, Valleys
 from .survey import Survey
 
 #: Each solve holds a few hundred megabytes.
@@ -31,49 +33,8 @@ _COARSENING = 4
 _WHOLE = 1.8
 #: A line that runs no further than this in a cell only grazes it.
 _GRAZED = 0.6
-
-
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """All that a job needs to solve a window of a grid whose cells are `factor` times larger."""
-
-    window: Window
-    grid: Window
-    factor: int
-    samples: Samples
-    spacing: Spacing
-    settings: Settings
-    part: Part
-    tolerance: float
-    steered: Field | None
-    start: Field | None
-    #: Holds the sides of the window that are not the grid's own.
-    edge: Field | None
-    #: The cells to return.
-    kept: Window
-
-    def solve(self, tick: Callable[[float], object] = lambda _: checkpoint()) -> Solution:
-        window, samples, part = self.window, self.samples, self.part
-        kept = self.kept.within(window).slices
-        start = None if self.start is None else self.start.on(window, self.factor)
-        if self.edge is not None:
-            coarse = self.edge.on(window, self.factor)
-            if not len(samples):
-                return Solution(coarse[kept], 0, True)
-            rim = blending.rim(window, self.grid)
-            holds = blending.held(rim, coarse, 4 * _firm_weight(self.settings))
-            samples = Samples.joined([samples[~rim[samples.cells(window.shape)]], holds])
-            start = coarse if start is None else np.where(rim, coarse, start)
-        if self.steered is not None:
-            part = replace(part, metric=metric(self.steered.on(window, self.factor)))
-        options: Any = {"start": start, "tolerance": self.tolerance, "part": part, "tick": tick}
-        found = solve(samples, window.shape, self.spacing, self.settings, **options)
-        return replace(found, surface=found.surface[kept])
-
-
-def _firm_weight(settings: Settings) -> float:
-    """Return the weight that holds the surface about as firmly as the default R does."""
-    return (settings.smoothness / NATURAL_SMOOTHNESS) ** 2
+#: A lake that spans tiles gets its level from at most so many stretches of shore, of this side.
+_STRETCHES, _STRETCH = 8, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +50,15 @@ class Problem:
     factor: int = 1
     steered: Field | None = None
     start: Field | None = None
+    #: What was taken out of the survey's heights.
+    plane: Plane = LEVEL
+    valleys: Valleys | None = None
+    #: See `Piece`.
+    taut: Field | None = None
+    #: If set, the heights of the data give way to what this gives for their rows and columns.
+    sampled: Callable[..., NDArray] | None = None
+    #: If set, the data are cross-validated too.
+    folds: Folds | None = None
 
     def coarsened(self, factor: int) -> Problem:
         shape = coarse_shape(self.shape, factor)
@@ -98,44 +68,100 @@ class Problem:
             spacing=coarse_spacing(self.spacing, shape[0], factor),
             part=replace(self.part, tension=self.part.tension * factor**2, coarse=True),
             factor=self.factor * factor,
+            folds=None,
         )
 
-    def cut(self, window: Window, kept: Window, edge: Field | None = None) -> Piece:
+    def cut(
+        self, window: Window, kept: Window, edge: Field | None = None, own: Window | None = None
+    ) -> Piece:
+        """Gather the input of a job that returns the cells `kept`, and tests those of `own`."""
         samples = self.survey.merged(window, self.factor)
         weights: Any = None
+        if self.sampled is not None:
+            corner = zip((samples.row, samples.col), window)
+            places = ((at + first + 0.5) * self.factor - 0.5 for at, first in corner)
+            samples = replace(samples, z=self.sampled(*places), rises=None)
         if self.factor > 1:
             # The mean of a block is not exact, so a firmer hold on it would only slow the solver.
             weights = samples.weights
-            weights = np.minimum(weights * self.factor**2, _firm_weight(self.settings))
+            weights = np.minimum(weights * self.factor**2, self.settings.firm)
         elif self.settings.published:
             # A line must be one cell thick, or each pair of cells at its height makes a step.
             samples = samples[np.asarray(samples.weights) > _GRAZED]
-        steered, start, edge = (
+        steered, start, edge, taut = (
             None if field is None else field.near(window, self.factor)
-            for field in (self.steered, self.start, edge)
+            for field in (self.steered, self.start, edge, self.taut)
         )
         place = window, Window.whole(self.shape), self.factor
         equations = replace(samples, weights=weights), self.spacing.window(window), self.settings
-        return Piece(*place, *equations, self.part, self.tolerance, steered, start, edge, kept)
+        made = Piece(*place, *equations, self.part, self.tolerance, steered, start, edge, kept)
+        site, plane = self.survey.site, self.plane.within(window, self.factor)
+        if site is not None:
+            valleys = self.valleys and self.valleys.near(window, self.factor)
+            made = replace(made, parcel=site.on(window, self.factor), valleys=valleys)
+        test = self.folds and self.folds.on(self.survey, made.samples, plane, window, own or kept)
+        return replace(made, plane=plane, test=test, taut=taut)
+
+
+def lake_levels(site: Site, surface: Field, plane: Plane) -> NDArray[np.float64]:
+    """Read the lakes' levels from a surface that lacks a plane. NaN is a lake that it misses."""
+    sums = np.zeros((2, len(site.lakes) + 1))
+    whole = Window(*surface.origin, *surface.values.shape)
+    for window in whole.split():
+        lakes = site.lakes.on(window, surface.factor).ravel() + 1
+        z = surface.values[window.within(whole).slices]
+        z = z + plane.within(window, surface.factor).on(Window.whole(window.shape))
+        sums += [np.bincount(lakes, each, sums.shape[1]) for each in (z.ravel(), None)]
+    return (sums[0] / np.where(sums[1], sums[1], np.nan))[1:]
 
 
 class _Pieces(Sequence):
-    """The tiles' inputs, each cut when its turn comes."""
+    """The jobs' inputs, each cut when its turn comes. Takes the cells to keep, and to test."""
 
-    def __init__(self, problem: Problem, edge: Field, region: Window, side: int) -> None:
-        self._problem, self._edge, self._region = problem, edge, region
-        self._tiles = region.split(side)
+    def __init__(
+        self, problem: Problem, edge: Field, cells: Sequence[tuple[Window, Window]]
+    ) -> None:
+        self._problem, self._edge, self._cells = problem, edge, cells
 
     def __len__(self) -> int:
-        return len(self._tiles)
+        return len(self._cells)
 
     def __getitem__(self, index: Any) -> Any:
-        kept = blending.kept(self._tiles[index], self._region)
+        kept, own = self._cells[index]
         window = kept.grown(blending.HALO).overlap(Window.whole(self._problem.shape))
-        return self._problem.cut(window, kept, self._edge)
+        return self._problem.cut(window, kept, self._edge, own)
 
 
-def _whole(problem: Problem, region: Window, runner: Runner) -> Solution:
+def _shared_levels(
+    problem: Problem, site: Site, edge: Field, region: Window, side: int, runner: Runner
+) -> NDArray[np.float64]:
+    """Find the levels of the large lakes that tiles share, from stretches of their shores."""
+    factor, stretches = problem.factor, list[tuple[int, Window]]()
+    shores = site.lakes.shores.on(region, factor)
+    for lake in np.unique(shores.owners[np.isnan(site.levels[shores.owners])]).tolist():
+        checkpoint()
+        cells = np.array(shores[shores.owners == lake].middles.cells(region.shape))
+        low, high = cells.min(axis=1), cells.max(axis=1)
+        alone = (np.maximum(low - blending.OVERLAP, 0) // side == high // side).all()
+        if alone or (high - low).max() < blending.HALO // 2:
+            continue
+        blocks = np.unique((cells - low[:, None]) // _STRETCH, axis=1).T
+        for corner in low + _STRETCH * blocks[:: -(-len(blocks) // _STRETCHES)]:
+            size = np.minimum(high + 1 - corner, _STRETCH)
+            stretch = Window(*corner.tolist(), *size.tolist()).moved(*region[:2]).grown(2)
+            stretches.append((lake, stretch.overlap(region)))
+    jobs = _Pieces(replace(problem, folds=None), edge, [(each, each) for _, each in stretches])
+    sums = np.zeros((2, len(site.lakes)))
+    for (lake, window), found in zip(stretches, runner.map(Piece.solve, jobs)):
+        level = lake_levels(site, Field(found.surface, factor, window[:2]), problem.plane)[lake]
+        if np.isfinite(level):
+            sums[:, lake] += np.multiply(
+                [level, 1], (site.lakes.shores.on(window, factor).owners == lake).sum()
+            )
+    return sums[0] / np.where(sums[1], sums[1], np.nan)
+
+
+def _whole(problem: Problem, region: Window, runner: Runner) -> Solved:
     """Solve on another thread, so that a cancel need not wait for a factorisation."""
     done = [0.0]
 
@@ -159,7 +185,7 @@ def _tile_tolerance(problem: Problem, edge: Field) -> float:
 
 def pieces(
     problem: Problem, region: Window, runner: Runner, side: int
-) -> Iterator[tuple[Window, Solution]]:
+) -> Iterator[tuple[Window, Solved]]:
     """Yield the solution on a region, whole or tile by tile."""
     grid = Window.whole(problem.shape)
     if grid.cells <= _WHOLE * side**2:
@@ -172,12 +198,16 @@ def pieces(
     if problem.start is not None and problem.start.factor >= edge.factor:
         problem = replace(problem, start=None)
     problem = replace(problem, tolerance=_tile_tolerance(problem, edge))
+    runner = replace(runner, threads=min(runner.threads, MAX_THREADS))
+    if (site := problem.survey.site) is not None and len(site.lakes):
+        levels = _shared_levels(problem, site, edge, region, side, runner.stage(0.08, 0.15))
+        problem = replace(problem, survey=problem.survey.on(site.with_levels(levels)))
     blender = blending.Blender(region, side)
-    runner = replace(runner.stage(0.08, 1), threads=min(runner.threads, MAX_THREADS))
-    for index, found in enumerate(runner.map(Piece.solve, _Pieces(problem, edge, region, side))):
+    jobs = _Pieces(problem, edge, [(blending.kept(tile, region), tile) for tile in blender.tiles])
+    for index, found in enumerate(runner.stage(0.08, 1).map(Piece.solve, jobs)):
         tile = blender.tiles[index]
         values = blender.finish(tile, found.surface)
-        yield tile, Solution(values, found.iterations, converged and found.converged)
+        yield tile, found._replace(surface=values, converged=converged and found.converged)
 
 
 def field(

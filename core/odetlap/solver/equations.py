@@ -12,8 +12,10 @@ from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
 from . import natural, published
-from .multigrid import Solution, minimise
+from .cuts import Cuts
+from .multigrid import Solution, Ties, minimise
 from .samples import Samples
+from .stencil import Stencil
 
 METHODS = "natural", "published"
 #: The error at which the iteration stops, as a share of the heights' spread.
@@ -35,6 +37,11 @@ class Settings:
     smoothness: float
     #: Applies to the samples that have `rises`.
     slope_weight: float
+
+    @property
+    def firm(self) -> float:
+        """The weight that holds the surface about as firmly as the data do at the default R."""
+        return (self.smoothness / NATURAL_SMOOTHNESS) ** 2
 
     @classmethod
     def of(
@@ -78,6 +85,28 @@ class Part:
     coarse: bool = False
 
 
+def ties(samples: Samples, shape: tuple[int, int], settings: Settings, part: Part) -> Ties:
+    """Return the equations of the data: first one for each sample's height, then the slopes."""
+    snapped = settings.published and not part.coarse
+    found = (published if snapped else natural).ties(samples, shape, settings.slope_weight)
+    if samples.weights is not None:
+        found.weights[: len(samples)] = samples.weights
+    return found
+
+
+def smoothness(
+    shape: tuple[int, int],
+    spacing: Spacing,
+    settings: Settings,
+    part: Part,
+    cuts: Cuts | None = None,
+) -> Stencil:
+    """Return the normal equations of the plate. The published one is never cut."""
+    if settings.published:
+        return published.smoothness(shape, spacing, settings.smoothness)
+    return natural.smoothness(shape, spacing, settings.smoothness, part.tension, part.metric, cuts)
+
+
 def solve(
     samples: Samples,
     shape: tuple[int, int],
@@ -99,18 +128,12 @@ def solve(
     part, samples = part or Part(), samples.per_cell(shape)
     level = float(samples.z.mean())
     samples = replace(samples, z=samples.z - level)
-    snapped = settings.published and not part.coarse
-    ties = (published if snapped else natural).ties(samples, shape, settings.slope_weight)
-    if samples.weights is not None:
-        ties.weights[: len(samples)] = samples.weights
-    if not ties.targets.any():
+    tied = ties(samples, shape, settings, part)
+    if not tied.targets.any():
         return Solution(np.full(shape, level), 0, True)
-    spread = part.spread or math.sqrt(np.mean(ties.targets**2))
-    if settings.published:
-        stencil = published.smoothness(shape, spacing, settings.smoothness)
-    else:
-        stencil = natural.smoothness(shape, spacing, settings.smoothness, part.tension, part.metric)
+    spread = part.spread or math.sqrt(np.mean(tied.targets**2))
+    stencil = smoothness(shape, spacing, settings, part)
     first = np.zeros(shape) if start is None else (start - level) / spread
-    ties = ties._replace(targets=ties.targets / spread)
-    found = minimise(stencil, ties, spacing.typical[::-1], first, tolerance, tick)
+    tied = tied._replace(targets=tied.targets / spread)
+    found = minimise(stencil, tied, spacing.typical[::-1], first, tolerance, tick)
     return replace(found, surface=found.surface * spread + level)

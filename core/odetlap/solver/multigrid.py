@@ -9,7 +9,8 @@ can absorb with a local bump.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from ...tiles.runner import checkpoint
 from .stencil import Stencil, transfer
 
 MAX_ITERATIONS = 300
-_COARSEST_CELLS = 100
+ODD = 3
+COARSEST_CELLS = 100
 #: Richardson steps. The step of 1 leaves no error in a stiff equation for the next level to see.
 _STEPS = (3.1, 1.0)
 _COARSE_STEPS = (4.5, 1.6, 1.0)
@@ -38,8 +40,16 @@ class Ties(NamedTuple):
     targets: NDArray[np.float64]
     #: The squares of the equations' multipliers.
     weights: NDArray[np.float64]
-    #: 0 for a height, 1 and 2 for the two slopes.
+    #: 0 for a height, 1 and 2 for the two slopes, and `ODD` for one that has no like.
     kinds: NDArray[np.int8]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Ties]) -> Ties:
+        matrices, *rest = zip(*parts)
+        return cls(sparse.vstack(matrices, "csr"), *map(np.concatenate, rest))
+
+    def only(self, which: NDArray) -> Ties:
+        return Ties._make(each[which] for each in self)
 
     @classmethod
     def stacked(cls, parts: Sequence[tuple[Any, NDArray]], slope_weight: float) -> Ties:
@@ -65,7 +75,7 @@ def factorised(matrix: Any) -> Any:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
 
 
-def _normal(matrix: Any, weights: NDArray) -> Any:
+def normal_matrix(matrix: Any, weights: NDArray) -> Any:
     weighted = matrix.copy()
     weighted.data *= np.repeat(weights, np.diff(matrix.indptr))
     return matrix.T.tocsr() @ weighted
@@ -76,18 +86,16 @@ def _dot(first: NDArray, second: NDArray) -> float:
     return float(np.einsum("i,i", first, second))
 
 
-class _Level:
+class GridLevel:
     """A grid's matrix, and a smoother that divides by its absolute row sums."""
 
-    def __init__(self, stencil: Stencil, bound: NDArray, data: Any, finest: bool) -> None:
-        self.steps = _STEPS if finest else _COARSE_STEPS
-        stencil.add_sparse(data)
-        self._matrix = stencil.matrix(np.float32)
+    def __init__(self, matrix: Any, bound: NDArray, data: Any, finest: bool) -> None:
+        self.steps, self.matrix = _STEPS if finest else _COARSE_STEPS, matrix
         total = bound + np.asarray(abs(data).sum(axis=1)).ravel()
         self._inverse = np.divide(1, total, np.zeros_like(total), where=total > 0).astype("f")
 
     def residual(self, load: NDArray, z: NDArray) -> NDArray:
-        product = self._matrix @ z
+        product = self.matrix @ z
         return np.subtract(load, product, out=product)
 
     def relax(self, residual: NDArray, step: float) -> NDArray:
@@ -97,15 +105,14 @@ class _Level:
         return change
 
 
-class _StiffLevel(_Level):
+class _StiffLevel(GridLevel):
     """A finest level whose smoother solves exactly for the cells that stiff data couple.
 
     It works in double precision, where the smoothness is not lost beside the data.
     """
 
-    def __init__(self, stencil: Stencil, bound: NDArray, data: Any, finest: bool) -> None:
-        super().__init__(stencil, bound, data, finest)
-        self._matrix = stencil.matrix()
+    def __init__(self, matrix: Any, bound: NDArray, data: Any, finest: bool) -> None:
+        super().__init__(matrix, bound, data, finest)
         self._coupled = coupled = np.flatnonzero(np.diff(data.indptr) > 1)
         self._factors = factorised(data[coupled][:, coupled] + sparse.diags(bound[coupled]))
 
@@ -115,7 +122,7 @@ class _StiffLevel(_Level):
         return change
 
 
-def _is_stiff(bound: NDArray, data: Any) -> bool:
+def is_stiff(bound: NDArray, data: Any) -> bool:
     coupled = np.diff(data.indptr) > 1
     return bool(np.any(data.diagonal()[coupled] > _STIFF * bound[coupled]))
 
@@ -153,13 +160,13 @@ class _Link:
         return packed @ refine
 
 
-def _softened(ties: Ties, bound: NDArray) -> Ties:
+def softened(ties: Ties, bound: NDArray) -> Ties:
     size = abs(ties.matrix)
     give = size @ (np.asarray(size.sum(axis=0)).ravel() / np.maximum(bound, 1e-300))
     return ties._replace(weights=ties.weights / (1 + _COMPLIANCE * ties.weights * give))
 
 
-def _merged(ties: Ties, rows: int, cols: int) -> Ties:
+def merged(ties: Ties, rows: int, cols: int) -> Ties:
     """Average like equations that start at one cell, so that their number falls with the cells."""
     matrix = ties.matrix
     if matrix.shape[0] < max(rows * cols // 2, 2000):
@@ -171,42 +178,24 @@ def _merged(ties: Ties, rows: int, cols: int) -> Ties:
     return Ties(mean @ matrix, ties.targets, weights, (keys % 3).astype(np.int8))
 
 
-class _Cycle:
-    """An approximate inverse, in single precision. The levels are derived in double.
+def halved_axes(shape: tuple[int, int], cell: tuple[float, float]) -> tuple[bool, bool]:
+    """Oblong cells are halved along their short side alone, until they are about square."""
+    sides = [side if count > 4 else np.inf for side, count in zip(cell, shape)]
+    return sides[0] < 1.5 * min(sides), sides[1] < 1.5 * min(sides)
 
-    Making it adds the data to `stencil`.
-    """
 
-    def __init__(self, stencil: Stencil, ties: Ties, cell: tuple[float, float]) -> None:
-        self._levels: list[_Level] = []
-        self._links: list[_Link] = []
-        while True:
-            checkpoint()
-            bound, data = stencil.bound(), _normal(ties.matrix, ties.weights)
-            if len(bound) <= _COARSEST_CELLS:
-                break
-            # Oblong cells are halved along their short side alone, until they are about square.
-            sides = [side if count > 4 else np.inf for side, count in zip(cell, stencil.shape)]
-            halve = sides[0] < 1.5 * min(sides), sides[1] < 1.5 * min(sides)
-            coarse, link, finest = (
-                stencil.coarsened(halve),
-                _Link(stencil.shape, halve),
-                not self._links,
-            )
-            kind = _StiffLevel if finest and _is_stiff(bound, data) else _Level
-            self._levels.append(kind(stencil, bound, data, finest))
-            self._links.append(link)
-            ties = _softened(ties, bound)
-            ties = _merged(ties._replace(matrix=link.equations(ties.matrix)), *coarse.shape)
-            stencil, cell = coarse, (cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0]))
-        stencil.add_sparse(data)
-        dense = stencil.matrix().toarray()
-        self._inverse = np.linalg.inv(dense + np.diag(1e-13 * dense.diagonal() + 1e-300))
+class VCycle(NamedTuple):
+    """An approximate inverse, in single precision. The levels are derived in double."""
+
+    levels: Sequence[GridLevel]
+    #: Each has `restrict` and `prolong`.
+    links: Sequence[Any]
+    coarsest: Callable[[NDArray], NDArray]
 
     def __call__(self, load: NDArray, depth: int = 0) -> NDArray:
-        if depth == len(self._links):
-            return np.einsum("ij,j", self._inverse, load).astype("f")
-        level, link = self._levels[depth], self._links[depth]
+        if depth == len(self.links):
+            return self.coarsest(load).astype("f")
+        level, link = self.levels[depth], self.links[depth]
         z = level.relax(load, level.steps[0])
         for step in level.steps[1:]:
             z += level.relax(level.residual(load, z), step)
@@ -216,28 +205,49 @@ class _Cycle:
         return z
 
 
-def minimise(
-    stencil: Stencil,
-    ties: Ties,
-    cell: tuple[float, float],
-    start: NDArray,
+def _cycle(stencil: Stencil, ties: Ties, cell: tuple[float, float]) -> VCycle:
+    """Making it adds the data to `stencil`."""
+    levels: list[GridLevel] = []
+    links: list[_Link] = []
+    while True:
+        checkpoint()
+        bound, data = stencil.bound(), normal_matrix(ties.matrix, ties.weights)
+        if len(bound) <= COARSEST_CELLS:
+            break
+        halve = halved_axes(stencil.shape, cell)
+        coarse, link = stencil.coarsened(halve), _Link(stencil.shape, halve)
+        stencil.add_sparse(data)
+        if not links and is_stiff(bound, data):
+            levels.append(_StiffLevel(stencil.matrix(), bound, data, True))
+        else:
+            levels.append(GridLevel(stencil.matrix(np.float32), bound, data, not links))
+        links.append(link)
+        ties = softened(ties, bound)
+        ties = merged(ties._replace(matrix=link.equations(ties.matrix)), *coarse.shape)
+        stencil, cell = coarse, (cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0]))
+    stencil.add_sparse(data)
+    dense = stencil.matrix().toarray()
+    inverse = np.linalg.inv(dense + np.diag(1e-13 * dense.diagonal() + 1e-300))
+    return VCycle(levels, links, partial(np.einsum, "ij,j", inverse))
+
+
+def descend(
+    matrix: Any,
+    cycle: VCycle,
+    z: NDArray,
+    residual: NDArray,
     tolerance: float,
     tick: Callable[[float], object],
+    most: int | None = None,
 ) -> Solution:
-    """Minimise zᵀSz + Σ weight·(Bz − target)², on cells of this height and width.
-
-    It stops when the estimated error of every cell is under `tolerance`, in height units.
-    """
-    cycle = _Cycle(stencil, ties, cell)
-    matrix, z = stencil.matrix(last=True), np.array(start, np.float64).ravel()
-    residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
+    """Improve `z` in place, until the estimated error of every cell is under `tolerance`."""
     direction = product = z
     curvature = first = 0.0
-    for iteration in range(MAX_ITERATIONS):
-        guess = cycle(residual.astype("f")).astype(np.float64)
+    for iteration in range(most or MAX_ITERATIONS):
+        guess = cycle(residual.astype("f")).astype(z.dtype)
         error = max(guess.max(), -guess.min())
         if error <= tolerance:
-            return Solution(z.reshape(stencil.shape), iteration, True)
+            return Solution(z, iteration, True)
         first = max(first, error)
         tick(np.log(first / error) / np.log(first / tolerance))
         if iteration:
@@ -251,4 +261,20 @@ def minimise(
         step = _dot(direction, residual) / curvature
         z += step * direction
         residual -= step * product
-    return Solution(z.reshape(stencil.shape), iteration + 1, False)
+    return Solution(z, iteration + 1, False)
+
+
+def minimise(
+    stencil: Stencil,
+    ties: Ties,
+    cell: tuple[float, float],
+    start: NDArray,
+    tolerance: float,
+    tick: Callable[[float], object],
+) -> Solution:
+    """Minimise zᵀSz + Σ weight·(Bz − target)², on cells of this height and width."""
+    cycle = _cycle(stencil, ties, cell)
+    matrix, z = stencil.matrix(last=True), np.array(start, np.float64).ravel()
+    residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
+    found = descend(matrix, cycle, z, residual, tolerance, tick)
+    return replace(found, surface=z.reshape(stencil.shape))

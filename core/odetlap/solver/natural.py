@@ -16,6 +16,7 @@ from scipy import sparse
 from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
 from ...tiles.window import Window
+from .cuts import Cuts
 from .multigrid import Ties
 from .samples import Samples
 from .stencil import Stencil, Taps
@@ -51,13 +52,17 @@ def smoothness(
     weight: float,
     tension: Any = 0.0,
     metric: NDArray | None = None,
+    cuts: Cuts | None = None,
 ) -> Stencil:
     """Return the normal equations of the plate, with R = `weight`.
 
     `tension` adds tension·|∇z|², in 1 / cells². `metric` is (xx, xy, yy) of a positive matrix M at
     each cell, which turns the bending energy trace(H·H) of the Hessian H into trace(M·H·M·H).
+    Differences across `cuts` are left out.
     """
     stencil = Stencil(shape)
+    if cuts is not None and metric is not None:
+        metric = cuts.evened(metric)
     for first, second, factor in terms(spacing.dy / spacing.dx, tension, metric):
         offsets = np.array([tap[:2] for tap in (*first, *second)])
         where = Window(*-offsets.min(axis=0), *(shape - np.ptp(offsets, axis=0)))
@@ -66,6 +71,8 @@ def smoothness(
             factor = factor if factor.shape[1] == 1 else (factor[:, 1:] + factor[:, :-1]) / 2
         down, across = where.slices
         factor = weight**2 / 16 * (factor[down] if factor.shape[1] == 1 else factor[down, across])
+        if cuts is not None and first is second:
+            factor = factor * cuts.spared(first, where)
         stencil.add_product(where, first, second, factor)
         if first is not second:
             stencil.add_product(where, second, first, factor)

@@ -26,6 +26,15 @@ class Plane(NamedTuple):
         row, col = np.ogrid[window.slices]
         return self.at(row, col)
 
+    def within(self, window: Window, factor: int = 1) -> Plane:
+        """Count from the corner of a window, on a grid whose cells are `factor` times as large."""
+        row, col = ((at + 0.5) * factor - 0.5 for at in window[:2])
+        base = self.base + self.down * row + self.across * col
+        return Plane(base, self.down * factor, self.across * factor)
+
+
+LEVEL = Plane(0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -49,6 +58,11 @@ class Samples:
         rises = None if self.rises is None else self.rises[:, which]
         weights = None if self.weights is None else self.weights[which]
         return Samples(self.row[which], self.col[which], self.z[which], rises, weights)
+
+    @property
+    def places(self) -> NDArray:
+        """The rows and the columns, as (2, samples)."""
+        return np.stack([self.row, self.col])
 
     @classmethod
     def joined(cls, parts: Sequence[Samples]) -> Samples:

@@ -86,6 +86,29 @@ class Stencil:
         self._used.flat[plane] = True
         self.planes.reshape(25, -1)[plane, entries.row] += entries.data
 
+    def rows(self, cells: NDArray, size: int) -> Any:
+        """Return some rows, in order, of a sparse matrix whose first columns are the cells'."""
+        planes, (across, down) = self.planes.reshape(25, -1), np.indices((5, 5)).reshape(2, 25) - 2
+        slot, plane = np.nonzero(planes[:, cells[cells < planes.shape[1]]].T)
+        places = slot, cells[slot] + (down * self.shape[1] + across)[plane]
+        return sparse.csr_matrix((planes[plane, cells[slot]], places), (len(cells), size), float)
+
+    def take_out(self, marked: NDArray[np.bool_], size: int) -> Any:
+        """Move all couplings of some cells to a sparse matrix, which has `size` rows."""
+        (cells,), planes, cols = np.nonzero(marked), self.planes.reshape(25, -1), self.shape[1]
+        found = self.rows(cells, size).tocoo()
+        own, other, values = cells[found.row], found.col, found.data
+        (row, col), (down, across) = np.divmod(own, cols), np.divmod(other, cols)
+        planes[:, cells] = planes[5 * (2 + col - across) + 2 + row - down, other] = 0
+        outer = ~marked[other]
+        places = np.append(own, other[outer]), np.append(other, own[outer])
+        return sparse.csr_matrix((np.append(values, values[outer]), places), (size, size))
+
+    def copy(self, dtype: DTypeLike) -> Stencil:
+        made = Stencil(self.shape, self.planes.astype(dtype))
+        made._used = self._used.copy()
+        return made
+
     def bound(self) -> NDArray[np.float64]:
         """Return a diagonal that is no smaller than the matrix: its absolute row sums."""
         total, size = np.zeros(self.shape), np.empty(self.shape)
@@ -118,6 +141,15 @@ class Stencil:
             else:  # On a grid under five cells wide, two planes share a diagonal.
                 data[slot] += self.planes[plane].ravel()
         return sparse.dia_matrix((data, offsets), (rows * cols, rows * cols))
+
+    def view(self) -> Any:
+        """Return the same matrix, in the stencil's own memory where its shape allows."""
+        rows, cols = self.shape
+        if cols < 5:
+            return self.matrix()
+        across, down = 2 - np.indices((5, 5)).reshape(2, 25)
+        entries = self.planes.reshape(25, -1), down * cols + across
+        return sparse.dia_matrix(entries, (rows * cols, rows * cols))
 
     def coarsened(self, halve: tuple[bool, bool]) -> Stencil:
         """Return Pᵀ·A·P on the coarse grid, transposed: each axis is worked as the first."""

@@ -72,13 +72,13 @@ def test_boundaries_that_are_empty_wide_or_elsewhere(run):
 
 
 @pytest.mark.parametrize("kind", ["", "Z"])
-def test_merged_polygons_are_joined_and_keep_their_heights(kind):
+def test_the_parts_of_a_layer_keep_their_features_and_their_heights(kind):
     given = [(0, 0, 40, 7), (20, 20, 40, 7), (60, 20, 40, 7), (200, 200, 30, 9)]
     rows = [(f"POLYGON{kind}({square(*each[:3], kind and each[3])})",) for each in given]
     layer = FileFeatures(vector_layer(f"Polygon{kind}?crs={UTM}", rows), print)
     grid = Grid((40, 60), (WEST, 10, 0, NORTH, 0, -10), wkt(UTM))
-    merged = PolygonLayer(layer, grid, Runner()).merged
-    (joined,), (apart,) = sorted(merged, key=lambda rings: rings[0][:, 0].min())
-    assert (joined[:, :2].max(axis=0).tolist(), apart[:, :2].min()) == ([6, 10], 20)
-    for found, height in ((joined, 7), (apart, 9)):
+    parts = list(PolygonLayer(layer, grid, Runner()).parts())
+    assert [position for position, _ in parts] == [0, 1, 2, 3]
+    for (_, (found,)), (x, y, side, height) in zip(parts, given):
+        assert found[:, :2].max(axis=0).tolist() == [(y + side) / 10, (x + side) / 10]
         assert_array_equal(found[:, 2], height if kind else np.nan)

@@ -1,0 +1,1 @@
+"""What a map knows beside heights: breaklines, cliffs, streams and lakes."""
