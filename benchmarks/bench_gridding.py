@@ -164,7 +164,6 @@ def speed(bench: Bench) -> None:
     data = {
         "contours": np.split(xyz.T, np.flatnonzero(np.diff(lines)) + 1),
         "40,000 points": surveys.points(z, 40_000).T[:, None],
-        "260,000 points": surveys.points(z, 260_000).T[:, None],
     }
     features = {**_features(bench, dem, z), "DRAIN": True}
     for number, (kind, shapes) in enumerate(data.items()):

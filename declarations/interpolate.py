@@ -63,8 +63,8 @@ DECLARATION = Declaration(
             shapes=[POLYGONS], optional=True),
         dems.BOUNDARY,
         flag("DRAIN", "Drain the hollows that the data do not show",
-            "For hydrology. A crater or a sinkhole with a contour or a low point in it is kept, "
-            "and so is a lake.", False),
+            "For hydrology. A hollow is kept if a datum in it lies an interval below its rim, "
+            "and so is a lake.", False, optional=True),
         *dems.TABLE_OF_POINTS,
         number("CELL_SIZE", "Cell size (units of the layer's CRS)",
             "The side of the output's square cells. If unset, it follows the spacing of the data.",

@@ -58,7 +58,7 @@ def _definition(each: Parameter) -> Any:
         "band": lambda: qgis.QgsProcessingParameterBand(*named, each.default, each.of, True),
         # Of any type, since numbers are often stored as text.
         "field": lambda: qgis.QgsProcessingParameterField(*named, None, each.of, optional=True),
-        "flag": lambda: qgis.QgsProcessingParameterBoolean(*named, each.default),
+        "flag": lambda: qgis.QgsProcessingParameterBoolean(*named, each.default, each.optional),
         "text": lambda: qgis.QgsProcessingParameterString(*named, optional=True),
         "crs": lambda: qgis.QgsProcessingParameterCrs(*named, optional=True),
         "extent": lambda: qgis.QgsProcessingParameterExtent(*named, optional=True),

@@ -18,13 +18,9 @@ from ..rasters.grid import Grid
 from .heights import KnownHeights
 from .naming import FeatureNames
 from .polygons import PolygonLayer
-from .shapes import read_shapes
+from .shapes import has_features, read_shapes
 
 LAYERS = tuple(name.upper() for name in Drawn._fields)
-
-
-def _has_features(layer: FeatureSource) -> bool:
-    return any(True for _ in layer.features([]))
 
 
 class Landmarks:
@@ -37,7 +33,7 @@ class Landmarks:
         self._names: dict[str, tuple[FeatureNames, NDArray]] = {}
         found: dict[str, Any] = {}
         for name, layer in layers.items():
-            if _has_features(layer):
+            if has_features(layer):
                 found[name.lower()] = (self._lakes if name == "LAKES" else self._lines)(name, layer)
             else:
                 runner.info(f"{getattr(arg, name)} ({layer.name}) has no features, and no effect.")

@@ -81,6 +81,10 @@ def first_kind(layer: FeatureSource) -> int:
     return next((wkb.kind_of(shape) for shape in shapes if shape), 0)
 
 
+def has_features(layer: FeatureSource) -> bool:
+    return any(True for _ in layer.features([]))
+
+
 def has_polygons(layer: FeatureSource) -> bool:
     return not isinstance(layer, PointTable) and first_kind(layer) in (wkb.POLYGON, wkb.POLYGONS)
 

@@ -125,6 +125,7 @@ def box(top, left, bottom, right, z=np.nan):
 
 
 def test_polygons_that_overlap_or_share_an_edge_are_one_lake_unless_a_weir_parts_them():
+    grid = Window(0, 0, 16, 16)
     polygons = [
         [box(0, 0, 6, 6), box(2, 2, 4, 4)],
         [box(5, 5, 9, 9)],
@@ -133,8 +134,8 @@ def test_polygons_that_overlap_or_share_an_edge_are_one_lake_unless_a_weir_parts
         [box(0, 12, 4, 15, 7)],
         [box(4, 12, 8, 15, 6)],
     ]
-    lakes, expected = Lakes.of(polygons, Window(0, 0, 16, 16)), np.full((16, 16), -1)
+    lakes, expected = Lakes.of(polygons, grid, Traces.of([], grid)), np.full((16, 16), -1)
     expected[:6, :6] = expected[5:9, 5:9] = 0
     expected[2:4, 2:4], expected[12:15, :8] = -1, 2
     expected[:4, 12:15], expected[4:8, 12:15] = 4, 5
-    assert_array_equal(lakes.on(Window(0, 0, 16, 16)), expected)
+    assert_array_equal(lakes.on(grid), expected)

@@ -306,3 +306,77 @@ def test_empty_lists_and_features_off_the_grid_change_nothing():
 def test_bad_features_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         gridded(rolling, **options)
+
+
+@pytest.mark.parametrize("end", ["boundary", "data", "extent"])
+def test_a_cliff_that_stops_where_the_map_does_does_not_leak_round_its_tip(end):
+    ground, line = landmarks.cliff(SIDE), drawn(SIDE)
+    x, y = scatter(SIDE, 500)
+    x, y = (each[(y < -15) | (end != "data")] for each in (x, y))
+    options = {"extent": (-0.5, 0.5 - SIDE, SIDE - 0.5, -14.5 if end == "extent" else 0.5)}
+    if end == "boundary":
+        options["boundary"] = [[(-1, -14.5), (SIDE, -14.5), (SIDE, -SIDE), (-1, -SIDE)]]
+    cliffs = [line[line[:, 1] < -14.5]]
+    z = interpolate(x, y, ground(x, y), cell_size=1, cliffs=cliffs, **options).heights
+    errors = (z[15 - SIDE :] - ground(X, Y)[15:])[distance(line, X, Y)[15:] > 1.5]
+    assert abs(errors).max() < 0.5
+
+
+def test_a_stream_in_a_gorge_digs_no_trench():
+    def ground(x, y):
+        return rolling(x, y) + 0.2 * y + 30 * (abs(x - 36) > 6.3)
+
+    walls = [[(at, 1), (at, -SIDE)] for at in (29.7, 42.3)]
+    errors = error(ground, cliffs=walls, streams=[[(36, 0), (36, 1 - SIDE)]])
+    assert abs(errors).max() < 0.5
+
+
+def test_a_sea_beside_an_even_slope_is_at_its_foot():
+    sea = [(-9, 9), (30.3, 9), (30.3, -99), (-9, -99)]
+    made = gridded(lambda x, _: 0.3 * (x - 30.3), where=lambda x, _: x > 30.3, lakes=[sea])
+    assert made.lake_levels[0] == pytest.approx(0, abs=0.01)
+
+
+def test_a_lake_drawn_a_little_past_a_cliff_is_not_lifted():
+    def ground(x, y):
+        return np.where(x > 50.3, 80 + 0.1 * y, 50 + 0.3 * np.maximum(20.3 - x, 0))
+
+    lake, cliff = [(20.3, 5), (52.3, 5), (52.3, -80), (20.3, -80)], [(50.3, 5), (50.3, -80)]
+    with pytest.warns(InputWarning, match="runs through"):
+        made = gridded(ground, where=lambda x, _: abs(x - 36.3) > 16, lakes=[lake], cliffs=[cliff])
+    assert made.lake_levels[0] == pytest.approx(50, abs=0.1)
+
+
+def test_a_pond_in_a_quarry_has_the_level_of_its_points():
+    made = gridded(
+        lambda x, y: np.where(ashore(x, y), rolling(x, y), 50),
+        lakes=[ring(CENTRE, RADIUS)],
+        cliffs=[ring(CENTRE, RADIUS)],
+    )
+    assert made.lake_levels == (50,)
+
+
+def test_pools_that_a_dam_parts_keep_their_own_levels():
+    def ground(x, y):
+        return np.where(x < 35.3, 60, 50) + 0.3 * np.maximum(abs(y + 35) - 10.3, 0)
+
+    edges = [[(x, -24.7), (x, -45.3)] for x in (-5, 35.3, 80)]
+    pools = [edges[0] + edges[1][::-1], edges[1] + edges[2][::-1]]
+    land = {"where": lambda _, y: abs(y + 35) > 10.3, "cliffs": [[(35.3, 1), (35.3, -SIDE)]]}
+    assert gridded(ground, lakes=pools, **land).lake_levels == pytest.approx((60, 50), abs=0.1)
+
+
+def test_breaklines_closer_than_the_cells_get_advice():
+    lines = [[(at, 0), (at + 9, 1 - SIDE)] for at in (30.2, 31.2)]
+    with pytest.warns(InputWarning, match="within two cells of breaklines.1.*smaller cell_size"):
+        gridded(rolling, breaklines=lines)
+
+
+@pytest.mark.parametrize("reach", [46, 52, 70])
+def test_a_lone_hill_runs_on_down_on_every_side(reach):
+    radii = np.arange(45, 0, -5)
+    table = rings(radii, 150 - radii)
+    extent = np.multiply([-1, -1, 1, 1], reach)
+    made = interpolate(*table[:, :3].T, lines=table[:, 3], cell_size=1, extent=extent)
+    assert made.heights[0, 0] < 105 - 0.4 * (reach * 2**0.5 - 45)
+    assert made.sink_count == 0

@@ -136,10 +136,15 @@ def test_tiles_on_workers_test_each_datum_once_and_agree_with_the_whole(monkeypa
     assert tiled.cv_rmse == pytest.approx(rms(tiled.residuals))
 
 
-def test_the_fewest_and_the_plainest_data_can_be_tested():
-    made = interpolate([0, 9, 0, 9], [0, 0, 9, 9], [1, 2, 3, 5], validate=True)
-    assert np.isfinite(made.uncertainty).all()
+def test_the_plainest_data_can_be_tested_and_the_fewest_cannot():
     x, y = scatter(SIDE, 50)
     assert gridded(x, y, 7 + x / 9).uncertainty.max() < 1e-3
-    with pytest.raises(InputError, match="No datum within the extent"), pytest.warns(InputWarning):
-        interpolate(x, y, x * y, extent=(200, 0, 210, 10), cell_size=1, validate=True)
+    with pytest.warns(InputWarning, match="rests on only 6 heights"):
+        assert gridded(x[:6], y[:6], (x * y)[:6]).cv_rmse > 100
+    with pytest.raises(InputError, match="cannot be tested"):
+        gridded(x[:3], y[:3], [1, 2, 5])
+
+
+def test_two_contours_do_not_vouch_for_themselves():
+    table = rings([40, 20], [10, 20], centre=(55, -55))
+    assert gridded(*table[:, :3].T, lines=table[:, 3]).cv_rmse == pytest.approx(10, rel=0.05)

@@ -37,7 +37,14 @@ def run(demo: Any) -> None:
     print(f"drawing contours every {interval:g}")
     _contour(save_dem(part, z, grid, source.declared_unit), contours, interval)
     made = demo.run(
-        "interpolate", INPUT=contours, FIELD="height", OUTPUT=demo.path("from_contours.tif")
+        "interpolate",
+        INPUT=contours,
+        FIELD="height",
+        DRAIN=True,
+        OUTPUT=demo.path("from_contours.tif"),
+        UNCERTAINTY=demo.path("from_contours_uncertainty.tif"),
+        RESIDUALS=demo.path("contour_residuals.gpkg"),
+        REPORT=demo.path("interpolate.html"),
     )
     demo.run("compare", INPUT=part, REFERENCE=made["OUTPUT"])
 
@@ -45,6 +52,13 @@ def run(demo: Any) -> None:
     z[np.hypot(row % 60 - 30, col % 60 - 30) < 3 + row // 60 + col // 60] = np.nan
     save_dem(holed, z, grid, source.declared_unit)
     demo.run("fillvoids", INPUT=holed, OUTPUT=demo.path("filled.tif"))
+    demo.run(
+        "fillvoids",
+        INPUT=holed,
+        SECOND=made["OUTPUT"],
+        OUTPUT=demo.path("filled_from_contours.tif"),
+        FILLED=demo.path("filled_sources.tif"),
+    )
     demo.run(
         "selectpoints",
         INPUT=part,

@@ -14,7 +14,7 @@ from ...numerics.graphs import groups
 from ...tiles.areas import Outline
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
-from .traces import Traces
+from .traces import NUDGE, Traces
 
 #: The outer ring and then the holes, each (3, vertices) of row, column and height.
 Polygon = Sequence[NDArray]
@@ -23,7 +23,10 @@ _STRIP = 1 << 22
 
 def _runs(polygon: Polygon, grid: Window) -> NDArray[np.int64]:
     """Return where each run of the polygon's cells starts and stops, in a grid one cell wider."""
-    outline, found = Outline([[ring[:2].T + 0.5 for ring in polygon]]), [np.zeros(0, np.int64)]
+    outline, found = (
+        Outline([[(ring + NUDGE)[:2].T + 0.5 for ring in polygon]]),
+        [np.zeros(0, np.int64)],
+    )
     box = outline.window.overlap(grid)
     for strip in box.split(max(_STRIP // max(box.cols, 1), 1), max(box.cols, 1)):
         checkpoint()
@@ -38,7 +41,9 @@ def _stated(polygon: Polygon) -> float:
     return float(np.median(z)) if len(z) else np.nan
 
 
-def _sharing_corners(polygons: Sequence[Polygon], levels: NDArray) -> list[tuple[int, int]]:
+def _sharing_corners(
+    polygons: Sequence[Polygon], levels: NDArray, dams: Traces
+) -> list[tuple[int, int]]:
     """Pair the polygons that share two corners, as the parts of a lake on two map sheets do."""
     corners = [
         np.unique(np.concatenate([ring[0] + 1j * ring[1] for ring in polygon]).round(3))
@@ -47,7 +52,9 @@ def _sharing_corners(polygons: Sequence[Polygon], levels: NDArray) -> list[tuple
     owners = np.repeat(np.arange(len(corners)), [len(each) for each in corners])
     every = np.concatenate([np.zeros(0), *corners])
     order, shared = np.argsort(every, kind="stable"), defaultdict[tuple[int, int], int](int)
-    for at in np.flatnonzero(np.diff(every[order]) == 0):
+    (twice,) = np.nonzero(np.diff(every[order]) == 0)
+    places = every[order[twice]]
+    for at in twice[~dams.touch(np.stack([places.real, places.imag]), 1.0)]:
         shared[owners[order[at]], owners[order[at + 1]]] += 1
     return [pair for pair, n in shared.items() if n > 1 and not np.ptp(levels[list(pair)]) > 0]
 
@@ -65,7 +72,8 @@ class Lakes:
     stated: NDArray[np.float64]
 
     @classmethod
-    def of(cls, polygons: Sequence[Polygon], grid: Window) -> Lakes:
+    def of(cls, polygons: Sequence[Polygon], grid: Window, dams: Traces) -> Lakes:
+        """Polygons stay apart where their Z differs, or where their edge is one of the `dams`."""
         each, count = [_runs(polygon, grid) for polygon in polygons], len(polygons)
         owners = np.repeat(np.arange(count), [len(runs) for runs in each])
         starts, stops = np.concatenate([np.zeros((0, 2), np.int64), *each]).T
@@ -73,7 +81,10 @@ class Lakes:
         starts, stops, owners = starts[order], np.maximum.accumulate(stops[order]), owners[order]
         (overlap,) = np.nonzero(starts[1:] < stops[:-1])
         stated = np.array([_stated(polygon) for polygon in polygons], float)
-        pairs = [*zip(owners[overlap], owners[overlap + 1]), *_sharing_corners(polygons, stated)]
+        pairs = [
+            *zip(owners[overlap], owners[overlap + 1]),
+            *_sharing_corners(polygons, stated, dams),
+        ]
         first, second = np.array(pairs, np.int64).reshape(-1, 2).T
         joined = groups(first, second, count)
         numbers = np.unique(joined, return_index=True)[1][joined]

@@ -45,18 +45,22 @@ class Drawn(NamedTuple):
         return self.changed(lambda line: line - [[row], [col], [0]])
 
 
+def heading_of(line: NDArray) -> NDArray | None:
+    """Return the direction in which a line leaves its last vertex; None if it is a ring."""
+    away = line[:2, -1:] - line[:2]
+    (apart,) = np.nonzero(np.hypot(*away) > 1e-6)
+    return away[:, apart[-1]] / np.hypot(*away[:, apart[-1]]) if 0 in apart[:1] else None
+
+
 def _lengthened(line: NDArray, grid: Window, beyond: float, overshoot: float) -> NDArray:
     """Lead ends at the border `beyond` it, where coarse grids have cells. Others run on a bit."""
     for _ in range(2):
         line = line[:, ::-1]
-        end, away = line[:2, -1], line[:2, -1:] - line[:2]
-        (apart,) = np.nonzero(np.hypot(*away) > 1e-6)
-        if not len(apart) or apart[0]:
-            continue
-        heading = away[:, apart[-1]] / np.hypot(*away[:, apart[-1]])
-        outward = (end > np.array(grid.shape) - 1 - _BORDER) * 1.0 - (end < _BORDER)
-        onward = beyond * outward if outward.any() else overshoot * heading
-        line = np.c_[line, np.append(end + onward, np.nan)]
+        if (heading := heading_of(line)) is not None:
+            end = line[:2, -1]
+            outward = (end > np.array(grid.shape) - 1 - _BORDER) * 1.0 - (end < _BORDER)
+            onward = beyond * outward if outward.any() else overshoot * heading
+            line = np.c_[line, np.append(end + onward, np.nan)]
     return line
 
 
@@ -95,7 +99,7 @@ class Site:
             Traces.of([_lengthened(line, grid, beyond, over) for line in each], grid.grown(beyond))
             for each, over in ((drawn.breaklines, 0), (drawn.cliffs, _OVERSHOOT))
         )
-        lakes = Lakes.of(drawn.lakes, grid)
+        lakes = Lakes.of(drawn.lakes, grid, cliffs)
         levels = np.full(len(lakes), np.nan)
         np.fmin.at(levels, lakes.numbers, lakes.stated)
         steps = steps_along(Traces.of(drawn.streams, grid), grid)

@@ -98,6 +98,7 @@ class System:
             self._loosed(ties),
             self._loosed(self._reduced(tying.levelling(settings.firm))),
         )
+        del own, ties
         if cuts is not None:
             cuts = cuts._replace(idle=cuts.idle | self.stranded, links=cuts.links | self.stranded)
         stencil = equations.smoothness(tying.shape, spacing, settings, part, cuts)
@@ -128,7 +129,7 @@ class System:
 
     def _active(self, ties: Ties) -> Ties:
         ties = Ties.joined([ties, self._steps.only(self._rising)]) if self._rising.any() else ties
-        return ties.only(ties.weights > 0)
+        return ties if ties.weights.all() else ties.only(ties.weights > 0)
 
     def solve(self, tolerance: float, tick: Callable[[float], object]) -> Solution:
         """Streams are made level where they rise in a first solve."""

@@ -16,7 +16,7 @@ from ..solver.samples import Samples
 
 _PIECE = 0.9
 #: Lines are moved by this, so that one drawn through the centres of cells passes to one side.
-_NUDGE = np.array([[1.3e-5], [0.8e-5], [0.0]])
+NUDGE = np.array([[1.3e-5], [0.8e-5], [0.0]])
 
 
 class Crossings(NamedTuple):
@@ -59,7 +59,7 @@ class Traces:
     @classmethod
     def of(cls, lines: Sequence[NDArray], grid: Window) -> Traces:
         """Take lines of (3, vertices), and keep what lies on a grid."""
-        table = np.concatenate([np.zeros((3, 0)), *lines], axis=1) + _NUDGE
+        table = np.concatenate([np.zeros((3, 0)), *lines], axis=1) + NUDGE
         owners = np.repeat(np.arange(len(lines)), [line.shape[1] for line in lines])
         start, change = table[:, :-1], np.diff(table)
         length = np.hypot(*change[:2])

@@ -21,7 +21,9 @@ from .site import Parcel
 _KNOWN, _JOINT = 0.5, 0.05
 #: The factor for a tie at a line that has one cell beside it, and so no slope to go by.
 _CRAMPED = 0.01
-#: That for a datum within a cell of a line's Z. So close, any difference would be a steep slope.
+#: A lake may be drawn so many cells past the cliff at which it ends.
+_OVERLAP = 5
+#: The factor for a datum within a cell of a line's Z, where any difference would be a steep slope.
 _BESIDE_Z = 1e-3
 
 
@@ -107,7 +109,9 @@ class Tying:
 
     def _at_shores(self, firm: float) -> list[Ties]:
         """The land meets a lake's level, unless a cliff stands there. So does a breakline's Z."""
+        drowned = (self._cliffs & ~self._shore).any(axis=0) & self.cuts.idle
         sheer = ndimage.maximum_filter(self._cliffs.any(axis=0), 3)
+        sheer |= ndimage.maximum_filter(drowned, 2 * _OVERLAP + 1)
         (links,) = np.nonzero((self._shore & ~sheer).ravel())
         crossed, shares = self.parcel.shores.crossings(self.shape), np.full(2 * self._cells, 0.5)
         shares[crossed.links] = crossed.shares

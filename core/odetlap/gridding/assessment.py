@@ -22,12 +22,12 @@ from .surface import Outcome
 from .trust import Doubt, Residuals, residuals
 
 #: A datum is a blunder if its error is so many times what its neighbours' errors suggest.
-BLUNDER = 8.0
+BLUNDER, _NOTABLE = 8.0, 3.0
 #: A blunder throws off the estimates of about so many data around it.
 _THROWN = 12
 #: No error is expected to be under this share of the usual rise between neighbouring data.
 _PRECISION = 0.03
-_FEW, _NAMED = 30, 5
+_FEWEST, _FEW, _NAMED = 5, 30, 5
 
 
 class Assessment(NamedTuple):
@@ -97,10 +97,10 @@ def assess(
     survey, region, call = outcome.survey, outcome.region, runner.stage(0, 0).call
     trials = outcome.trials
     trials = trials._replace(errors=sense * trials.errors).only(np.isfinite(trials.distances))
-    if not len(trials.errors):
+    if len(np.unique(np.rint(trials.row) + 1j * np.rint(trials.col))) < _FEWEST:
         raise InputError(
-            "No datum within the extent can be left out, so the surface cannot be tested. Choose "
-            f"a wider {arg.EXTENT}, or ask for the DEM alone."
+            f"The surface cannot be tested, since under {_FEWEST} cells of it have a datum. Choose "
+            f"a wider {arg.EXTENT}, add data, or ask for the DEM alone."
         )
     counted = (
         trials
@@ -109,12 +109,13 @@ def assess(
     )
     counted = counted if len(counted.errors) else trials
     rmse = math.sqrt(np.average(counted.errors**2, weights=counted.weights))
-    least = _PRECISION * call(lambda: survey.rise)
+    least = _PRECISION * call(lambda: survey.rise) + 1e-9 * abs(survey.vertices.z).max()
     found, caveat = (
         call(partial(residuals, survey, region, trials, least)),
         _caveat(outcome, counted),
     )
-    runner.info(f"The cross-validated error is {rmse:.3g} (RMS). {caveat}")
+    tell = runner.warn if len(counted.errors) < _FEW else runner.info
+    tell(f"The cross-validated error is {rmse:.3g} (RMS). {caveat}")
 
     def off(at: Any) -> str:
         which = name(found.owners[at], found.row[at], found.col[at])
@@ -127,8 +128,7 @@ def assess(
             f"Some data stand out from their neighbours, as a blunder does: {'; '.join(each)}"
             f"{more}. All were used. Correct any that are wrong, and run again."
         )
-    else:
-        at = abs(found.scores).argmax()
+    elif abs(found.scores[at := abs(found.scores).argmax()]) > _NOTABLE:
         times = f"{abs(found.scores[at]):.2g} times the usual error there"
         runner.info(f"The datum that stands out most, by {times}: {off(at)}.")
     expected, steps = math.nan, np.diff(() if outcome.folds is None else outcome.folds.levels)

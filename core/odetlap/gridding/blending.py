@@ -15,7 +15,7 @@ from ..solver.samples import Samples
 #: A whole number of output blocks. A solve takes about 400 bytes a cell.
 SIDE = 768
 #: The same where there are features, whose solve takes more.
-CUT_SIDE = 400
+CUT_SIDE = 352
 OVERLAP = 32
 #: Cells beyond the overlap in which the error of the rim dies away. They are thrown away.
 HALO = 32

@@ -90,7 +90,11 @@ def with_water(site: Site, survey: Survey, guide: Field, plane: Plane) -> Site:
     apart = np.array(ndimage.median(np.nan_to_num(abs(z - levels[lakes])), lakes + 1, chosen + 1))
     levels[chosen[apart > _CALM * survey.rise]] = np.nan
     apart = np.nan_to_num(abs(levels - tiling.lake_levels(site, guide, plane)))
-    levels[apart > _NEAR_SHORE * survey.rise] = np.nan
+    # Where cliffs ring a lake, its shore tells nothing.
+    shores = site.lakes.shores
+    low = ~site.cliffs.touch(shores.middles.places, 2.0 * guide.factor)
+    tied = np.bincount(shores.owners, low, len(levels)) > 0
+    levels[tied & (apart > _NEAR_SHORE * survey.rise)] = np.nan
     return site.with_levels(levels)
 
 
@@ -105,7 +109,8 @@ def _bends(z: NDArray) -> list[NDArray]:
 
 def _depth(guide: Field, shape: Field, clear: NDArray, sigma: float) -> Field:
     """Regress the bends of the guide on those of the valleys' shape, place by place."""
-    sums = np.zeros((2, *clear.shape), np.float32)
+    # A bend is read from two cells around.
+    sums, clear = np.zeros((2, *clear.shape), np.float32), ndimage.minimum_filter(clear, 3)
     for ours, theirs in zip(_bends(shape.values), _bends(guide.values)):
         checkpoint()
         sums += clear * ours * [theirs, ours]

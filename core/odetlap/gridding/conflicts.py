@@ -25,15 +25,15 @@ Namer = Callable[[str, int], str]
 #: Heights disagree if they differ by this share of the usual rise between neighbouring data. A
 #: line with Z may stand on a bank, so it disagrees with the data beside it only by far more.
 _DIFFERENT, _GROSS = 0.25, 5.0
-#: Lines that meet in so many places run together.
-_TOGETHER = 3
+#: Lines that meet in so many places run together, and those that nearly meet, alongside.
+_TOGETHER, _ALONGSIDE = 3, 15
 _NAMED = 3
 #: A stream may overrule the heights within so many cells of it.
 _BESIDE = 0.75
 _CROSS = [0, 0], [0, 1], [0, -1], [1, 0], [-1, 0]
 
 #: By the two layers: how a pair of their features conflicts, and the outcome.
-_LEVEL, _FALLING = "The lake wins, and stays level.", "The stream wins, and leaves those heights."
+_LEVEL, _FALLING = "The lake wins: check its level.", "The stream wins, and leaves those heights."
 _WORDS = {
     "CLIFFS LAKES": ("runs through", _LEVEL),
     "BREAKLINES LAKES": ("runs through", _LEVEL),
@@ -43,6 +43,10 @@ _WORDS = {
     "BREAKLINES BREAKLINES": (
         "crosses, at another height,",
         "Neither wins: the surface passes between them.",
+    ),
+    "BREAKLINES BREAKLINES close": (
+        "runs within two cells of",
+        f"The grid cannot show both. Give them Z, or choose a smaller {arg.CELL_SIZE}.",
     ),
     "STREAMS INPUT": ("cannot both run downhill and meet", _FALLING),
     "STREAMS BREAKLINES": ("cannot both run downhill and meet", _FALLING),
@@ -87,6 +91,14 @@ class Conflicts:
         _, ours, theirs = np.intersect1d(breaks.links, cliffs.links, return_indices=True)
         shared = breaks.owners[ours], cliffs.owners[theirs]
         yield from self._told("BREAKLINES CLIFFS", *shared, _TOGETHER)
+        flat, cols = breaks.only(np.isnan(breaks.z)), site.grid.cols
+        onward = flat.links + np.where(flat.links < site.grid.cells, cols, 1)
+        (ours,) = np.nonzero(np.isin(flat.links, onward) | (np.diff(flat.links, prepend=-1) == 0))
+        same = flat.links[ours - 1] == flat.links[ours]
+        theirs = np.where(same, ours - 1, np.searchsorted(onward, flat.links[ours]))
+        ours, theirs = np.sort([flat.owners[ours], flat.owners[theirs]], axis=0)
+        close = ours, np.where(ours < theirs, theirs, -1)
+        yield from self._told("BREAKLINES BREAKLINES close", *close, _ALONGSIDE)
         lines = self._raised(site.breaklines)
         ours, theirs = lines.pairs(lines.middles.places, 0.5)
         low, high = np.sort(lines.ends[:, 2], axis=0)

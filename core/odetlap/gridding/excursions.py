@@ -60,10 +60,12 @@ def open_valleys(guide: NDArray, membrane: NDArray, levels: NDArray) -> NDArray[
     np.maximum.at(at_border, labels[border], depth[border])
     interval = levels[1] - levels[0]
     sea = (guide < -_UNDER_SEA * interval) & (0 <= levels[0] <= interval)
-    # Ground with two ways out is a lake or a plain between two slopes.
+    # Ground with two ways out and a pit between them is a lake or a plain between two slopes.
     around = np.concatenate([labels[0], labels[:, -1], labels[-1, ::-1], labels[::-1, 0]])
     mouths = np.bincount(around[around != np.roll(around, 1)], minlength=count + 1)
-    closed = some((sag > _SAG) | sea | (depth > at_border[labels] + _FALL)) | (mouths != 1)
+    pits = some((guide == ndimage.minimum_filter(guide, 3)) & ~border & (depth > _FALL))
+    closed = some((sag > _SAG) | sea | (depth > at_border[labels] + _FALL))
+    closed |= (at_border == 0) | (pits & (mouths > 1))
     closed[0] = True
     return ~closed[labels]
 

@@ -115,7 +115,7 @@ class Folds(NamedTuple):
         step = max(survey.gap / 2, 1.0)
         # The vertices of contours may come as points.
         levels = survey.levels if survey.length else np.unique(survey.vertices.z)
-        if survey.contours and 2 < len(levels) < len(survey.vertices) / _ON_A_LEVEL:
+        if survey.contours and 1 < len(levels) < len(survey.vertices) / _ON_A_LEVEL:
             return cls(levels, 1, step)
         return cls(levels[:0], _block(survey), step)
 

@@ -27,6 +27,7 @@ from .finishing import Finished, finish
 from .measurements import Locator, Measurements
 from .surface import NOT_CONVERGED, Outcome, build_surface, misfit_on
 from .suspects import Suspect, describe, find_suspects
+from .tips import carried_on
 from .trust import far_share
 
 #: In contour intervals. A map would show ground that lies so far below its lowest contour.
@@ -145,13 +146,19 @@ def _tell(outcome: Outcome, finished: Finished, order: Commission, runner: Runne
     if site is not None and site.drawn.owners.size:
         lines = len(np.unique(site.drawn.owners))
         runner.info(f"Of {lines:,} streams, {outcome.turned:,} were drawn uphill, and are turned.")
+    if site is not None and (joined := (site.lakes.numbers != np.arange(len(site.lakes))).sum()):
+        runner.info(
+            f"{joined:,} of {arg.LAKES} overlap another or share an edge with it, and so have its "
+            f"level. To part two at a dam, draw it in {arg.CLIFFS}."
+        )
     for lake in np.flatnonzero(np.isfinite(finished.levels))[:5]:
         level = order.sense * finished.levels[lake]
         runner.info(f"The water of {order.name('LAKES', lake)} stands at {level:.6g}.")
     if (drained := finished.drained) is not None:
         runner.info(
             f"Drained {drained.removed:,} hollows, by changing {drained.changed:,} cells by up to "
-            f"{drained.largest:.3g}. Kept {len(drained.kept.row):,} that the data show."
+            f"{drained.largest:.3g}. Kept {len(drained.kept.row):,} that the data show"
+            f"{', and any that hold a lake' * bool(len(finished.levels))}."
         )
 
 
@@ -173,6 +180,9 @@ def make_dem(
     suspects = find_suspects(survey, Window.whole(shape), runner.stage(0, 0.1), drawn)
     if suspects:
         runner.warn(describe(suspects, lambda s: order.datum(s.feature, s.row, s.col)))
+    if len(drawn.cliffs):
+        carry = partial(carried_on, drawn, survey, Window.whole(shape), order.boundary)
+        drawn = runner.stage(0.1, 0.1).call(carry)
     census = HollowCensus(shape)
     if order.sense < 0:
         survey, drawn = survey.upright(), drawn.changed(lambda line: line * [[1], [1], [-1]])

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
@@ -162,7 +164,9 @@ def build_surface(
         runner = runner.stage(share, 1)
     misfit, lowest, solved = Moments(), math.inf, []
     for window, found in tiling.pieces(replace(problem, folds=folds), region, runner, side):
-        surface = easing(window, found.surface, problem.plane.on(window))
+        surface = easing(window, found.surface, base := problem.plane.on(window))
+        if survey.site is not None and len(survey.site.lakes):
+            surface = np.where(survey.site.lakes.on(window) < 0, surface, found.surface + base)
         misfit, lowest = misfit + misfit_on(survey, window, surface), min(lowest, surface.min())
         solved.append(found[1:])
         put(sink, window.within(region), surface)

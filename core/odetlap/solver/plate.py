@@ -31,6 +31,8 @@ _APART, _IDLE = -1, -2
 #: its diagonal: in double precision, and where the residuals are single.
 _RIDGE, _ROUNDING = 1e-10, 1e-4
 _SLIVER = 0.05
+#: So many rows of data are sorted at once, which keeps the memory small.
+_ROWS = 1 << 15
 
 
 def _row_sums(matrix: Any) -> NDArray[np.float64]:
@@ -47,6 +49,17 @@ class _Sum(NamedTuple):
         product, count = self.rest @ z, self.cells.shape[0]
         product[:count] += self.cells @ z[:count]
         return product
+
+
+class _Whole(NamedTuple):
+    """The smoothness and the data, which are kept apart to save memory."""
+
+    smoothness: _Sum
+    ties: Ties
+
+    def __matmul__(self, z: NDArray) -> NDArray:
+        matrix = self.ties.matrix
+        return self.smoothness @ z + matrix.T @ (self.ties.weights * (matrix @ z))
 
 
 class _Stage(NamedTuple):
@@ -70,15 +83,22 @@ class _Stage(NamedTuple):
 
     def with_data(self, data: Any, dtype: Any) -> _Sum:
         """Return the whole matrix. Data among neighbouring cells join the stencil."""
-        (rows, cols), entries, stencil = self.stencil.shape, data.tocoo(), self.stencil.copy(dtype)
-        (row, col), (down, across) = (np.divmod(at, cols) for at in (entries.row, entries.col))
-        close = (np.maximum(row, down) < rows) & (abs(row - down) < 3) & (abs(col - across) < 3)
-        inner, outer = (
-            sparse.coo_matrix((entries.data[at], (entries.row[at], entries.col[at])), data.shape)
-            for at in (close, ~close)
-        )
-        stencil.add_sparse(inner)
-        return _Sum(stencil.matrix(dtype, last=True), (self.near + outer).astype(dtype))
+        (rows, cols), stencil, rest = self.stencil.shape, self.stencil.copy(dtype), []
+        for start in range(0, data.shape[0], _ROWS):
+            part = data[start : start + _ROWS].tocoo()
+            own, other = part.row + start, part.col
+            (row, col), (down, across) = np.divmod(own, cols), np.divmod(other, cols)
+            close = (np.maximum(row, down) < rows) & (abs(row - down) < 3) & (abs(col - across) < 3)
+            stencil.add_sparse(
+                sparse.coo_matrix((part.data[close], (own[close], other[close])), data.shape)
+            )
+            rest.append(
+                sparse.csr_matrix(
+                    (part.data[~close], (part.row[~close], other[~close])), part.shape
+                )
+            )
+        wide = self.near + sparse.vstack(rest, "csr")
+        return _Sum(stencil.matrix(dtype, last=True), wide.astype(dtype))
 
 
 class _BlockLevel(GridLevel):
@@ -190,8 +210,8 @@ def _firm(stage: _Stage, least: float = _SLIVER) -> NDArray:
     return np.where(stage.homes < 0, np.inf, bound)
 
 
-def _level(stage: _Stage, ties: Ties, data: Any, finest: bool) -> GridLevel:
-    together = stage.marked.copy()
+def _level(stage: _Stage, ties: Ties, finest: bool) -> GridLevel:
+    data, together = multigrid.normal_matrix(ties.matrix, ties.weights), stage.marked.copy()
     together[ties.matrix[ties.kinds == ODD].indices] = True
     if stiff := finest and multigrid.is_stiff(_firm(stage, 1.0), data):
         together |= np.diff(data.indptr) > 1
@@ -243,13 +263,13 @@ class Plate:
             cell = cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0])
         self._stages.append(stage)
 
-    def _cycle(self, ties: Ties, data: Any) -> VCycle:
+    def _cycle(self, ties: Ties) -> VCycle:
         levels: list[GridLevel] = []
         for stage, coarse in zip(self._stages, self._stages[1:]):
             checkpoint()
-            levels.append(_level(stage, ties, data, not levels))
+            levels.append(_level(stage, ties, not levels))
             ties = _on_next(ties, stage, coarse)
-            data = multigrid.normal_matrix(ties.matrix, ties.weights)
+        data = multigrid.normal_matrix(ties.matrix, ties.weights)
         whole = self._stages[-1].with_data(data, np.float64)
         matrix = whole.cells.tocsr()
         matrix.resize(whole.rest.shape)
@@ -267,9 +287,7 @@ class Plate:
         most: int | None = None,
     ) -> Solution:
         """Do as `multigrid.minimise` on a vector of all unknowns, in at `most` so many steps."""
-        finest, data = self._stages[0], multigrid.normal_matrix(ties.matrix, ties.weights)
-        matrix, z = _Sum(finest.stencil.view(), finest.near + data), np.array(start, np.float64)
+        finest, z = self._stages[0], np.array(start, np.float64)
+        matrix = _Whole(_Sum(finest.stencil.view(), finest.near), ties)
         residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
-        return multigrid.descend(
-            matrix, self._cycle(ties, data), z, residual, tolerance, tick, most
-        )
+        return multigrid.descend(matrix, self._cycle(ties), z, residual, tolerance, tick, most)

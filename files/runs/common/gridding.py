@@ -13,6 +13,7 @@ from ...rasters.grid import MAX_CELLS, Grid
 from ...rasters.ground import FARTHEST
 from ...tables.axes import Fits
 from ...vectors.heights import HeightLayer, KnownHeights
+from ...vectors.shapes import has_features
 from ...vectors.tabular import PointTable
 from .run import Run
 
@@ -43,6 +44,9 @@ def height_layers(
         if not run.get(name):
             continue
         layer, gradient = run.features(name), [run.get(f"D{axis}_FIELD") or "" for axis in "XY"]
+        if layers and layer.has_geometry and not has_features(layer):
+            run.warn(f"{getattr(arg, name)} ({layer.name}) has no features, and no effect.")
+            continue
         assigned |= not (layer.has_geometry and layer.crs)
         if not layer.has_geometry:
             layer, tabled = PointTable(layer, axes, crs, run[field], runner, fits), True

@@ -135,6 +135,11 @@ class Run:
             self._warnings.append(message)
             (self._host.warn or log_warning)(message)
 
+    def _warn_of_second(self, message: str) -> None:
+        """A raster's warnings speak of "the DEM", and of a parameter that is INPUT's alone."""
+        mend = " For this one, declare it in the file or the layer." * (arg.NODATA in message)
+        self.warn(f"Of {arg.SECOND}: {message}{mend}")
+
     def _connected(self) -> Runner:
         if self._scheduler:
             from ...cluster import Cluster
@@ -188,6 +193,8 @@ class Run:
             self.staging.protect(source, "raster", next(table, ""))
         layer, band, start = self._readable(name, layer, band, limit)
         opening = self._connected().stage(start, _OPENED)
+        if name == "SECOND":
+            opening = replace(opening, warn=self._warn_of_second)
         dem = Dem(
             layer,
             opening,

@@ -168,3 +168,11 @@ def test_masks_that_hold_nothing_or_everything(run, holed):
         assert said in run.warnings
     with pytest.raises(InputError, match="MASK holds every valid cell"):
         filled(run, holed, MASK=boxes((-1, 151, -1, 151)))
+
+
+def test_a_warning_on_the_second_dem_says_which_it_is(run, holed, tmp_path):
+    spoiled = Z.copy()
+    spoiled[:, :20] = 0
+    filled(run, holed, SECOND=write_raster(tmp_path / "collar.tif", spoiled))
+    assert "Of SECOND: " in run.warnings
+    assert "declare it in the file or the layer" in run.warnings

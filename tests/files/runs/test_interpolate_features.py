@@ -92,7 +92,7 @@ def test_depths_drain_and_streams_fall_as_the_true_ground_does(run):
 
 def test_empty_layers_are_no_error_and_change_nothing(run):
     kinds = dict.fromkeys(("BREAKLINES", "CLIFFS", "STREAMS"), "LineString")
-    kinds.update(LAKES="Polygon", BOUNDARY="Polygon")
+    kinds.update(SPOTS="PointZ", LAKES="Polygon", BOUNDARY="Polygon")
     plain = run("interpolate", INPUT=points(), **GRID)
     empty = {name: layer(kind, []) for name, kind in kinds.items()}
     result = run("interpolate", INPUT=points(), **empty, **GRID)
