@@ -37,6 +37,12 @@ def _never_overcommits() -> bool:
     return False
 
 
+def give_back() -> None:
+    """Return freed memory to the system. glibc keeps all that lies between blocks in use."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
+
+
 def capped() -> bool:
     if sys.platform != "linux":
         return False

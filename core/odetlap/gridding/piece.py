@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
+from ...tiles import memory
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..features.site import Drawn, Parcel, Site
@@ -119,6 +120,9 @@ class Piece:
         parcel = None if self.parcel is None or self.parcel.empty else self.parcel
         if self.edge is not None and parcel is None and not len(self.samples):
             return Solved(self.edge.on(window, self.factor)[kept])
+        if self.parcel is not None or self.test is not None:
+            # Many small factorisations leave the heap full of holes.
+            memory.give_back()
         (samples, free, start), part = self._inputs(parcel), self._part()
         equations, system = (self.spacing, self.settings, part, self.plane), None
         share = 1.0 if self.test is None else _SOLVING

@@ -29,9 +29,8 @@ def carried_on(drawn: Drawn, survey: Survey, output: Window, boundary: Outline |
     tree = tree_of(known_places(survey, output.grown(int(ahead[-1]) + 1)).places.T)
 
     def at_an_edge(tip: NDArray, heading: NDArray) -> bool:
-        near = Window(*np.clip(np.rint(tip), -1, output.shape).astype(int).tolist(), 1, 1).grown(
-            _EDGE
-        )
+        row, col = np.clip(np.rint(tip), -1, output.shape).astype(int).tolist()
+        near = Window(row, col, 1, 1).grown(_EDGE)
         if near.overlap(output) != near or not (boundary is None or boundary.holds(near).all()):
             return True
         return not tree.n or (tree.query(tip + np.outer(ahead, heading))[0] > _EMPTY * ahead).all()
