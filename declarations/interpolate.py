@@ -33,7 +33,8 @@ DECLARATION = Declaration(
         "guess that levels off, so give a boundary.",
         "Add what else the map shows: breaklines, cliffs, streams and lakes, in any CRS. Where two "
         "conflict, the log says which won. For the likely error and any blunders, ask for the "
-        "report, the uncertainty or the residuals. They take about four times as long.",
+        "report, the uncertainty or the residuals. With any of them, a run takes up to three "
+        "times as long.",
     ],
     [
         features("INPUT", "Contours or points",
@@ -89,8 +90,7 @@ DECLARATION = Declaration(
             "minus its height. A score beyond ±8 suggests a blunder.", shapes=[SHAPED],
             optional=True),
         report("Report on the interpolation",
-            "The expected error and its map, the hollows, and the data that stand out.",
-            usual=False),
+            "The expected error and its map, the hollows, and the data that stand out."),
     ],
     {
         "RMS_MISFIT": "RMS difference between the surface and the data",

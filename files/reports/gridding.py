@@ -21,7 +21,7 @@ _WORST, _DEEPEST, _DOTS = 10, 5, 5000
 _RED, _INK = "#9c1f27", "#1d232a"
 
 
-class Sheet(NamedTuple):
+class Backdrop(NamedTuple):
     """What the report draws on."""
 
     subject: str
@@ -34,6 +34,8 @@ class Sheet(NamedTuple):
 
 
 def finding(tested: Assessment, unit: str) -> str:
+    if np.isnan(tested.cv_rmse):
+        return tested.caveat
     mapped = f"{with_unit(tested.expected, unit)} over the whole DEM"
     if tested.contours and np.isnan(tested.expected):
         missed = with_unit(tested.cv_rmse, unit)
@@ -44,11 +46,11 @@ def finding(tested: Assessment, unit: str) -> str:
     return f"{among}." if np.isnan(tested.expected) else f"{among}, and {mapped}."
 
 
-def _surface(sheet: Sheet, figure: Any) -> None:
+def _surface(backdrop: Backdrop, figure: Any) -> None:
     left, right = figure.subplots(1, 2)
-    sheet.atlas.hillshade(left, sheet.heights, "The DEM")
-    label = f"standard deviation ({sheet.unit})" if sheet.unit else "standard deviation"
-    sheet.atlas.values(right, sheet.uncertainty, "Uncertainty", label, legends.magnitude)
+    backdrop.atlas.hillshade(left, backdrop.heights, "The DEM")
+    label = f"standard deviation ({backdrop.unit})" if backdrop.unit else "standard deviation"
+    backdrop.atlas.values(right, backdrop.uncertainty, "Uncertainty", label, legends.magnitude)
 
 
 def _numbered(axes: Any, x: NDArray, y: NDArray) -> None:
@@ -57,11 +59,13 @@ def _numbered(axes: Any, x: NDArray, y: NDArray) -> None:
         axes.annotate(rank, place, (5, 5), textcoords="offset points", size=8, bbox=box)
 
 
-def _faults(sheet: Sheet, made: Gridded, tested: Assessment, worst: NDArray, figure: Any) -> None:
-    (left, right), atlas, found = figure.subplots(1, 2), sheet.atlas, tested.residuals
+def _faults(
+    backdrop: Backdrop, made: Gridded, tested: Assessment, worst: NDArray, figure: Any
+) -> None:
+    (left, right), atlas, found = figure.subplots(1, 2), backdrop.atlas, tested.residuals
     for axes, title in ((left, "Closed hollows"), (right, "The data's errors")):
         # A pale relief lets the marks show.
-        atlas.hillshade(axes, sheet.heights, title).set_clim(-1.5, 1)
+        atlas.hillshade(axes, backdrop.heights, title).set_clim(-1.5, 1)
     row, col, depth = (each[:_DOTS] for each in made.hollows[:3])
     if len(depth):
         left.scatter(*atlas.xy(row, col), 3 + 70 * depth / depth[0], _RED, linewidths=0, alpha=0.8)
@@ -72,7 +76,10 @@ def _faults(sheet: Sheet, made: Gridded, tested: Assessment, worst: NDArray, fig
     look = {"s": size, "edgecolors": _INK, "linewidths": size / 100, **colour_map(ramp)}
     dots = right.scatter(*atlas.xy(found.row[shown], found.col[shown]), c=found.mean[shown], **look)
     atlas.colour_bar(
-        right, sheet.heights, dots, f"surface − datum {f'({sheet.unit})' * bool(sheet.unit)}"
+        right,
+        backdrop.heights,
+        dots,
+        f"surface − datum {f'({backdrop.unit})' * bool(backdrop.unit)}",
     )
     _numbered(right, *atlas.xy(found.row[worst], found.col[worst]))
 
@@ -81,12 +88,20 @@ def _place(atlas: Atlas, row: float, col: float) -> list[str]:
     return [f"{float(at):.9g}" for at in atlas.xy(row, col)]
 
 
-def gridding_report(sheet: Sheet, made: Gridded, tested: Assessment) -> Page:
-    unit, found, hollows = sheet.unit, tested.residuals, made.hollows
-    page = Page("DEM from contours or points", sheet.subject, finding(tested, unit), papers.ODETLAP)
-    height, bracket = sheet.atlas.height(sheet.heights), f" ({unit})" * bool(unit)
+def gridding_report(backdrop: Backdrop, made: Gridded, tested: Assessment) -> Page:
+    unit, found, hollows = backdrop.unit, tested.residuals, made.hollows
+    page = Page(
+        "DEM from contours or points", backdrop.subject, finding(tested, unit), papers.ODETLAP
+    )
+    if np.isnan(tested.cv_rmse):
+        draw = partial(backdrop.atlas.hillshade, picture=backdrop.heights, title="The DEM")
+        size = backdrop.atlas.height(backdrop.heights, 1)
+        page.figure(lambda figure: draw(figure.subplots()), "The surface.", size)
+        page.facts([("Closed hollows", f"{len(hollows.row):,}")])
+        return page
+    height, bracket = backdrop.atlas.height(backdrop.heights), f" ({unit})" * bool(unit)
     page.figure(
-        partial(_surface, sheet),
+        partial(_surface, backdrop),
         "The true height lies within twice the uncertainty of the DEM's, 19 times in 20.",
         height,
     )
@@ -108,7 +123,7 @@ def gridding_report(sheet: Sheet, made: Gridded, tested: Assessment) -> Page:
     blamed = np.isin(np.arange(len(found.scores)), tested.blunders)
     worst = np.lexsort((-abs(found.scores), ~blamed))[:_WORST]
     page.figure(
-        partial(_faults, sheet, made, tested, worst),
+        partial(_faults, backdrop, made, tested, worst),
         "A larger dot is a deeper hollow. On the right, a datum is red where the others give a "
         "lower surface, and blue where a higher. The numbers are those of the tables.",
         height,
@@ -118,8 +133,8 @@ def gridding_report(sheet: Sheet, made: Gridded, tested: Assessment) -> Page:
         [
             [
                 rank,
-                sheet.name(found.owners[at]),
-                *_place(sheet.atlas, found.row[at], found.col[at]),
+                backdrop.name(found.owners[at]),
+                *_place(backdrop.atlas, found.row[at], found.col[at]),
                 *(float(f"{each[at]:.3g}") for each in (found.mean, found.scores)),
             ]
             for rank, at in enumerate(worst.tolist(), 1)
@@ -131,7 +146,7 @@ def gridding_report(sheet: Sheet, made: Gridded, tested: Assessment) -> Page:
         page.table(
             ["", "x", "y", f"Depth{bracket}"],
             [
-                [rank, *_place(sheet.atlas, row, col), depth]
+                [rank, *_place(backdrop.atlas, row, col), depth]
                 for rank, (row, col, depth, _) in enumerate(
                     [*zip(*(e[:_DEEPEST] for e in hollows))], 1
                 )

@@ -127,13 +127,14 @@ def interpolate(
             )
             run.info(f"To learn how large the error is, set {arg.REPORT} or {arg.UNCERTAINTY}.")
         else:
-            finding = f"{reporting.finding(tested, unit)} {finding}"
+            run.info(finding)
+            finding = reporting.finding(tested, unit)
             if table:
                 table.fill(tested.residuals, order.sense)
             if page:
                 maps = Atlas(grid, order.sense), views[0].picture, views[1].picture
-                sheet = reporting.Sheet(layer.name, unit, *maps, known.part_name)
-                page(reporting.gridding_report, sheet, made, tested)
+                backdrop = reporting.Backdrop(layer.name, unit, *maps, known.part_name)
+                page(reporting.gridding_report, backdrop, made, tested)
         return run.finish(
             finding,
             f"{number(spacing.cell)} m cells",

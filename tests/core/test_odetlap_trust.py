@@ -11,7 +11,7 @@ from support.noisy import rms
 from support.terrain import hills
 from support.workers import Pickling
 
-from orometry.core import InputError, InputWarning, interpolate
+from orometry.core import InputWarning, interpolate
 from orometry.core.odetlap import api
 from orometry.core.odetlap.gridding import blending, folds
 from orometry.core.tiles.runner import Runner
@@ -141,8 +141,9 @@ def test_the_plainest_data_can_be_tested_and_the_fewest_cannot():
     assert gridded(x, y, 7 + x / 9).uncertainty.max() < 1e-3
     with pytest.warns(InputWarning, match="rests on only 6 heights"):
         assert gridded(x[:6], y[:6], (x * y)[:6]).cv_rmse > 100
-    with pytest.raises(InputError, match="cannot be tested"):
-        gridded(x[:3], y[:3], [1, 2, 5])
+    with pytest.warns(InputWarning, match="cannot be tested"):
+        made = gridded(x[:3], y[:3], [1, 2, 5])
+    assert np.isnan([made.cv_rmse, *made.residuals, *made.uncertainty.ravel()]).all()
 
 
 def test_two_contours_do_not_vouch_for_themselves():

@@ -72,7 +72,7 @@ class CommandRun(Run):
     def _run(self, algorithm, parameters, cancel_at):
         words = [parameters.pop(name) for name in ("INPUT", "OUTPUT") if name in parameters]
         for name, value in parameters.items():
-            words += [f"--{name.lower().replace('_', '-')}", value]
+            words += [f"--{name.lower().replace('_', '-')}", value][: 1 + (value is not True)]
         process = start_command(self._folder / "site", algorithm, *words, "--json")
         printed, logged = process.communicate()
         assert process.returncode == 0, logged

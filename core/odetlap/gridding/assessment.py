@@ -8,12 +8,12 @@ from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, arg
+from ...errors import arg
 from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...tiles.areas import Outline
 from ...tiles.runner import Runner
-from ...tiles.sinks import Sink
+from ...tiles.sinks import Sink, put
 from ...tiles.window import Window
 from ..solver.samples import Samples
 from .folds import Trials
@@ -31,7 +31,7 @@ _FEWEST, _FEW, _NAMED = 5, 30, 5
 
 
 class Assessment(NamedTuple):
-    #: The RMS error of the data that were left out, and how to read it.
+    #: The RMS error of the data that were left out, NaN if they are too few, and how to read it.
     cv_rmse: float
     caveat: str
     #: Whether every other contour was left out, and not a tenth of the data.
@@ -85,6 +85,17 @@ def _mapped(doubt: Doubt, boundary: Outline | None, window: Window) -> dict[str,
     return {"uncertainty": values, "summary": Moments.of(counted)}
 
 
+def _untested(region: Window, runner: Runner, sink: Sink | None) -> Assessment:
+    caveat = f"The surface cannot be tested, since under {_FEWEST} of its cells have a datum."
+    runner.warn(f"{caveat} So its error is not known. Add data, or choose a wider {arg.EXTENT}.")
+    if sink is not None:
+        for window in Window.whole(region.shape).split():
+            runner.tick(1)
+            put(sink, window, np.full(window.shape, np.nan))
+    none = np.zeros(0, int)
+    return Assessment(math.nan, caveat, False, math.nan, Residuals._make([none] * 7), none)
+
+
 def assess(
     outcome: Outcome,
     boundary: Outline | None,
@@ -98,10 +109,7 @@ def assess(
     trials = outcome.trials
     trials = trials._replace(errors=sense * trials.errors).only(np.isfinite(trials.distances))
     if len(np.unique(np.rint(trials.row) + 1j * np.rint(trials.col))) < _FEWEST:
-        raise InputError(
-            f"The surface cannot be tested, since under {_FEWEST} cells of it have a datum. Choose "
-            f"a wider {arg.EXTENT}, add data, or ask for the DEM alone."
-        )
+        return _untested(region, runner, sink)
     counted = (
         trials
         if boundary is None

@@ -11,10 +11,10 @@ from functools import partial
 from typing import Callable, NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
 from ...numerics.arrays import NDArray
+from ...numerics.graphs import groups
 from ...tiles.runner import Runner
 from ...tiles.source import Source
 from ...tiles.window import Window
@@ -176,8 +176,8 @@ def take_census(
     if source.period:
         pairs.append(_touching(*seam))
     links, table = np.concatenate(pairs, axis=1), np.concatenate(parts)
-    graph = sparse.csr_matrix((np.ones(links.shape[1]), tuple(links)), (count + 1, count + 1))
-    total, group = connected_components(graph, directed=False)
+    group = groups(links[0], links[1], count + 1)
+    total = int(group.max()) + 1
     group, whole = group[:-1], np.full((total, _COLUMNS), -np.inf)
     for column, values in enumerate(table.T):
         if column < _SUMS:

@@ -198,3 +198,13 @@ def test_real_contours_have_no_shelf_and_drain(run, data):
     assert np.bincount(ndimage.label(level)[0].ravel())[1:].max(initial=0) < 20
     z = read_raster(dry["OUTPUT"])
     assert dry["SINK_COUNT"] == (rivers.flooded(z)[0] - z).max() == 0
+
+
+def test_data_too_few_to_test_still_give_the_dem_and_say_so(run):
+    three = layer("PointZ", [[(0, 0, 1)], [(70, -9, 2)], [(9, -70, 5)]])
+    outputs = {"UNCERTAINTY": ".tif", "RESIDUALS": ".gpkg", "REPORT": ".html"}
+    result = run("interpolate", INPUT=three, **outputs, **GRID)
+    assert np.isfinite(read_raster(result["OUTPUT"])).all()
+    assert np.isnan(read_raster(result["UNCERTAINTY"])).all()
+    assert [row["error"] for row in records(result["RESIDUALS"])] == [None] * 3
+    assert 'class="lead">The surface cannot be tested' in Path(result["REPORT"]).read_text("utf-8")
