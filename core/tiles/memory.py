@@ -24,6 +24,8 @@ _MARGIN = 40 << 20
 _BUFFER = 136 << 20
 #: What a thread should find: a buffer, a stack, a heap, and room for a job.
 _THREAD = 512 << 20
+#: The bytes in use beyond which a process is large.
+_LARGE = 800 << 20
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
 #: The buffers that each copy of OpenBLAS is known to have.
 _buffers: dict[str, int] = {}
@@ -38,9 +40,15 @@ def _never_overcommits() -> bool:
 
 
 def give_back() -> None:
-    """Return freed memory to the system. glibc keeps all that lies between blocks in use."""
+    """If the process is large, return the memory that glibc keeps between blocks in use.
+
+    To fetch it anew takes time, so a small process keeps it.
+    """
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
-        library.malloc_trim(0)
+        with suppress(OSError):
+            pages = int(Path("/proc/self/statm").read_text().split()[1])
+            if pages * mmap.PAGESIZE > _LARGE:
+                library.malloc_trim(0)
 
 
 def capped() -> bool:

@@ -47,7 +47,7 @@ def _caveat(outcome: Outcome, trials: Trials) -> str:
     if outcome.folds is not None and len(outcome.folds.levels):
         return (
             "Every other contour was left out, which doubles the interval. So trust it only as "
-            "a bound: it is commonly three times the true error, and from one to seven times."
+            "a bound: it is commonly three times the true error, and seldom under that error."
         )
     if len(trials.errors) < _FEW:
         return f"It rests on only {len(trials.errors)} heights, and may be far off."

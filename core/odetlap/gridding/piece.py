@@ -120,7 +120,7 @@ class Piece:
         parcel = None if self.parcel is None or self.parcel.empty else self.parcel
         if self.edge is not None and parcel is None and not len(self.samples):
             return Solved(self.edge.on(window, self.factor)[kept])
-        if self.parcel is not None or self.test is not None:
+        if self.parcel is not None:
             # Many small factorisations leave the heap full of holes.
             memory.give_back()
         (samples, free, start), part = self._inputs(parcel), self._part()
