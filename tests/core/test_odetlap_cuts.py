@@ -99,7 +99,7 @@ def test_a_stream_steps_through_the_cells_that_its_line_crosses(seed):
 
 
 @given(seed=st.integers(0, 999), count=st.integers(2, 40))
-def test_heights_are_made_to_fall_through_any_network_by_the_least_greatest_change(seed, count):
+def test_heights_are_made_to_fall_through_any_network_between_cutting_and_filling(seed, count):
     random = np.random.default_rng(seed)
     z, (above, below) = random.normal(size=count), random.integers(count, size=(2, count))
     found = descending(z, above, below, np.zeros(count, bool))
@@ -108,7 +108,17 @@ def test_heights_are_made_to_fall_through_any_network_by_the_least_greatest_chan
     reaches[above, below] = True
     for node in range(count):
         reaches |= np.outer(reaches[:, node], reaches[node])
-    assert abs(found - z).max() == pytest.approx((z - z[:, None])[reaches].max() / 2)
+    cut, filled = np.where(reaches.T, z, np.inf).min(1), np.where(reaches, z, -np.inf).max(1)
+    assert np.all((cut - 1e-12 <= found) & (found <= filled + 1e-12))
+    rivals = (np.sum((each - z) ** 2) for each in (cut, filled, (cut + filled) / 2))
+    assert np.sum((found - z) ** 2) <= min(rivals) + 1e-9
+
+
+@pytest.mark.parametrize("fault", [20, -20])
+def test_a_short_bank_or_pit_does_not_move_the_rest_of_a_gentle_stream(fault):
+    true, nodes = -0.01 * np.arange(400), np.arange(400)
+    found = descending(true + fault * (nodes == 200), nodes[:-1], nodes[1:], nodes < 0)
+    assert abs(found - true).max() < 0.2
 
 
 def test_a_fixed_height_bounds_the_stream_above_and_below_it():

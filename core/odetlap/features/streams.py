@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from ...numerics.arrays import NDArray
+from ...numerics.graphs import groups
 from ...tiles.window import Window
 from .traces import Traces
 
@@ -92,8 +93,9 @@ def _least_above(z: NDArray, above: NDArray, below: NDArray) -> NDArray:
 def descending(z: NDArray, above: NDArray, below: NDArray, fixed: NDArray) -> NDArray:
     """Return heights that never rise from a node `above` to the one `below` it.
 
-    They are the mean of the running minimum downstream and the running maximum upstream. The
-    `fixed` nodes keep theirs, and bound the rest, even where that forces a rise.
+    Each reach that rises gets the blend of the lowest height upstream and the highest downstream
+    that changes it least. So a short bank is cut through, and the stream above it is not raised.
+    The `fixed` nodes keep their heights, and bound the rest, even where that forces a rise.
     """
     down, up = ~fixed[below], ~fixed[above]
 
@@ -103,7 +105,14 @@ def descending(z: NDArray, above: NDArray, below: NDArray, fixed: NDArray) -> ND
     def greatest(z: NDArray) -> NDArray:
         return -_least_above(-z, below[up], above[up])
 
-    fitted = (least(z) + greatest(z)) / 2
+    low = least(z)
+    room = greatest(z) - low
+    both = (room[above] > 0) & (room[below] > 0)
+    reach = groups(above[both], below[both], len(z))
+    wanted, whole = (np.bincount(reach, room * each) for each in (z - low, room))
+    fitted = low + room * (wanted / np.where(whole, whole, 1))[reach]
+    # Rounding must leave no rise.
+    fitted = least(fitted)
     if fixed.any():
         fitted = np.maximum(fitted, greatest(np.where(fixed, z, -np.inf)))
         fitted = np.minimum(fitted, least(np.where(fixed, z, np.inf)))

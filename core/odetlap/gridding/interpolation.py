@@ -55,8 +55,6 @@ class Commission:
     dtype: Any = np.float64
     #: A free path, for a large surface that must be changed after it is solved.
     scratch: str | None = None
-    #: See `build_surface`.
-    side: int | None = None
 
     def datum(self, number: int, row: float, col: float) -> str:
         """Name a point or a line of known height, as the subject of a sentence."""
@@ -195,7 +193,6 @@ def make_dem(
         order.settings,
         drawn=drawn,
         tested=order.tested,
-        side=order.side,
     )
     stage, finished = runner.stage(0.1, 0.95 if order.tested else 1), Finished(np.zeros(0))
     if order.drain or any(map(len, drawn)):
