@@ -136,7 +136,8 @@ def assess(
             f"Some data stand out from their neighbours, as a blunder does: {'; '.join(each)}"
             f"{more}. All were used. Correct any that are wrong, and run again."
         )
-    elif abs(found.scores[at := abs(found.scores).argmax()]) > _NOTABLE:
+    elif abs(found.scores).max() > _NOTABLE:
+        at = abs(found.scores).argmax()
         times = f"{abs(found.scores[at]):.2g} times the usual error there"
         runner.info(f"The datum that stands out most, by {times}: {off(at)}.")
     expected, steps = math.nan, np.diff(() if outcome.folds is None else outcome.folds.levels)

@@ -152,7 +152,8 @@ def test_a_layer_of_features_is_never_overwritten(run, tmp_path):
 
 def test_residuals_are_the_points_with_their_errors_and_a_blunder_leads_the_report(run):
     z = landmarks.rolling(X, Y)
-    z[wrong := np.argmin(np.hypot(X - 40, Y + 40))] += 1.8
+    wrong = np.argmin(np.hypot(X - 40, Y + 40))
+    z[wrong] += 1.8
     result = run("interpolate", INPUT=points(z), RESIDUALS=".gpkg", REPORT=".html", **GRID)
     rows = records(result["RESIDUALS"])
     errors = np.array([row["error"] for row in rows])
