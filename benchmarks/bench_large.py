@@ -21,6 +21,8 @@ def _tasks(bench: Any, side: int, layout: str, ragged: bool) -> dict[str, tuple[
         "`generalize`, `SCALE` of 2000 cells": ("generalize", {**heights, "SCALE": 100_000}),
         "`curvature`": ("curvature", maps),
         "`curvature`, `SCALE` of 60 cells": ("curvature", {**maps, "SCALE": 3000}),
+        "`landforms`": ("landforms", heights),
+        "`landforms`, `SCALE` of 200 cells": ("landforms", {**heights, "SCALE": 10_000}),
         "`denoise`": ("denoise", heights),
         "`trendsurface`": ("trendsurface", heights),
         "`fillvoids`": ("fillvoids", heights),

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .alignment.api import align
     from .codec.api import compress, decompress
     from .comparison.api import compare
+    from .forms.api import landforms
     from .kalman.api import denoise
     from .morphometry.api import curvature
     from .numerics.spacing import geographic_spacing
@@ -41,6 +42,7 @@ _HOMES = {
     "alignment.api": ("align",),
     "codec.api": ("compress", "decompress"),
     "comparison.api": ("compare",),
+    "forms.api": ("landforms",),
     "kalman.api": ("denoise",),
     "morphometry.api": ("curvature",),
     "numerics.spacing": ("geographic_spacing",),
@@ -55,8 +57,9 @@ _HOMES = {
 __all__ = [
     "Cancelled", "InputError", "InputWarning", "align", "change", "compare", "compress",
     "curvature", "decompress", "denoise", "destripe", "fill_voids", "generalize",
-    "geographic_spacing", "interpolate", "sampling_interval", "sampling_interval_profiles",
-    "select_points", "terrain_types", "trend_surface", "trend_surface_points",
+    "geographic_spacing", "interpolate", "landforms", "sampling_interval",
+    "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
+    "trend_surface_points",
 ]  # fmt: skip
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .runs.fillvoids import fill_voids
     from .runs.generalize import generalize
     from .runs.interpolate import interpolate
+    from .runs.landforms import landforms
     from .runs.samplinginterval import sampling_interval
     from .runs.samplingintervalprofiles import sampling_interval_profiles
     from .runs.selectpoints import select_points
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Host", "Results", "align", "change", "compare", "compress", "curvature", "decompress",
-    "denoise", "destripe", "fill_voids", "generalize", "interpolate", "sample_dem",
+    "denoise", "destripe", "fill_voids", "generalize", "interpolate", "landforms", "sample_dem",
     "sampling_interval", "sampling_interval_profiles", "select_points", "terrain_types",
     "trend_surface", "trend_surface_points",
 ]  # fmt: skip

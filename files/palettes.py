@@ -53,6 +53,8 @@ LANDFORMS = {
         ("Concave saddle, divergent, decelerating", "#d5cfe8"),
     ),
 }  # fmt: skip
+#: The colours of flat, slope, ridge, valley, peak, pit and pass.
+FORMS = ("#f6f3e8", "#cdd3b9", "#dc8a3c", "#4a8fc4", "#8f1d21", "#172a66", "#f5e13a")
 
 
 def channels(colour: str) -> tuple[int, ...]:

@@ -22,6 +22,13 @@ def require_size(method: str, shape: tuple[int, int]) -> None:
         chebyshev.require_size(shape)
 
 
+def require_scale(scale: float | None) -> None:
+    if scale is not None and not 0 < scale < math.inf:
+        raise InputError(
+            f"{arg.SCALE} is a wavelength in metres and must be above zero, not {scale:g}."
+        )
+
+
 def expand(
     source: Source,
     method: str,
@@ -33,10 +40,7 @@ def expand(
     """Expand a DEM. An unset `scale` is `default_cells` cells."""
     if method not in SERIES:
         raise InputError(f"There is no method {method!r}. Choose from {', '.join(SERIES)}.")
-    if scale is not None and not 0 < scale < math.inf:
-        raise InputError(
-            f"{arg.SCALE} is a wavelength in metres and must be above zero, not {scale:g}."
-        )
+    require_scale(scale)
     if coefficients is not None and (coefficients < 1 or coefficients != int(coefficients)):
         raise InputError(
             f"{arg.COEFFICIENTS} must be a whole number from 1 up, not {coefficients}."

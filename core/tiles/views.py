@@ -18,7 +18,7 @@ from .window import Window
 _DETAIL = 400
 
 
-def _detail(source: Source, runner: Runner) -> Window:
+def detail_window(source: Source, runner: Runner) -> Window:
     """Find a window with land in it, and few voids and flats."""
     rows, cols = (side if side <= 1.25 * _DETAIL else _DETAIL for side in source.shape)
     tops, lefts = (
@@ -30,6 +30,14 @@ def _detail(source: Source, runner: Runner) -> Window:
     return max(gather(job, windows, lambda found: max(found)[0] > rows * cols / 2, runner, 9))[1]
 
 
+def spanned(window: Window) -> str:
+    row, col, rows, cols = window
+    return (
+        f"rows {row:,} to {row + rows - 1:,} and columns {col:,} to {col + cols - 1:,}, "
+        "cell for cell"
+    )
+
+
 def _pack_first(pack: Packer, window: Window, values: NDArray) -> object:
     return pack(window, values[0])
 
@@ -39,7 +47,7 @@ class Views:
 
     def __init__(self, source: Source, runner: Runner) -> None:
         self.shape, self.valid = source.shape, source.summary.valid
-        self.detail = _detail(source, runner)
+        self.detail = detail_window(source, runner)
         after, close = (Preview(self.detail, source.spacing) for _ in range(2))
         removed, doubt = (Preview(source.whole, source.spacing, 700) for _ in range(2))
         doubt.pack = partial(_pack_first, doubt.pack)
@@ -56,12 +64,7 @@ class Views:
     @property
     def part(self) -> str:
         """Ends the caption of `before` and `after`, if they are not the whole DEM."""
-        row, col, rows, cols = self.detail
-        part = (
-            f" They show rows {row:,} to {row + rows - 1:,} and columns {col:,} to "
-            f"{col + cols - 1:,}, cell for cell."
-        )
-        return part * ((rows, cols) != self.shape)
+        return f" They show {spanned(self.detail)}." * (self.detail.shape != self.shape)
 
     @property
     def before(self) -> Picture:

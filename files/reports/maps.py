@@ -77,7 +77,7 @@ class Atlas:
 
     def _frame(self, picture: Picture) -> tuple[NDArray, NDArray, NDArray]:
         """Return the least and greatest x and y, and the metres in a unit of each."""
-        rows, cols = picture.values.shape
+        rows, cols = picture.values.shape[:2]
         corners = np.array([[0, 0, rows, rows], [0, cols, 0, cols]]) - 0.5
         x, y = self.places(picture, *corners)
         metres = ground.metres_at(self._grid.crs, (x.mean(), y.mean()))
@@ -110,7 +110,7 @@ class Atlas:
         from matplotlib.ticker import FuncFormatter
         from matplotlib.transforms import Affine2D
 
-        (x, y, (east, north)), (rows, cols) = self._frame(picture), picture.values.shape
+        (x, y, (east, north)), (rows, cols) = self._frame(picture), picture.values.shape[:2]
         corner, across, down = np.transpose(self.places(picture, [0, 0, 1], [0, 1, 0]))
         onto = Affine2D.from_values(*(across - corner), *(down - corner), *corner)
         span = -0.5, cols - 0.5, rows - 0.5, -0.5
@@ -134,7 +134,14 @@ class Atlas:
     def hillshade(
         self, axes: Any, picture: Picture, title: str, like: Picture | None = None, sun: float = 315
     ) -> Any:
-        """Light heights from the bearing `sun`, with the relief scaled to suit them, or `like`."""
+        light = self.light(picture, like, sun)
+        return self.draw(axes, replace(picture, values=light), title, **colour_map(_GREYS))
+
+    def light(self, picture: Picture, like: Picture | None = None, sun: float = 315) -> NDArray:
+        """Light heights from the bearing `sun`, with the relief scaled to suit them, or `like`.
+
+        Level ground gets √½, and the most is 1.
+        """
         steep = known(np.hypot(*_gradient(like or picture)))
         steep = steep[steep > 0]
         lift = self.sense * (0.7 / np.percentile(steep, 90) if steep.size else 1.0)
@@ -143,8 +150,7 @@ class Atlas:
         sides = np.diff(self.places(picture, [0, 0, -1], [0, 1, 0]), axis=1).cumsum(axis=1)
         toward = 0.5**0.5 * np.array([np.sin(np.radians(sun)), np.cos(np.radians(sun))])
         ray = toward @ (sides / np.linalg.norm(sides, axis=0))
-        light = (0.5**0.5 - ray[0] * right - ray[1] * up) / np.sqrt(1 + right**2 + up**2)
-        return self.draw(axes, replace(picture, values=light), title, **colour_map(_GREYS))
+        return (0.5**0.5 - ray[0] * right - ray[1] * up) / np.sqrt(1 + right**2 + up**2)
 
     def before_and_after(
         self, before: Picture, after: Picture, figure: Any, sun: float = 315

@@ -86,6 +86,8 @@ def eventually(condition):
         ("denoise", "UNCERTAINTY", {"METHOD": 1, "OUTPUT": ".tif"}),
         ("denoise", "UNCERTAINTY", {"NOISE_LENGTH": 20, "OUTPUT": ".tif"}),
         ("fillvoids", "OUTPUT", {}),
+        ("landforms", "OUTPUT", {"REPORT": ".html"}),
+        ("landforms", "OUTPUT", {"SCALE": 900}),
         ("samplinginterval", "INTERVAL_MAP", {"ACCURACY": 5, "OUTPUT": ".gpkg"}),
     ],
 )

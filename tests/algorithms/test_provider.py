@@ -60,6 +60,7 @@ def test_a_script_gets_only_what_it_names(run, sample_dem, tmp_path):
         ("dem of difference", "compare"),
         ("cut fill", "change"),
         ("coregister", "align"),
+        ("geomorphon", "landforms"),
         ("banding", "destripe"),
         ("topo to raster", "interpolate"),
         ("inpaint", "fillvoids"),

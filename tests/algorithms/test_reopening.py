@@ -20,6 +20,7 @@ RENDERERS = {
     ("align", "OUTPUT"): RELIEF,
     ("fillvoids", "FILLED"): "paletted",
     ("interpolate", "RESIDUALS"): "graduatedSymbol",
+    ("landforms", "OUTPUT"): "paletted",
     ("destripe", "OUTPUT"): RELIEF,
     ("change", "VOLUMES"): "categorizedSymbol",
     ("decompress", "OUTPUT"): RELIEF,

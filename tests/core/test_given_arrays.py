@@ -41,6 +41,7 @@ def test_a_data_arrays_coordinates_decide_which_way_is_north(turn):
         "aspect": lambda *dem: core.curvature(*dem, "aspect")["aspect"],
         "north": lambda *dem: core.denoise(*dem, noise=1 + 0.01 * np.asarray(dem[0])).gradient[1],
         "shrunk": lambda *dem: core.denoise(*dem, noise=1, noise_length=25).heights,
+        "forms": lambda *dem: core.landforms(*dem).classes,
         "destriped": lambda z, spacing: core.destripe(z, spacing).heights,
         "residual": lambda *dem: core.generalize(*dem).residual,
         "trend": lambda *dem: core.trend_surface(*dem, order=2).trend,

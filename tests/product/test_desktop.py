@@ -36,6 +36,7 @@ LOADS = {
     "generalize": {"dem: generalized, 997 m": RELIEF, "dem: local relief, 997 m": RAMP},
     "curvature": {f"dem: {way} curvature, 498 m": RAMP for way in ("horizontal", "vertical")},
     "denoise": {"dem: denoised, σ .+ m": RELIEF},
+    "landforms": {"dem: landforms, 1,661 m": "paletted"},
     "destripe": {"dem: destriped": RELIEF},
     "trendsurface": {"dem: residuals, order .+": RAMP, "dem: trend, order .+": RAMP},
     "trendsurfacepoints": {

@@ -43,6 +43,7 @@ CASES = {
     "denoise measured": {
         "INPUT": "dem.tif", "REFERENCE": "feet.tif", "OUTPUT": RASTER, **REPORT,
     },
+    "landforms": {"INPUT": "dem.tif", "OUTPUT": RASTER, **REPORT},
     "destripe": {"INPUT": "striped.tif", **_rasters("OUTPUT", "REMOVED"), **REPORT},
     "compare": {"INPUT": "dem.tif", "REFERENCE": "feet.tif", "DIFFERENCE": RASTER, **REPORT},
     "compare points": {

@@ -27,11 +27,8 @@ def flooded(z):
     return np.reshape(filled, z.shape), into, order
 
 
-def streams(z, least=300, split=False):
-    """Return lines of (x, y), drawn downhill: x is the column, and y is minus the row.
-
-    A tributary ends partway along the larger stream, unless the lines are `split` at junctions.
-    """
+def drained(z):
+    """Return the cell that each drains to by steepest descent, its catchment, and their order."""
     filled, into, order = flooded(z)
     cols, steepest = z.shape[1], np.zeros(z.shape)
     into = np.reshape(into, z.shape)
@@ -45,7 +42,15 @@ def streams(z, least=300, split=False):
     for cell in reversed(order):
         if into[cell] >= 0:
             area[into[cell]] += area[cell]
-    feeders = {}
+    return into, area, order
+
+
+def streams(z, least=300, split=False):
+    """Return lines of (x, y), drawn downhill: x is the column, and y is minus the row.
+
+    A tributary ends partway along the larger stream, unless the lines are `split` at junctions.
+    """
+    (into, area, order), cols, feeders = drained(z), z.shape[1], {}
     for cell in order:
         if area[cell] >= least and into[cell] >= 0:
             feeders.setdefault(into[cell], []).append(cell)

@@ -15,6 +15,7 @@ from orometry.declarations import declared
 NAMES = [
     "generalize",
     "curvature",
+    "landforms",
     "denoise",
     "destripe",
     "trendsurface",

@@ -1,0 +1,1 @@
+"""Landforms: flats, slopes, ridges, valleys, peaks, pits and passes."""
