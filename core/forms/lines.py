@@ -16,9 +16,9 @@ from ..tiles.runner import checkpoint
 from .ground import NodeGround
 
 #: Flow is followed for so many strides, each this share of the scale.
-_STRIDES, _STRIDE = 11, 0.19
+_STRIDES, _STRIDE = 13, 0.21
 #: In scales: σ of the Gaussian that evens the evidence out.
-_EVENED = 0.07
+_EVENED = 0.05
 #: In scales: what the convergence on the spot counts for. It keeps a crest whole over its cols.
 _CONVERGENCE = 0.2
 #: A line needs this many times a plane's flow, and this many times that of the ground beside it,

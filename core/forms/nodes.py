@@ -19,7 +19,7 @@ _PER_SCALE = 10
 #: Flow is followed on a surface of this share of the scale, which keeps a gorge's floor in place.
 FINE = 0.5
 #: In scales: how far away the ground has a say in a cell's class.
-REACH = 4.4
+_REACH = 4.8
 #: Towards a pole, a scale stops growing at this many times its nodes in the middle row.
 _WIDEST = 4
 #: Up to so many nodes are kept, if each has at least so many cells. Else a tile makes its own.
@@ -79,7 +79,7 @@ class Nodes:
     def onto(self, cells: Window) -> Upsampling:
         return Upsampling(*self.places(cells), taps=2)
 
-    def around(self, cells: Window, scales: float = REACH) -> Window:
+    def around(self, cells: Window, scales: float = _REACH) -> Window:
         """Return the nodes within so many scales of a window of cells, and a few more."""
         sides = float(self.spacing.dy.min()), self.narrowest
         halo = [math.ceil(scales * self.scale / side) + 3 for side in sides]
