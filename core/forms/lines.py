@@ -82,6 +82,9 @@ def lines(ground: NodeGround, tolerance: float, flat: float) -> tuple[NDArray, N
     steepness = np.maximum(np.sqrt(p * p + q * q), np.float32(1e-12))
     gentle = max(min(_DYING * flat, tolerance * ground.scale), 1e-6)
     kept = np.minimum(steepness / np.float32(gentle), 1)
+    # Flow slows over the last half node before an axis. Else the map would show where the nodes lie.
+    turn = sum(each * each for part in (p, q) for each in np.gradient(part))
+    steepness = np.sqrt(steepness * steepness + turn / 3)
     east, north = p / steepness, q / steepness
     down, across = (_STRIDE * ground.scale * (a * east + b * north) for a, b in ground.moves())
     evened = _EVENED * ground.scale
@@ -101,5 +104,5 @@ def lines(ground: NodeGround, tolerance: float, flat: float) -> tuple[NDArray, N
         beside = math.log(_OVER_BESIDE) - _eroded(-_eroded(evidence, *radii), *radii)
         evidence -= np.maximum(beside, math.log(_OVER_PLANE))
         bent = np.nan_to_num(bend) / np.float32(max(tolerance, 1e-20)) - 1
-        found.append(np.clip(np.minimum(evidence, bent), -1, 1))
+        found.append(np.maximum(np.minimum(evidence, bent), -9))
     return found[0], found[1]

@@ -46,7 +46,7 @@ def _flatness(ground: NodeGround, tolerance: float, flat: float) -> NDArray:
     """Return a field above 0 on flats. A crest is level too, but the ground beside it is not."""
     bend = np.maximum(np.maximum(ground.concave, ground.convex) - np.float32(tolerance), 0)
     steepness = np.sqrt(ground.p**2 + ground.q**2 + (ground.sigma * np.nan_to_num(bend)) ** 2)
-    return np.maximum(1 - np.nan_to_num(steepness) / np.float32(max(flat, 1e-7)), -1)
+    return np.maximum(1 - np.nan_to_num(steepness) / np.float32(max(flat, 1e-7)), -9)
 
 
 def _water(z: NDArray, radius: int) -> NDArray[np.bool_]:

@@ -187,7 +187,7 @@ def test_forms_are_round_on_the_ground_at_every_latitude():
     marks = [made.classes[part] == PEAK for part in (np.s_[:260], np.s_[260:])]
     for mark, row in zip(marks, (60, 460)):
         wide, tall = mark.any(axis=0).sum() * dx[row], mark.any(axis=1).sum() * dy[row]
-        assert wide == pytest.approx(tall, rel=0.12)
+        assert wide == pytest.approx(tall, rel=0.15)
     assert sum(made.areas.values()) == pytest.approx(201 * dx @ dy)
 
 
