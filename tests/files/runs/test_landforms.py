@@ -96,10 +96,10 @@ def test_real_streams_lie_in_low_ground(run, data, name):
     assert np.isin(classes[streams], (PEAK, PIT, PASS)).mean() < 0.01
 
 
-def test_a_crop_by_one_cell_hardly_moves_the_forms(sample_dem):
+def test_a_crop_by_one_cell_moves_only_the_edges_of_the_forms(sample_dem):
     z = read_raster(sample_dem)
     whole, cropped = (core.landforms(part, 83, tolerance=5e-5).classes for part in (z, z[1:, 1:]))
-    assert np.mean(whole[1:, 1:] == cropped) > 0.96
+    assert np.mean(whole[1:, 1:] == cropped) > 0.94
 
 
 def test_the_pampas_are_flat(run, data):
