@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, arg
+from ..kalman.energies import broad_noise
 from ..kalman.noise import estimate_noise, find_resolution
 from ..screening.artefacts import warn_of_artefacts
 from ..spectral.kernels import SIGMA_PER_SCALE
@@ -57,22 +58,21 @@ def _scale(source: Source, given: float | None, runner: Runner) -> float:
 
 
 def _tolerance(source: Source, scale: float, flat: float, runner: Runner) -> float:
-    noise = estimate_noise(
-        source, find_resolution(source, runner.stage(0, 0.2)), runner.stage(0.2, 1)
-    )
-    # Noise that is spread over a few cells shows in longer waves than the finest.
-    sd = float(np.fmax(noise.sd, noise.coarse))
+    resolution = find_resolution(source, runner.stage(0, 0.2))
+    noise, cell = estimate_noise(source, resolution, runner.stage(0.2, 0.6)), source.spacing.cell
     sigma = SIGMA_PER_SCALE * scale
     # The square of a Gaussian's second derivative integrates to 3 / (16π σ⁶).
-    gain = source.z_factor * source.spacing.cell * math.sqrt(3 / (16 * math.pi)) / sigma**3
-    noisy, gentle = _DEVIATIONS * sd * gain, _OF_FLAT * flat / sigma
+    gain = _DEVIATIONS * source.z_factor * cell * math.sqrt(3 / (16 * math.pi)) / sigma**3
+    # Detail that is spread over a few cells may be noise or ground, so it hides only gentle forms.
+    spread = float(np.fmax(noise.coarse, broad_noise(source, noise, runner.stage(0.6, 1))))
+    causes = {
+        f"by {arg.FLAT_SLOPE} and the scale": _OF_FLAT * flat / sigma,
+        f"to stand above noise of {noise.sd:.3g} {source.unit.name}".rstrip(): gain * noise.sd,
+        "to stand above the detail of the gentlest ground": min(gain * spread, flat / sigma),
+    }
+    cause = max(causes, key=causes.__getitem__)
     # Rounded, so that the number in the log gives the same map again.
-    chosen = float(f"{max(noisy, gentle):.3g}")
-    cause = (
-        f"to stand above noise of {sd:.3g} {source.unit.name}".rstrip()
-        if noisy > gentle
-        else f"by {arg.FLAT_SLOPE} and the scale"
-    )
+    chosen = float(f"{causes[cause]:.3g}")
     runner.info(f"{arg.TOLERANCE} is {chosen:g} per metre, chosen {cause}.")
     return chosen
 
@@ -95,7 +95,7 @@ def map_landforms(
         )
     source.require(3)
     scale, flat = _scale(source, scale, runner), math.tan(math.radians(flat_slope))
-    runner.info(f"The scale is {scale:.4g} m ({scale / source.spacing.cell:.3g} cells).")
+    runner.info(f"The scale is {scale:.5g} m ({scale / source.spacing.cell:.3g} cells).")
     warn_of_artefacts(source, scale, runner.stage(0, 0.02))
     if tolerance is None:
         tolerance = _tolerance(source, scale, flat, runner.stage(0.02, 0.06))

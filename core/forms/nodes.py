@@ -46,8 +46,8 @@ class Nodes:
         if source.period:
             # The nodes must meet round the planet, and lie alike wherever the grid is cut.
             across = max(n for n in range(1, across + 1) if source.period % n == 0)
-            middle = source.read(Window(source.shape[0] // 2, 0, 1, source.period))
-            self._first = int(np.nan_to_num(middle, nan=-np.inf).argmax()) % across
+            lines = (Window(source.shape[0] * n // 16, 0, 1, source.period) for n in range(16))
+            self._first = int(np.nansum([source.read(w) for w in lines], axis=0).argmax()) % across
         self.steps = down, across
         shape = -(-source.shape[0] // down), -(-source.shape[1] // across)
         rows = np.minimum(np.arange(shape[0]) * down + (down - 1) // 2, source.shape[0] - 1)

@@ -115,9 +115,9 @@ class FormPainter:
         classes = np.where(flat > 0, np.uint8(FLAT), np.uint8(SLOPE))
         classes[ridge > 0] = RIDGE
         classes[valley > np.maximum(ridge, 0)] = VALLEY
-        if water is not None:
-            classes[water] = FLAT
         self._stamp(classes, window, around, level_points(ground, self.tolerance, part))
+        if water is not None:
+            classes[water & (classes < PEAK)] = FLAT
         return classes
 
     def __call__(self, window: Window) -> dict[str, Any]:

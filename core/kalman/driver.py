@@ -22,7 +22,7 @@ from ..tiles.window import TILE
 from . import shrinkage
 from .calibration import Calibration, calibrate
 from .choosing import Spread, is_taken_for_white, spread_noise, tell_of_calibration, white_noise
-from .energies import has_broad_noise
+from .energies import broad_noise
 from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
 from .options import METHODS, DenoiseOptions
@@ -113,7 +113,7 @@ def denoise_dem(
         tell_of_calibration(measured, options, source, runner)
         rest = rest.stage(0.2, 1)
     elif options.noise_length is None and not found.correlated:
-        found = replace(found, broad=has_broad_noise(source, found, runner.stage(0.04, 0.04)))
+        found = replace(found, broad=broad_noise(source, found, runner.stage(0.04, 0.04)) > 0)
     white = is_taken_for_white(options, measured, source, runner)
     noise = white_noise(options, found, measured, runner) if white else found.sd
     critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf

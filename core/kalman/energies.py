@@ -99,18 +99,21 @@ def _as_given(source: Source, window: Window, halo: int) -> tuple[Tile, NDArray,
     return (tile, tile.z, counts) if counts[tile.inner].any() else None
 
 
-def has_broad_noise(source: Source, white: Noise, runner: Runner) -> bool:
-    """Tell whether the gentlest ground's detail levels off, which terrain's seldom does.
+def broad_noise(source: Source, white: Noise, runner: Runner) -> float:
+    """Return 0 unless the gentlest ground's detail levels off, which terrain's seldom does.
 
-    Rounding, or a little white noise, hides such noise from the finest detail.
+    Rounding, or a little white noise, hides such noise from the finest detail. Its size is given as
+    the standard deviation of the white noise that has as much in the wave after it levels off.
     """
     if min(source.occupied.shape) < 2 * LONGEST:
-        return False
+        return 0.0
     found = measure_bands(partial(_as_given, source), source.occupied, runner, SIDE**2 // 4)
     calm, mean = by_octave(found.calm), by_octave(found.mean)
-    return any(
-        calm[each] > _ABOVE_WHITE * 8 * (white.sd / each) ** 2
-        and calm[each] > _EVEN * mean[each]
-        and calm[2 * each] < _LEVELLING * calm[each]
-        for each in (8, 16)
-    )
+    for each in (8, 16):
+        if (
+            calm[each] > _ABOVE_WHITE * 8 * (white.sd / each) ** 2
+            and calm[each] > _EVEN * mean[each]
+            and calm[2 * each] < _LEVELLING * calm[each]
+        ):
+            return max(n * math.sqrt(calm[n] / 8) for n in (each, 2 * each))
+    return 0.0

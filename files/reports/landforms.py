@@ -51,7 +51,8 @@ def finding(made: FormSurvey) -> str:
     ridge, valley, flat, slope = (
         made.areas[name] / total for name in ("ridge", "valley", "flat", "slope")
     )
-    advice = f" To find fainter forms, lower {arg.FLAT_SLOPE}." * (ridge + valley < 0.01 < flat)
+    mend = arg.FLAT_SLOPE if flat > slope else arg.TOLERANCE
+    advice = f" To find fainter forms, lower {mend}." * (ridge + valley < 0.01)
     if made.areas["pit"] > max(_PITTED * total, _FEWEST_PITS * made.scale**2):
         advice = (
             f" Pits cover {_percent(made.areas['pit'] / total)}, and land that drains has few. "
@@ -80,6 +81,8 @@ def _map(atlas: Atlas, pictures: tuple[Picture, Picture], made: FormSurvey, figu
     axes, key = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3.6, 1]})
     heights, classes = pictures
     atlas.draw(axes, replace(classes, values=shaded(classes.values, atlas.light(heights))), "")
+    # The usual colour of voids is too near that of slopes.
+    axes.set_facecolor("white")
     total = sum(made.areas.values())
     keys = [
         Patch(facecolor=colour, edgecolor="#55606b", label=f"{label}, {area / total:.1%}")
@@ -93,7 +96,7 @@ def _map(atlas: Atlas, pictures: tuple[Picture, Picture], made: FormSurvey, figu
 def page(made: FormSurvey, views: FormViews, name: str, atlas: Atlas) -> Page:
     report, total = Page("Landforms", name, finding(made)), sum(made.areas.values())
     whole = views.whole[1]
-    caption = "The landforms on relief that is lit from the north-west."
+    caption = "The landforms on relief that is lit from the north-west. Any voids are white."
     report.figure(partial(_map, atlas, views.whole, made), caption, atlas.height(whole, 1))
     unit, size = ("km²", 1e6) if total > 1e7 else ("ha", 1e4) if total > 1e5 else ("m²", 1)
     report.table(

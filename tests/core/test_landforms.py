@@ -66,6 +66,14 @@ def test_noise_makes_no_forms_on_a_plain_or_a_ramp(sd, gradient, form):
     assert np.mean(classes == form) > 0.99
 
 
+@pytest.mark.parametrize("blur", [1, 2])
+@pytest.mark.parametrize(("gradient", "form"), [(0, FLAT), (0.1, SLOPE)])
+def test_nor_does_noise_that_spans_a_few_cells(blur, gradient, form):
+    spread = ndimage.gaussian_filter(noise(1), blur)
+    classes = landforms(gradient * X + spread / spread.std(), 10).classes
+    assert np.mean(classes == form) > 0.97
+
+
 @pytest.mark.parametrize("scale", [40, 200, 700])
 def test_a_plane_is_one_slope_up_to_its_voids(scale):
     void = ragged(SHAPE)
@@ -123,6 +131,12 @@ def test_a_lake_is_flat_to_its_shore_but_a_rounded_slope_is_no_lake():
     assert not (classes[bowl > 120] == FLAT).any()
     with pytest.warns(InputWarning, match="terraces"):
         assert (landforms(np.rint(X / 130), 1).classes[:, 10:-10] == SLOPE).all()
+
+
+def test_a_pond_in_a_hollow_is_no_bullseye():
+    outward = landforms(np.maximum(-bump(0, 0, 100, 40), -30), 10).classes[80, 80:]
+    assert outward[0] == PIT
+    assert np.count_nonzero(np.diff(outward == PIT)) == 1
 
 
 def test_the_streams_of_rough_hills_lie_in_its_valleys():
@@ -194,6 +208,7 @@ def test_forms_are_round_on_the_ground_at_every_latitude():
 @pytest.mark.parametrize("scale", [None, 2.2e3])
 def test_a_grid_round_the_planet_is_the_same_wherever_it_is_cut(scale):
     z = ndimage.gaussian_filter(noise(2000, (60, 180)), 5, mode="wrap")
+    z[28:33] = 0
     found = []
     for shift in (0, 77):
         source = ArraySource(np.roll(z, shift, 1), 30)

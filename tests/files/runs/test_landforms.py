@@ -102,6 +102,12 @@ def test_a_crop_by_one_cell_moves_only_the_edges_of_the_forms(sample_dem):
     assert np.mean(whole[1:, 1:] == cropped) > 0.94
 
 
+@pytest.mark.parametrize("cells", [4, 6])
+def test_a_fine_scale_still_finds_the_gullies_of_rough_ground(data, cells):
+    z = read_raster(data / "bigtujunga.tif")[:200, :200]
+    assert np.mean(core.landforms(z, 30, scale=30 * cells).classes == RIDGE) > 0.08
+
+
 def test_the_pampas_are_flat(run, data):
     made = run("landforms", INPUT=data / "pampas_srtm.tif", OUTPUT=".tif")
     assert np.mean(read_raster(made["OUTPUT"]) == FLAT) > 0.95
