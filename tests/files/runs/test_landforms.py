@@ -60,7 +60,10 @@ def test_the_file_names_its_classes_and_the_report_gives_their_areas(run, tmp_pa
         "landforms", INPUT=write_raster(tmp_path / "<b>.tif", z), OUTPUT=".tif", REPORT=".html"
     )
     dataset, classes = gdal.Open(made["OUTPUT"]), read_raster(made["OUTPUT"])
-    band, names = dataset.GetRasterBand(1), "Flat Slope Ridge Valley Peak Pit Pass".split()
+    band, names = (
+        dataset.GetRasterBand(1),
+        ["Flat", "Slope", "Ridge", "Valley", "Peak", "Pit", "Pass"],
+    )
     assert band.DataType == gdal.GDT_Byte
     assert [band.GetMetadataItem(f"CLASS_{n}") for n in range(1, 8)] == names
     assert float(band.GetMetadataItem("TOLERANCE")) == made["TOLERANCE_USED"] > 0
