@@ -82,7 +82,7 @@ def lines(ground: NodeGround, tolerance: float, flat: float) -> tuple[NDArray, N
     steepness = np.maximum(np.sqrt(p * p + q * q), np.float32(1e-12))
     gentle = max(min(_DYING * flat, tolerance * ground.scale), 1e-6)
     kept = np.minimum(steepness / np.float32(gentle), 1)
-    # Flow slows over the last half node before an axis. Else the map would show where the nodes lie.
+    # Flow slows just before an axis. Else the map would show where the nodes lie.
     turn = sum(each * each for part in (p, q) for each in np.gradient(part))
     steepness = np.sqrt(steepness * steepness + turn / 3)
     east, north = p / steepness, q / steepness
