@@ -1,4 +1,4 @@
-"""Maps of curvature, slope, aspect and landforms."""
+"""Maps of curvature, slope and aspect, with error bars and classes by sign."""
 
 from typing import Any
 

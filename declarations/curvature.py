@@ -1,4 +1,4 @@
-"""Maps of curvature, slope, aspect and landforms."""
+"""Maps of curvature, slope and aspect, with error bars and classes by sign."""
 
 from .common import dems, papers
 from .common.kinds import Declaration, choice, number, raster_output
@@ -59,18 +59,22 @@ _MAPS = [
     for position, (name, label, unit, _, help) in enumerate(VARIABLES)
 ]
 DECLARATION = Declaration(
-    "curvature", "Curvature, slope and landforms", "surface",
+    "curvature", "Curvature, slope and aspect", "surface",
     "profile curvature,plan curvature,planform,tangential curvature,contour curvature,convexity,"
-    "concavity,slope,aspect,landform,morphometry,terrain attributes,ridge,valley,derivative,dem",
+    "concavity,slope,aspect,landform,morphometry,terrain attributes,ridge,valley,derivative,dem,"
+    "uncertainty,error,noise",
     "curvature",
     [
         "Maps how the ground bends, at a scale that you choose. Horizontal (tangential) curvature "
         "is positive on spurs, where flow spreads, and negative in hollows. Plan curvature has the "
         "same sign, but is unbounded on level ground. Vertical (profile) curvature is positive on "
-        "shoulders, where flow speeds up, and negative on footslopes. Eighteen more variables and "
-        "three landform classifications are there if you ask for them.",
+        "shoulders, where flow speeds up, and negative on footslopes. Eighteen more variables are "
+        "there if you ask for them, and three classifications by the signs of curvatures. For a "
+        "map of landforms, use “Map landforms (ridges, valleys, peaks)”.",
         "If the maps look speckled or striped, raise the scale. The 3×3 and 5×5 methods have no "
-        "scale, and serve to match other programs.",
+        "scale, and serve to match other programs. To tell a curvature from noise, ask for the "
+        "uncertainty: the log then says how much of the map stands above the noise, and at what "
+        "scale most of it would.",
         "Curvatures are per metre, convex is positive, and angles are in degrees, whatever the "
         "CRS. Level ground has curvature 0 and no aspect. Voids stay voids.",
     ],
@@ -91,16 +95,29 @@ DECLARATION = Declaration(
             "n, to write curvatures as sign(k)·ln(1 + 10ⁿ|k|), which shows weak and strong ones on "
             "one map. Try 4 for cells of 30 m, and 8 for curvatures per square metre.", minimum=0,
             maximum=18, advanced=True),
-        choice("LANDFORM_SCHEME", "Landform classification",
+        choice("LANDFORM_SCHEME", "Classification by sign",
             "Gaussian classes are shapes, whichever way the ground tilts. Efremov–Krcho classes "
             "describe flow. Shary's twelve types combine the two.", "gaussian",
             choices={"gaussian": "Gaussian", "efremov-krcho": "Efremov–Krcho", "shary": "Shary"},
             advanced=True),
+        number("TOLERANCE", "Curvature that counts as zero in the classes (1/m)",
+            "For the classes by sign: a curvature within this counts as zero. If not set, only "
+            "rounding does. 0.001 is a bend with a radius of 1 km.", minimum=0, advanced=True),
+        number("NOISE", "Noise, for the uncertainty (standard deviation, in height units)",
+            "If not set, it is estimated as “Denoise DEM” does.", minimum=0),
+        number("NOISE_LENGTH", "Length of the noise (m)",
+            "The distance at which the noise's correlation halves: about 75 for ASTER. If not "
+            "set, the noise is taken for independent from cell to cell.", minimum=0),
         dems.CREATION_OPTIONS,
         *_MAPS[:4],
-        raster_output("LANDFORMS", "Landforms",
-            "Classes by the signs of curvatures. Their names are stored with the raster.",
-            optional=True),
+        raster_output("LANDFORMS", "Classes by sign of curvature",
+            "Each cell's class by the signs of its curvatures, however weak they are. The names "
+            "are stored with the raster. For ridges, valleys and peaks as one would map them, use "
+            "the algorithm landforms, “Map landforms (ridges, valleys, peaks)”.", optional=True),
+        raster_output("UNCERTAINTY", "Uncertainty",
+            "Standard deviations that the noise causes: band 1 of slope in degrees, bands 2 and 3 "
+            "of horizontal and vertical curvature per metre, with no log transform. Not by the "
+            "Chebyshev methods.", optional=True),
         *_MAPS[4:],
         raster_output("DERIVATIVES", "Partial derivatives",
             "Bands p, q, r, s, t, then g, h, k, m if the method has them. x is east, y north.",

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..errors import arg
 from ..numerics.arrays import NDArray
@@ -99,7 +97,7 @@ def denoise_dem(
             f"{arg.ROUGHNESS} is ignored: the adaptive smoother finds its own for each cell."
         )
     if {"slope", "gradient"} & set(sinks):
-        how = " in “Curvature, slope and landforms”"
+        how = " in “Curvature, slope and aspect”"
         warn_of_artefacts(
             source, 0.0, runner.stage(0, 0), how=how, evened=_EVENED * source.spacing.cell
         )
@@ -116,8 +114,7 @@ def denoise_dem(
         found = replace(found, broad=broad_noise(source, found, runner.stage(0.04, 0.04)) > 0)
     white = is_taken_for_white(options, measured, source, runner)
     noise = white_noise(options, found, measured, runner) if white else found.sd
-    critical = -float(ndtri(options.outlier_risk / 2)) if options.outlier_risk else math.inf
-    dem = NoisyDem(source, noise, options.noise_map, critical, resolution)
+    dem = NoisyDem(source, noise, options.noise_map, options.critical, resolution)
     if not white:
         spread = spread_noise(dem, options, measured, rest.stage(0, 0.06))
         noise, tallies = spread.dem.noise, _shrink(spread, sinks, rest.stage(0.06, 1), tile)

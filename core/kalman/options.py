@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+
+from scipy.special import ndtri
 
 from ..errors import InputError, arg
 from ..tiles.source import Source
@@ -25,6 +28,11 @@ class DenoiseOptions:
     noise_length: float | None = None
     #: A better DEM, on this one's grid.
     reference: Source | None = None
+
+    @property
+    def critical(self) -> float:
+        """The critical value of the outlier test."""
+        return -float(ndtri(self.outlier_risk / 2)) if self.outlier_risk else math.inf
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import NDArray
+from ..numerics.spacing import Spacing
 from ..spectral.surface import Parts, Surface, relative_rounding, terms
+from ..tiles.source import Source
 from ..tiles.window import Window
 
 #: The usual letters, by (times along x, times along y).
@@ -29,28 +31,33 @@ class Derivatives:
     curvature_noise: NDArray
 
 
-def _turned(parts: Parts, matrix: NDArray) -> Parts:
+def turned(parts: Parts, matrix: NDArray) -> Parts:
     """Write ∂x = a·∂u + b·∂v and ∂y = c·∂u + d·∂v into every derivative, and multiply out."""
-    turned = {}
+    made = {}
     for i, j in parts:
         shares: list[Any] = [1]
         for u, v in [matrix[0]] * i + [matrix[1]] * j:
             shares = [u * same + v * fewer for same, fewer in zip([*shares, 0], [0, *shares])]
-        turned[i, j] = sum(share * parts[key] for share, key in zip(shares, terms([i + j])))
-    return turned
+        made[i, j] = sum(share * parts[key] for share, key in zip(shares, terms([i + j])))
+    return made
+
+
+def per_metre(source: Source, spacing: Spacing, key: tuple[int, int]) -> NDArray:
+    """Return, by row, the factor that turns a derivative per cell into one on the ground."""
+    # Rows count southward.
+    return source.z_factor * source.sense / (spacing.dx ** key[0] * (-spacing.dy) ** key[1])
 
 
 def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
     """Differentiate up to `order`. Curvature that is within the heights' rounding becomes 0."""
     source = surface.source
     z, parts = surface.evaluate(window, range(1, order + 1))
-    spacing, up = source.spacing.window(window), source.z_factor * source.sense
-    for (i, j), part in parts.items():
-        # Rows count southward.
-        unit = (up / (spacing.dx**i * (-spacing.dy) ** j)).astype(np.float32)
+    spacing = source.spacing.window(window)
+    for key, part in parts.items():
+        unit = per_metre(source, spacing, key).astype(np.float32)
         part *= unit if np.ptp(unit) else unit[0, 0]
     if spacing.frame is not None:
-        parts = _turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))
+        parts = turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))
 
     # The second term is for the heights around a cell that lies near zero, and for our own sums.
     bandwidth = np.float32(surface.bandwidth(window))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..errors import InputError, arg
+from ..kalman.options import DenoiseOptions
 from ..numerics.arrays import NDArray
 from ..screening.artefacts import warn_of_artefacts
+from ..spectral.even import EvenScale
 from ..spectral.methods import SERIES, expand
 from ..spectral.surface import Series, Surface
 from ..tiles.runner import Runner
@@ -21,6 +24,10 @@ from .formulas import Geometry
 from .landforms import classify
 from .stencils import STENCILS, MovingWindow
 from .table import CURVATURES, SCHEMES, VARIABLES
+from .uncertainty.covariance import Covariance
+from .uncertainty.errorbars import ErrorBars
+from .uncertainty.noise import settle_noise
+from .uncertainty.significance import tally, verdict
 
 DEFAULT_CELLS = 6
 #: The scale that a moving window has, roughly.
@@ -32,7 +39,7 @@ MAX_LOG_EXPONENT = 18
 
 @dataclass(frozen=True)
 class Request:
-    """The maps to make: variables, "landforms" and "derivatives"."""
+    """The maps to make: variables, "landforms", "derivatives" and "uncertainty"."""
 
     names: Collection[str]
     method: str = "even"
@@ -40,12 +47,15 @@ class Request:
     scheme: str = "gaussian"
     scale: float | None = None
     coefficients: int | None = None
+    tolerance: float | None = None
+    noise: float | None = None
+    noise_length: float | None = None
 
     def __post_init__(self) -> None:
         for kind, given, known in (
             ("method", [self.method], METHODS),
             ("landform scheme", [self.scheme], SCHEMES),
-            ("variable", self.names, [*VARIABLES, "landforms", "derivatives"]),
+            ("variable", self.names, [*VARIABLES, "landforms", "derivatives", "uncertainty"]),
         ):
             for name in set(given) - set(known):
                 raise InputError(f"There is no {kind} {name!r}. Choose from {', '.join(known)}.")
@@ -58,6 +68,31 @@ class Request:
             )
         if self.log_exponent is not None and not 0 <= self.log_exponent <= MAX_LOG_EXPONENT:
             raise InputError(f"{arg.LOG_EXPONENT} must be from 0 to {MAX_LOG_EXPONENT}.")
+        if self.tolerance is not None and not 0 <= self.tolerance < 1e15:
+            raise InputError(
+                f"{arg.TOLERANCE} is the size of a curvature, per metre, and cannot be "
+                f"{self.tolerance:g}. Give zero or more."
+            )
+        # This checks the two numbers.
+        self.given_noise()
+        if "uncertainty" in self.names and self.method in SERIES[1:]:
+            raise InputError(
+                f"A Chebyshev series cannot give {arg.UNCERTAINTY}, as each cell draws on the "
+                f"whole DEM. Set {arg.METHOD} to even scale, or to a 3×3 or 5×5 window."
+            )
+
+    def given_noise(self) -> DenoiseOptions:
+        return DenoiseOptions(noise=self.noise, noise_length=self.noise_length)
+
+    def warn_of_unused(self, runner: Runner) -> None:
+        for name, value, output in (
+            (arg.TOLERANCE, self.tolerance, "landforms"),
+            (arg.NOISE, self.noise, "uncertainty"),
+            (arg.NOISE_LENGTH, self.noise_length, "uncertainty"),
+        ):
+            if value is not None and output not in self.names:
+                needed = getattr(arg, output.upper())
+                runner.warn(f"{name} is ignored: it serves {needed} alone, which is not asked for.")
 
     @property
     def _highest_order(self) -> int:
@@ -65,7 +100,7 @@ class Request:
 
     @property
     def order(self) -> int:
-        others = {"landforms": 2, "derivatives": self._highest_order}
+        others = {"landforms": 2, "uncertainty": 2, "derivatives": self._highest_order}
         return max(others.get(name) or VARIABLES[name] for name in self.names)
 
     @property
@@ -90,11 +125,12 @@ class Request:
 class _Mapper:
     surface: Surface
     request: Request
+    bars: ErrorBars | None = None
 
     def _map(self, geometry: Geometry, name: str) -> NDArray:
         request = self.request
         if name == "landforms":
-            return classify(geometry, SCHEMES[request.scheme])
+            return classify(geometry, SCHEMES[request.scheme], request.tolerance or 0.0)
         if name == "derivatives":
             return geometry.masked(np.stack([getattr(geometry, n) for n in request.letters]))
         values = geometry.variable(name)
@@ -105,24 +141,61 @@ class _Mapper:
 
     def __call__(self, window: Window) -> dict[str, NDArray]:
         geometry = Geometry(derivatives(self.surface, window, self.request.order))
-        return {name: self._map(geometry, name) for name in self.request.names}
+        names = (name for name in self.request.names if name != "uncertainty")
+        made = {name: self._map(geometry, name) for name in names}
+        if self.bars:
+            made["uncertainty"] = self.bars(window, geometry.found)
+            made["summary"] = tally(geometry, made["uncertainty"])
+        return made
+
+
+class Mapped(NamedTuple):
+    """The surface that the maps describe, and what error bars add."""
+
+    surface: Surface
+    noise: float | None = None
+    #: How much of the curvature stands above the noise, in words.
+    verdict: str = ""
+
+
+def _surface(source: Source, request: Request, runner: Runner) -> Surface:
+    surface = request.surface(source, runner)
+    if isinstance(surface, Series):
+        warn_of_artefacts(source, surface.scale, runner.stage(1, 1))
+    else:
+        how = " and the even-scale method"
+        warn_of_artefacts(source, _STENCIL_CELLS * source.spacing.cell, runner.stage(1, 1), how=how)
+    return surface
+
+
+def _with_error_bars(
+    source: Source, request: Request, sinks: Mapping[str, Sink], runner: Runner
+) -> Mapped:
+    surface = cast("EvenScale | MovingWindow", _surface(source, request, runner.stage(0, 0.05)))
+    noise = settle_noise(source, request.given_noise(), runner.stage(0.05, 0.1))
+    if request.log_exponent is not None:
+        runner.info(f"{arg.UNCERTAINTY} is of the curvatures themselves, not of their logarithms.")
+    length = request.noise_length or 0.0
+    covariance = Covariance(surface, length)
+    bars = ErrorBars(covariance.prepared(runner.stage(0.1, 0.3)) if noise else covariance, noise)
+    job, windows = _Mapper(surface, request, bars), surface.windows(source.whole)
+    counts = np.sum(runner.stage(0.3, 0.9).paint(job, windows, sinks), axis=0)
+    said = verdict(surface, noise, length, counts, runner.stage(0.9, 1))
+    runner.tick(1)
+    return Mapped(surface, noise, said)
 
 
 def map_variables(
     source: Source, request: Request, sinks: Mapping[str, Sink], runner: Runner
-) -> Surface:
-    """Send each map to the sink of its name. Returns the surface that they describe."""
-    surface = request.surface(source, runner.stage(0, 0.2))
-    if isinstance(surface, Series):
-        warn_of_artefacts(source, surface.scale, runner.stage(0.2, 0.2))
-    else:
-        how = " and the even-scale method"
-        warn_of_artefacts(
-            source, _STENCIL_CELLS * source.spacing.cell, runner.stage(0.2, 0.2), how=how
-        )
+) -> Mapped:
+    """Send each map to the sink of its name."""
+    request.warn_of_unused(runner)
+    if "uncertainty" in request.names:
+        return _with_error_bars(source, request, sinks, runner)
+    surface = _surface(source, request, runner.stage(0, 0.2))
     job, windows = _Mapper(surface, request), surface.windows(source.whole)
     surface.runner(runner.stage(0.2, 1)).paint(job, windows, sinks)
-    return surface
+    return Mapped(surface)
 
 
 def curvatures_changed(surface: Surface, window: Window) -> list[tuple[NDArray, NDArray]]:

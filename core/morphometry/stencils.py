@@ -36,6 +36,10 @@ class MovingWindow(Surface):
         self._weights = dict(zip(basis, np.linalg.pinv(np.array(design)).round(12)))
         self.side = len(span)
 
+    def weights(self, keys: Sequence[tuple[int, int]]) -> NDArray:
+        """Return (keys, side, side): the share of each height in these derivatives."""
+        return np.array([self._weights[key] for key in keys]).reshape(-1, self.side, self.side)
+
     def evaluate(self, window: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:
         tile = self.source.tile(window, self._radius)
         centre = tile.z[tile.inner]
@@ -49,7 +53,7 @@ class MovingWindow(Surface):
             np.putmask(rises, np.isnan(rises), 0)
         keys = terms(orders)
         found = np.empty((len(keys), *window.shape), np.float32)
-        weights = np.array([self._weights[key] for key in keys], np.float32)
+        weights = self.weights(keys).reshape(len(keys), -1).astype(np.float32)
         matmul(weights, rises, out=found.transpose(1, 0, 2))
         return centre, dict(zip(keys, found))
 

@@ -15,7 +15,7 @@ from .surface import Parts, terms
 #: By degree: the least variance that a term is credited with, as a share of a full window's.
 #: A straight edge leaves 0.12 at degree 2 and 0.04 at degree 3. Below the floor, a term fades
 #: out, which leaves a fit of lower order.
-_FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
+FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
 #: A weight this close to 1 is full.
 FULL = 1e-9
 
@@ -43,7 +43,7 @@ def _moments(blocks: NDArray, across: Kernel, down: Kernel, degree: int, cells: 
     return found
 
 
-def _factorise(gram: Parts, sums: Parts, degree: int, least: float) -> tuple[list, list, list]:
+def factorise(gram: Parts, sums: Parts, degree: int, least: float) -> tuple[list, list, list]:
     """Factorise each cell's normal equations as L·D·Lᵀ. Returns L, D and L⁻¹·sums."""
     basis = terms(range(degree + 1))
     lower: list[list[NDArray]] = []
@@ -55,11 +55,20 @@ def _factorise(gram: Parts, sums: Parts, degree: int, least: float) -> tuple[lis
             scaled.append(gram[i + k, j + m] - sum(a * b for a, b in zip(scaled, earlier)))
         row = [entry / pivot for entry, pivot in zip(scaled, pivots)]
         pivot = gram[2 * i, 2 * j] - sum(a * b for a, b in zip(scaled, row))
-        floor = least if i + j == 1 else _FLOORS[i + j] * factorial(i) * factorial(j)
+        floor = least if i + j == 1 else FLOORS[i + j] * factorial(i) * factorial(j)
         pivots.append(np.maximum(pivot, floor * gram[0, 0]))
         reduced.append(sums[i, j] - sum(a * b for a, b in zip(row, reduced)))
         lower.append(row)
     return lower, pivots, reduced
+
+
+def coefficients(lower: list, pivots: list, reduced: list, order: int) -> dict[int, NDArray]:
+    """Solve a fit of degree max(order, 1) for its terms from `order` up, by their positions."""
+    basis = terms(range(max(order, 1) + 1))
+    found: dict[int, NDArray] = {}
+    for n in reversed(range(basis.index((order, 0)), len(basis))):
+        found[n] = reduced[n] / pivots[n] - sum(lower[k][n] * c for k, c in found.items())
+    return found
 
 
 def fit_blocks(
@@ -88,16 +97,13 @@ def fit_blocks(
     relief = np.abs(weighted).max(axis=(1, 2))[block]
     gram = _moments(weights, across, down, 2 * degree, cells)
     sums = _moments(weighted, across, down, degree, cells)
-    lower, pivots, reduced = _factorise(gram, sums, degree, least)
+    lower, pivots, reduced = factorise(gram, sums, degree, least)
     mean = level[block] + reduced[0] / pivots[0]
 
     parts = {}
     for order in orders:
         basis = terms(range(max(order, 1) + 1))
-        first = basis.index((order, 0))
-        found: dict[int, NDArray] = {}
-        for n in reversed(range(first, len(basis))):
-            found[n] = reduced[n] / pivots[n] - sum(lower[k][n] * c for k, c in found.items())
+        first, found = basis.index((order, 0)), coefficients(lower, pivots, reduced, order)
         if order == 0:
             parts[0, 0] = level[block] + found[0]
             continue

@@ -26,6 +26,11 @@ _WIDEST = 64
 _TAPS = 6
 
 
+def _coverage(patch: Patch) -> NDArray:
+    valid = ~np.isnan(patch.z)
+    return valid * 1.0 if patch.weights is None else np.maximum(patch.weights, 0) * ~valid + valid
+
+
 class EvenScale(Series):
     """The same smoothing everywhere, which halves a wave of `scale` metres."""
 
@@ -71,6 +76,15 @@ class EvenScale(Series):
             reach = math.ceil((_REACH if step == 1 else _LATTICE_REACH) * sigma)
             made.append(kernel(sigma, max(min(reach, side // step + 8), 5)))
         return made[1], made[0]
+
+    @property
+    def steps(self) -> tuple[int, int]:
+        """The cells between the nodes at which fits are made: down, and across."""
+        return self._steps
+
+    def kernels(self, row: int) -> tuple[Kernel, Kernel]:
+        """Return the kernels of a row of nodes, in nodes: along it, and down the column."""
+        return self._kernels(min(row, (len(self._scales) - 1) // self._steps[0]))
 
     def _bands(self, window: Window) -> list[tuple[Window, NDArray, tuple[Kernel, Kernel]]]:
         """List, for each knot in reach: the rows it serves, its share in them, and its kernels."""
@@ -122,6 +136,19 @@ class EvenScale(Series):
         _, parts = self._fit(onto.nodes, orders)
         per_cell = {(i, j): onto(part * (across**-i * down**-j)) for (i, j), part in parts.items()}
         return self.source.read(window), per_cell
+
+    def coverage(self, nodes: Window) -> NDArray:
+        """Return the share of the cells at each node that are valid."""
+        if self._lattice is None:
+            return _coverage(Patch(nodes, self.source.read(nodes)))
+        return _coverage(self._lattice.patch(nodes))
+
+    def at_nodes(self, nodes: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:
+        """Return the nodes' `coverage`, and their derivatives per cell."""
+        patch, parts = self._fit(nodes, orders)
+        down, across = self._steps
+        per_cell = {(i, j): part * (across**-i * down**-j) for (i, j), part in parts.items()}
+        return _coverage(patch)[nodes.within(patch.window).slices], per_cell
 
     def heights_at(self, rows: NDArray, cols: NDArray) -> NDArray:
         onto = Upsampling(rows / self._steps[0], cols / self._steps[1], _TAPS)

@@ -36,6 +36,23 @@ def _banded(taps: NDArray) -> NDArray:
     return matrix
 
 
+def _bell(sigma: float, radius: int) -> tuple[NDArray, NDArray]:
+    offsets = np.arange(-radius, radius + 1.0)
+    weights = np.exp(-0.5 * (offsets / sigma) ** 2)
+    return offsets, weights / weights.sum()
+
+
+def derivative_taps(sigma: float, radius: int) -> list[NDArray]:
+    """Return the weights of the derivatives of orders 0 to 3."""
+    offsets, weights = _bell(sigma, radius)
+    m2, m4 = weights @ offsets**2, weights @ offsets**4
+    orthogonal = [offsets**0, offsets, offsets**2 - m2, offsets**3 - offsets * m4 / m2]
+    return [
+        math.factorial(n) * weights * shape / (weights @ shape**2)
+        for n, shape in enumerate(orthogonal)
+    ]
+
+
 class Kernel:
     """Gaussian weights along one axis, as matrices that give `BLOCK` outputs at once.
 
@@ -44,17 +61,10 @@ class Kernel:
     """
 
     def __init__(self, sigma: float, radius: int) -> None:
-        self.radius = radius
-        offsets = np.arange(-radius, radius + 1.0)
-        weights = np.exp(-0.5 * (offsets / sigma) ** 2)
-        weights /= weights.sum()
-        m2, m4 = weights @ offsets**2, weights @ offsets**4
-        self.width = math.sqrt(m2)
-        orthogonal = [offsets**0, offsets, offsets**2 - m2, offsets**3 - offsets * m4 / m2]
-        taps = [
-            math.factorial(n) * weights * shape / (weights @ shape**2)
-            for n, shape in enumerate(orthogonal)
-        ]
+        self.sigma, self.radius = sigma, radius
+        offsets, weights = _bell(sigma, radius)
+        self.width = math.sqrt(weights @ offsets**2)
+        taps = derivative_taps(sigma, radius)
         #: By order: for values, and for the differences between neighbours. The second kind gives
         #: exact zeros on a flat, needs no more than float32, and for order 0 gives the *change*.
         self.on_values = [_banded(each.astype(np.float32)) for each in taps]

@@ -17,6 +17,8 @@ from .kernels import BLOCK, Kernel, Steps, down_columns
 from .surface import Parts, terms
 
 _BATCH_VALUES = 150_000
+#: The floor of the linear terms. A lattice's moments are good to about 1e-6.
+LEAST_ON_CELLS, LEAST_ON_NODES = 1e-9, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +114,10 @@ def _refit(
             void = blocks(gaps)[chosen]
             weighted = blocks(patch.z[reach])[chosen].astype(np.float64)
             np.putmask(weighted, void, 0.0)
-            weights, least = (~void).astype(np.float64), 1e-9
+            weights, least = (~void).astype(np.float64), LEAST_ON_CELLS
         else:
             weights, weighted = (blocks(a[reach])[chosen] for a in (patch.weights, patch.weighted))
-            # The lattice's moments are good to about 1e-6.
-            least = 1e-5
+            least = LEAST_ON_NODES
         needed = blocks(wanted, (BLOCK, BLOCK))[chosen]
         cells, fitted = fit_blocks(weights, weighted, needed, across, down, orders, rounding, least)
         block, row, col = np.unravel_index(cells, needed.shape)

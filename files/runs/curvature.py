@@ -1,4 +1,4 @@
-"""Maps of curvature, slope, aspect and landforms."""
+"""Maps of curvature, slope and aspect, with error bars and classes by sign."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from ...core.morphometry.derivatives import LETTERS
 from ...core.morphometry.landforms import VOID
 from ...core.morphometry.mapping import Request, map_variables
 from ...core.morphometry.table import CURVATURES
+from ...core.morphometry.uncertainty.errorbars import BANDS
 from ...core.spectral.methods import require_size
 from ...core.spectral.surface import Series
 from ...declarations.curvature import DECLARATION, VARIABLES
@@ -38,7 +39,11 @@ def _map(name: str, request: Request, grid: Grid) -> tuple[Layout, legends.Style
         units = {1: "m/m", 2: "1/m", 3: "1/m²"}
         bands = [(letter, units[sum(LETTERS[letter])]) for letter in request.letters]
         return Layout(grid, bands), legends.diverging
-    _, label, unit, look, _ = next(row for row in VARIABLES if row[0] == name)
+    rows = {row[0]: row[1:4] for row in VARIABLES}
+    if name == "uncertainty":
+        bands = [(f"{rows[each][0]}, standard deviation", rows[each][1]) for each in BANDS]
+        return Layout(grid, bands), legends.magnitude
+    label, unit, look = rows[name]
     if request.log_exponent is not None and name in CURVATURES:
         unit = f"sign(k)·ln(1 + 10^{request.log_exponent:g}·|k|), k in {unit}"
     return Layout(grid, [(label, unit)]), getattr(legends, look)
@@ -56,12 +61,16 @@ def curvature(
     coefficients: int | None = None,
     log_exponent: float | None = None,
     landform_scheme: Choice = "gaussian",
+    tolerance: float | None = None,
+    noise: float | None = None,
+    noise_length: float | None = None,
     creation_options: str | None = None,
     horizontal: RasterOut | None = None,
     vertical: RasterOut | None = None,
     slope: RasterOut | None = None,
     aspect: RasterOut | None = None,
     landforms: RasterOut | None = None,
+    uncertainty: RasterOut | None = None,
     plan: RasterOut | None = None,
     mean: RasterOut | None = None,
     gaussian: RasterOut | None = None,
@@ -93,14 +102,17 @@ def curvature(
     with running(DECLARATION, locals()) as run:
         names = [p.name.lower() for p in DECLARATION.parameters if p.is_output and run[p.name]]
         settings = "METHOD", "LOG_EXPONENT", "LANDFORM_SCHEME", "SCALE", "COEFFICIENTS"
-        request = Request(names, *(run[name] for name in settings))
+        added = "TOLERANCE", "NOISE", "NOISE_LENGTH"
+        request = Request(names, *(run[name] for name in (*settings, *added)))
         dem = run.dem(limit=lambda grid: require_size(run["METHOD"], grid.shape))
         sinks = {name: run.raster(name.upper(), *_map(name, request, dem.grid)) for name in names}
-        surface = map_variables(dem, request, sinks, run.runner)
+        surface, noise_used, verdict = map_variables(dem, request, sinks, run.runner)
         how, finding = surface.description, _BY_WINDOW.format(surface.description)
         if isinstance(surface, Series):
             run.metadata["SCALE"] = f"{surface.scale:.6g}"
             how = f"{number(surface.scale)} m"
             finding = _BY_SCALE.format(how)
         run.metadata["Z_UNIT"] = dem.unit.name
-        return run.finish(finding, how)
+        if noise_used is not None:
+            run.metadata["NOISE"] = f"{noise_used:.6g}"
+        return run.finish(f"{finding} {verdict}".strip(), how)

@@ -1,0 +1,1 @@
+"""The standard deviations that noise in the heights gives to slope, kh and kv."""
