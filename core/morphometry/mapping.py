@@ -24,7 +24,7 @@ from .formulas import Geometry
 from .landforms import classify
 from .stencils import STENCILS, MovingWindow
 from .table import CURVATURES, SCHEMES, VARIABLES
-from .uncertainty.covariance import Covariance
+from .uncertainty.covariance import DerivativeCovariance
 from .uncertainty.errorbars import ErrorBars
 from .uncertainty.noise import settle_noise
 from .uncertainty.significance import tally, verdict
@@ -176,7 +176,7 @@ def _with_error_bars(
     if request.log_exponent is not None:
         runner.info(f"{arg.UNCERTAINTY} is of the curvatures themselves, not of their logarithms.")
     length = request.noise_length or 0.0
-    covariance = Covariance(surface, length)
+    covariance = DerivativeCovariance(surface, length)
     bars = ErrorBars(covariance.prepared(runner.stage(0.1, 0.3)) if noise else covariance, noise)
     job, windows = _Mapper(surface, request, bars), surface.windows(source.whole)
     counts = np.sum(runner.stage(0.3, 0.9).paint(job, windows, sinks), axis=0)

@@ -222,3 +222,23 @@ def test_a_parameter_that_does_not_apply_is_named():
         curvature(hills((9, 9)), 10, method="evans", scale=100)
     with pytest.warns(InputWarning, match="coefficients is ignored"):
         curvature(hills((9, 9)), 10, coefficients=100)
+
+
+@pytest.mark.parametrize(
+    ("east", "north", "expected"),
+    [(3, 3, 1), (3, 0.9, 5), (1.1, -0.9, 5), (-1.1, 0, 6), (3, -2, 7), (6, -2, 3), (0.9, -0.9, 8)],
+)
+def test_a_curvature_within_the_tolerance_counts_as_zero(east, north, expected):
+    """The principal curvatures are given in tolerances. 5 is a ridge, 6 a valley and 8 a plane."""
+    x, y = coordinates((9, 9), 10.0, 10.0)
+    z = -1e-4 * (east * x**2 + north * y**2) / 2
+    assert curvature(z, 10, "landforms", tolerance=1e-4)["landforms"][4, 4] == expected
+
+
+@given(st.integers(0, 99), st.floats(0, 0.02))
+def test_flow_classes_are_the_signs_beyond_the_tolerance(seed, tolerance):
+    names = ["horizontal", "vertical", "landforms"]
+    z = hills((12, 15), seed, relief=10)
+    made = curvature(z, 10, names, landform_scheme="efremov-krcho", tolerance=tolerance)
+    kh, kv = (np.sign(made[n]).astype(int) * (abs(made[n]) > tolerance) for n in names[:2])
+    assert_array_equal(made["landforms"], np.array([[9, 7, 8], [5, 1, 2], [6, 3, 4]])[kh, kv])

@@ -1,4 +1,4 @@
-"""A generalized DEM with its report, curvature maps, and a picture of them as QGIS draws them."""
+"""A generalized DEM with its report, curvature maps with error bars, and a picture of them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def run(demo: Any) -> None:
         RESIDUAL=demo.path("residual.tif"),
         REPORT=demo.path("generalize.html"),
     )
-    names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT")
+    names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT", "UNCERTAINTY")
     bent = demo.run(
         "curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names}
     )
@@ -23,11 +23,11 @@ def run(demo: Any) -> None:
         "curvature",
         INPUT=demo.dem,
         SCALE=3 * smooth["SCALE_USED"],
-        LANDFORMS=demo.path("landforms.tif"),
+        LANDFORMS=demo.path("classes_by_sign.tif"),
     )
     panels = {
         "Generalized DEM": smooth["OUTPUT"],
         "Horizontal curvature": bent["HORIZONTAL"],
-        "Landforms, at a broad scale": broad["LANDFORMS"],
+        "Classes by sign, at a broad scale": broad["LANDFORMS"],
     }
     maps.side_by_side({k: demo.layers[v] for k, v in panels.items()}, demo.path("overview.png"))

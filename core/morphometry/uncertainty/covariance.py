@@ -18,7 +18,7 @@ from ...tiles.runner import Runner
 from ...tiles.window import Window
 from ..stencils import MovingWindow
 from .fits import KEYS, beside_voids, of_full_window, of_weights, reach_of
-from .sums import Axis, Coverage, PartCoverage
+from .sums import FitAxis, Coverage, PartCoverage
 
 _COUNT = len(KEYS)
 _PAIRS = np.triu_indices(_COUNT, 1)
@@ -47,7 +47,7 @@ def unpacked(packed: NDArray, units: NDArray) -> NDArray:
     return covariance
 
 
-class Covariance:
+class DerivativeCovariance:
     """Results lie on the surface's nodes, which are its cells unless it has a lattice.
 
     The noise's correlation halves in `length` metres. If `rough`, voids are seen only as the
@@ -70,10 +70,11 @@ class Covariance:
         passed = np.flatnonzero(np.diff(drift // _KNOT_RATIO, prepend=0)) + 1
         ends = [0, rows - 1] if drift.size and drift[-1] > 1e-9 else [0]
         self._knots = np.unique([*ends, *passed]).astype(int)
-        self._full = np.array([self._of_full(*self.axes(row)) for row in self._knots]).T
+        exact = [self._of_full(*self.axes(row), source.period) for row in self._knots]
+        self._full = np.transpose(exact)
         self._kept: tuple[NDArray, NDArray] | None = None
 
-    def axes(self, row: int) -> tuple[Axis, Axis]:
+    def axes(self, row: int) -> tuple[FitAxis, FitAxis]:
         """Describe the kernel and the noise at a row of nodes: down, and across."""
         surface = self.surface
         dx, dy = surface.source.spacing.window((row * self.steps[0], 0, 1, 1)).typical
@@ -81,17 +82,17 @@ class Covariance:
         taus = [max(tau, _TINY_TAU) * (max(taus) > _LEAST_TAU) for tau in taus]
         if isinstance(surface, MovingWindow):
             radius = surface.side // 2
-            return Axis(radius, radius, 1, taus[0]), Axis(radius, radius, 1, taus[1])
+            return FitAxis(radius, radius, 1, taus[0]), FitAxis(radius, radius, 1, taus[1])
         across, down = (
-            Axis(kernel.sigma * step, kernel.radius * step, kernel.width * step, tau, step)
+            FitAxis(kernel.sigma * step, kernel.radius * step, kernel.width * step, tau, step)
             for kernel, step, tau in zip(surface.kernels(row), self.steps[::-1], taus[::-1])
         )
         return down, across
 
-    def _of_full(self, down: Axis, across: Axis) -> NDArray:
+    def _of_full(self, down: FitAxis, across: FitAxis, period: int = 0) -> NDArray:
         if isinstance(self.surface, MovingWindow):
             return _packed(of_weights(self.surface.weights(KEYS), down, across))
-        return _packed(of_full_window(down, across))
+        return _packed(of_full_window(down, across, period))
 
     def inside(self, rows: NDArray) -> NDArray:
         """Return (15, rows) for full windows, at fractional rows of nodes; (15, 1) if alike."""
@@ -112,20 +113,21 @@ class Covariance:
         made = None
         least = LEAST_ON_CELLS if self.on_cells else LEAST_ON_NODES
         for knot, band in self._bands(nodes):
-            axes, full = self.axes(self._knots[knot]), self._full[:_COUNT, knot, None]
+            axes = self.axes(self._knots[knot])
             cover: Coverage
             if self._rough:
                 down, across = (
-                    Axis(sigma / step, radius // step, width / step, tau / step)
+                    FitAxis(sigma / step, radius // step, width / step, tau / step)
                     for sigma, radius, width, tau, step in axes
                 )
-                axes, full = (down, across), self._of_full(down, across)[:_COUNT, None]
-                reach = band.grown(down.radius, across.radius)
+                axes, reach = (down, across), band.grown(down.radius, across.radius)
                 cover = PartCoverage(reach, surface.coverage(reach))
             else:
                 reach = reach_of(band, *axes)
                 readable = surface.source.readable(reach.cols)
                 cover = Coverage(reach.overlap(readable), surface.source.read)
+            # The voids scale the standard deviations of each row as they do those of the knot.
+            full = self._of_full(*axes)[:_COUNT, None]
             for rows, cols, found in beside_voids(cover, band, *axes, least, self.on_cells):
                 made = made or self._plain(nodes)
                 packed = _packed(found)
@@ -148,7 +150,7 @@ class Covariance:
         marks, packed = (each[(..., *nodes.slices)] for each in self._kept)
         return (marks, packed) if marks.any() else None
 
-    def prepared(self, runner: Runner) -> Covariance:
+    def prepared(self, runner: Runner) -> DerivativeCovariance:
         """Work out all nodes now, if they are few. Tiles would each need a wide halo for them."""
         if self.on_cells or self.nodes.cells > _KEPT_NODES:
             return self

@@ -14,7 +14,7 @@ from ...spectral.surface import Parts
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..derivatives import Derivatives, per_metre, turned
-from .covariance import Covariance, unpacked
+from .covariance import DerivativeCovariance, unpacked
 from .fits import KEYS
 from .pooling import noise_in, radius_for
 from .propagation import deviations
@@ -42,7 +42,7 @@ def _at(values: NDArray, rows: NDArray, cols: NDArray) -> NDArray:
 class ErrorBars:
     """For noise with a standard deviation of `noise`, in the unit of the heights."""
 
-    def __init__(self, covariance: Covariance, noise: float) -> None:
+    def __init__(self, covariance: DerivativeCovariance, noise: float) -> None:
         self.covariance, self._noise = covariance, noise
         self._source = covariance.surface.source
         middle = covariance.nodes.rows // 2

@@ -15,7 +15,7 @@ from ...spectral.kernels import derivative_taps
 from ...spectral.surface import Parts, terms
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
-from .sums import BASIS, Axis, Block, Coverage
+from .sums import BASIS, FitAxis, FitBlock, Coverage
 
 #: p, q, r, s and t, along the grid's axes.
 KEYS = terms([1, 2])
@@ -30,7 +30,7 @@ _SIDE, _PLACES = 64, 140
 _BATCH_VALUES = 200_000
 
 
-def of_weights(weights: NDArray, down: Axis, across: Axis) -> NDArray:
+def of_weights(weights: NDArray, down: FitAxis, across: FitAxis) -> NDArray:
     """Turn weights (…, 5, rows, cols), each of which sums to 0, into covariances (…, 5, 5)."""
     alike = weights
     for axis in (across, down) if down.tau else ():
@@ -41,12 +41,14 @@ def of_weights(weights: NDArray, down: Axis, across: Axis) -> NDArray:
     return np.einsum("...aij,...bij->...ab", weights, alike)
 
 
-def of_full_window(down: Axis, across: Axis) -> NDArray:
-    """Return (5, 5) for a kernel that meets no void."""
+def of_full_window(down: FitAxis, across: FitAxis, period: int) -> NDArray:
+    """Return (5, 5) for a kernel that meets no void. Rows repeat after `period`, unless it is 0."""
     factors = []
-    for axis in (across, down):
+    for axis, turn in ((across, period), (down, 0)):
         taps = derivative_taps(axis.sigma, axis.radius)[:3]
-        unlike = axis.unlike(np.arange(-2.0 * axis.radius, 2 * axis.radius + 1))
+        lags = np.arange(-2.0 * axis.radius, 2 * axis.radius + 1)
+        # Near a pole, a kernel goes round the planet and meets the same noise again.
+        unlike = axis.unlike(turn / np.pi * np.sin(np.pi * (lags % turn) / turn) if turn else lags)
         size = 4 * axis.radius + 1
         spectra = np.fft.rfft(taps, size)
         lagged = np.fft.fftshift(np.fft.irfft(spectra[:, None] * spectra.conj(), size), axes=-1)
@@ -56,7 +58,7 @@ def of_full_window(down: Axis, across: Axis) -> NDArray:
     return np.array([[factors[0][i, k] * factors[1][j, m] for k, m in KEYS] for i, j in KEYS])
 
 
-def _mixing(gram: Parts, down: Axis, across: Axis, least: float) -> tuple[NDArray, NDArray]:
+def _mixing(gram: Parts, down: FitAxis, across: FitAxis, least: float) -> tuple[NDArray, NDArray]:
     """Return (5, 6, cells), which turns the sums into derivatives, and the pivots (6, cells)."""
     alone = dict(zip(BASIS, np.eye(len(BASIS))[..., None]))
     lower, pivots, reduced = factorise(gram, alone, 2, least)
@@ -70,7 +72,7 @@ def _mixing(gram: Parts, down: Axis, across: Axis, least: float) -> tuple[NDArra
 
 
 def _one_by_one(
-    cover: Coverage, rows: NDArray, cols: NDArray, down: Axis, across: Axis, least: float
+    cover: Coverage, rows: NDArray, cols: NDArray, down: FitAxis, across: FitAxis, least: float
 ) -> NDArray:
     """Return (5, 5, cells) from the weights themselves. Cells with like surroundings share it."""
     top, left = int(rows.min()), int(cols.min())
@@ -102,30 +104,32 @@ def _one_by_one(
     return found[kind].transpose(1, 2, 0)
 
 
-def _cells_of(nodes: Window, down: Axis, across: Axis) -> Window:
+def _cells_of(nodes: Window, down: FitAxis, across: FitAxis) -> Window:
     first = nodes.row * down.step, nodes.col * across.step
     return Window(*first, (nodes.rows - 1) * down.step + 1, (nodes.cols - 1) * across.step + 1)
 
 
-def reach_of(nodes: Window, down: Axis, across: Axis) -> Window:
+def reach_of(nodes: Window, down: FitAxis, across: FitAxis) -> Window:
     """Return the cells that the fits at these nodes draw on."""
     return _cells_of(nodes, down, across).grown(down.reach, across.reach)
 
 
-def _wanted(cover: Coverage, nodes: Window, down: Axis, across: Axis, on_cells: bool) -> NDArray:
+def _wanted(
+    cover: Coverage, nodes: Window, down: FitAxis, across: FitAxis, on_cells: bool
+) -> NDArray:
     """Mark the nodes that serve valid cells, and whose kernel meets a void."""
     reach = _cells_of(nodes, down, across).grown(down.radius, across.radius)
     level = cover.level(reach)
     if level == 0 or (level == 1 and reach.overlap(cover.window) == reach):
         return np.zeros(nodes.shape, bool)
-    weight, full = Block(cover, nodes, down, across).gram(0)[0, 0], 1 - _LACKING
+    weight, full = FitBlock(cover, nodes, down, across).gram(0)[0, 0], 1 - _LACKING
     for axis in (down, across):
         full *= axis.bell(np.arange(-axis.radius, axis.radius + 1), axis.radius).sum()
     return (weight < full) & (cover.padded(nodes) > 0 if on_cells else weight > 1e-3)
 
 
 def beside_voids(
-    cover: Coverage, nodes: Window, down: Axis, across: Axis, least: float, on_cells: bool
+    cover: Coverage, nodes: Window, down: FitAxis, across: FitAxis, least: float, on_cells: bool
 ) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
     """Yield the rows and columns of nodes whose window is not full, with (5, 5, nodes) of theirs.
 
@@ -141,7 +145,7 @@ def beside_voids(
         if not part.cells:
             continue
         wanted = wanted[part.within(whole).slices]
-        block, chosen = Block(cover, part, down, across), np.flatnonzero(wanted)
+        block, chosen = FitBlock(cover, part, down, across), np.flatnonzero(wanted)
         gram = {key: each.take(chosen) for key, each in block.gram(4, cut=False).items()}
         mixing, pivots = _mixing(gram, down, across, least)
         sums = np.empty((len(BASIS), len(BASIS), len(chosen)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...numerics.arrays import NDArray
 from ...spectral.kernels import BLOCK, down_columns, kernel
-from .sums import Axis
+from .sums import FitAxis
 
 #: σ of the neighbourhood, over that of the noise once it is smoothed. It is cut off at 2σ.
 _BREADTH = 2.5
@@ -26,7 +26,7 @@ _MARGIN = 1.4
 _ORDERS = ({0: 1, 1: 1}, {2: 1, 3: 2, 4: 1})
 
 
-def radius_for(axis: Axis) -> int:
+def radius_for(axis: FitAxis) -> int:
     """Return the neighbourhood's radius in nodes."""
     radius = math.ceil(2 * _BREADTH * math.hypot(axis.sigma, axis.tau / math.sqrt(2)) / axis.step)
     return min(max(radius, _LEAST_RADIUS), _MOST_RADIUS)

@@ -18,7 +18,7 @@ from ...tiles.scouting import gather
 from ...tiles.window import Window
 from ..derivatives import Derivatives
 from ..formulas import Geometry
-from .covariance import Covariance
+from .covariance import DerivativeCovariance
 from .errorbars import BANDS, ErrorBars
 
 #: A curvature stands above the noise if it passes so many standard deviations.
@@ -47,7 +47,7 @@ def _tally_nodes(bars: ErrorBars, nodes: Window) -> NDArray:
     return tally(Geometry(Derivatives(parts, None, zero, zero)), found, weights)
 
 
-class Trial(NamedTuple):
+class ScaleTrial(NamedTuple):
     scale: float
     share: float
     #: The standard error of the share.
@@ -58,11 +58,13 @@ class Trial(NamedTuple):
         return self.share - 2 * self.error > _MOST
 
 
-def _tried(surface: Surface, noise: float, length: float, scale: float, runner: Runner) -> Trial:
+def _tried(
+    surface: Surface, noise: float, length: float, scale: float, runner: Runner
+) -> ScaleTrial:
     scale = float(f"{scale:.2g}")
     runner = replace(runner, warn=lambda _: None)
     series = EvenScale(surface.source, scale, runner.stage(0, 0.5))
-    bars = ErrorBars(Covariance(series, length, rough=True), noise)
+    bars = ErrorBars(DerivativeCovariance(series, length, rough=True), noise)
     windows = bars.covariance.nodes.split(_SIDE)
     found = gather(
         partial(_tally_nodes, bars),
@@ -75,10 +77,10 @@ def _tried(surface: Surface, noise: float, length: float, scale: float, runner: 
     total = max(count.sum(), 1e-9)
     share = above.sum() / total
     squares = ((above - share * count) ** 2).sum() * (1 - len(found) / len(windows))
-    return Trial(scale, share, math.sqrt(squares) / total)
+    return ScaleTrial(scale, share, math.sqrt(squares) / total)
 
 
-def _search(surface: Surface, noise: float, length: float, runner: Runner) -> list[Trial]:
+def _search(surface: Surface, noise: float, length: float, runner: Runner) -> list[ScaleTrial]:
     """Double the scale until one passes, and try the one between. The answer comes last."""
     source = surface.source
     (dx, dy), (rows, cols) = source.spacing.typical, source.occupied.shape
@@ -89,7 +91,7 @@ def _search(surface: Surface, noise: float, length: float, runner: Runner) -> li
         trials.append(attempt(first * 2**n, runner.stage(n / (count + 1), (n + 1) / (count + 1))))
         if trials[-1].passes:
             between = attempt(first * 2 ** (n - 0.5), runner.stage((n + 1) / (count + 1), 1))
-            return trials + [between] * between.passes
+            return [*trials, between] if between.passes else trials
     return trials
 
 

@@ -33,7 +33,7 @@ _TAIL = 6
 _BROAD, _TERMS = 4.2, 4
 
 
-class Axis(NamedTuple):
+class FitAxis(NamedTuple):
     """A kernel and the noise along the rows or down the columns. Lengths are in cells."""
 
     sigma: float
@@ -138,10 +138,10 @@ class _Taps(NamedTuple):
         return self.values.shape[2]
 
 
-class _Line:
+class _NodeLine:
     """The nodes of a block along one axis, and the cells that they draw on."""
 
-    def __init__(self, axis: Axis, nodes: slice, cells: slice) -> None:
+    def __init__(self, axis: FitAxis, nodes: slice, cells: slice) -> None:
         self.axis, self._cells = axis, cells
         self.centres = np.arange(nodes.start, nodes.stop) * float(axis.step)
 
@@ -184,7 +184,9 @@ class _Line:
         outer = math.sqrt(axis.sigma**2 - inner**2)
         # H² · G sums to 1 about a cell.
         total = np.exp(-((np.arange(-40, 41) * apart) ** 2) * (inner**-2 + outer**-2)).sum()
-        reach, halo = _TAIL * outer**2 / axis.sigma + 1, _TAIL * inner + 0.5
+        # G falls as the square of the kernel, so it can end where that is cut off.
+        tail = min(axis.radius / axis.sigma + inner / outer, _TAIL)
+        reach, halo = tail * outer**2 / axis.sigma + 1, _TAIL * inner + 0.5
         first = max(self.centres[0] - reach, self._cells.start - halo)
         last = min(self.centres[-1] + reach, self._cells.stop + halo)
         every = np.arange(math.floor(first / apart), math.ceil(last / apart) + 1) * apart
@@ -233,12 +235,12 @@ def _of_full(taps: Sequence[_Taps], outer: NDArray) -> NDArray:
     return in_slabs((sums[:, None] * sums).reshape(9, -1), outer.T).reshape(3, 3, -1)
 
 
-class Block:
+class FitBlock:
     """The fits at a window of nodes. Each result has its shape."""
 
-    def __init__(self, cover: Coverage, nodes: Window, down: Axis, across: Axis) -> None:
+    def __init__(self, cover: Coverage, nodes: Window, down: FitAxis, across: FitAxis) -> None:
         self._cover, self._shape = cover, nodes.shape
-        self._down, self._across = map(_Line, (down, across), nodes.slices, cover.window.slices)
+        self._down, self._across = map(_NodeLine, (down, across), nodes.slices, cover.window.slices)
 
     def gram(self, degree: int, *, cut: bool = True, power: int = 1) -> Parts:
         """Sum gᵖᵒʷᵉʳ·uⁱ·vʲ. Unless `cut`, the kernel is as long as `covariance` takes it."""

@@ -1,0 +1,87 @@
+"""Error bars on curvature: accuracy beside Monte Carlo, time beside kh and kv, and memory."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from harness import Bench
+from scipy.ndimage import distance_transform_edt
+from support import trials
+from support.terrain import coordinates, ragged
+
+from orometry.core import InputWarning, curvature
+
+_COPIES, _CELL = 1000, 10
+#: The scale and the noise's length in cells, the side, the relief, and whether there are voids.
+_CASES = {
+    "level, white": (6, 0, 80, 0, False),
+    "gentle hills, white": (6, 0, 80, 3, False),
+    "hills, voids, 2 cells": (2, 1, 80, 30, True),
+    "hills, voids, correlated": (6, 2.5, 80, 30, True),
+    "hills, voids, 60 cells": (60, 2.5, 150, 30, True),
+    "hills, 200 cells": (200, 0, 300, 30, False),
+}
+
+
+def _errors(scale: float, length: float, side: int, relief: float, voids: bool) -> list[float]:
+    """Return the worst band's median error in %, inside and within 2σ of the border or a void."""
+    x, y = coordinates((side, side), _CELL, _CELL)
+    wave = 15 * max(scale, 6)
+    z = relief * np.sin(x / wave) * np.cos(y / wave / 1.3)
+    if voids:
+        z[ragged(z.shape)] = np.nan
+
+    def maps(each: np.ndarray) -> np.ndarray:
+        return np.array([*curvature(each, _CELL, trials.BANDS, scale=scale * _CELL).values()])
+
+    fields = (0.5 * each for each in trials.noises(z.shape, _COPIES + 1, (length, length)))
+    given = {"scale": scale * _CELL, "noise": 0.5, "noise_length": length * _CELL}
+    found = curvature(z + next(fields), _CELL, "uncertainty", **given)["uncertainty"]
+    errors = 100 * np.abs(found / trials.scatter(maps, z, fields) - 1)
+    depth = distance_transform_edt(np.pad(~np.isnan(z), 1))[1:-1, 1:-1]
+    inside = depth > max(min(0.375 * scale, depth.max() / 2), 1)
+    return [np.median(errors[:, zone], axis=1).max() for zone in (inside, ~inside & (depth > 0))]
+
+
+def accuracy(bench: Bench) -> None:
+    for name, case in _CASES.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            errors = _errors(*case)
+        for zone, error, limit in zip(("inside", "border"), errors, (6, 20)):
+            bench.row(f"Median error, {name}, {zone}", error, "the limit", limit, 1, "%")
+
+
+def _settings(bench: Bench, side: int) -> dict[str, dict[str, Any]]:
+    full, holed = ({"INPUT": bench.dem(side, ragged=each)} for each in (False, True))
+    return {
+        "": full,
+        ", ragged": holed,
+        ", ragged, `SCALE` of 60 cells": {**holed, "SCALE": 3000},
+        ", ragged, `SCALE` of 600 cells": {**holed, "SCALE": 30_000},
+    }
+
+
+def speed(bench: Bench) -> None:
+    maps = {"HORIZONTAL": bench.path("kh.tif"), "VERTICAL": bench.path("kv.tif")}
+    for name, given in _settings(bench, 4000).items():
+        plain = bench.ours("curvature", **given, **maps)
+        for kind, noise in (("estimated", {}), ("correlated", {"NOISE": 2, "NOISE_LENGTH": 125})):
+            ours = bench.ours("curvature", **given, **noise, UNCERTAINTY=bench.path("sd.tif"))
+            bench.row(f"`UNCERTAINTY`, 4000²{name}, {kind} noise", ours, "kh and kv", plain)
+
+
+def memory(bench: Bench) -> None:
+    noise = {"NOISE": 7, "NOISE_LENGTH": 125, "UNCERTAINTY": bench.path("sd.tif")}
+    for name, given in list(_settings(bench, 12650).items())[1:]:
+        cost = bench.ours("curvature", 1, **given, **noise)
+        task = f"`UNCERTAINTY`, 12650²{name}, in {cost.seconds:.0f} s: peak memory"
+        bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")
+
+
+def run(bench: Bench) -> None:
+    accuracy(bench)
+    speed(bench)
+    memory(bench)
