@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from typing import Any
 
+import headless
 import numpy as np
 from harness import Bench
 from scipy.ndimage import distance_transform_edt
+
+sys.path.insert(0, str(headless.ROOT / "tests"))
+
 from support import trials
 from support.terrain import coordinates, ragged
 
@@ -54,10 +59,9 @@ def accuracy(bench: Bench) -> None:
             bench.row(f"Median error, {name}, {zone}", error, "the limit", limit, 1, "%")
 
 
-def _settings(bench: Bench, side: int) -> dict[str, dict[str, Any]]:
-    full, holed = ({"INPUT": bench.dem(side, ragged=each)} for each in (False, True))
+def _ragged(bench: Bench, side: int) -> dict[str, dict[str, Any]]:
+    holed = {"INPUT": bench.dem(side, ragged=True)}
     return {
-        "": full,
         ", ragged": holed,
         ", ragged, `SCALE` of 60 cells": {**holed, "SCALE": 3000},
         ", ragged, `SCALE` of 600 cells": {**holed, "SCALE": 30_000},
@@ -66,7 +70,7 @@ def _settings(bench: Bench, side: int) -> dict[str, dict[str, Any]]:
 
 def speed(bench: Bench) -> None:
     maps = {"HORIZONTAL": bench.path("kh.tif"), "VERTICAL": bench.path("kv.tif")}
-    for name, given in _settings(bench, 4000).items():
+    for name, given in {"": {"INPUT": bench.dem(4000)}, **_ragged(bench, 4000)}.items():
         plain = bench.ours("curvature", **given, **maps)
         for kind, noise in (("estimated", {}), ("correlated", {"NOISE": 2, "NOISE_LENGTH": 125})):
             ours = bench.ours("curvature", **given, **noise, UNCERTAINTY=bench.path("sd.tif"))
@@ -75,7 +79,7 @@ def speed(bench: Bench) -> None:
 
 def memory(bench: Bench) -> None:
     noise = {"NOISE": 7, "NOISE_LENGTH": 125, "UNCERTAINTY": bench.path("sd.tif")}
-    for name, given in list(_settings(bench, 12650).items())[1:]:
+    for name, given in _ragged(bench, 12650).items():
         cost = bench.ours("curvature", 1, **given, **noise)
         task = f"`UNCERTAINTY`, 12650²{name}, in {cost.seconds:.0f} s: peak memory"
         bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")

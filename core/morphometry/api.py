@@ -13,7 +13,7 @@ from ..screening.given import GivenArray
 from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import ArraySink
 from .mapping import Request, map_variables
-from .uncertainty.errorbars import BANDS
+from .table import ERROR_BARS
 
 
 def curvature(
@@ -80,7 +80,7 @@ def curvature(
     names = (variables,) if isinstance(variables, str) else tuple(variables)
     settings = method, log_exponent, landform_scheme, scale, coefficients
     request = Request(names, *settings, tolerance, noise, noise_length)
-    bands = {"derivatives": len(request.letters), "uncertainty": len(BANDS)}
+    bands = {"derivatives": len(request.letters), "uncertainty": len(ERROR_BARS)}
     source = GivenArray(heights, spacing, z_factor)
     sinks = {
         name: ArraySink(

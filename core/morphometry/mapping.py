@@ -24,10 +24,6 @@ from .formulas import Geometry
 from .landforms import classify
 from .stencils import STENCILS, MovingWindow
 from .table import CURVATURES, SCHEMES, VARIABLES
-from .uncertainty.covariance import DerivativeCovariance
-from .uncertainty.errorbars import ErrorBars
-from .uncertainty.noise import settle_noise
-from .uncertainty.significance import tally, verdict
 
 DEFAULT_CELLS = 6
 #: The scale that a moving window has, roughly.
@@ -125,7 +121,6 @@ class Request:
 class _Mapper:
     surface: Surface
     request: Request
-    bars: ErrorBars | None = None
 
     def _map(self, geometry: Geometry, name: str) -> NDArray:
         request = self.request
@@ -139,14 +134,13 @@ class _Mapper:
             return np.copysign(stretched, values).astype(np.float32)
         return values
 
-    def __call__(self, window: Window) -> dict[str, NDArray]:
+    def maps(self, window: Window) -> tuple[Geometry, dict[str, NDArray]]:
         geometry = Geometry(derivatives(self.surface, window, self.request.order))
         names = (name for name in self.request.names if name != "uncertainty")
-        made = {name: self._map(geometry, name) for name in names}
-        if self.bars:
-            made["uncertainty"] = self.bars(window, geometry.found)
-            made["summary"] = tally(geometry, made["uncertainty"])
-        return made
+        return geometry, {name: self._map(geometry, name) for name in names}
+
+    def __call__(self, window: Window) -> dict[str, NDArray]:
+        return self.maps(window)[1]
 
 
 class Mapped(NamedTuple):
@@ -158,44 +152,31 @@ class Mapped(NamedTuple):
     verdict: str = ""
 
 
-def _surface(source: Source, request: Request, runner: Runner) -> Surface:
-    surface = request.surface(source, runner)
-    if isinstance(surface, Series):
-        warn_of_artefacts(source, surface.scale, runner.stage(1, 1))
-    else:
-        how = " and the even-scale method"
-        warn_of_artefacts(source, _STENCIL_CELLS * source.spacing.cell, runner.stage(1, 1), how=how)
-    return surface
-
-
-def _with_error_bars(
-    source: Source, request: Request, sinks: Mapping[str, Sink], runner: Runner
-) -> Mapped:
-    surface = cast("EvenScale | MovingWindow", _surface(source, request, runner.stage(0, 0.05)))
-    noise = settle_noise(source, request.given_noise(), runner.stage(0.05, 0.1))
-    if request.log_exponent is not None:
-        runner.info(f"{arg.UNCERTAINTY} is of the curvatures themselves, not of their logarithms.")
-    length = request.noise_length or 0.0
-    covariance = DerivativeCovariance(surface, length)
-    bars = ErrorBars(covariance.prepared(runner.stage(0.1, 0.3)) if noise else covariance, noise)
-    job, windows = _Mapper(surface, request, bars), surface.windows(source.whole)
-    counts = np.sum(runner.stage(0.3, 0.9).paint(job, windows, sinks), axis=0)
-    said = verdict(surface, noise, length, counts, runner.stage(0.9, 1))
-    runner.tick(1)
-    return Mapped(surface, noise, said)
-
-
 def map_variables(
     source: Source, request: Request, sinks: Mapping[str, Sink], runner: Runner
 ) -> Mapped:
     """Send each map to the sink of its name."""
     request.warn_of_unused(runner)
-    if "uncertainty" in request.names:
-        return _with_error_bars(source, request, sinks, runner)
-    surface = _surface(source, request, runner.stage(0, 0.2))
-    job, windows = _Mapper(surface, request), surface.windows(source.whole)
-    surface.runner(runner.stage(0.2, 1)).paint(job, windows, sinks)
-    return Mapped(surface)
+    begun = 0.05 if "uncertainty" in request.names else 0.2
+    surface, screening = request.surface(source, runner.stage(0, begun)), runner.stage(begun, begun)
+    if isinstance(surface, Series):
+        warn_of_artefacts(source, surface.scale, screening)
+    else:
+        how = " and the even-scale method"
+        warn_of_artefacts(source, _STENCIL_CELLS * source.spacing.cell, screening, how=how)
+    job, rest = _Mapper(surface, request), surface.runner(runner.stage(begun, 1))
+    if "uncertainty" not in request.names:
+        rest.paint(job, surface.windows(source.whole), sinks)
+        return Mapped(surface)
+    # Other runs need not load the estimators of noise.
+    from .uncertainty.driver import paint_with_error_bars
+
+    if request.log_exponent is not None:
+        runner.info(f"{arg.UNCERTAINTY} is of the curvatures themselves, not of their logarithms.")
+    local = cast("EvenScale | MovingWindow", surface)
+    return Mapped(
+        surface, *paint_with_error_bars(local, job.maps, request.given_noise(), sinks, rest)
+    )
 
 
 def curvatures_changed(surface: Surface, window: Window) -> list[tuple[NDArray, NDArray]]:

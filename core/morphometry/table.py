@@ -12,6 +12,8 @@ _SECOND = (
 VARIABLES = {"slope": 1, "aspect": 1, **dict.fromkeys(_SECOND.split(), 2)}
 VARIABLES |= {"horizontal_deflection": 3, "vertical_deflection": 3}
 CURVATURES = set(VARIABLES) - {"slope", "aspect", "shape_index"}
+#: The variables whose standard deviations are the bands of "uncertainty".
+ERROR_BARS = ("slope", "horizontal", "vertical")
 
 
 class Scheme(NamedTuple):

@@ -6,8 +6,7 @@ from ...core.errors import arg
 from ...core.morphometry.derivatives import LETTERS
 from ...core.morphometry.landforms import VOID
 from ...core.morphometry.mapping import Request, map_variables
-from ...core.morphometry.table import CURVATURES
-from ...core.morphometry.uncertainty.errorbars import BANDS
+from ...core.morphometry.table import CURVATURES, ERROR_BARS
 from ...core.spectral.methods import require_size
 from ...core.spectral.surface import Series
 from ...declarations.curvature import DECLARATION, VARIABLES
@@ -41,7 +40,7 @@ def _map(name: str, request: Request, grid: Grid) -> tuple[Layout, legends.Style
         return Layout(grid, bands), legends.diverging
     rows = {row[0]: row[1:4] for row in VARIABLES}
     if name == "uncertainty":
-        bands = [(f"{rows[each][0]}, standard deviation", rows[each][1]) for each in BANDS]
+        bands = [(f"{rows[each][0]}, standard deviation", rows[each][1]) for each in ERROR_BARS]
         return Layout(grid, bands), legends.magnitude
     label, unit, look = rows[name]
     if request.log_exponent is not None and name in CURVATURES:

@@ -287,7 +287,7 @@ def test_the_log_gives_the_share_and_a_scale_at_which_most_stands_out(caplog, no
 def test_no_scale_is_named_for_noise_alone(caplog):
     said, share = told(caplog, with_noise(ramp((100, 100)), 1), noise=1)
     assert share == pytest.approx(0.0455, abs=0.015)
-    assert "No scale up to 480 m" in said
+    assert "No scale up to 960 m" in said
 
 
 def test_a_sea_does_not_count_and_no_noise_gives_zero(caplog):

@@ -18,7 +18,7 @@ from ...tiles.runner import Runner
 from ...tiles.window import Window
 from ..stencils import MovingWindow
 from .fits import KEYS, beside_voids, of_full_window, of_weights, reach_of
-from .sums import FitAxis, Coverage, PartCoverage
+from .sums import Coverage, FitAxis, PartCoverage
 
 _COUNT = len(KEYS)
 _PAIRS = np.triu_indices(_COUNT, 1)

@@ -14,12 +14,12 @@ from ...spectral.surface import Parts
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..derivatives import Derivatives, per_metre, turned
+from ..table import ERROR_BARS
 from .covariance import DerivativeCovariance, unpacked
 from .fits import KEYS
 from .pooling import noise_in, radius_for
 from .propagation import deviations
 
-BANDS = ("slope", "horizontal", "vertical")
 #: Single precision serves standard deviations of the derivatives within these limits.
 _SINGLE = {1: (1e-4, 1e3), 2: (1e-9, 1e6)}
 _BATCH = 32_768
@@ -106,7 +106,7 @@ class ErrorBars:
         edges: tuple[NDArray, NDArray] | None,
     ) -> NDArray:
         """Return (3, rows, cols), from derivatives to the east and north."""
-        found = np.full((len(BANDS), valid.size), np.nan, np.float32)
+        found = np.full((len(ERROR_BARS), valid.size), np.nan, np.float32)
         units, frame = self._noise * self._units(spacing), self._frame(spacing, valid.shape)
         groups = [(valid, inside[..., None])]
         if edges:
@@ -123,13 +123,15 @@ class ErrorBars:
                         covariance = _on_map(covariance, _at(frame, *at)).swapaxes(0, 1)
                 own = parts.reshape(len(KEYS), -1).take(cells, axis=1)
                 found[:, cells] = deviations(own, covariance)
-        return found.reshape(len(BANDS), *valid.shape)
+        return found.reshape(len(ERROR_BARS), *valid.shape)
 
     def __call__(self, window: Window, found: Derivatives) -> NDArray:
-        """Return the `BANDS`, given the window's own derivatives."""
+        """Return the `ERROR_BARS`, given the window's own derivatives."""
         valid = np.ones(window.shape, bool) if found.void is None else ~found.void
         if not (self._noise and valid.any()):
-            return np.where(valid, np.zeros((len(BANDS), 1, 1), np.float32), np.float32(np.nan))
+            return np.where(
+                valid, np.zeros((len(ERROR_BARS), 1, 1), np.float32), np.float32(np.nan)
+            )
         covariance, spacing = self.covariance, self._source.spacing.window(window)
         rows, cols = (
             np.arange(s.start, s.stop) / n for s, n in zip(window.slices, covariance.steps)
@@ -148,7 +150,7 @@ class ErrorBars:
         return self._propagated(parts, valid, spacing, covariance.inside(rows), edges)
 
     def sampled(self, nodes: Window) -> tuple[NDArray, Parts, NDArray]:
-        """Return the nodes' weights, derivatives and `BANDS`, with no look at their neighbours."""
+        """Return the nodes' weights, derivatives and `ERROR_BARS`, with no look at their neighbours."""
         weights, parts = self._at_nodes(nodes)
         spacing = self._spacing(nodes)
         parts = _on_map(parts, self._frame(spacing, nodes.shape))

@@ -15,7 +15,7 @@ from ...spectral.kernels import derivative_taps
 from ...spectral.surface import Parts, terms
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
-from .sums import BASIS, FitAxis, FitBlock, Coverage
+from .sums import BASIS, Coverage, FitAxis, FitBlock
 
 #: p, q, r, s and t, along the grid's axes.
 KEYS = terms([1, 2])

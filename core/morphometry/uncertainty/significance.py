@@ -18,8 +18,9 @@ from ...tiles.scouting import gather
 from ...tiles.window import Window
 from ..derivatives import Derivatives
 from ..formulas import Geometry
+from ..table import ERROR_BARS
 from .covariance import DerivativeCovariance
-from .errorbars import BANDS, ErrorBars
+from .errorbars import ErrorBars
 
 #: A curvature stands above the noise if it passes so many standard deviations.
 _ABOVE = 2
@@ -28,12 +29,12 @@ _MOST = 0.53
 #: A sample has this many windows of nodes, with this side.
 _WINDOWS, _SIDE = 96, 40
 #: The least scale that is tried, in cells, and the greatest, in the DEM's shorter side.
-_FINEST, _BROADEST = 3, 0.5
+_FINEST, _BROADEST = 3, 1.0
 
 
 def tally(geometry: Geometry, bars: NDArray, weights: NDArray | float = 1.0) -> NDArray:
     """Count the values of kh and kv that stand above the noise, and all. Flats do not count."""
-    sizes = np.abs([getattr(geometry, name) for name in BANDS[1:]])
+    sizes = np.abs([getattr(geometry, name) for name in ERROR_BARS[1:]])
     bent = (sizes.max(axis=0) > geometry.found.curvature_noise) & ~np.isnan(bars[0])
     above = (sizes > _ABOVE * np.nan_to_num(bars[1:])).sum(axis=0)
     counted = bent * weights
@@ -96,7 +97,7 @@ def _search(surface: Surface, noise: float, length: float, runner: Runner) -> li
 
 
 def _metres(scale: float) -> str:
-    return f"{np.format_float_positional(scale, trim='-')} m"
+    return f"{np.format_float_positional(scale, 4, fractional=False, trim='-')} m"
 
 
 def verdict(surface: Surface, noise: float, length: float, counts: NDArray, runner: Runner) -> str:
@@ -111,7 +112,9 @@ def verdict(surface: Surface, noise: float, length: float, counts: NDArray, runn
         "passes two standard deviations, as 5% would by chance."
     )
     if share > 0.5:
-        own = f"a scale of {surface.scale:.4g} m" if isinstance(surface, Series) else "this window"
+        own = (
+            f"a scale of {_metres(surface.scale)}" if isinstance(surface, Series) else "this window"
+        )
         return f"{said} So most of it does at {own}."
     trials = _search(surface, noise, length, runner)
     if not trials:
