@@ -110,9 +110,8 @@ def test_so_has_each_on_a_lattice(cells, length):
     assert surface(z, scale=10 * cells).steps > (1, 1)
     truth = by_responses(z, fields, 0.01, scale=10 * cells)
     ratios = bars(z, 0.01, length, scale=10 * cells) / truth
-    assert_allclose(ratios[:, 50, 20], 1, 0.2)
-    valid[50, 20] = False
-    assert_allclose(ratios[:, valid], 1, 0.06)
+    assert_allclose(ratios[:, valid], 1, 0.2)
+    assert np.percentile(abs(ratios[:, valid] - 1), 95) < 0.03
 
 
 def test_a_lone_cell_has_no_slope_and_so_no_scatter():

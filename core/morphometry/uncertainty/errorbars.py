@@ -150,7 +150,7 @@ class ErrorBars:
         return self._propagated(parts, valid, spacing, covariance.inside(rows), edges)
 
     def sampled(self, nodes: Window) -> tuple[NDArray, Parts, NDArray]:
-        """Return the nodes' weights, derivatives and `ERROR_BARS`, with no look at their neighbours."""
+        """Return the weights, derivatives and error bars of nodes, each taken by itself."""
         weights, parts = self._at_nodes(nodes)
         spacing = self._spacing(nodes)
         parts = _on_map(parts, self._frame(spacing, nodes.shape))
