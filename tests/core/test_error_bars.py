@@ -97,7 +97,9 @@ def test_each_cell_beside_voids_has_its_own_weights(cells, length):
     assert_allclose(bars(z, 0.003, length, **options), truth, 0.03)
 
 
-@pytest.mark.parametrize(("cells", "length"), [(50, 0), (50, 8), (90, 30), (400, 0)])
+@pytest.mark.parametrize(
+    ("cells", "length"), [(50, 0), (50, 8), (90, 30), (400, 0), (2000, 600), (1e200, 2500)]
+)
 def test_so_has_each_on_a_lattice(cells, length):
     """A coast, an island, a strip and a lone cell, whose noise is factorised cell by cell."""
     valid = np.zeros((66, 70), bool)
@@ -209,7 +211,7 @@ def test_tiles_give_what_the_whole_does(cells, length):
 @given(
     st.tuples(st.integers(3, 40), st.integers(3, 40)),
     st.floats(0, 0.97),
-    st.sampled_from([2, 6, 25, 60, 5000]),
+    st.sampled_from([2, 6, 25, 60, 5000, 1e200]),
     st.sampled_from([0, 1, 5, 30, 1e4, 1e12]),
     st.sampled_from([1e-12, 1e-3, 1, 1e12]),
 )

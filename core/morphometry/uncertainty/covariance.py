@@ -26,6 +26,9 @@ _PAIRS = np.triu_indices(_COUNT, 1)
 _TAU_PER_LENGTH = 1 / math.sqrt(2 * math.log(2))
 #: In cells. Below the first, neighbours are correlated by under 0.1%.
 _LEAST_TAU, _TINY_TAU = 0.27, 0.05
+#: A kernel whose σ is this many radii is as good as flat. One that goes round the planet is held to
+#: one radius, as its tail is read.
+_FLATTEST = 30
 #: Where the spacing varies, rows are worked out exactly whenever it has changed by this share.
 _KNOT_RATIO = 0.04
 #: A lattice up to this size is worked out once and kept, in blocks of so many nodes a side.
@@ -84,8 +87,15 @@ class DerivativeCovariance:
             radius = surface.side // 2
             return FitAxis(radius, radius, 1, taus[0]), FitAxis(radius, radius, 1, taus[1])
         across, down = (
-            FitAxis(kernel.sigma * step, kernel.radius * step, kernel.width * step, tau, step)
-            for kernel, step, tau in zip(surface.kernels(row), self.steps[::-1], taus[::-1])
+            FitAxis(
+                min(k.sigma, most * k.radius) * step, k.radius * step, k.width * step, tau, step
+            )
+            for k, step, tau, most in zip(
+                surface.kernels(row),
+                self.steps[::-1],
+                taus[::-1],
+                (1 if surface.source.period else _FLATTEST, _FLATTEST),
+            )
         )
         return down, across
 

@@ -97,7 +97,7 @@ def _search(surface: Surface, noise: float, length: float, runner: Runner) -> li
 
 
 def _metres(scale: float) -> str:
-    return f"{np.format_float_positional(scale, 4, fractional=False, trim='-')} m"
+    return f"{float(f'{scale:.4g}'):.9g} m"
 
 
 def verdict(surface: Surface, noise: float, length: float, counts: NDArray, runner: Runner) -> str:

@@ -47,7 +47,7 @@ class FitAxis(NamedTuple):
 
     @property
     def broad(self) -> bool:
-        return self.tau > _BROAD * self.sigma
+        return self.tau > _BROAD * self.width
 
     @property
     def sliding(self) -> bool:
@@ -183,9 +183,10 @@ class _NodeLine:
         inner, apart = axis.inner_sigma, axis.step / count
         outer = math.sqrt(axis.sigma**2 - inner**2)
         # H² · G sums to 1 about a cell.
-        total = np.exp(-((np.arange(-40, 41) * apart) ** 2) * (inner**-2 + outer**-2)).sum()
+        near = math.ceil(_TAIL * inner / apart)
+        total = np.exp(-((np.arange(-near, near + 1) * apart) ** 2) * (inner**-2 + outer**-2)).sum()
         # G falls as the square of the kernel, so it can end where that is cut off.
-        tail = min(axis.radius / axis.sigma + inner / outer, _TAIL)
+        tail = min(max(axis.radius / axis.sigma, 4) + inner / outer, _TAIL)
         reach, halo = tail * outer**2 / axis.sigma + 1, _TAIL * inner + 0.5
         first = max(self.centres[0] - reach, self._cells.start - halo)
         last = min(self.centres[-1] + reach, self._cells.stop + halo)
