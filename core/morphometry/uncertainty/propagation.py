@@ -8,6 +8,7 @@ would miss that slope cannot be negative, and that a gentle slope may face any w
 from __future__ import annotations
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -20,20 +21,28 @@ _DIRECTIONS = 13
 #: Where the gradient's standard deviation passes this, the cosine of the slope needs more points.
 _WILD = 0.15
 _BATCH_VALUES = 40_000
-_TURNS = 2 * np.pi * np.arange(5) / 5
-#: Offsets and weights that are exact for polynomials of degree 4 under a standard normal.
-_STEEP = np.array([[0, *2 * np.cos(_TURNS)], [0, *2 * np.sin(_TURNS)], [0.5, *[0.1] * 5]])[
-    ..., None
-]
 
 
 @cache
-def _gentle_rule(radii: int) -> NDArray:
+def _steep_rule(wild: bool) -> NDArray:
+    """Return (3, points, 1): offsets and weights that stand for a standard normal."""
+    if wild:
+        places, shares = np.polynomial.hermite_e.hermegauss(5)
+        weights = np.outer(shares, shares) / shares.sum() ** 2
+        return np.reshape([*np.meshgrid(places, places), weights], (3, -1, 1))
+    # A hexagon and its centre are exact for polynomials of degree 5.
+    x, y = (2 * turn(np.pi * np.arange(6) / 3) for turn in (np.cos, np.sin))
+    return np.array([[0, *x], [0, *y], [0.5, *[1 / 12] * 6]])[..., None]
+
+
+@cache
+def _gentle_rule(wild: bool) -> NDArray:
     """Return (3, points, entries): offsets along and across the mean gradient, and weights.
 
     The points lie on rays from the level gradient, where the integrand jumps. The rays crowd toward
     the mean as it steepens, and each has the Gauss rule of its own density.
     """
+    radii = 5 if wild else 2
     mean = np.linspace(0, _GENTLE, _ENTRIES + 1)[:, None]
     crowding = 1 / np.sqrt(1 + 0.3 * mean**2)
     half = np.tan(np.pi * (np.arange(_DIRECTIONS) - _DIRECTIONS // 2) / _DIRECTIONS)
@@ -129,19 +138,18 @@ def deviations(parts: NDArray, covariance: NDArray) -> NDArray:
     x = parts[0] / factors[0]
     y = (parts[1] - factors[1] * x) / factors[5]
     steepness = np.hypot(x, y)
-    wild = np.maximum(factors[0], factors[5]) > _WILD
-    radii = (steepness < _GENTLE) * (2 + 3 * wild)
+    noisy = np.maximum(factors[0], np.hypot(factors[1], factors[5])) > _WILD
     found = np.empty((3, parts.shape[1]), parts.dtype)
-    for count in (0, 2, 5):
-        every = np.flatnonzero(radii == count)
+    for gentle, wild in product((False, True), repeat=2):
+        every = np.flatnonzero(((steepness < _GENTLE) == gentle) & (noisy == wild))
         if not len(every):
             continue
-        rule = (_gentle_rule(count) if count else _STEEP).astype(parts.dtype)
+        rule = (_gentle_rule if gentle else _steep_rule)(wild).astype(parts.dtype)
         batch = _BATCH_VALUES // rule.shape[1]
         for start in range(0, len(every), batch):
             cells = every[start : start + batch]
             along, across, weights = rule
-            if count:
+            if gentle:
                 entries = np.rint(steepness[cells] * (_ENTRIES / _GENTLE)).astype(np.intp)
                 along, across, weights = rule.take(entries, axis=2)
                 bearing = np.arctan2(y[cells], x[cells])

@@ -265,6 +265,7 @@ class FitBlock:
         found = {pair: np.zeros(self._shape) for pair in pairs}
         columns = [(*each, _of_full(*each)) for each in self._across.factors() if each[0]]
         for rows, down in self._down.factors():
+            checkpoint()
             whole = np.zeros((3, 3, self._shape[1]))
             along = np.zeros((len(pairs), down.shape[1], self._shape[1]))
             for cols, across, full in columns if rows else ():
