@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 import headless
+import inputs
 import numpy as np
 from harness import Bench
 from scipy.ndimage import distance_transform_edt
@@ -14,6 +15,8 @@ from scipy.ndimage import distance_transform_edt
 sys.path.insert(0, str(headless.ROOT / "tests"))
 
 from support import trials
+from support.files import read_raster
+from support.noisy import srtm_under_aster
 from support.terrain import coordinates, ragged
 
 from orometry.core import InputWarning, curvature
@@ -50,12 +53,21 @@ def _errors(scale: float, length: float, side: int, relief: float, voids: bool) 
     return [np.median(errors[:, zone], axis=1).max() for zone in (inside, ~inside & (depth > 0))]
 
 
+def _real_pair(bench: Bench) -> None:
+    if not all(paths := [bench.data(f"pairs/{name}_30m.tif") for name in ("aster", "srtm")]):
+        return
+    aster, srtm = map(read_raster, paths)
+    ours = curvature(aster, 30, [*trials.BANDS, "uncertainty"], noise=7, noise_length=75)
+    better = curvature(srtm_under_aster(srtm), 30, trials.BANDS)
+    for name, bars in zip(trials.BANDS, ours["uncertainty"]):
+        share = 100 * np.mean(np.abs(ours[name] - better[name]) <= 2 * bars)
+        bench.row(f"ASTER within 2 σ of SRTM: {name}", share, "normal errors", 95.4, None, "%")
+
+
 def accuracy(bench: Bench) -> None:
+    _real_pair(bench)
     for name, case in _CASES.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
-            errors = _errors(*case)
-        for zone, error, limit in zip(("inside", "border"), errors, (6, 20)):
+        for zone, error, limit in zip(("inside", "border"), _errors(*case), (6, 20)):
             bench.row(f"Median error, {name}, {zone}", error, "the limit", limit, 1, "%")
 
 
@@ -70,7 +82,14 @@ def _ragged(bench: Bench, side: int) -> dict[str, dict[str, Any]]:
 
 def speed(bench: Bench) -> None:
     maps = {"HORIZONTAL": bench.path("kh.tif"), "VERTICAL": bench.path("kv.tif")}
-    for name, given in {"": {"INPUT": bench.dem(4000)}, **_ragged(bench, 4000)}.items():
+    full, random = bench.dem(4000), np.random.default_rng(0)
+
+    def pitted(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        return np.where(random.random((len(rows), len(cols))) < 0.05, np.nan, 0)
+
+    scattered = {"INPUT": inputs.spoiled(full, bench.path("pitted.tif"), pitted)}
+    settings = {"": {"INPUT": full}, **_ragged(bench, 4000), ", 5% void at random": scattered}
+    for name, given in settings.items():
         plain = bench.ours("curvature", **given, **maps)
         for kind, noise in (("estimated", {}), ("correlated", {"NOISE": 2, "NOISE_LENGTH": 125})):
             ours = bench.ours("curvature", **given, **noise, UNCERTAINTY=bench.path("sd.tif"))
@@ -86,6 +105,8 @@ def memory(bench: Bench) -> None:
 
 
 def run(bench: Bench) -> None:
-    accuracy(bench)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        accuracy(bench)
     speed(bench)
     memory(bench)
