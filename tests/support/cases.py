@@ -31,6 +31,10 @@ CASES = {
         "INPUT": "dem.tif", "LOG_EXPONENT": 4,
         **_rasters("HORIZONTAL", "VERTICAL", "SLOPE", "RING", "LANDFORMS", "DERIVATIVES"),
     },
+    "curvature with error bars": {
+        "INPUT": "dem.tif", "NOISE": 3, "NOISE_LENGTH": 100, "TOLERANCE": 1e-4,
+        **_rasters("LANDFORMS", "UNCERTAINTY"),
+    },
     "denoise": {
         "INPUT": "dem.tif", "NOISE_MAP": "noise.tif", "OUTLIERS": VECTOR, **REPORT,
         **_rasters("OUTPUT", "SLOPE", "GRADIENT", "UNCERTAINTY", "REMOVED"),

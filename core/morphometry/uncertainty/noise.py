@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...errors import arg
 from ...kalman.choosing import is_taken_for_white, spread_noise
-from ...kalman.energies import has_broad_noise
+from ...kalman.energies import broad_noise
 from ...kalman.noise import estimate_noise, find_resolution
 from ...kalman.observations import NoisyDem
 from ...kalman.options import DenoiseOptions
@@ -29,7 +29,7 @@ def settle_noise(source: Source, given: DenoiseOptions, runner: Runner) -> float
         resolution = find_resolution(source, runner.stage(0, 0.1))
         found = estimate_noise(source, resolution, runner.stage(0.1, 0.5))
         rest = quiet.stage(0.5, 1)
-        if length is None and (found.correlated or has_broad_noise(source, found, rest)):
+        if length is None and (found.correlated or broad_noise(source, found, rest)):
             runner.warn(
                 "The finest detail of this DEM is correlated between nearby cells. If that is "
                 f"noise, as after stereo matching or resampling, {arg.UNCERTAINTY} is too small. "

@@ -53,7 +53,7 @@ def attempt(case, inputs, folder, changes):
     if case in ("selectpoints", "compress"):
         chosen["INPUT"] = inputs / "small.tif"
     for each in declared(case.split()[0]).parameters:
-        if each.name != "REPORT" and each.is_output and each.optional and case != "curvature":
+        if each.name != "REPORT" and each.is_output and each.optional and "curvature" not in case:
             chosen.pop(each.name, None)
     chosen = {name: value for name, value in chosen.items() if value is not None}
     try:
