@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .odetlap.api import interpolate, select_points
     from .odetlap.voids.api import fill_voids
     from .sampling.api import sampling_interval, sampling_interval_profiles
+    from .scales.api import multiscale
     from .spectral.api import generalize
     from .stripes.api import destripe
     from .trend.api import terrain_types, trend_surface, trend_surface_points
@@ -49,6 +50,7 @@ _HOMES = {
     "odetlap.api": ("interpolate", "select_points"),
     "odetlap.voids.api": ("fill_voids",),
     "sampling.api": ("sampling_interval", "sampling_interval_profiles"),
+    "scales.api": ("multiscale",),
     "spectral.api": ("generalize",),
     "stripes.api": ("destripe",),
     "trend.api": ("terrain_types", "trend_surface", "trend_surface_points"),
@@ -57,7 +59,7 @@ _HOMES = {
 __all__ = [
     "Cancelled", "InputError", "InputWarning", "align", "change", "compare", "compress",
     "curvature", "decompress", "denoise", "destripe", "fill_voids", "generalize",
-    "geographic_spacing", "interpolate", "landforms", "sampling_interval",
+    "geographic_spacing", "interpolate", "landforms", "multiscale", "sampling_interval",
     "sampling_interval_profiles", "select_points", "terrain_types", "trend_surface",
     "trend_surface_points",
 ]  # fmt: skip

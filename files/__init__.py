@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .runs.generalize import generalize
     from .runs.interpolate import interpolate
     from .runs.landforms import landforms
+    from .runs.multiscale import multiscale
     from .runs.samplinginterval import sampling_interval
     from .runs.samplingintervalprofiles import sampling_interval_profiles
     from .runs.selectpoints import select_points
@@ -35,9 +36,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Host", "Results", "align", "change", "compare", "compress", "curvature", "decompress",
-    "denoise", "destripe", "fill_voids", "generalize", "interpolate", "landforms", "sample_dem",
-    "sampling_interval", "sampling_interval_profiles", "select_points", "terrain_types",
-    "trend_surface", "trend_surface_points",
+    "denoise", "destripe", "fill_voids", "generalize", "interpolate", "landforms", "multiscale",
+    "sample_dem", "sampling_interval", "sampling_interval_profiles", "select_points",
+    "terrain_types", "trend_surface", "trend_surface_points",
 ]  # fmt: skip
 
 

@@ -74,7 +74,11 @@ class Dots(NamedTuple):
     colour: str = palettes.CATEGORIES[1]
 
 
-Legend = Union[Ramp, Relief, Classes, Ranges, Dots]
+class Photo(NamedTuple):
+    """The first three bands are red, green and blue, and are shown as they are."""
+
+
+Legend = Union[Ramp, Relief, Classes, Ranges, Dots, Photo]
 Style = Callable[[Sample], Legend]
 
 
@@ -180,6 +184,25 @@ def spacing(sample: Sample) -> Ramp:
     if high < 1.2 * low:
         low, high = 0.75 * low, 1.25 * high
     return Ramp.over(palettes.SEQUENTIAL[::-1], low, high)
+
+
+def forms(sample: Sample) -> Ramp:
+    """About zero, in steps that grow outward, so that low forms show beside high ones."""
+    limit = _percentile(abs(sample.values[sample.values != 0]), 99) or 1.0
+    upper = [float(f"{limit * share:.2g}") for share in (0.12, 0.4, 1)]
+    return Ramp(palettes.DIVERGING, [*(-value for value in upper[::-1]), 0.0, *upper])
+
+
+def widths(sample: Sample) -> Ramp:
+    """In steps of one ratio, and dark where forms are narrow."""
+    low = _percentile(sample.values, 1, 3) or 1.0
+    high = max(_percentile(sample.values, 99, 3), 2 * low)
+    steps = np.geomspace(low, high, len(palettes.SEQUENTIAL))
+    return Ramp(palettes.SEQUENTIAL[::-1], [float(f"{step:.3g}") for step in steps])
+
+
+def picture(_sample: Sample) -> Photo:
+    return Photo()
 
 
 def compass(_sample: Sample) -> Ramp:

@@ -9,7 +9,7 @@ from itertools import starmap
 from typing import Any
 
 from . import palettes
-from .legends import Classes, Dots, Legend, Ramp, Ranges, Relief
+from .legends import Classes, Dots, Legend, Photo, Ramp, Ranges, Relief
 
 #: By the last digit of the geometry's ISO code: the kind of symbol, its layer, and its look.
 _MARKER = "marker", "SimpleMarker", {"size": 2.4, "outline_color": "60,60,60,255"}
@@ -17,6 +17,8 @@ _LINE = "line", "SimpleLine", {"line_width": 0.3}
 # The outlines of thousands of tiles would hide their colours.
 _FILL = "fill", "SimpleFill", {"outline_style": "no", "outline_color": "0,0,0,0"}
 _SYMBOLS: Mapping[int, Any] = {1: _MARKER, 2: _LINE, 3: _FILL, 4: _MARKER, 5: _LINE, 6: _FILL}
+# Drawn from the nearest cells, fine texture would show its grid at any other scale than its own.
+_SMOOTH = {"zoomedInResampler": "bilinear", "zoomedOutResampler": "bilinear"}
 
 
 def _tag(tag: str, *children: str, **attributes: Any) -> str:
@@ -83,12 +85,18 @@ def _relief(relief: Relief) -> list[str]:
     tint = zip(
         ("colorizeRed", "colorizeGreen", "colorizeBlue"), palettes.channels(palettes.SHADING)
     )
-    # Shaded from the nearest cells, a DEM would show its grid at any other scale than its own.
-    smooth = {"zoomedInResampler": "bilinear", "zoomedOutResampler": "bilinear"}
     return [
         _renderer("hillshade", azimuth=relief.azimuth, angle=45, zfactor=relief.lift),
         _tag("huesaturation", colorizeOn=1, colorizeStrength=100, **dict(tint)),
-        _tag("rasterresampler", maxOversampling=2, **smooth),
+        _tag("rasterresampler", maxOversampling=2, **_SMOOTH),
+    ]
+
+
+def _photo() -> list[str]:
+    """With no contrast enhancement, which QGIS may otherwise add to a new layer."""
+    return [
+        _renderer("multibandcolor", redBand=1, greenBand=2, blueBand=3),
+        _tag("rasterresampler", maxOversampling=2, **_SMOOTH),
     ]
 
 
@@ -135,6 +143,8 @@ def symbology(legend: Legend, shape: int = 0) -> str:
         return _tag("pipe", *_ramp(legend))
     if isinstance(legend, Relief):
         return _tag("pipe", *_relief(legend))
+    if isinstance(legend, Photo):
+        return _tag("pipe", *_photo())
     if isinstance(legend, Classes) and not legend.field:
         return _tag("pipe", _palette(legend))
     return _features(legend, shape)

@@ -61,6 +61,18 @@ def stripes() -> None:
     maps.side_by_side(shown, str(DOCS / "images" / "stripes.png"))
 
 
+def forms() -> None:
+    """Draw the three maps of `multiscale`."""
+    import maps
+    from qgis.core import QgsProcessingFeedback
+
+    paths = {name: os.path.abspath(f"{name}.tif") for name in ("COMPOSITE", "RELIEF", "WIDTH")}
+    given = {"INPUT": "dem.tif", **paths}
+    layers = headless.run_and_load("orometry:multiscale", given, QgsProcessingFeedback())[1]
+    shown = {name.title(): layers[path] for name, path in paths.items()}
+    maps.side_by_side(shown, str(DOCS / "images" / "multiscale.png"))
+
+
 def main() -> None:
     processing = headless.start_qgis()
     import maps
@@ -77,6 +89,7 @@ def main() -> None:
             maps.side_by_side(shown, str(DOCS / "images" / f"walk-{name}.png"))
         two_surveys()
         stripes()
+        forms()
 
 
 main()

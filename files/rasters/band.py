@@ -77,14 +77,17 @@ class Band:
 
     _readers: dict[int, _Reader]
 
-    def __init__(self, path: str, number: int = 1, open_options: Sequence[str] = ()) -> None:
+    def __init__(
+        self, path: str, number: int = 1, open_options: Sequence[str] = (), *, rgb: bool = False
+    ) -> None:
+        """A channel of a picture is refused, unless `rgb` says that one may be read."""
         # Of a GeoTIFF 1.0, GDAL would report only the horizontal part of the CRS.
         with configured("GTIFF_REPORT_COMPD_CS", "YES"):
             dataset = open_raster(path, open_options)
             self.grid, self.placed = _grid(dataset)
         self.path, self.number, self.open_options = path, number, tuple(open_options)
         driver = dataset.GetDriver().ShortName
-        band = _heights_band(dataset, number)
+        band = _heights_band(dataset, number, rgb)
         self.dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
         if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
             self.dtype = np.dtype(np.int8)
@@ -172,7 +175,7 @@ def _mask(dataset: Any, band: Any) -> Any:
     return last if last.GetColorInterpretation() == gdal.GCI_AlphaBand else None
 
 
-def _heights_band(dataset: Any, number: int) -> Any:
+def _heights_band(dataset: Any, number: int, rgb: bool) -> Any:
     if not 1 <= number <= dataset.RasterCount:
         raise InputError(
             f"There is no band {number}: the raster has {dataset.RasterCount}. Choose another "
@@ -185,7 +188,8 @@ def _heights_band(dataset: Any, number: int) -> Any:
     # Our own classes have a colour table too.
     named = dataset.GetMetadataItem("CLASS_0")
     paletted = meaning == gdal.GCI_PaletteIndex and band.DataType == gdal.GDT_Byte and not named
-    if paletted or (meaning in _COLOURS and band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16)):
+    coloured = meaning in _COLOURS and band.DataType in (gdal.GDT_Byte, gdal.GDT_UInt16)
+    if paletted or (coloured and not rgb):
         raise InputError(PICTURE)
     return band
 

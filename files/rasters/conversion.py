@@ -61,7 +61,8 @@ def conversions(wanted: Layout) -> Iterator[Conversion]:
     grids = [wanted.grid, replace(wanted.grid, stored_transform=wanted.grid.transform)]
     forms, own = [wanted], np.dtype(wanted.dtype)
     whole = own.kind in "iu" and (wanted.scale, wanted.offset) == (1, 0)
-    for kind in map(np.dtype, ("i2", "i4", "f4", "f8")):
+    # In a wider type, a picture would no longer be one.
+    for kind in map(np.dtype, () if wanted.rgb else ("i2", "i4", "f4", "f8")):
         if kind.kind == "f" or (whole and kind.itemsize > own.itemsize):
             nodata = FLOAT_NODATA if kind.kind == "f" else np.iinfo(kind).min
             forms.append(

@@ -92,6 +92,9 @@ class Format:
         if self.driver == "GPKG":
             added = "YES" if os.path.exists(path) else "NO"
             options |= {"RASTER_TABLE": self.slot.layer, "APPEND_SUBDATASET": added}
+            if layout.rgb:
+                # A full tile would be a JPEG, which blurs the voids.
+                options.setdefault("TILE_FORMAT", "PNG")
         if self.driver == "netCDF" and _crashes_netcdf(layout.grid.crs):
             raise RuntimeError("this projection has no NetCDF form")
         driver = gdal.GetDriverByName(self.driver)
@@ -107,12 +110,13 @@ class Format:
         self.slot.keep_name(path)
 
     def bands(self, path: str, count: int) -> list[Band]:
+        rgb = count == 3
         if self.driver == "GPKG":
-            return [Band(path, n + 1, [f"TABLE={self.slot.layer}"]) for n in range(count)]
+            return [Band(path, n + 1, [f"TABLE={self.slot.layer}"], rgb=rgb) for n in range(count)]
         if count > 1 and len(parts := open_raster(path).GetSubDatasets()) == count:
-            return [Band(name) for name, _ in parts]
+            return [Band(name, rgb=rgb) for name, _ in parts]
         wide = ["DATATYPE=Float64"] * (self.driver == "AAIGrid")
-        return [Band(path, n + 1, wide) for n in range(count)]
+        return [Band(path, n + 1, wide, rgb=rgb) for n in range(count)]
 
 
 def read_back(band: Band, window: Window) -> NDArray[np.float64]:

@@ -40,6 +40,8 @@ class Layout:
     raw: bool = False
     #: Tiles have a last plane more, which is 0 in voids and becomes the file's mask.
     masked: bool = False
+    #: The three bands are a picture's red, green and blue.
+    rgb: bool = False
 
     @property
     def storage(self) -> tuple[object, ...]:
@@ -81,6 +83,8 @@ class Layout:
             band = dataset.GetRasterBand(number)
             band.SetDescription(name)
             band.SetUnitType(unit)
+            if self.rgb:
+                band.SetColorInterpretation(gdal.GCI_RedBand + number - 1)
             if self.categories:
                 band.SetCategoryNames([label for label, _ in self.categories])
             if self.categories and np.dtype(self.dtype) == np.uint8:

@@ -80,6 +80,7 @@ def eventually(condition):
     ("algorithm", "output", "parameters"),
     [
         ("curvature", "VERTICAL", {}),
+        ("curvature", "UNCERTAINTY", {"NOISE": 1, "NOISE_LENGTH": 20}),
         ("generalize", "OUTPUT", {"SCALE": 900}),
         ("trendsurface", "OUTPUT", {"ORDER": 3}),
         ("denoise", "OUTPUT", {"OUTLIERS": ".gpkg"}),
@@ -88,6 +89,7 @@ def eventually(condition):
         ("fillvoids", "OUTPUT", {}),
         ("landforms", "OUTPUT", {"REPORT": ".html"}),
         ("landforms", "OUTPUT", {"SCALE": 900}),
+        ("multiscale", "COMPOSITE", {"RELIEF": ".tif"}),
         ("samplinginterval", "INTERVAL_MAP", {"ACCURACY": 5, "OUTPUT": ".gpkg"}),
     ],
 )

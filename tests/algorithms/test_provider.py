@@ -25,7 +25,7 @@ def test_qgis_process_demands_only_the_layers_and_the_main_output(provider):
     for algorithm in provider.algorithms():
         parameters = algorithm.parameterDefinitions()
         demanded = {each.name() for each in parameters if not each.checkValueIsAcceptable(None)}
-        assert demanded <= {"INPUT", "REFERENCE", "OUTPUT"}, algorithm.id()
+        assert demanded <= {"INPUT", "REFERENCE", "OUTPUT", "RELIEF"}, algorithm.id()
 
 
 def test_a_dialog_makes_what_its_user_came_for(provider):
@@ -61,6 +61,7 @@ def test_a_script_gets_only_what_it_names(run, sample_dem, tmp_path):
         ("cut fill", "change"),
         ("coregister", "align"),
         ("geomorphon", "landforms"),
+        ("topographic position", "multiscale"),
         ("banding", "destripe"),
         ("topo to raster", "interpolate"),
         ("inpaint", "fillvoids"),

@@ -22,6 +22,7 @@ RENDERERS = {
     ("interpolate", "RESIDUALS"): "graduatedSymbol",
     ("landforms", "OUTPUT"): "paletted",
     ("destripe", "OUTPUT"): RELIEF,
+    ("multiscale", "COMPOSITE"): "multibandcolor",
     ("change", "VOLUMES"): "categorizedSymbol",
     ("decompress", "OUTPUT"): RELIEF,
     ("selectpoints", "SURFACE"): RELIEF,

@@ -43,6 +43,7 @@ def test_a_data_arrays_coordinates_decide_which_way_is_north(turn):
         "shrunk": lambda *dem: core.denoise(*dem, noise=1, noise_length=25).heights,
         "forms": lambda *dem: core.landforms(*dem).classes,
         "destriped": lambda z, spacing: core.destripe(z, spacing).heights,
+        "relief": lambda *dem: core.multiscale(*dem).relief,
         "residual": lambda *dem: core.generalize(*dem).residual,
         "trend": lambda *dem: core.trend_surface(*dem, order=2).trend,
         "filled": lambda *dem: core.fill_voids(*dem),

@@ -38,6 +38,10 @@ LOADS = {
     "denoise": {"dem: denoised, σ .+ m": RELIEF},
     "landforms": {"dem: landforms, 1,661 m": "paletted"},
     "destripe": {"dem: destriped": RELIEF},
+    "multiscale": {
+        "dem: multiscale relief, .+ m": RAMP,
+        "dem: multiscale composite, .+ m": "multibandcolor",
+    },
     "trendsurface": {"dem: residuals, order .+": RAMP, "dem: trend, order .+": RAMP},
     "trendsurfacepoints": {
         "points: residuals, order .+": "graduatedSymbol",

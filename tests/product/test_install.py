@@ -177,7 +177,7 @@ def test_loading_the_plugin_imports_no_heavy_library(unzipped, tmp_path):
         plugin.initProcessing()
         print(len(QgsApplication.processingRegistry().providerById("orometry").algorithms()))
     """
-    assert int(script(text, tmp_path, unzipped, start="")) == 17
+    assert int(script(text, tmp_path, unzipped, start="")) == 19
 
 
 def test_without_scipy_the_plugin_loads_and_says_what_to_install(unzipped, tmp_path, sample_dem):
@@ -189,7 +189,7 @@ def test_without_scipy_the_plugin_loads_and_says_what_to_install(unzipped, tmp_p
             print(error)
     """
     count, message = script(text, tmp_path, unzipped, without=["scipy"]).splitlines()[:2]
-    assert int(count) == 17
+    assert int(count) == 19
     assert "python3-scipy" in message
 
 
@@ -224,7 +224,7 @@ def test_without_matplotlib_a_report_keeps_its_tables(provider, unzipped, tmp_pa
             processing.run("orometry:" + name, dict(given, REPORT=name + ".html"))
     """
     script(text, tmp_path, unzipped, without=["matplotlib"])
-    assert len(names) == 11
+    assert len(names) == 13
     for name in names:
         page = (tmp_path / f"{name}.html").read_text()
         assert "<table" in page, name

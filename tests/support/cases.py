@@ -49,6 +49,7 @@ CASES = {
     },
     "landforms": {"INPUT": "dem.tif", "OUTPUT": RASTER, **REPORT},
     "destripe": {"INPUT": "striped.tif", **_rasters("OUTPUT", "REMOVED"), **REPORT},
+    "multiscale": {"INPUT": "dem.tif", **_rasters("RELIEF", "WIDTH", "COMPOSITE"), **REPORT},
     "compare": {"INPUT": "dem.tif", "REFERENCE": "feet.tif", "DIFFERENCE": RASTER, **REPORT},
     "compare points": {
         "INPUT": "dem.tif", "CHECKPOINTS": "spots.gpkg", "CHECKPOINTS_FIELD": "h",

@@ -18,6 +18,7 @@ NAMES = [
     "landforms",
     "denoise",
     "destripe",
+    "multiscale",
     "trendsurface",
     "terraintypes",
     "samplinginterval",
@@ -144,7 +145,7 @@ def test_a_degenerate_dem_has_its_own_outcome(run_whole, tmp_path, name, kind):
     results, expected = run_whole(name, dem), {**ALWAYS.get(name, {}), **outcome}
     assert {key: results[key] for key in expected} == pytest.approx(expected, nan_ok=True)
     check_report(results)
-    for key in {"OUTPUT", "SLOPE", "SURFACE", "DIFFERENCE"}.intersection(results):
+    for key in {"OUTPUT", "SLOPE", "SURFACE", "DIFFERENCE", "RELIEF"}.intersection(results):
         if results[key].endswith(".tif"):
             assert (np.isfinite(read_raster(results[key])) == np.isfinite(ODD[kind])).all(), key
 

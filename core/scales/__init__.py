@@ -1,0 +1,1 @@
+"""The height and the width of forms of every size, and a picture of them."""
