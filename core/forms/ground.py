@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .nodes import Nodes
 
 def _blurred_down(values: NDArray, sigma: NDArray) -> NDArray:
     """Apply a Gaussian along the first axis, whose σ in nodes broadcasts over the values."""
-    reach = np.maximum(np.ceil(3 * sigma), 3)
+    reach = np.maximum(np.ceil(3 * sigma), 2)
     weights = [
         (np.exp(-0.5 * (n / np.maximum(sigma, 0.45)) ** 2) * (n <= reach)).astype(np.float32)
         for n in range(int(reach.max()) + 1)
@@ -42,11 +43,14 @@ class NodeGround:
         self.heights = np.where(share > 0, heights, np.float32(np.nan))
         fine = self._on_map(down, along)
         rest = SIGMA_PER_SCALE * math.sqrt(max(nodes.scale**2 - nodes.fine**2, 0))
-        weight = self.blurred(share, rest)
-        weight[weight == 0] = np.nan
         #: The rise to the east and north: at the scale, and on the finer surface. NaN far out.
-        self.p, self.q = (self.blurred(each * share, rest) / weight for each in fine)
-        self.fine = [np.where(share > 0, *pair) for pair in zip(fine, (self.p, self.q))]
+        self.p, self.q = (self.blurred(each * share, rest) for each in fine)
+        self.fine: Sequence[NDArray] = fine
+        if share.min() < 1:
+            weight = self.blurred(share, rest)
+            weight[weight == 0] = np.nan
+            self.p, self.q = self.p / weight, self.q / weight
+            self.fine = [np.where(share > 0, *pair) for pair in zip(fine, (self.p, self.q))]
         (self.r, east), (north, self.t) = self.gradient(self.p), self.gradient(self.q)
         self.s = (east + north) / 2
         mean = (self.r + self.t) / 2

@@ -16,7 +16,7 @@ from ..tiles.runner import checkpoint
 from .ground import NodeGround
 
 #: Flow is followed for so many strides, each this share of the scale.
-_STRIDES, _STRIDE = 13, 0.21
+_STRIDES, _STRIDE = 11, 0.23
 #: In scales: σ of the Gaussian that evens the evidence out.
 _EVENED = 0.05
 #: In scales: what the convergence on the spot counts for. It keeps a crest whole over its cols.
@@ -31,33 +31,42 @@ _AGAINST = 1.5
 _DYING = 0.7
 
 
-def _spline(place: NDArray, move: NDArray, side: int) -> tuple[NDArray, list[NDArray]]:
-    """Return the first of three nodes about a moved place, and their shares of it.
-
-    Shared between two, flow would spread least along the grid's axes, and seem to gather there.
-    """
-    whole = np.rint(move)
-    first, off = np.clip(whole.astype(np.int32) + (place - 1), 0, side - 3), move - whole
-    return first, [(off - 0.5) ** 2 / 2, 0.75 - off * off, (off + 0.5) ** 2 / 2]
-
-
 def _gathered(down: NDArray, across: NDArray, kept: NDArray) -> NDArray[np.float32]:
-    """Return the flow through each node, as a share of a plane's. A stride moves it so far."""
-    rows, cols = kept.shape
-    top, tall = _spline(np.arange(rows, dtype=np.int32)[:, None], down, rows)
-    left, wide = _spline(np.arange(cols, dtype=np.int32), across, cols)
-    first = (top * np.int32(cols) + left).ravel()
-    offsets = np.add.outer(np.arange(3) * cols, np.arange(3)).astype(np.int32).reshape(9, 1)
-    weights = (np.stack(tall) * kept)[:, None] * np.stack(wide)
-    targets, columns = (first + offsets).T.ravel(), np.arange(kept.size + 1, dtype=np.int32) * 9
-    stride = sparse.csc_matrix(
-        (weights.reshape(9, -1).T.ravel(), targets, columns), (kept.size,) * 2
-    )
-    flow = rain = np.full(kept.size, 1 / (_STRIDES + 1), np.float32)
+    """Return the flow through each node, as a share of a plane's. A stride moves it so far.
+
+    A stride shares a node's flow among four. That spreads it least along the grid's axes, where it
+    would seem to gather. So it is first spread by what is lacking.
+    """
+    (rows, cols), size = kept.shape, kept.size
+    moves = np.stack([down.ravel(), across.ravel()])
+    whole = np.floor(moves)
+    parts = moves - whole
+    whole = whole.astype(np.int32)
+    first = whole[0] * np.int32(cols) + whole[1] + np.arange(size, dtype=np.int32)
+    # What leaves by a side comes in at the other, but only in the halo.
+    np.clip(first, 0, size - cols - 2, out=first)
+    targets, weights = np.empty((size, 4), np.int32), np.empty((size, 4), np.float32)
+    lower = kept.ravel() * parts[0]
+    for n, offset, share in ((0, 0, kept.ravel() - lower), (2, cols, lower)):
+        np.add(first, offset, out=targets[:, n])
+        np.add(first, offset + 1, out=targets[:, n + 1])
+        weights[:, n + 1] = right = share * parts[1]
+        np.subtract(share, right, out=weights[:, n])
+    columns = np.arange(0, targets.size + 1, 4, dtype=np.int32)
+    stride = sparse.csc_matrix((weights.ravel(), targets.ravel(), columns), (size, size))
+    lacking, rain = (parts - 0.5) ** 2 / 2, np.float32(1 / (_STRIDES + 1))
+    staying = 1 - 2 * (lacking[0] + lacking[1])
+    flow = np.full(size, rain)
     for _ in range(_STRIDES):
         checkpoint()
-        flow = stride @ flow + rain
-    return flow.reshape(kept.shape)
+        spread = flow * staying
+        for share, step in zip(lacking, (cols, 1)):
+            given = flow * share
+            spread[step:] += given[:-step]
+            spread[:-step] += given[step:]
+        flow = stride @ spread
+        flow += rain
+    return flow.reshape(rows, cols)
 
 
 def _eroded(values: NDArray, down: float, across: float) -> NDArray:

@@ -19,7 +19,7 @@ _PER_SCALE = 10
 #: Flow is followed on a surface of this share of the scale, which keeps a gorge's floor in place.
 FINE = 0.5
 #: In scales: how far away the ground has a say in a cell's class.
-_REACH = 4.8
+_REACH = 3.7
 #: Towards a pole, a scale stops growing at this many times its nodes in the middle row.
 _WIDEST = 4
 #: Up to so many nodes are kept, if each has at least so many cells. Else a tile makes its own.
