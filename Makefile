@@ -63,10 +63,9 @@ bench: setup
 	-$(PYTHON) -m venv $(VENV)/xdem && $(VENV)/xdem/bin/pip install --quiet xdem scikit-gstat
 	$(QGIS)/bin/python benchmarks $(ARGS)
 
-docs: setup demo
+docs: setup
 	$(QGIS)/bin/python tools/reference.py
 	$(QGIS)/bin/python tools/pictures.py
-	cp demo/overview.png docs/images/
 	$(QGIS)/bin/python tools/helppages.py
 
 run-packages:

@@ -31,9 +31,7 @@ class Cost:
 class Bench:
     def __init__(self, folder: Path, repeats: int) -> None:
         self.folder, self.repeats = folder, repeats
-        self._data = Path(
-            os.environ.get("OROMETRY_DATA") or headless.ROOT.parent / "shared" / "data"
-        )
+        self._data = headless.data_folder()
         self._gdaldem: dict[str, Cost] = {}
         print("| Task | Orometry | Peer | Peer's figure | Ratio | Aim |")
         print("| --- | --- | --- | --- | --- | --- |")

@@ -16,6 +16,11 @@ ROOT = Path(__file__).resolve().parents[1]
 _alive: list[Any] = []
 
 
+def data_folder() -> Path:
+    """Return where the real DEMs are, which need not exist."""
+    return Path(os.environ.get("OROMETRY_DATA") or ROOT.parent / "shared" / "data")
+
+
 def register_package() -> None:
     """Make the checkout importable as `orometry`, whatever its folder is called."""
     if "orometry" not in sys.modules:

@@ -44,6 +44,11 @@ def side_by_side(panels: Mapping[str, Any], path: str, width: int = 403) -> None
     painter.end()
     if not sheet.save(path):
         raise OSError(f"cannot write {path}")
-    # A palette makes the file a third of the size. Given one, Pillow dithers, so no terraces show.
-    picture = Image.open(path).convert("RGB")
+    save_small(Image.open(path), path)
+
+
+def save_small(picture: Any, path: str) -> None:
+    """A palette makes a PNG a third of the size. Given one, Pillow dithers, so no terraces show."""
+    picture = picture.convert("RGB")
+    picture.info.clear()
     picture.quantize(palette=picture.quantize(256)).save(path, optimize=True)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import base64
+import io
 import os
 import re
 import tempfile
 from pathlib import Path
 
 import headless
+from PIL import Image
 
 DOCS = headless.ROOT / "docs"
 #: By picture, the title of each panel and its file.
@@ -61,7 +64,7 @@ def stripes() -> None:
     maps.side_by_side(shown, str(DOCS / "images" / "stripes.png"))
 
 
-def forms() -> None:
+def scales() -> None:
     """Draw the three maps of `multiscale`."""
     import maps
     from qgis.core import QgsProcessingFeedback
@@ -71,6 +74,32 @@ def forms() -> None:
     layers = headless.run_and_load("orometry:multiscale", given, QgsProcessingFeedback())[1]
     shown = {name.title(): layers[path] for name, path in paths.items()}
     maps.side_by_side(shown, str(DOCS / "images" / "multiscale.png"))
+
+
+def landforms() -> None:
+    """Take the map from the report."""
+    import maps
+
+    from orometry import files
+
+    files.landforms("dem.tif", "landforms.tif", report="landforms.html")
+    first = re.findall(r'base64,([^"]+)', Path("landforms.html").read_text("utf-8"))[0]
+    picture = Image.open(io.BytesIO(base64.b64decode(first)))
+    maps.save_small(picture, str(DOCS / "images" / "landforms.png"))
+
+
+def cover() -> None:
+    """Draw the README's composite of square NN of OS Terrain 50, if OROMETRY_DATA has that."""
+    import maps
+
+    from orometry import files
+
+    if (dem := headless.data_folder() / "os_terrain50_nn.tif").exists():
+        files.multiscale(dem, relief="nn.tif", composite="nn.png")
+        picture = (
+            Image.open("nn.png").crop((100, 620, 1660, 1320)).resize((1248, 560), Image.LANCZOS)
+        )
+        maps.save_small(picture, str(DOCS / "images" / "overview.png"))
 
 
 def main() -> None:
@@ -89,7 +118,9 @@ def main() -> None:
             maps.side_by_side(shown, str(DOCS / "images" / f"walk-{name}.png"))
         two_surveys()
         stripes()
-        forms()
+        scales()
+        landforms()
+        cover()
 
 
 main()

@@ -14,16 +14,13 @@ from ..numerics.arrays import NDArray
 from ..numerics.masks import grown, level_patches
 from ..spectral.kernels import SIGMA_PER_SCALE
 from ..tiles.window import Window
-from .classes import FLAT, NAMES, PASS, PEAK, RIDGE, SLOPE, VALLEY
+from .classes import FLAT, NAMES, PEAK, RIDGE, SLOPE, VALLEY
 from .ground import NodeGround
 from .lines import lines
+from .marks import stamp
 from .nodes import Nodes
-from .points import LevelPoints, level_points
+from .points import level_points
 
-#: In σ: the radius of the mark of a peak, a pit or a pass.
-_RADIUS = 1.1
-#: Flow gathers all about a round peak or pit. Its mark takes in that collar, up to so much further.
-_ROUND = 1.4
 #: In scales: how far a mark or a speck may reach into a tile.
 _NEARBY = 0.6
 #: In σ²: a smaller patch, or hole in one, is a speck.
@@ -34,11 +31,13 @@ _WATER = 16
 
 def _without_specks(field: NDArray, fewest: float) -> NDArray:
     """Turn the sign of each patch of one sign that has fewer nodes."""
+    field = field.copy()
     for sign in (1, -1):
-        patches, _ = ndimage.label(sign * field > 0)
-        small = np.bincount(patches.ravel()) < fewest
-        small[0] = False
-        field = np.where(small[patches], np.float32(-0.2 * sign), field)
+        own = field > 0 if sign > 0 else field < 0
+        patches, _ = ndimage.label(own)
+        patches = patches[own]
+        turned = np.flatnonzero(own)[(np.bincount(patches) < fewest).take(patches)]
+        field.put(turned, -0.2 * sign)
     return field
 
 
@@ -76,32 +75,6 @@ class FormPainter:
         formed = min(SIGMA_PER_SCALE * self.nodes.scale / cell, _WATER)
         return math.ceil(max(terrace, formed, 2)) if terrace <= _WATER else 0
 
-    def _stamp(self, classes: NDArray, window: Window, around: Window, found: LevelPoints) -> None:
-        rows, cols = (each - first for each, first in zip(self.nodes.places(window), around))
-        radius = _RADIUS * SIGMA_PER_SCALE * self.nodes.scale
-        widening = 1 + _ROUND * found.roundness**2 * (found.kind != PASS)
-        # However small the scale, the cell that holds the point gets its class.
-        reach = np.maximum(
-            radius * np.linalg.norm(found.moves, axis=2), 0.75 / np.array(self.nodes.steps)
-        )
-        spans = [
-            np.searchsorted(places, middle[:, None] + half[:, None] * [-1, 1]).tolist()
-            for places, middle, half in zip(
-                (rows, cols), (found.row, found.col), reach.T * widening
-            )
-        ]
-        nearest, before = np.ones(window.shape, np.float32), classes.copy()
-        for n, kind in enumerate(found.kind.tolist()):
-            box = slice(*spans[0][n]), slice(*spans[1][n])
-            off = ((rows[box[0], None] - found.row[n]) / reach[n, 0]) ** 2
-            off = off + ((cols[box[1]] - found.col[n]) / reach[n, 1]) ** 2
-            if kind != PASS:
-                collar, foot = (RIDGE, VALLEY) if kind == PEAK else (VALLEY, RIDGE)
-                off[before[box] == collar] /= widening[n] ** 2
-                off[before[box] == foot] = np.inf
-            own = off < nearest[box]
-            classes[box][own], nearest[box][own] = kind, off[own]
-
     def _classes(self, window: Window, water: NDArray | None) -> NDArray[np.uint8]:
         around, onto = self.nodes.around(window), self.nodes.onto(window)
         ground, near = NodeGround(self.nodes, around), self.nodes.around(window, _NEARBY)
@@ -115,7 +88,9 @@ class FormPainter:
         classes = np.where(flat > 0, np.uint8(FLAT), np.uint8(SLOPE))
         classes[ridge > 0] = RIDGE
         classes[valley > np.maximum(ridge, 0)] = VALLEY
-        self._stamp(classes, window, around, level_points(ground, self.tolerance, part))
+        places = [each - first for each, first in zip(self.nodes.places(window), around)]
+        found = level_points(ground, self.tolerance, part)
+        stamp(classes, places, found, ground.sigma, self.nodes.steps)
         if water is not None:
             classes[water & (classes < PEAK)] = FLAT
         return classes
