@@ -95,7 +95,7 @@ def cover() -> None:
     from orometry import files
 
     if (dem := headless.data_folder() / "os_terrain50_nn.tif").exists():
-        files.multiscale(dem, relief="nn.tif", composite="nn.png")
+        files.multiscale(dem, relief="nn_relief.tif", composite="nn.png")
         picture = (
             Image.open("nn.png").crop((100, 620, 1660, 1320)).resize((1248, 560), Image.LANCZOS)
         )
