@@ -12,6 +12,8 @@ from .levels import Widths
 
 #: A relief that is called typical, or great, is this percentile of its size.
 _TYPICAL, _GREAT = 50, 99
+#: Relief under this share of the great is none.
+_FAINT = 1e-3
 
 
 class WidthClass(NamedTuple):
@@ -32,12 +34,18 @@ def _size(relief: NDArray, percent: float) -> float:
     return float(np.percentile(relief, percent)) if relief.size else math.nan
 
 
+def formed(relief: NDArray, width: NDArray) -> NDArray[np.bool_]:
+    """Mark the cells that have a form. Level ground far from one has its width, but no relief."""
+    sizes = np.where(np.isnan(width), 0, np.abs(relief))
+    return sizes > _FAINT * np.nan_to_num(_size(sizes[sizes > 0], _GREAT))
+
+
 def by_width(relief: NDArray, width: NDArray, widths: Widths) -> list[WidthClass]:
     """Sort cells into classes that each span a factor of about two."""
     count = max(round(math.log2(widths.greatest / widths.least)), 1)
     edges = np.geomspace(widths.least, widths.greatest, count + 1).tolist()
-    cells, formed = max(np.count_nonzero(~np.isnan(relief)), 1), ~np.isnan(width)
-    relief, places = relief[formed], np.searchsorted(edges[1:-1], width[formed])
+    cells, own = max(np.count_nonzero(~np.isnan(relief)), 1), formed(relief, width)
+    relief, places = relief[own], np.searchsorted(edges[1:-1], width[own])
     classes = []
     for place in range(count):
         own = relief[places == place]

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import arg
 from ..numerics.arrays import NDArray
-from ..screening.artefacts import warn_of_resampling
+from ..screening.artefacts import warn_of_artefacts, warn_of_resampling
 from ..tiles.runner import Runner
 from ..tiles.scouting import gather
 from ..tiles.sinks import Sink
@@ -28,6 +29,8 @@ from .sheets import NodeSheet, cascade
 HELD_NODES = 4_500_000
 #: The picture's contrast is set on about so many cells, in windows of this side, of so many.
 _SAMPLED, _SAMPLE_SIDE, _CANDIDATES = 300_000, 128, 1000
+#: Terraces show no more than they would at a scale of so many cells.
+_EVENED = 6
 
 
 class _Laden(Window):
@@ -57,10 +60,15 @@ class _FormJob:
         return bands[:, np.abs(bands).sum(axis=0) > 0]
 
     def _planes(self, tile: _Laden) -> NDArray:
-        barren = tile.held.forms and np.isnan(tile.held.forms.values[0]).all()
-        if barren and np.isnan(self.reader.pyramid.source.read(tile)).all():
+        source = self.reader.pyramid.source
+        void = (
+            np.isnan(source.read(tile)) if source.summary.valid < source.whole.cells else np.False_
+        )
+        if void.all():
             return np.full((self.reader.planes, *tile.shape), np.nan, np.float32)
-        return self.reader.work(tile.place, 0, self.last, tile.held)
+        planes = self.reader.work(tile.place, 0, self.last, tile.held)
+        # Small holes were bridged.
+        return np.where(void, np.float32(np.nan), planes) if void.any() else planes
 
     def __call__(self, tile: Any) -> dict[str, NDArray]:
         planes = self._planes(tile)
@@ -132,7 +140,11 @@ def map_forms(
     held_nodes: int = HELD_NODES,
 ) -> None:
     """Send "relief", "width" and "composite" to the sinks of those names."""
+    looking, evened = runner.stage(0.01, 0.01), _EVENED * source.spacing.cell
     warn_of_resampling(source, runner.stage(0, 0.01))
+    warn_of_artefacts(
+        source, widths.least, looking, stripes=False, evened=evened, name=arg.MIN_SCALE
+    )
     seam, last = Seam.of(source, runner.stage(0.01, 0.02)), widths.last_stage
     reader = FormReader.of(source, widths, seam, "composite" in sinks)
     small = (n for n in range(1, last + 1) if reader.pyramid.extent(n).cells <= held_nodes)

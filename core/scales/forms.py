@@ -17,7 +17,7 @@ from .levels import FINEST, WIDTH_PER_SIGMA, Widths, stage_of
 from .pyramid import BUILT_IN, Pyramid, Stage
 from .seam import Seam
 from .sheets import NodeSheet, cascade, doubled, finite, nodes_about
-from .voting import STEEPNESS, Ballot, SeenLevel, Spreading, vote
+from .voting import STEEPNESS, Ballot, SeenLevel, Spreading, trusted, vote
 
 #: The planes of a stage's forms: the fourth root of the votes, a form's height over its σ, and
 #: ln σ², in cells; and perhaps the broad, middle and fine bands of a picture.
@@ -104,7 +104,8 @@ class FormReader:
             steps = 2 * variance, variance, variance / 2, detail
             heights = [stage.smoothed(wide, step) for step in steps][::-1]
             if spread:
-                known = ~np.isnan(stage.read(spread.around))
+                sigmas = [math.sqrt(variance) / side for side in stage.spacing.typical[::-1]]
+                known = trusted(stage.read, spread.around, sigmas)
                 spacing = stage.spacing.window(spread.around)
                 seen = SeenLevel(heights, detail, variance, bend, known, spacing)
                 ballot = vote(seen, self.widths.bounds(level), self.noise, spread)

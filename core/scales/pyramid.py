@@ -21,6 +21,7 @@ from ..spectral.kernels import SIGMA_PER_SCALE
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source
 from ..tiles.window import Window
+from .holes import MARGIN, bridged
 from .sheets import NodeSheet, finite
 
 #: The variance by which a coarse stage's heights are already smoothed, in its own nodes².
@@ -147,10 +148,10 @@ class Pyramid:
         return _on_nodes(self.source.spacing, stage, self.extent(stage).rows)
 
     def _heights(self, window: Window) -> NDArray:
-        z = self.source.read(window.moved(0, self.first))
+        z = self.source.read(window.moved(0, self.first).grown(MARGIN))
         z -= z.dtype.type(self.datum)
         z *= self.source.sense / self.unit
-        return z.astype(np.float32, copy=False)
+        return bridged(z.astype(np.float32, copy=False))
 
     def stages(self, last: int, held: Mapping[int, NodeSheet]) -> list[Stage]:
         """Return the stages up to `last`. Each draws on the one before, unless it is `held`."""

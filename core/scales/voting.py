@@ -7,9 +7,10 @@ over their flanks and their feet.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing
@@ -31,6 +32,8 @@ _SPREAD, _REACH = 2, 3.2
 _FOOT = 0.35, 0.7
 #: Along the rows, the spread changes by steps of this ratio.
 _STEP = 1.05
+#: A vote counts by this power of the share of the ground within so many σ that has heights.
+_SIDED, _DISTRUST = 1.2, 4
 
 
 class Ballot(NamedTuple):
@@ -80,6 +83,20 @@ def _slope_squared(band: NDArray, variance: float, spacing: Spacing) -> NDArray:
     return east + south
 
 
+def trusted(read: Callable[[Window], NDArray], window: Window, sigmas: list[float]) -> NDArray:
+    """Return `SeenLevel.known`, given the level's σ in nodes, down and across.
+
+    A plane that is fitted to one side overshoots a crest, and the form is then misread.
+    """
+    reach = [math.ceil(_SIDED * sigma) for sigma in sigmas]
+    known = ~np.isnan(read(window.grown(*reach)))
+    inner = Window(reach[0], reach[1], *window.shape).slices
+    if known.all():
+        return known[inner]
+    share = uniform_filter(known.astype(np.float32), [2 * each + 1 for each in reach])[inner]
+    return known[inner] * np.maximum(share, 0.5) ** _DISTRUST
+
+
 class SeenLevel(NamedTuple):
     """What a level reads, in the window that its votes spread from."""
 
@@ -89,7 +106,7 @@ class SeenLevel(NamedTuple):
     variance: float
     #: With that margin: the convexity of the much broader ground, which is not the form's own.
     bend: NDArray | None
-    #: The nodes that have a height.
+    #: How far each node's reading is trusted: 0 in a void, and 1 with ground all around.
     known: NDArray
     spacing: Spacing
 
@@ -124,10 +141,11 @@ def _read(level: SeenLevel, bounds: tuple[float, float], noise: float) -> list[N
 
     strength = np.abs(band)
     strength -= noise
-    strength *= level.known
+    strength *= level.known > 0
     misfit = np.square(np.log(form * (1 / SUITED)))
     misfit *= -0.125 / _TOLERANCE**2
     votes = _power4(np.exp(misfit, out=misfit) * strength * axis / np.sqrt(1 + ratio))
+    votes *= level.known
     limited(form, *bounds)
     lost = gaussian.top(form, ratio, level.detail / level.variance) - gaussian.top(form, ratio, 2)
     gain = votes / (lost * np.sqrt(form))

@@ -112,17 +112,18 @@ def warn_of_artefacts(
     how: str = "",
     stripes: bool = True,
     evened: float = 0.0,
+    name: str = arg.SCALE,
 ) -> None:
     """Look for terraces and stripes that show once waves of `scale` metres are halved.
 
     `how` says where SCALE is to be set, if the method in use has none. Such a method may still
-    even out terraces as a scale of `evened` metres would.
+    even out terraces as a scale of `evened` metres would. `name` is the parameter to raise.
     """
     seen, apart = (
         _resampling(source, runner) if stripes else (_sample(source, _SIDES[0], 0, runner), 0)
     )
     if apart and scale < _STRIPES_SHOW * apart:
-        hidden = f"a {arg.SCALE} of {_rounded_up(_STRIPES_HIDDEN * apart)} m{how}"
+        hidden = f"a {name} of {_rounded_up(_STRIPES_HIDDEN * apart)} m{how}"
         runner.warn(f"{_RESAMPLED}, or hide them with {hidden}.")
     elif stripes and not apart:
         warn_of_stripes(source, scale, runner)
@@ -138,6 +139,6 @@ def warn_of_artefacts(
         runner.warn(
             f"The heights are rounded to {step}, and the ground is so gentle that this makes "
             f"terraces about {np.median(widths[_SHOWS * widths > scale]):.3g} m wide, which show "
-            f"as bands. A {arg.SCALE} of {_rounded_up(_HIDES * np.quantile(widths, 0.9))} m{how} "
+            f"as bands. A {name} of {_rounded_up(_HIDES * np.quantile(widths, 0.9))} m{how} "
             "hides them."
         )

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.scales.census import by_width
+from ...core.scales.census import by_width, formed
 from ...core.scales.colours import VOID, coloured
 from ...core.scales.previews import ScaleViews
 from ...core.tiles.sinks import Picture
 from .. import legends
 from .maps import Atlas, colour_map
 from .page import Page, number, with_unit
-from .plots import known, plain
+from .plots import plain
 
 #: The key runs to so many times a band's usual relief.
 _KEYED = 2.5
@@ -28,10 +28,10 @@ def _rough(value: float) -> float:
 def finding(views: ScaleViews, unit: str) -> str:
     relief, width = (views.whole[name].values for name in ("relief", "width"))
     sought = f"{number(views.widths.least)} to {number(views.widths.greatest)} m wide"
-    if not known(width).size:
+    if not (own := formed(relief, width)).any():
         return f"No forms {sought} were found: at those widths the ground is a plane."
-    low, high = (number(_rough(each)) for each in np.percentile(known(width), [25, 75]))
-    great = with_unit(_rough(np.percentile(np.abs(relief[~np.isnan(width)]), 90)), unit)
+    low, high = (number(_rough(each)) for each in np.percentile(width[own], [25, 75]))
+    great = with_unit(_rough(np.percentile(np.abs(relief[own]), 90)), unit)
     return (
         f"Forms {sought} were sought. On half of the ground that has any, the most marked is {low} "
         f"to {high} m wide. A tenth has more than {great} of relief, up or down."

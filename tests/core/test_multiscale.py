@@ -13,8 +13,9 @@ from support.bells import bell, mesa, on_a_slope
 from support.terrain import hills, ragged
 
 from orometry.core import InputError, InputWarning, geographic_spacing, multiscale
-from orometry.core.scales.census import by_width
+from orometry.core.scales.census import by_width, formed
 from orometry.core.scales.driver import map_forms
+from orometry.core.scales.holes import MARGIN, bridged
 from orometry.core.scales.levels import Widths
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import ArraySink
@@ -114,7 +115,8 @@ def test_a_plane_has_no_relief_up_to_its_borders_and_voids(tilt, level, dtype, l
 
 
 def test_rounding_makes_no_forms():
-    terraced = multiscale(np.rint(100 + 0.03 * COL + 0.011 * ROW), 30)
+    with pytest.warns(InputWarning, match=r"terraces .* A min_scale of"):
+        terraced = multiscale(np.rint(100 + 0.03 * COL + 0.011 * ROW), 30)
     assert np.abs(terraced.relief).max() < 0.1
     lake = (3000.1 + np.abs(hills((256, 256))) * np.maximum(1 - COL / 40, 0)).astype(np.float32)
     assert not multiscale(lake, 30, max_scale=400).relief[:, 120:].any()
@@ -136,6 +138,38 @@ def test_a_hill_keeps_its_size_beside_voids(void):
     assert (made.relief[128, 128], made.width[128, 128]) == pytest.approx((20, 26), rel=0.02)
     assert made.relief[~void].min() > -1.5
     assert_array_equal(np.isnan(made.relief), void)
+
+
+@pytest.mark.parametrize(("width", "side"), [(7, 2), (14, 3), (28, 6)])
+def test_a_small_hole_on_a_crest_changes_nothing(width, side):
+    z = on_a_slope([(64, 64, width)], 128)
+    z[63 : 63 + side, 65 : 65 + side] = np.nan
+    made = multiscale(z, 1, composite=False)
+    assert (made.relief[64, 64], made.width[64, 64]) == pytest.approx((20, width), rel=0.02)
+    assert_array_equal(np.isnan(made.relief), np.isnan(z))
+
+
+def test_a_cubic_surface_is_bridged_exactly_and_a_wide_void_is_not():
+    row, col = np.indices((50, 50)) / 10
+    z = row**3 - 2 * col**3 + row * col
+    holed = z.copy()
+    holed[10:16, 12:14] = holed[20, 10:40] = holed[28:40, 28:40] = np.nan
+    z[28:40, 28:40] = np.nan
+    np.testing.assert_allclose(bridged(holed), z[MARGIN:-MARGIN, MARGIN:-MARGIN], atol=1e-9)
+
+
+def test_a_border_makes_no_towering_form():
+    z = hills((256, 256), 1)
+    whole = multiscale(z, 10, max_scale=400, composite=False).relief
+    for corner in (0, 60, 120):
+        part = np.s_[corner : corner + 130, 60:190]
+        cropped = multiscale(z[part], 10, max_scale=400, composite=False).relief
+        assert abs(cropped).max() < 1.1 * abs(whole[part]).max()
+
+
+def test_a_plain_beside_a_hill_is_no_form_in_the_census():
+    made = multiscale(on_a_slope([(128, 128, 14)]), 1, composite=False)
+    assert formed(made.relief, made.width).mean() < 0.1
 
 
 @pytest.mark.parametrize("length", [1, RIDGE])

@@ -29,7 +29,7 @@ def settle_noise(source: Source, given: DenoiseOptions, runner: Runner) -> float
         resolution = find_resolution(source, runner.stage(0, 0.1))
         found = estimate_noise(source, resolution, runner.stage(0.1, 0.5))
         rest = quiet.stage(0.5, 1)
-        if length is None and (found.correlated or broad_noise(source, found, rest)):
+        if length is None and found.sd and (found.correlated or broad_noise(source, found, rest)):
             runner.warn(
                 "The finest detail of this DEM is correlated between nearby cells. If that is "
                 f"noise, as after stereo matching or resampling, {arg.UNCERTAINTY} is too small. "
