@@ -70,7 +70,7 @@ def _gathered(down: NDArray, across: NDArray, kept: NDArray) -> NDArray[np.float
 
 
 def _eroded(values: NDArray, down: float, across: float) -> NDArray:
-    """Return the least value within an ellipse of these radii. scipy's is ten times slower."""
+    """Return the least value within an ellipse of these radii. scipy's is far slower."""
     least, run, width = values.copy(), values.copy(), 0
     for row in range(int(down), -1, -1):
         while width + 1 <= across * math.sqrt(1 - (row / down) ** 2):

@@ -39,8 +39,8 @@ LOADS = {
     "landforms": {"dem: landforms, 1,661 m": "paletted"},
     "destripe": {"dem: destriped": RELIEF},
     "multiscale": {
-        "dem: multiscale relief, .+ m": RAMP,
         "dem: multiscale composite, .+ m": "multibandcolor",
+        "dem: multiscale relief, .+ m": RAMP,
     },
     "trendsurface": {"dem: residuals, order .+": RAMP, "dem: trend, order .+": RAMP},
     "trendsurfacepoints": {

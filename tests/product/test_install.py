@@ -221,6 +221,7 @@ def test_without_matplotlib_a_report_keeps_its_tables(provider, unzipped, tmp_pa
     text = f"""
         for name in {names}:
             given = dict(INPUT="dem.tif", REFERENCE="dem.tif", OUTPUT="TEMPORARY_OUTPUT")
+            given["RELIEF"] = given["OUTPUT"]
             processing.run("orometry:" + name, dict(given, REPORT=name + ".html"))
     """
     script(text, tmp_path, unzipped, without=["matplotlib"])
