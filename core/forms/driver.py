@@ -25,8 +25,8 @@ from .painting import FormPainter
 DEFAULT_CELLS, _FEWEST_CELLS = 20, 4
 #: A scale over so many times the DEM's longer side is a mistake.
 _BROADEST = 4
-#: The tolerance is so many standard deviations of the curvature that the noise makes, or a bend
-#: that gains this share of the flat's slope over σ, whichever is more.
+#: The tolerance is at least so many standard deviations of the curvature that the noise makes, and
+#: a bend that gains this share of the flat's slope over σ.
 _DEVIATIONS, _OF_FLAT = 4, 0.125
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics.arrays import NDArray
+from ..numerics.runs import end_to_end
 from .classes import PASS, PEAK, PIT, RIDGE, VALLEY
 from .points import LevelPoints
 
@@ -35,12 +36,9 @@ def stamp(
         np.searchsorted(at, middle + np.outer([-1, 1], half * widening))
         for at, middle, half in axes
     )
-    counts = (bottom - top) * (right - left)
-    # The cells of each mark's box, end to end.
-    mark = np.repeat(np.arange(len(counts)), counts)
-    row, col = np.divmod(
-        np.arange(len(mark)) - (counts.cumsum() - counts)[mark], (right - left)[mark]
-    )
+    # The cells of each mark's box.
+    mark, place = end_to_end((bottom - top) * (right - left))
+    row, col = np.divmod(place, (right - left)[mark])
     cells = row + top[mark], col + left[mark]
     off = np.hypot(
         *((at[own] - middle[mark]) / half[mark] for own, (at, middle, half) in zip(cells, axes))

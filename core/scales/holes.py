@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics.arrays import NDArray
+from ..numerics.runs import end_to_end
 
 #: The longest gap along a row or a column that is bridged, and how far a bridge looks.
 _GAP = 6
@@ -20,9 +21,8 @@ def _along_rows(z: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     before, last = np.flatnonzero(np.diff(np.isnan(flat))).reshape(-1, 2).T
     short = last - before <= _GAP
     before, counts = before[short], (last - before)[short]
-    gap = np.repeat(np.arange(len(counts)), counts)
-    first, span = before[gap], counts[gap] + 1
-    along = np.arange(len(gap)) - (counts.cumsum() - counts)[gap] + 1
+    gap, place = end_to_end(counts)
+    first, span, along = before[gap], counts[gap] + 1, place + 1
     outer, left, right, far = (flat.take(first + n, mode="clip") for n in (-1, 0, span, span + 1))
     slope = (right - left) / span
     bends = (slope - (left - outer)) / (span + 1), (far - right - slope) / (span + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from ..tiles.runner import Runner
 from ..tiles.sinks import ArraySink, Picture, Preview, Sink, Tee
 from ..tiles.source import Source
-from ..tiles.views import Views
+from ..tiles.views import detail_window, spanned
 from ..tiles.window import Window
 from .levels import Widths
 
@@ -27,13 +27,13 @@ class ScaleViews:
         self.whole: dict[str, Picture] = {}
         self.close: dict[str, Picture] = {}
         thinned = colours and max(source.shape) > _PIXELS
-        views = Views(source, runner) if thinned else None
-        self.part = views.part if views else ""
+        detail = detail_window(source, runner) if thinned else None
+        self.part = f" They show {spanned(detail)}." if detail else ""
         for name in ("relief", "width", "composite")[: 2 + colours]:
             whole, self.whole[name] = self._preview(name, source.occupied)
             close = None
-            if views:
-                close, self.close[name] = self._preview(name, views.detail)
+            if detail:
+                close, self.close[name] = self._preview(name, detail)
             self.sinks[name] = Tee(whole, close)
 
     def _preview(self, name: str, region: Window) -> tuple[Sink, Picture]:

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..numerics.arrays import NDArray
+from ..numerics.runs import end_to_end
 from .window import Window
 
 
@@ -55,8 +56,8 @@ def _cut(low: NDArray, high: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """Cut spans at every whole number. Returns each piece's span, and its own two ends."""
     first = np.floor(low)
     counts = np.maximum(np.ceil(high) - first, 1).astype(np.intp)
-    span = np.repeat(np.arange(len(low)), counts)
-    start = first[span] + np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
+    span, place = end_to_end(counts)
+    start = first[span] + place
     return span, np.maximum(start, low[span]), np.minimum(start + 1, high[span])
 
 

@@ -43,8 +43,7 @@ def _rgba(channels: Any) -> Any:
 
 
 def _composite(atlas: Atlas, picture: Picture, figure: Any) -> None:
-    image = atlas.draw(figure.subplots(), replace(picture, values=picture.values[0]), "")
-    image.set_data(_rgba(picture.values))
+    atlas.draw(figure.subplots(), replace(picture, values=_rgba(picture.values)), "")
 
 
 def _key(thirds: list[float], figure: Any) -> None:

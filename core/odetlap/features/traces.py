@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...numerics.arrays import NDArray
+from ...numerics.runs import end_to_end
 from ...tiles.window import Window
 from ..solver.samples import Samples
 
@@ -67,8 +68,8 @@ class Traces:
         start, change, length = start[:, kept], change[:, kept], length[kept]
         enters, leaves = (np.clip(at, 0, 1) for at in spans(start[:2], change[:2], grid))
         counts = np.ceil(np.maximum(leaves - enters, 0) * length / _PIECE).astype(np.int64)
-        own = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(own)) - (np.cumsum(counts) - counts)[own] + np.arange(2)[:, None]
+        own, place = end_to_end(counts)
+        place = place + np.arange(2)[:, None]
         shares = enters[own] + (leaves - enters)[own] * place / counts[own]
         return cls(start[:, own] + shares[:, None] * change[:, own], owners[:-1][kept][own])
 

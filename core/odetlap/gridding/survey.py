@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.arrays import NDArray
+from ...numerics.runs import end_to_end
 from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..features.site import Site
@@ -148,8 +149,8 @@ class Survey:
         enters, leaves = spans(first.places, np.stack([down, across]), window)
         low, high = (np.ceil(np.clip(share, 0, 1) * parts) for share in (enters, leaves))
         counts = np.maximum(high - low, 0).astype(np.int64)
-        own = np.repeat(np.arange(len(index)), counts)
-        share = (np.arange(len(own)) + (low - np.cumsum(counts) + counts)[own]) / parts[own]
+        own, place = end_to_end(counts)
+        share = (low[own] + place) / parts[own]
         at = first[own]
         made = Samples(
             at.row + share * down[own],
