@@ -41,6 +41,8 @@ from .outputs import Outputs
 
 #: Shares of the progress bar for opening the inputs, and for closing the outputs.
 _OPENED, _COMPUTED = 0.08, 0.97
+#: Settings that a band's notes leave out.
+_UNSAID = (("REFERENCE_Z_UNIT", "auto"), ("STRICT", False))
 
 
 def _onward(progress: Progress | None) -> Progress | None:
@@ -279,7 +281,7 @@ class Run:
     def _parameters_used(self) -> Iterator[tuple[str, str]]:
         for each in self._declared.parameters:
             value = self[each.name]
-            if each.name == "REFERENCE_Z_UNIT" and value == "auto":
+            if (each.name, value) in _UNSAID:
                 continue
             if each.kind in ("choice", "flag"):
                 yield each.name, each.choices.get(value, str(value))
