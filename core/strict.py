@@ -14,8 +14,8 @@ def heeded(
     """Tell whether a run is strict. Warn where that was asked of a method that no paper gives."""
     if strict and method not in published:
         warn(
-            f"{arg.STRICT} is ignored: it applies to the published methods alone. To follow the "
-            f"paper, set {arg.METHOD} to {' or '.join(published)}."
+            f"{arg.STRICT} is ignored: this method is not the paper's. To follow the paper, "
+            f"set {arg.METHOD} to {' or '.join(published)}."
         )
         return False
     return bool(strict)

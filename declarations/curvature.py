@@ -90,7 +90,7 @@ DECLARATION = Declaration(
             "fejer": "Chebyshev with Fejér summation",
             "chebyshev": "Chebyshev without Fejér summation", "evans": "Evans–Young 3×3",
             "zevenbergen": "Zevenbergen–Thorne 3×3", "florinsky": "Florinsky 5×5"}),
-        dems.COEFFICIENTS,
+        dems.COEFFICIENTS, dems.STRICT_SERIES,
         number("LOG_EXPONENT", "Exponent of the log transform",
             "n, to write curvatures as sign(k)·ln(1 + 10ⁿ|k|), which shows weak and strong ones on "
             "one map. Try 4 for cells of 30 m, and 8 for curvatures per square metre.", minimum=0,

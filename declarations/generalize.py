@@ -29,7 +29,7 @@ DECLARATION = Declaration(
             "summation.", "even", choices={"even": "Even scale",
             "fejer": "Chebyshev with Fejér summation",
             "chebyshev": "Chebyshev without Fejér summation"}),
-        dems.COEFFICIENTS,
+        dems.COEFFICIENTS, dems.STRICT_SERIES,
         number("CELL_SIZE", "Output cell size (CRS units)",
             "Evaluates the surface on another grid. If not set, the DEM's own grid is used.",
             minimum=0, advanced=True),

@@ -24,6 +24,7 @@ def curvature(
     scale: float | None = None,
     method: str = "even",
     coefficients: int | None = None,
+    strict: bool = False,
     log_exponent: float | None = None,
     landform_scheme: str = "gaussian",
     tolerance: float | None = None,
@@ -51,6 +52,8 @@ def curvature(
         One of the series of `generalize`, or a classic window.
     coefficients : int, optional
         The length of a Chebyshev series, in place of `scale`.
+    strict : bool
+        Whether a Chebyshev series takes the paper's own steps, as in `generalize`.
     log_exponent : float, optional
         n, to get curvatures as sign(k) · ln(1 + 10ⁿ |k|).
     landform_scheme : "gaussian", "efremov-krcho" or "shary"
@@ -79,7 +82,7 @@ def curvature(
     """
     names = (variables,) if isinstance(variables, str) else tuple(variables)
     settings = method, log_exponent, landform_scheme, scale, coefficients
-    request = Request(names, *settings, tolerance, noise, noise_length)
+    request = Request(names, *settings, tolerance, noise, noise_length, strict)
     bands = {"derivatives": len(request.letters), "uncertainty": len(ERROR_BARS)}
     source = GivenArray(heights, spacing, z_factor)
     sinks = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..screening.artefacts import warn_of_artefacts
 from ..spectral.even import EvenScale
 from ..spectral.methods import SERIES, expand
 from ..spectral.surface import Series, Surface
+from ..strict import heeded
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
@@ -24,6 +25,9 @@ from .formulas import Geometry
 from .landforms import classify
 from .stencils import STENCILS, MovingWindow
 from .table import CURVATURES, SCHEMES, VARIABLES
+
+if TYPE_CHECKING:
+    from ..spectral.chebyshev import Chebyshev
 
 DEFAULT_CELLS = 6
 #: The scale that a moving window has, roughly.
@@ -46,6 +50,7 @@ class Request:
     tolerance: float | None = None
     noise: float | None = None
     noise_length: float | None = None
+    strict: bool = False
 
     def __post_init__(self) -> None:
         for kind, given, known in (
@@ -107,7 +112,9 @@ class Request:
     def surface(self, source: Source, runner: Runner) -> Surface:
         if self.method in SERIES:
             source.require(3)
-            return expand(source, self.method, self.scale, self.coefficients, DEFAULT_CELLS, runner)
+            settings = self.method, self.scale, self.coefficients, DEFAULT_CELLS
+            return expand(source, *settings, runner, self.strict)
+        heeded(self.strict, self.method, SERIES[1:], runner.warn)
         stencil = MovingWindow(source, self.method)
         source.require(stencil.side)
         for name, value in ((arg.SCALE, self.scale), (arg.COEFFICIENTS, self.coefficients)):
@@ -164,6 +171,12 @@ def map_variables(
     else:
         how = " and the even-scale method"
         warn_of_artefacts(source, _STENCIL_CELLS * source.spacing.cell, screening, how=how)
+    if surface.strict:
+        from ..spectral import caveats
+
+        found = caveats.of_derivatives(cast("Chebyshev", surface), request.order)
+        for caveat in screening.call(lambda: list(found)):
+            runner.warn(caveat)
     job, rest = _Mapper(surface, request), surface.runner(runner.stage(begun, 1))
     if "uncertainty" not in request.names:
         rest.paint(job, surface.windows(source.whole), sinks)

@@ -31,6 +31,7 @@ def generalize(
     scale: float | None = None,
     method: str = "even",
     coefficients: int | None = None,
+    strict: bool = False,
     progress: Progress | None = None,
 ) -> Generalization:
     """Fade the landforms that are smaller than `scale`. `orometry.core` has the shared arguments.
@@ -47,6 +48,9 @@ def generalize(
         The same smoothing everywhere, or the Chebyshev series with or without Fejér summation.
     coefficients : int, optional
         The length of the Chebyshev series on each axis, in place of `scale`.
+    strict : bool
+        Whether a Chebyshev series takes the paper's own steps: no plane is taken out, −1 and 1 lie
+        at the outer cells' centres, resampling is linear, and both axes have one length.
 
     >>> waves = 10 * np.cos(2 * np.pi * np.arange(100) / 20) * np.ones((9, 1))
     >>> round(float(generalize(waves, 30, scale=600).heights[4, 40]), 1)
@@ -54,6 +58,7 @@ def generalize(
     """
     source = GivenArray(heights, spacing)
     sinks = {name: ArraySink(source.whole) for name in ("heights", "residual")}
-    series, _ = generalize_dem(source, sinks, Runner(progress), method, scale, coefficients)
+    settings = method, scale, coefficients
+    series, _ = generalize_dem(source, sinks, Runner(progress), *settings, strict=strict)
     smooth, residual = (source.as_given(sink.values) for sink in sinks.values())
     return Generalization(smooth, residual, series.scale)

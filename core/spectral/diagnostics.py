@@ -32,6 +32,7 @@ class Diagnostics:
     sample: Window
     #: Rows of l, and the residual's statistics with Fejér summation and without.
     convergence: list[tuple[int, Moments, Moments]]
+    strict: bool
 
 
 def _sample(source: Source, overview: Picture) -> Window:
@@ -45,13 +46,13 @@ def _sample(source: Source, overview: Picture) -> Window:
     return Window(int(row), int(col), rows, cols)
 
 
-def _convergence(crop: Source, runner: Runner) -> list[tuple[int, Moments, Moments]]:
+def _convergence(crop: Source, strict: bool, runner: Runner) -> list[tuple[int, Moments, Moments]]:
     counts = sorted({max(round(share * max(crop.shape)), 2) for share in _LENGTHS})
     rows, levelled = [], runner.stage(0, 0).call(lambda: level(crop.read()))
     for done, count in enumerate(counts):
         stage = runner.stage(done / len(counts), done / len(counts))
         damped, plain = (
-            paint(Chebyshev(crop, 0, count, fejer, stage, levelled), {}, stage)
+            paint(Chebyshev(crop, 0, count, fejer, stage, levelled, strict), {}, stage)
             for fejer in (True, False)
         )
         rows.append((count, damped, plain))
@@ -64,7 +65,8 @@ def diagnose(
     before = replace(after, values=after.values + removed.values)
     source, sample = series.source, _sample(series.source, before)
     crop = ArraySource(source.read(sample), source.spacing.window(sample))
-    convergence = _convergence(crop, runner) if crop.summary.valid else []
+    convergence = _convergence(crop, series.strict, runner) if crop.summary.valid else []
+    pictures = before, after, removed
     return Diagnostics(
-        series.description, series.scale, residual, before, after, removed, sample, convergence
+        series.description, series.scale, residual, *pictures, sample, convergence, series.strict
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from ..tiles.source import Source
 from ..tiles.window import TILE, Window
 from .methods import expand
 from .surface import Series
+
+if TYPE_CHECKING:
+    from .chebyshev import Chebyshev
 
 DEFAULT_CELLS = 12
 
@@ -70,11 +73,18 @@ def generalize_dem(
     scale: float | None,
     coefficients: int | None,
     other: OtherGrid | None = None,
+    strict: bool = False,
 ) -> tuple[Series, Moments]:
     """Expand a DEM and paint it. Returns the series, and the statistics of what it leaves out."""
-    series = expand(source, method, scale, coefficients, DEFAULT_CELLS, runner.stage(0, 0.25))
+    first = runner.stage(0, 0.25)
+    series = expand(source, method, scale, coefficients, DEFAULT_CELLS, first, strict)
     warn_of_artefacts(source, series.scale, runner.stage(0.25, 0.25), stripes=False)
     left = paint(series, sinks, runner.stage(0.25, 0.6 if other else 1))
+    if series.strict:
+        from . import caveats
+
+        for caveat in caveats.of_heights(cast("Chebyshev", series), left):
+            runner.warn(caveat)
     if other:
         if 2 * np.multiply(other.ratios, source.spacing.typical[::-1]).max() > series.scale:
             runner.warn(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..errors import InputError, arg
+from ..strict import heeded
 from ..tiles.runner import Runner
 from ..tiles.source import Source
 from .even import EvenScale
@@ -36,6 +37,7 @@ def expand(
     coefficients: int | None,
     default_cells: float,
     runner: Runner,
+    strict: bool = False,
 ) -> Series:
     """Expand a DEM. An unset `scale` is `default_cells` cells."""
     if method not in SERIES:
@@ -46,6 +48,7 @@ def expand(
             f"{arg.COEFFICIENTS} must be a whole number from 1 up, not {coefficients}."
         )
     source.require()
+    strict = heeded(strict, method, SERIES[1:], runner.warn)
     if coefficients is not None and method == "even":
         runner.warn(f"{arg.COEFFICIENTS} is ignored: it applies to the Chebyshev methods alone.")
     elif coefficients is not None and scale is not None:
@@ -67,6 +70,6 @@ def expand(
             )
         source.warn_of_seam("a Chebyshev series", runner.warn, "The even-scale method joins up.")
         count = None if coefficients is None else int(coefficients)
-        series = Chebyshev(source, scale, count, method == "fejer", runner)
+        series = Chebyshev(source, scale, count, method == "fejer", runner, strict=strict)
     runner.info(f"Method: {series.description}.")
     return series

@@ -32,6 +32,8 @@ class Surface(ABC):
     source: Source
     #: In words, for the log and the report.
     description: str
+    #: Whether it was made by a paper's own steps.
+    strict = False
 
     @abstractmethod
     def evaluate(self, window: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:

@@ -1,5 +1,6 @@
 """The parameters of a DEM that is read, written or made."""
 
+from . import papers
 from .kinds import (
     POLYGONS,
     Parameter,
@@ -38,6 +39,8 @@ CREATION_OPTIONS = text("CREATION_OPTIONS", "Creation options",
 COEFFICIENTS = integer("COEFFICIENTS", "Number of Chebyshev coefficients",
     "The paper's l, up to 10,000. More keeps more detail. It overrides the scale.", minimum=1,
     advanced=True)
+STRICT_SERIES = papers.strict("The Chebyshev methods then take out no plane, resample linearly, "
+    "and use one number of coefficients for both axes. The other methods ignore it.")
 EQUATIONS = (
     choice("METHOD", "Method",
         "Natural edges lets slopes run on to the border, keeps each datum where it lies, and "

@@ -52,6 +52,25 @@ def _convergence(found: Diagnostics, unit: str, figure: Any) -> None:
     )
 
 
+def _convergence_section(made: Page, found: Diagnostics, sample: str, unit: str) -> None:
+    made.heading("Convergence of the Chebyshev series")
+    steps = ", by the paper's own steps" * found.strict
+    made.figure(
+        partial(_convergence, found, unit),
+        f"On {sample}{steps}. Without Fejér summation the series converges faster, but it rings.",
+    )
+    words = "Lowest", "Highest", "Mean", "SD"
+    made.table(
+        ["l", *(f"{word}, {kind} ({unit})" for kind in ("Fejér", "plain") for word in words)],
+        [
+            [count, *(x for m in pair for x in (m.minimum, m.maximum, m.mean, m.sd))]
+            for count, *pair in found.convergence
+        ],
+        "The residual, input − output, by the length of the series, as in the paper's Table 1.",
+        digits=3,
+    )
+
+
 def finding(scale: float, left: Moments, unit: str, sense: int) -> str:
     """`left` is the residual, and `sense` is −1 if the DEM holds depths."""
     rose, sank = (max(end, 0.0) for end in (-left.minimum, left.maximum)[::sense])
@@ -94,25 +113,5 @@ def page(found: Diagnostics, curvatures: Pairs, name: str, unit: str, atlas: Atl
         3.2,
     )
     if found.convergence:
-        made.heading("Convergence of the Chebyshev series")
-        made.figure(
-            partial(_convergence, found, unit),
-            f"On {sample}. Without Fejér summation the series converges faster, but it rings.",
-        )
-        made.table(
-            [
-                "l",
-                *(
-                    f"{word}, {kind} ({unit})"
-                    for kind in ("Fejér", "plain")
-                    for word in ("Lowest", "Highest", "SD")
-                ),
-            ],
-            [
-                [count, *(x for each in pair for x in (each.minimum, each.maximum, each.sd))]
-                for count, *pair in found.convergence
-            ],
-            "The residual, by the length of the series.",
-            digits=3,
-        )
+        _convergence_section(made, found, sample, unit)
     return made

@@ -58,6 +58,7 @@ def curvature(
     scale: float | None = None,
     method: Choice = "even",
     coefficients: int | None = None,
+    strict: bool = False,
     log_exponent: float | None = None,
     landform_scheme: Choice = "gaussian",
     tolerance: float | None = None,
@@ -101,7 +102,7 @@ def curvature(
     with running(DECLARATION, locals()) as run:
         names = [p.name.lower() for p in DECLARATION.parameters if p.is_output and run[p.name]]
         settings = "METHOD", "LOG_EXPONENT", "LANDFORM_SCHEME", "SCALE", "COEFFICIENTS"
-        added = "TOLERANCE", "NOISE", "NOISE_LENGTH"
+        added = "TOLERANCE", "NOISE", "NOISE_LENGTH", "STRICT"
         request = Request(names, *(run[name] for name in (*settings, *added)))
         dem = run.dem(limit=lambda grid: require_size(run["METHOD"], grid.shape))
         sinks = {name: run.raster(name.upper(), *_map(name, request, dem.grid)) for name in names}
@@ -111,6 +112,7 @@ def curvature(
             run.metadata["SCALE"] = f"{surface.scale:.6g}"
             how = f"{number(surface.scale)} m"
             finding = _BY_SCALE.format(how)
+        run.note_strict(surface.strict)
         run.metadata["Z_UNIT"] = dem.unit.name
         if noise_used is not None:
             run.metadata["NOISE"] = f"{noise_used:.6g}"

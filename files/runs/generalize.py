@@ -28,6 +28,7 @@ def generalize(
     scale: float | None = None,
     method: Choice = "even",
     coefficients: int | None = None,
+    strict: bool = False,
     cell_size: float | None = None,
     creation_options: str | None = None,
     residual: RasterOut | None = None,
@@ -58,9 +59,11 @@ def generalize(
         previews = [Preview(dem.whole, dem.spacing) for _ in range(2 if page else 0)]
         removed = run.heights("RESIDUAL", dem, "Residual relief", legends.residual)
         sinks = {"heights": Tee(heights, *previews[:1]), "residual": Tee(removed, *previews[1:])}
-        runner, settings = run.runner, (run["METHOD"], run["SCALE"], run["COEFFICIENTS"], other)
+        settings = run["METHOD"], run["SCALE"], run["COEFFICIENTS"], other, run["STRICT"]
+        runner = run.runner
         series, left = generalize_dem(dem, sinks, runner.stage(0, 0.6 if page else 1), *settings)
         run.metadata["SCALE"] = f"{series.scale:.6g}"
+        run.note_strict(series.strict)
         if page:
             from ...core.spectral.diagnostics import diagnose
 

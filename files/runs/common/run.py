@@ -288,6 +288,11 @@ class Run:
             elif each.kind in ("number", "integer") and value is not None:
                 yield each.name, f"{value:.10g}"
 
+    def note_strict(self, heeded: bool) -> None:
+        """Keep the bands from claiming the paper's steps where the method ignored STRICT."""
+        if self["STRICT"]:
+            self.metadata["STRICT"] = str(heeded)
+
     def _notes(self) -> dict[str, str]:
         return {**dict(self._parameters_used()), **self.metadata}
 
