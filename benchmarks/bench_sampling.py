@@ -16,7 +16,13 @@ from harness import Bench
 sys.path.insert(0, str(headless.ROOT / "tests"))
 
 from support.files import read_raster
-from support.resampling import as_profiles, grid_error, line_error, random_walks
+from support.resampling import (
+    as_profiles,
+    grid_error,
+    like_fritschs_profile,
+    line_error,
+    random_walks,
+)
 
 #: Cell size in metres, and σs.
 _DEMS = {
@@ -81,6 +87,19 @@ def _experiment(bench: Bench, name: str, clean: list[Any], accuracy: float) -> N
         bench.row(task, float(np.mean(found)), "interval without noise", truth, unit="m")
 
 
+def _table_1(bench: Bench) -> None:
+    clean, noisy = (as_profiles(lines, 5) for lines in like_fritschs_profile())
+    for task, found, printed in (
+        ("clean", _analyse(clean, smoothing="none"), (80, 107, 65)),
+        ("noisy", _analyse(noisy, smoothing="none"), (61, 98, 29)),
+        ("Markov filter", _analyse(noisy, smoothing="markov", noise=0.5), (79, 107, 51)),
+        ("default filter", _analyse(noisy), (79, 107, 51)),
+    ):
+        ours = found.interval, found.interval_fourier, found.interval_variogram
+        for method, interval, theirs in zip(("linear", "Fourier", "variogram"), ours, printed):
+            bench.row(f"Like Table 1, {task}, {method}", interval, "the paper", theirs, unit="m")
+
+
 def _advice(bench: Bench) -> None:
     for name, (cell, accuracy) in _DEMS.items():
         if path := bench.data(name):
@@ -103,4 +122,5 @@ def _advice(bench: Bench) -> None:
 def run(bench: Bench) -> None:
     _speed(bench)
     _walks(bench)
+    _table_1(bench)
     _advice(bench)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import shlex
 import time
+import warnings
 from importlib.util import find_spec
 from typing import Any
 
@@ -107,6 +109,33 @@ def _generalize(bench: Any, dem: str) -> None:
     bench.row("Chebyshev, 480×481, l = 7000", series, "one second", 1.0, 1, "s")
 
 
+def _left_and_bend(z: np.ndarray, **options: Any) -> tuple[float, float]:
+    """Return the residual's SD, and the RMS of kv per kilometre, inside the outermost cells."""
+    from orometry.core import InputWarning, curvature, generalize
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        kv = curvature(z, 30, "vertical", **options)["vertical"][1:-1, 1:-1]
+        left = generalize(z, 30, **options).residual
+    return float(left.std()), 1000 * float(np.sqrt(np.mean(kv**2)))
+
+
+def _table_1(bench: Any) -> None:
+    """The paper's experiment, on a DEM of its size."""
+    if not (path := bench.data("bigtujunga.tif")):
+        return
+    z = gdal.Open(str(path)).ReadAsArray(400, 100, 481, 480)
+    for method, count in itertools.product(("fejer", "chebyshev"), (60, 480, 2880, 7000)):
+        series = {"method": method, "coefficients": count}
+        strict, peers = _left_and_bend(z, strict=True, **series), {"without `STRICT`": series}
+        if method == "fejer" and count <= len(z):
+            peers["even scale"] = {"scale": 2 * np.pi * 30 * len(z) / count}
+        for peer, options in peers.items():
+            (left, bend), task = _left_and_bend(z, **options), f"`STRICT` {method}, l = {count}"
+            bench.row(f"{task}: residual's SD", strict[0], peer, left, unit="m")
+            bench.row(f"{task}: RMS of kv", strict[1], peer, bend, unit="per km")
+
+
 def run(bench: Any) -> None:
     dem = bench.dem(SIDE)
     _curvature(bench, dem)
@@ -115,3 +144,4 @@ def run(bench: Any) -> None:
     bench.row("Slope, 4000²", slope, "QGIS's own slope", native)
     bench.row("Slope, 4000²", slope, "`gdaldem slope`", bench.gdaldem(dem))
     _generalize(bench, dem)
+    _table_1(bench)

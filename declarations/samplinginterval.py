@@ -27,6 +27,7 @@ DECLARATION = Declaration(
         raster_output("INTERVAL_MAP", "Local grid interval (cell size needed)",
             "The grid spacing in metres that the ground around each cell needs.", optional=True,
             usual=True),
+        intervals.SMOOTHED,
     ],
     {**intervals.NUMBERS, "GRID_INTERVAL": "Recommended spacing of a grid (metres)",
         "GRID_CELL_SIZE": "Recommended cell size (CRS units)"},

@@ -33,6 +33,7 @@ DECLARATION = Declaration(
         *intervals.METHOD,
         intervals.OUTPUT._replace(shapes=[TABLE]),
         intervals.REPORT,
+        intervals.SMOOTHED._replace(shapes=[TABLE]),
     ],
     intervals.NUMBERS,
     paper=papers.SAMPLING,

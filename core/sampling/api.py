@@ -19,7 +19,7 @@ from ..tiles.sinks import ArraySink
 from .driver import analyse_dem, analyse_profiles
 from .options import SamplingOptions
 from .profiles import from_samples
-from .results import SamplingResult
+from .results import SamplingResult, SmoothedPiece
 from .transects import Line
 
 
@@ -43,6 +43,10 @@ def _line(source: GivenArray, name: str, vertices: ArrayLike) -> Line:
     return Line(name, [np.column_stack(source.upright_cells(*path.T))])
 
 
+def _as_given(source: GivenArray, piece: SmoothedPiece) -> SmoothedPiece:
+    return piece._replace(cells=np.column_stack(source.given_cells(*np.asarray(piece.cells).T)))
+
+
 def sampling_interval(
     heights: ArrayLike,
     spacing: SpacingLike,
@@ -53,6 +57,7 @@ def sampling_interval(
     centring: str = "line",
     lines: Mapping[Any, ArrayLike] | Sequence[ArrayLike] | None = None,
     interval_map: bool = False,
+    smoothed: bool = False,
     progress: Progress | None = None,
 ) -> SamplingResult:
     """Find the widest spacing of profile samples, and of a grid, that keeps a given RMS error.
@@ -77,17 +82,20 @@ def sampling_interval(
         Vertices to profile along, as fractional (row, column). If unset, spread rows and columns.
     interval_map : bool
         Whether to map the grid spacing that the ground around each cell needs.
+    smoothed : bool
+        Whether to return the profiles' samples too, before and after the filter.
 
     >>> waves = 10 * np.sin(np.arange(200) / 10)
     >>> made = sampling_interval(np.add.outer(waves, waves), 5, accuracy=0.5)
     >>> round(made.interval), made.grid_interval < made.interval
     (44, True)
     """
-    options = SamplingOptions(accuracy, smoothing, noise, centring)
+    options = SamplingOptions(accuracy, smoothing, noise, centring, smoothed)
     source = GivenArray(heights, spacing)
     paths = None if lines is None else [_line(source, *named) for named in _named(lines)]
     sink = ArraySink(source.whole, np.float32) if interval_map else None
     result = analyse_dem(source, options, Runner(progress), lines=paths, sink=sink).result
+    result = replace(result, smoothed=tuple(_as_given(source, each) for each in result.smoothed))
     return result if sink is None else replace(result, interval_map=source.as_given(sink.values))
 
 
@@ -98,6 +106,7 @@ def sampling_interval_profiles(
     smoothing: str = "fitted",
     noise: float | None = None,
     centring: str = "line",
+    smoothed: bool = False,
     progress: Progress | None = None,
 ) -> SamplingResult:
     """Find the widest spacing of samples that keeps a given RMS error, from dense profiles.
@@ -112,7 +121,7 @@ def sampling_interval_profiles(
     >>> round(sampling_interval_profiles([(x, x**2 / 1000)], accuracy=2.5 / 30**0.5).interval)
     50
     """
-    options = SamplingOptions(accuracy, smoothing, noise, centring)
+    options = SamplingOptions(accuracy, smoothing, noise, centring, smoothed)
     prepared = []
     for name, pair in _named(profiles):
         problem = f"Profile {name} must be a pair of equally long arrays: (distances, heights)."

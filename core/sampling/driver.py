@@ -15,9 +15,9 @@ from ..tiles.source import Source
 from .estimates import estimate, metres
 from .localmap import local_intervals, paint_map
 from .options import SamplingOptions
-from .pooling import Findings, analyse_all, recommend
+from .pooling import analyse_all, recommend
 from .profiles import MIN_SAMPLES, Profile
-from .results import GridSpacing, SamplingResult
+from .results import Findings, GridSpacing, SamplingResult
 from .thinning import PROBES, Probes, grid_spacing
 from .transects import Line, along_line, rows_and_columns
 

@@ -7,24 +7,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from ..tiles.runner import checkpoint
 from .curves import LADDER, Curve
 from .estimates import Estimate, averaged, estimate
 from .methods import ErrorCurves, measure
-from .noise import MIN_FOR_NOISE, profile_noise
 from .options import SamplingOptions
-from .profiles import MIN_SAMPLES, Profile, Stretch, best_line
-from .results import Pool, ProfileResult, Trace
-from .spectrum import Spectrum, fit_spectrum, in_bands
-from .wiener import Filter, FittedFilter, MarkovFilter
+from .profiles import MIN_SAMPLES, Profile, Stretch
+from .results import Findings, Pool, ProfileResult
+from .smoothing import paired, smooth, trace
+from .spectrum import Spectrum
+from .wiener import Filter, MarkovFilter
 
 #: A section has at least this many samples, and this many intervals.
 SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
 #: Pieces of this many samples stay in the cache. They stand for a run whose interval is short.
 _PIECE_SAMPLES = 2**15
-_TRACE_SAMPLES = 160
 #: This many equal heights in a row are level ground.
 _LEVEL_SAMPLES = 32
 
@@ -35,32 +33,6 @@ def below_noise(noise: float) -> str:
         f"σs is below the noise of {noise:.3g}: a survey as noisy errs by at least "
         f"{noise * math.sqrt(2 / 3):.3g} at any interval."
     )
-
-
-def _smooth(
-    runs: Sequence[Stretch], options: SamplingOptions, survey: float | None
-) -> tuple[list[Stretch], Filter, Spectrum | None]:
-    heights = [run.heights for run in runs]
-    if options.noise is None and survey is None and sum(map(len, heights)) < MIN_FOR_NOISE:
-        return list(runs), Filter(), None
-    lines = [best_line(z) for z in heights]
-    levelled = [z - line for z, line in zip(heights, lines)]
-    transforms = [fft.dct(level, norm="ortho") for level in levelled]
-    bands = in_bands(transforms)
-    noise = profile_noise(heights, bands, survey) if options.noise is None else options.noise**2
-    spectrum = fit_spectrum(bands, noise)
-    if options.smoothing == "none" or spectrum.noise < 1e-12 * options.accuracy**2:
-        return list(runs), Filter(), spectrum
-    smoother: Filter = FittedFilter(spectrum)
-    if options.smoothing == "markov":
-        about_mean = [run.heights - run.heights.mean() for run in runs]
-        centred = about_mean if options.centring == "mean" else levelled
-        smoother = MarkovFilter.fit(centred, spectrum.noise)
-    smoothed = [
-        run._replace(heights=line + smoother.apply(transform))
-        for run, line, transform in zip(runs, lines, transforms)
-    ]
-    return smoothed, smoother, spectrum
 
 
 def _cut(runs: Sequence[Stretch], size: int) -> list[Stretch]:
@@ -109,24 +81,6 @@ def _spectral_pool(spectrum: Spectrum, smoother: Filter, errors: ErrorCurves) ->
     )
 
 
-def _trace(name: str, raw: Sequence[Stretch], smoothed: Sequence[Stretch]) -> Trace:
-    """Take all of a short profile, or a stretch from the middle of a long one."""
-    pieces = [
-        np.pad(
-            [run.start + run.step * np.arange(len(run.heights)), run.heights, smooth.heights],
-            ((0, 0), (0, 1)),
-            constant_values=np.nan,
-        )
-        for run, smooth in zip(raw, smoothed)
-    ]
-    whole = np.concatenate(pieces, axis=1)
-    # The middle of the ground that is not level, which passes over a sea.
-    (sloping,) = np.nonzero(np.abs(np.diff(whole[1])) > 0)
-    middle = sloping[len(sloping) // 2] if sloping.size else 0
-    first = max(min(middle - _TRACE_SAMPLES // 2, whole.shape[1] - _TRACE_SAMPLES), 0)
-    return Trace(name, *whole[:, first : first + _TRACE_SAMPLES].copy())
-
-
 def _level_share(runs: Sequence[Stretch]) -> float:
     level = 0
     for run in runs:
@@ -171,23 +125,16 @@ def usable_heights(profile: Profile) -> list[np.ndarray]:
     return [] if _problem(profile, runs) else [run.heights for run in runs]
 
 
-def analyse_profile(
-    profile: Profile, options: SamplingOptions, survey: float | None, traced: bool
-) -> tuple[ProfileResult, Pool, Trace | None]:
-    """Return a profile's row of the table, its share of the pool and, if asked, its trace.
-
-    `survey` is the variance of the noise over all profiles, where that was estimated.
-    """
-    raw = _long_runs(profile)
-    if problem := _problem(profile, raw):
-        return _row(profile, Estimate(notes=(problem,)), math.nan, math.nan), Pool(), None
-    runs, smoother, spectrum = _smooth(raw, options, survey)
+def _intervals(
+    runs: Sequence[Stretch], smoother: Filter, options: SamplingOptions, weight: float
+) -> tuple[Estimate, ErrorCurves]:
+    """Estimate the intervals of runs that `smoother` has been applied to."""
 
     def errors_of(some: Sequence[Stretch]) -> ErrorCurves:
         total = ErrorCurves()
         for run in some:
             checkpoint()
-            total += measure(run, smoother, options.centring == "mean", profile.weight)
+            total += measure(run, smoother, options.centring == "mean", weight)
         return total
 
     pieces = _cut(runs, _PIECE_SAMPLES)
@@ -200,6 +147,19 @@ def analyse_profile(
     if len(sections := _sections(runs, size)) > 1:
         parts = map(errors_of, sections)
         found = averaged([(estimate(part, options.accuracy), part.weight) for part in parts], found)
+    return found, errors
+
+
+def analyse_profile(
+    profile: Profile, options: SamplingOptions, survey: float | None, traced: bool
+) -> Findings:
+    """`survey` is the variance of the noise over all profiles, where that was estimated."""
+    raw, compares = _long_runs(profile), options.compares and options.smoothing != "none"
+    if problem := _problem(profile, raw):
+        row = _row(profile, Estimate(notes=(problem,)), math.nan, math.nan)
+        return Findings([row], unsmoothed=[Estimate()] * compares)
+    runs, smoother, spectrum = smooth(raw, options, survey)
+    found, errors = _intervals(runs, smoother, options, profile.weight)
 
     noise = math.nan if spectrum is None else math.sqrt(spectrum.noise)
     notes = [below_noise(noise)] if noise > options.accuracy else []
@@ -211,8 +171,14 @@ def analyse_profile(
         rest = f", of which {dropped} too short to use" if dropped else ""
         notes.append(f"Split at {profile.breaks} into {len(profile.runs)} pieces{rest}.")
     pool = Pool(errors) if spectrum is None else _spectral_pool(spectrum, smoother, errors)
-    return (
-        _row(profile, replace(found, notes=tuple(notes)), noise, errors.step),
-        replace(pool, level_weight=errors.weight * _level_share(raw)),
-        _trace(profile.name, raw, runs) if traced else None,
-    )
+    pool = replace(pool, level_weight=errors.weight * _level_share(raw))
+    row = _row(profile, replace(found, notes=tuple(notes)), noise, errors.step)
+    if isinstance(smoother, MarkovFilter):
+        row = replace(row, kernel_length=len(smoother.kernel), kernel_misfit=smoother.misfit)
+    before = []
+    if compares:
+        rough, curves = _intervals(raw, Filter(), options, profile.weight)
+        before, pool = [rough], replace(pool, unsmoothed=curves)
+    pieces = paired(profile.name, raw, runs)
+    traces = [trace(pieces)] if traced else []
+    return Findings([row], pool, traces, before, pieces if options.keeps_profiles else [])

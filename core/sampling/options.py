@@ -19,6 +19,9 @@ class SamplingOptions:
     smoothing: str = "fitted"
     noise: float | None = None
     centring: str = "line"
+    #: Whether to keep the smoothed profiles, and to find the intervals before smoothing too.
+    keeps_profiles: bool = False
+    compares: bool = False
 
     def __post_init__(self) -> None:
         if not 1e-30 < self.accuracy < 1e30:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Callable
 
@@ -11,12 +10,12 @@ import numpy as np
 
 from ..errors import InputError, arg
 from ..tiles.runner import Runner
-from .estimates import estimate, metres
+from .estimates import Estimate, estimate, metres
 from .noise import survey_noise
 from .one_profile import analyse_profile, below_noise, usable_heights
 from .options import SamplingOptions
 from .profiles import Profile
-from .results import Evidence, Pool, ProfileResult, SamplingResult, Trace
+from .results import Evidence, Findings, SamplingResult
 
 _BATCH = 8
 _TRACES = 4
@@ -24,18 +23,6 @@ _TRACES = 4
 _MUCH_LEVEL = 0.2
 #: The most profiles, and samples, from which the whole survey's noise is estimated.
 _NOISE_PROFILES, _NOISE_SAMPLES = 48, 60_000
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """The rows, pool and a few traces of some profiles."""
-
-    rows: list[ProfileResult] = field(default_factory=list)
-    pool: Pool = field(default_factory=Pool)
-    traces: list[Trace] = field(default_factory=list)
-
-    def __add__(self, other: Findings) -> Findings:
-        return Findings(self.rows + other.rows, self.pool + other.pool, self.traces + other.traces)
 
 
 def _as_given(profile: Profile) -> Profile:
@@ -59,11 +46,8 @@ def _batch(
     survey: float | None,
     items: Sequence[tuple[Any, bool]],
 ) -> Findings:
-    found = Findings()
-    for item, traced in items:
-        row, pool, trace = analyse_profile(load(item), options, survey, traced)
-        found += Findings([row], pool, [] if trace is None else [trace])
-    return found
+    found = (analyse_profile(load(item), options, survey, traced) for item, traced in items)
+    return sum(found, Findings())
 
 
 def _spread(count: int, wanted: int) -> set[int]:
@@ -123,6 +107,11 @@ def recommend(found: Findings, options: SamplingOptions, runner: Runner) -> Samp
         runner.warn(
             f"With no smoothing, {arg.NOISE} is ignored by the estimates: it is not removed."
         )
+    if options.keeps_profiles and options.smoothing == "none":
+        runner.warn(
+            f"With no smoothing, {arg.SMOOTHED} has the heights unchanged. Choose a filter in "
+            f"{arg.SMOOTHING}."
+        )
     runner.info(
         f"{len(found.rows) - unusable} profiles with samples {metres(errors.step)} apart give an "
         f"interval of {metres(pooled.linear)} for an RMS error of {options.accuracy:g}."
@@ -132,6 +121,9 @@ def recommend(found: Findings, options: SamplingOptions, runner: Runner) -> Samp
             runner.info(f"Over all profiles: {note}")
     telling = [each for each in found.traces if np.nanstd(each.raw) > 0] or found.traces
     traces = tuple(telling[index] for index in sorted(_spread(len(telling), _TRACES)))
+    before: tuple[Estimate, ...] = ()
+    if found.unsmoothed:
+        before = estimate(found.pool.unsmoothed, options.accuracy), *found.unsmoothed
     return SamplingResult(
         pooled.linear,
         pooled.fourier,
@@ -139,5 +131,6 @@ def recommend(found: Findings, options: SamplingOptions, runner: Runner) -> Samp
         noise,
         " ".join(dict.fromkeys((*caveats, *pooled.notes))),
         tuple(found.rows),
-        Evidence(options, found.pool, pooled, traces),
+        Evidence(options, found.pool, pooled, traces, before),
+        smoothed=tuple(found.pieces),
     )

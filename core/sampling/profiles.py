@@ -23,10 +23,16 @@ class Stretch(NamedTuple):
     heights: NDArray[np.floating]
     step: float
     start: float = 0.0
+    #: From a DEM, each height's fractional (row, column).
+    cells: NDArray[np.float64] | None = None
 
     @property
     def length(self) -> float:
         return (len(self.heights) - 1) * self.step
+
+    @property
+    def distances(self) -> NDArray[np.float64]:
+        return self.start + self.step * np.arange(len(self.heights), dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +49,16 @@ class Profile:
     breaks: str = "gaps"
 
 
-def split_at_voids(heights: NDArray, step: float, start: float = 0.0) -> tuple[Stretch, ...]:
+def split_at_voids(
+    heights: NDArray, step: float, start: float = 0.0, cells: NDArray | None = None
+) -> tuple[Stretch, ...]:
     """Return the stretches of evenly spaced heights that lie between NaNs."""
     edges = np.flatnonzero(np.diff(np.isfinite(heights), prepend=False, append=False))
     return tuple(
-        Stretch(heights[first:last], step, start + first * step)
-        for first, last in edges.reshape(-1, 2)
+        Stretch(
+            heights[part], step, start + part.start * step, None if cells is None else cells[part]
+        )
+        for part in map(slice, edges[::2], edges[1::2])
     )
 
 

@@ -21,7 +21,9 @@ class ProfileResult:
 
     `mean` is that of the methods that gave one. `noise` is a standard deviation in the unit of the
     heights, `beta` the variogram's exponent, and `step` the metres between samples. `note` says
-    what was done to the profile, and when an interval is only a bound.
+    what was done to the profile, and when an interval is only a bound. Where the Markov filter
+    smoothed it, `kernel_length` counts that filter's weights, and `kernel_misfit` is the largest
+    difference between its response and the ideal one.
     """
 
     profile: str
@@ -33,6 +35,23 @@ class ProfileResult:
     beta: float
     note: str
     step: float
+    kernel_length: int | None = None
+    kernel_misfit: float | None = None
+
+
+class SmoothedPiece(NamedTuple):
+    """Evenly spaced samples of a profile, between its gaps, as they were analysed.
+
+    `piece` counts from 1 in each profile, and `distances` are metres. From a DEM, `cells` has each
+    sample's fractional (row, column).
+    """
+
+    profile: str
+    piece: int
+    distances: NDArray[np.float64]
+    heights: NDArray[np.floating]
+    smoothed: NDArray[np.floating]
+    cells: NDArray[np.float64] | None
 
 
 class Trace(NamedTuple):
@@ -49,6 +68,8 @@ class Pool:
     """What adds up over profiles."""
 
     errors: ErrorCurves = field(default_factory=ErrorCurves)
+    #: The same before smoothing, if that was asked for.
+    unsmoothed: ErrorCurves = field(default_factory=ErrorCurves)
     #: Against wavelength: the power per cycle a metre, the filter's model of it, and its gain.
     power: Curve = field(default_factory=Curve)
     model: Curve = field(default_factory=Curve)
@@ -69,6 +90,21 @@ class Pool:
         return (self.noise_sum / self.noise_weight) ** 0.5 if self.noise_weight else np.nan
 
 
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What some profiles gave. The last two are empty unless they were asked for."""
+
+    rows: list[ProfileResult] = field(default_factory=list)
+    pool: Pool = field(default_factory=Pool)
+    traces: list[Trace] = field(default_factory=list)
+    #: For each row, its intervals before smoothing.
+    unsmoothed: list[Estimate] = field(default_factory=list)
+    pieces: list[SmoothedPiece] = field(default_factory=list)
+
+    def __add__(self, other: Findings) -> Findings:
+        return Findings(**{name: part + getattr(other, name) for name, part in vars(self).items()})
+
+
 class GridSpacing(NamedTuple):
     """A grid's spacing in metres, and its `kind`, as in `Estimate`."""
 
@@ -84,6 +120,8 @@ class Evidence:
     pool: Pool
     estimate: Estimate
     traces: tuple[Trace, ...]
+    #: The intervals before smoothing, if asked for: of all profiles together, and then of each.
+    unsmoothed: tuple[Estimate, ...] = ()
     #: The intervals along the rows and along the columns.
     directions: tuple[float, float] | None = None
     grid: GridSpacing | None = None
@@ -110,6 +148,8 @@ class SamplingResult:
         From a DEM, the spacing at which a bilinear grid has that error; else NaN.
     interval_map : 2-D array or None
         `grid_interval` around each cell, if it was asked for.
+    smoothed : tuple of SmoothedPiece
+        The profiles before and after the filter, if they were asked for.
     """
 
     interval: float
@@ -121,3 +161,4 @@ class SamplingResult:
     evidence: Evidence = field(repr=False)
     grid_interval: float = np.nan
     interval_map: NDArray[np.float32] | None = field(default=None, repr=False)
+    smoothed: tuple[SmoothedPiece, ...] = field(default=(), repr=False)

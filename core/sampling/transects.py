@@ -83,7 +83,10 @@ def rows_and_columns(source: Source, runner: Runner) -> list[list[tuple[Profile,
                 path = path if word == "row" else path[:, ::-1]
                 step = float(ground_lengths(source.spacing, path).sum() / (valid[-1] - valid[0]))
                 name = f"{word} {index}"
-                profile = Profile(name, split_at_voids(z, step), (), 1 / (step * heights.size))
+                cells = np.column_stack([np.full(len(z), float(index)), np.arange(len(z))])
+                cells = cells if word == "row" else cells[:, ::-1]
+                runs = split_at_voids(z, step, -valid[0] * step, cells)
+                profile = Profile(name, runs, (), 1 / (step * heights.size))
                 found.append((profile, Line(name, [path[[0, -1]]])))
         directions.append(found)
     return directions
@@ -166,6 +169,6 @@ def along_line(source: Source, line: Line) -> Profile:
         for first in range(0, len(places), _CHUNK):
             checkpoint()
             heights[first : first + _CHUNK] = heights_at(source, places[first : first + _CHUNK])
-        parts.append(Profile(line.name, split_at_voids(heights, step)))
+        parts.append(Profile(line.name, split_at_voids(heights, step, cells=places)))
     profile = joined(line.name, parts)
     return profile if profile.runs else Profile(line.name, (), problem=_MISSES)

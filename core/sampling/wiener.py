@@ -66,20 +66,21 @@ def markov_response(frequency: NDArray, variance: float, alpha: float, noise: fl
     return 1 / (1 - noise * (decay**2 + frequency**2) / (2 * variance * decay))
 
 
-def least_squares_kernel(response: NDArray, longest_half: int) -> NDArray[np.float64]:
-    """Fit the shortest odd, symmetric kernel to a response sampled evenly from 0 to π.
+def least_squares_kernel(response: NDArray, longest_half: int) -> tuple[NDArray, float]:
+    """Fit a short odd, symmetric kernel to a response sampled evenly from 0 to π.
 
-    These are the paper's equations 14 to 20. With half weight on the two end samples the cosines
-    are orthogonal, so the normal equations are diagonal and a cosine transform solves them.
+    Returns it, and its largest misfit. These are the paper's equations 14 to 20. With half weight
+    on the two end samples the cosines are orthogonal, so the normal equations are diagonal and a
+    cosine transform solves them.
     """
     taps = fft.idct(response, type=1)
     half = 1
-    while half < longest_half:
+    while True:
         fitted = fft.dct(np.where(np.arange(len(taps)) <= half, taps, 0.0), type=1)
-        if np.abs(fitted - response).max() <= KERNEL_TOLERANCE:
-            break
+        misfit = float(np.abs(fitted - response).max())
+        if misfit <= KERNEL_TOLERANCE or half >= longest_half:
+            return np.concatenate([taps[half:0:-1], taps[: half + 1]]), misfit
         half = min(half + 1 + half // 4, longest_half)
-    return np.concatenate([taps[half:0:-1], taps[: half + 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,7 @@ class MarkovFilter(Filter):
     """The filter as published."""
 
     kernel: NDArray[np.float64]
+    misfit: float
     variance: float
     alpha: float
 
@@ -102,7 +104,7 @@ class MarkovFilter(Filter):
         frequency = np.linspace(0, np.pi, 4 * _LONGEST_HALF + 1)
         response = markov_response(frequency, variance, alpha, noise)
         longest = min(max(map(len, centred)) // 8, _LONGEST_HALF)
-        return cls(least_squares_kernel(response, longest), variance, alpha)
+        return cls(*least_squares_kernel(response, longest), variance, alpha)
 
     def gain(self, frequency: NDArray) -> NDArray[np.float64]:
         half = self.kernel[len(self.kernel) // 2 :]

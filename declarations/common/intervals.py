@@ -1,6 +1,6 @@
 """What the two sampling interval algorithms share."""
 
-from .kinds import LINES, choice, features_output, number, report
+from .kinds import LINES, POINTS, choice, features_output, number, report
 
 # fmt: off
 ACCURACY = number("ACCURACY", "RMS error to accept, σs (height units)",
@@ -23,6 +23,9 @@ METHOD = (
 OUTPUT = features_output("OUTPUT", "Intervals by profile",
     "Each profile's interval in metres by the three methods, with its noise and a note.",
     shapes=[LINES])
+SMOOTHED = features_output("SMOOTHED", "Smoothed profiles",
+    "Each sample that was analysed: its distance in metres, its height before and after the "
+    "removal of noise, and what was removed.", shapes=[POINTS], optional=True)
 REPORT = report("Report on the sampling",
     "The answer, error against interval, and the profiles, spectrum and variogram.")
 NUMBERS = {"INTERVAL": "Recommended interval along profiles (metres)",

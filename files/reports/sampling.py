@@ -13,11 +13,10 @@ from ...core.sampling.results import Evidence, SamplingResult
 from ...core.tiles.sinks import Picture
 from ...declarations.common import papers
 from .. import legends
-from . import plots
+from . import plots, sampling_tables
 from .maps import Atlas
 from .page import Page, number, with_unit
 
-_MOST_ROWS = 200
 _QUALIFIERS = {
     "measured": "",
     "extrapolated": "about ",
@@ -189,44 +188,10 @@ def _facts(result: SamplingResult, unit: str) -> list[tuple[str, Any]]:
         whence = "estimated" if options.noise is None else "given"
         facts.append(("Noise", f"{with_unit(result.noise, unit)} (standard deviation, {whence})"))
     facts.append(("Removal of noise", _SMOOTHINGS[options.smoothing]))
+    if kernels := sampling_tables.kernels(result):
+        facts.append(("Markov kernel", kernels))
     facts.append(("Centring", "straight line" if options.centring == "line" else "mean"))
     return facts
-
-
-def _table(made: Page, result: SamplingResult, unit: str) -> None:
-    evidence = result.evidence
-    three = result.interval, result.interval_fourier, result.interval_variogram
-    pooled = [*three, float(np.nanmean(three)), result.noise, evidence.estimate.beta]
-    notes: dict[str, int] = {}
-    rows = [["All together", evidence.pool.errors.step, *pooled, result.note]]
-    rows += [
-        [p.profile, p.step, p.linear, p.fourier, p.variogram, p.mean, p.noise, p.beta, p.note]
-        for p in result.profiles[:_MOST_ROWS]
-    ]
-    for row in rows:
-        sentences = filter(None, str(row[-1]).replace(". ", ".\n").split("\n"))
-        row[-1] = ", ".join(str(notes.setdefault(each, len(notes) + 1)) for each in sentences)
-    more = len(result.profiles) - _MOST_ROWS
-    made.table(
-        [
-            "Profile",
-            "Step",
-            "Linear",
-            "Fourier",
-            "Variogram",
-            "Mean",
-            _in("Noise", unit),
-            "β",
-            "Notes",
-        ],
-        rows,
-        "The step between samples, and the intervals, are in metres."
-        + (f" The output layer has {more:,} more profiles." if more > 0 else ""),
-        marked=0,
-        digits=3,
-    )
-    if notes:
-        made.table(["Note", ""], [[index, text] for text, index in notes.items()])
 
 
 def page(result: SamplingResult, name: str, unit: str, atlas: Atlas | None = None) -> Page:
@@ -273,6 +238,9 @@ def page(result: SamplingResult, name: str, unit: str, atlas: Atlas | None = Non
             "is 1 for a random walk, and nears 2 on smooth ground.",
             3.2,
         )
+    if evidence.unsmoothed:
+        made.heading("Before and after smoothing")
+        sampling_tables.before_and_after(made, result)
     made.heading("Intervals by profile")
-    _table(made, result, unit)
+    sampling_tables.by_profile(made, result, _in("Noise", unit))
     return made

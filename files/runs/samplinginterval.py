@@ -44,6 +44,7 @@ def sampling_interval(
     report: File | None = None,
     creation_options: str | None = None,
     interval_map: RasterOut | None = None,
+    smoothed: FeaturesOut | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
 ) -> Results:
@@ -57,7 +58,7 @@ def sampling_interval(
     with running(DECLARATION, locals()) as run:
         intervals, dem, along = Intervals(run), run.dem(), None
         grid, runner = dem.grid, run.runner
-        intervals.place(grid.crs, grid.centre)
+        intervals.place(grid.crs, grid.centre, grid)
         if run["LINES"]:
             shapes, named = named_lines(run.features("LINES"), "", runner.stage(0, 0.05), grid.crs)
             (x, y), turn = shapes.xyz[:, :2].T, full_turn(grid.crs)

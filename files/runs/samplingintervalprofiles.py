@@ -25,6 +25,7 @@ def sampling_interval_profiles(
     noise: float | None = None,
     centring: Choice = "line",
     report: File | None = None,
+    smoothed: FeaturesOut | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
 ) -> Results:

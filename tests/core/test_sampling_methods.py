@@ -135,13 +135,14 @@ def test_markov_response_is_the_wiener_ratio():
 def test_kernel_is_the_least_squares_one_with_zero_phase():
     frequency = np.linspace(0, np.pi, 513)
     response = markov_response(frequency, 9, 0.99, 0.5)
-    kernel = least_squares_kernel(response, 100)
+    kernel, misfit = least_squares_kernel(response, 100)
     half = len(kernel) // 2
     design = np.cos(np.outer(frequency, np.arange(half + 1)))
     cosines = np.linalg.lstsq(design, response, rcond=None)[0]
     assert_allclose(kernel, kernel[::-1])
     assert_allclose(kernel[half:] * np.append(1, np.full(half, 2)), cosines, atol=1e-4)
-    assert np.abs(design @ cosines - response).max() < 0.011
+    assert np.abs(design @ cosines - response).max() == pytest.approx(misfit, abs=5e-4)
+    assert misfit <= 0.01
 
 
 def test_markov_filter_finds_its_model_and_convolves():

@@ -27,6 +27,12 @@ CASES = {
     "generalize coarser": {
         "INPUT": "wide.tif", "METHOD": 1, "CELL_SIZE": 0.9, "SCALE": 60_000, "OUTPUT": RASTER,
     },
+    "generalize strictly": {
+        "INPUT": "dem.tif", "METHOD": 1, "COEFFICIENTS": 40, "STRICT": True, "OUTPUT": RASTER,
+    },
+    "curvature strictly": {
+        "INPUT": "dem.tif", "METHOD": 2, "COEFFICIENTS": 90, "STRICT": True, "VERTICAL": RASTER,
+    },
     "curvature": {
         "INPUT": "dem.tif", "LOG_EXPONENT": 4,
         **_rasters("HORIZONTAL", "VERTICAL", "SLOPE", "RING", "LANDFORMS", "DERIVATIVES"),
@@ -74,6 +80,13 @@ CASES = {
     },
     "samplinginterval along": {
         "INPUT": "dem.tif", "ACCURACY": 8, "LINES": "lines.gpkg", "OUTPUT": VECTOR,
+    },
+    "samplinginterval smoothed": {
+        "INPUT": "dem.tif", "ACCURACY": 8, "LINES": "lines.gpkg", "SMOOTHING": 1, "NOISE": 3,
+        "OUTPUT": VECTOR, "SMOOTHED": VECTOR,
+    },
+    "samplingintervalprofiles smoothed": {
+        "INPUT": "profiles.csv", "ACCURACY": 6, "OUTPUT": VECTOR, "SMOOTHED": VECTOR,
     },
     "samplingintervalprofiles": {
         "INPUT": "profiles.csv", "ACCURACY": 6, "OUTPUT": VECTOR, **REPORT,

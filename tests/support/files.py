@@ -1,6 +1,9 @@
 """Writes and reads files with GDAL alone, as a check on our own reading and writing."""
 
+import html
+import re
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import parse_qs
 
@@ -111,3 +114,16 @@ def records(path):
         {"geometry": each.GetGeometryRef() and each.GetGeometryRef().Clone(), **each.items()}
         for each in dataset.GetLayer(layer or 0)
     ]
+
+
+def report_table(path, caption):
+    """Return the rows of the table whose caption has these words: numbers, texts or None."""
+
+    def value(cell):
+        with suppress(ValueError):
+            return float(cell.replace("−", "-").replace(",", ""))
+        return None if cell == "–" else html.unescape(cell)
+
+    page = Path(path).read_text("utf-8")
+    body = re.search(f"<caption>[^<]*{re.escape(caption)}.*?<tbody>(.*?)</tbody>", page, re.S)[1]
+    return [list(map(value, re.findall("<td[^>]*>(.*?)</td>", row))) for row in body.splitlines()]

@@ -51,3 +51,16 @@ def smooth_walks(count, length, width, seed=0):
 
 def as_profiles(lines, step=1.0):
     return [(step * np.arange(len(z)), z) for z in lines]
+
+
+def like_fritschs_profile(count=20, length=400):
+    """Profiles at 5 m steps, clean and with 0.5 m of noise, to stand in for Fritsch's No. 1.
+
+    The power law's level and exponent are set by his two intervals for the clean profile: 80 m by
+    linear interpolation, and 107 m by Fourier truncation.
+    """
+    random = np.random.default_rng(0)
+    spectra = np.fft.rfft(random.normal(size=(count, 4 * length)))
+    clean = np.fft.irfft(spectra * np.maximum(np.arange(2 * length + 1), 1.0) ** -1.4)[:, :length]
+    clean *= 0.475 / np.diff(clean).std()
+    return clean, clean + random.normal(0, 0.5, clean.shape)

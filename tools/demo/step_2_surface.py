@@ -5,6 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import maps
+from osgeo import gdal
+
+#: The Chebyshev series holds the whole DEM in memory.
+_SERIES_SIDE = 4000
 
 
 def run(demo: Any) -> None:
@@ -15,6 +19,10 @@ def run(demo: Any) -> None:
         RESIDUAL=demo.path("residual.tif"),
         REPORT=demo.path("generalize.html"),
     )
+    dataset = gdal.Open(demo.dem)
+    if max(dataset.RasterXSize, dataset.RasterYSize) <= _SERIES_SIDE:
+        published = demo.path("generalized_as_published.tif")
+        demo.run("generalize", INPUT=demo.dem, METHOD=1, STRICT=True, OUTPUT=published)
     names = ("HORIZONTAL", "VERTICAL", "SLOPE", "ASPECT", "UNCERTAINTY")
     bent = demo.run(
         "curvature", INPUT=demo.dem, **{n: demo.path(f"{n.lower()}.tif") for n in names}

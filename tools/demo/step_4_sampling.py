@@ -44,5 +44,6 @@ def run(demo: Any) -> None:
         INPUT=demo.path("profiles.csv"),
         ACCURACY=accuracy,
         OUTPUT=demo.path("profile_intervals.csv"),
+        SMOOTHED=demo.path("smoothed_profiles.csv"),
         REPORT=demo.path("sampling_profiles.html"),
     )

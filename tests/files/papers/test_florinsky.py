@@ -1,12 +1,10 @@
 """Florinsky and Pankratov's equations on real DEMs, from file to file."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from osgeo import gdal
 from support import florinsky
-from support.files import read_raster, write_raster
+from support.files import read_raster, report_table, write_raster
 
 
 def rms(values):
@@ -46,11 +44,9 @@ def test_the_reports_table_1_has_the_mean_and_follows_strict(run, sample_dem, tm
     z = read_raster(sample_dem)[:80, :80]
     dem = write_raster(tmp_path / "dem.tif", z, 90.0)
     made = run("generalize", INPUT=dem, METHOD=1, STRICT=True, OUTPUT=".tif", REPORT=".html")
-    page = Path(made["REPORT"]).read_text("utf-8")
-    table = page[page.index("Table 1") :].split("<tbody>")[1].split("</tbody>")[0]
-    for row in table.splitlines():
-        cells = [cell.rpartition(">")[2] for cell in row.split("</td>")[:-1]]
-        count, *shown = (float(cell.replace("−", "-").replace(",", "")) for cell in cells)
+    rows = report_table(made["REPORT"], "Table 1")
+    assert len(rows) > 3
+    for count, *shown in rows:
         left = [
             z - florinsky.at_cells(florinsky.coefficients(z, int(count), fejer), z.shape)
             for fejer in (True, False)
