@@ -1,7 +1,7 @@
 """Terrain types, from the trend surfaces of tiles."""
 
 from .common import dems, papers, trends
-from .common.kinds import POLYGONS, Declaration, features_output, flag, integer, report
+from .common.kinds import POLYGONS, TABLE, Declaration, features_output, flag, integer, report
 
 # fmt: off
 DECLARATION = Declaration(
@@ -32,9 +32,16 @@ DECLARATION = Declaration(
             "If unset, the number from 2 to 12 that parts the tiles most clearly.", minimum=1),
         flag("IGNORE_ORIENTATION", "Ignore orientation",
             "Takes two shapes for the same if one is the other turned or mirrored.", False),
+        integer("NEAREST", "Most similar tiles to list for each",
+            "For the table of distances. If unset, all the others, or above 1000 tiles as many as "
+            "make a million rows.", minimum=1, advanced=True),
         features_output("OUTPUT", "Terrain types",
             "A polygon for each tile, with its cluster, its percent fit and its coefficients.",
             shapes=[POLYGONS]),
+        features_output("DISTANCES", "Distances between tiles",
+            "A row from each tile to each other one: how much their shapes differ, in the unit of "
+            "the heights. The polygons then get the field tile, to join it by.", shapes=[TABLE],
+            optional=True),
         report("Report on the terrain types",
             "The map, the dendrogram, and the mean shape of each type."),
     ],

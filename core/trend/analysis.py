@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from .anova import AnovaRow, Squares, multiplier
@@ -81,7 +80,7 @@ def _table(
     return rows, exact[0] if exact else choose_order(errors, [row.p_gain_spatial for row in rows])
 
 
-def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) -> None:
+def _caveats(samples: Observed, basis: Basis, named: str, squares: Squares, runner: Runner) -> None:
     order, noun = basis.order, samples.NOUN
     if samples.constant:
         runner.warn(
@@ -98,7 +97,7 @@ def _caveats(samples: Observed, basis: Basis, squares: Squares, runner: Runner) 
             f"The design is rank-deficient: the {noun}s determine only "
             f"{basis.count(order) - lost:,} of the {basis.count(order):,} coefficients of order "
             f"{order}, and the table counts those. The trend holds at the {noun}s, but single "
-            f"coefficients and values away from the data do not. Choose a lower {arg.ORDER} to "
+            f"coefficients and values away from the data do not. Choose a lower {named} to "
             "avoid it."
         )
 
@@ -128,10 +127,10 @@ def analyse(
     top, warning = table_length(options, samples)
     if warning:
         runner.warn(warning)
-    if options.basis == Polynomial.NAME and (options.buffer or not options.level):
-        runner.warn(f"{arg.LEVEL} and {arg.BUFFER} belong to the Fourier basis, and are ignored.")
-    waves, order = options.basis != Polynomial.NAME, options.order or top
-    table = table or not options.order or options.family(order).count(order) <= _QUICK_TERMS
+    for warning in options.ignored():
+        runner.warn(warning)
+    waves, order = options.basis != Polynomial.NAME, options.given or top
+    table = table or not options.given or options.family(order).count(order) <= _QUICK_TERMS
     widest = options.family(reach(options.family(1), top) if table else order)
     ladder = fit_orders(samples, widest, runner.stage(0, 0.8 - 0.2 * waves))
     squares = squares_of(ladder, samples)
@@ -144,10 +143,10 @@ def analyse(
         rows, supported = _table(
             ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence
         )
-        order = options.order or supported
+        order = options.given or supported
     basis = options.family(order)
-    _caveats(samples, basis, squares, runner)
-    how = "as given" if options.order else f"chosen from 1 to {top} by spatial cross-validation"
+    _caveats(samples, basis, options.named, squares, runner)
+    how = "as given" if options.given else f"chosen from 1 to {top} by spatial cross-validation"
     runner.info(
         f"Order {order}, {how}: the {basis.label(order)} explains "
         f"{squares.fit_percent(order):.2f}% of the variation in {samples.count:,} {samples.NOUN}s."

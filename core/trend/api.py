@@ -17,11 +17,13 @@ from ..tiles.runner import Progress, Runner, log_warning
 from ..tiles.sinks import ArraySink
 from .analysis import Analysis
 from .anova import AnovaRow
+from .bases import Fourier
 from .equation import Term
 from .options import TrendOptions
 from .painting import trend_of_cells, trend_of_points
 from .plane import Dip
-from .samples import Cells, Points
+from .samples import Cells, Observed, Points
+from .spectrum import SpectrumRow, amplitude_spectrum, spectrum_rows
 from .surface import Field
 from .taxonomy import TILE_SIZE, TerrainTypes, classify
 
@@ -60,6 +62,14 @@ class TrendSurface:
     dip_direction: float
     dip_error: float
     _analysis: Analysis = field(repr=False)
+    #: A row for each pair of harmonics; None unless it was asked for.
+    spectrum: tuple[SpectrumRow, ...] | None = field(default=None, repr=False)
+
+    @property
+    def harmonics(self) -> tuple[int, int] | None:
+        """Those of a Fourier series, east and north. `order_used` is the greater."""
+        basis = self._analysis.basis
+        return basis.harmonics(basis.order) if isinstance(basis, Fourier) else None
 
     def trend_at(self, x: ArrayLike, y: ArrayLike) -> NDArray:
         """Evaluate the trend anywhere, in the coordinates of `equation`."""
@@ -70,12 +80,21 @@ class TrendSurface:
         return _half_width(self._analysis, x, y)
 
 
+def _spectrum(samples: Observed, metres: NDArray, runner: Runner) -> tuple[SpectrumRow, ...]:
+    return spectrum_rows(samples, amplitude_spectrum(samples, runner), metres)
+
+
 def _result(
-    found: Analysis, dip: Dip, trend: NDArray, residual: NDArray, width: NDArray
+    found: Analysis,
+    dip: Dip,
+    waves: tuple[SpectrumRow, ...] | None,
+    trend: NDArray,
+    residual: NDArray,
+    width: NDArray,
 ) -> TrendSurface:
     numbers = found.basis.order, found.fit_percent, found.f_ratio
     tables = found.anova, found.terms, found.equation
-    return TrendSurface(trend, residual, width, *numbers, *tables, *dip, found)
+    return TrendSurface(trend, residual, width, *numbers, *tables, *dip, found, waves)
 
 
 def trend_surface(
@@ -89,6 +108,9 @@ def trend_surface(
     simultaneous: bool = False,
     level: bool = True,
     buffer: float = 0.0,
+    east_order: int | None = None,
+    north_order: int | None = None,
+    spectrum: bool = False,
     transform: Sequence[float] | None = None,
     z_factor: float = 1.0,
     progress: Progress | None = None,
@@ -117,6 +139,11 @@ def trend_surface(
         Fit a plane together with the harmonics.
     buffer : float
         The percent by which each Fourier period exceeds the extent.
+    east_order, north_order : int, optional
+        The harmonics along one axis, from 0, in place of `order`. If the other axis has no
+        number, the order is chosen, and this is the most that its own axis gets.
+    spectrum : bool
+        Also list the amplitude of each pair of harmonics up to 30, whatever the basis.
     transform : 6 floats, optional
         GDAL's geotransform of `heights`, to have the equation in map coordinates.
 
@@ -125,7 +152,9 @@ def trend_surface(
     >>> made.order_used, round(made.fit_percent)
     (2, 100)
     """
-    options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
+    options = TrendOptions(
+        basis, order, max_order, confidence, simultaneous, level, buffer, east_order, north_order
+    )
     source = GivenArray(heights, spacing, z_factor, turn=transform is None)
     source.require()
     dx, dy = source.spacing.typical
@@ -138,11 +167,13 @@ def trend_surface(
         raise InputError("The transform must be GDAL's six numbers, with cells that have a size.")
     cells = Cells(source, tuple(given.astype(float).tolist()))
     sinks = {name: ArraySink(source.whole) for name in ("trend", "residual", "half_width")}
-    found = trend_of_cells(cells, options, sinks, Runner(progress))
+    runner, fitted = Runner(progress), 0.7 if spectrum else 1
+    found = trend_of_cells(cells, options, sinks, runner.stage(0, fitted))
     sides = given.reshape(2, 3)[:, 1:]
     metres = sides / np.linalg.norm(sides, axis=0) * (dx, dy) @ np.linalg.inv(sides)
     dip = found.plane.dip(metres, z_factor)
-    return _result(found, dip, *(source.as_given(sink.values) for sink in sinks.values()))
+    waves = _spectrum(cells, metres, runner.stage(fitted, 1)) if spectrum else None
+    return _result(found, dip, waves, *(source.as_given(sink.values) for sink in sinks.values()))
 
 
 def trend_surface_points(
@@ -157,6 +188,9 @@ def trend_surface_points(
     simultaneous: bool = False,
     level: bool = True,
     buffer: float = 0.0,
+    east_order: int | None = None,
+    north_order: int | None = None,
+    spectrum: bool = False,
     z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> TrendSurface:
@@ -166,12 +200,15 @@ def trend_surface_points(
     point with a NaN is left out, and points at one place count as repeated measurements. Returns
     a `TrendSurface` with values at the points, whose `trend_at` evaluates it anywhere else. For
     the dip, `x` and `y` must be in one unit of length, of which `z_factor` make a unit of `z`.
+    The spectrum's wavelengths are in that unit of length.
 
     >>> made = trend_surface_points([0, 1, 0, 1], [0, 0, 1, 1], [5, 7, 6, 9], order=1)
     >>> made.residual.round(2).tolist()
     [0.25, -0.25, -0.25, 0.25]
     """
-    options = TrendOptions(basis, order, max_order, confidence, simultaneous, level, buffer)
+    options = TrendOptions(
+        basis, order, max_order, confidence, simultaneous, level, buffer, east_order, north_order
+    )
     try:
         table: NDArray = np.stack([np.ma.asarray(part, float).filled(np.nan) for part in (x, y, z)])
     except (TypeError, ValueError) as error:
@@ -184,9 +221,13 @@ def trend_surface_points(
     points = Points(*table[:, usable])
     runner = Runner(progress)
     trend, width = np.full((2, *usable.shape), np.nan)
-    found, trend[usable] = trend_of_points(points, options, {}, runner.stage(0, 0.85))
+    fitted = 0.6 if spectrum else 0.85
+    found, trend[usable] = trend_of_points(points, options, {}, runner.stage(0, fitted))
+    waves = _spectrum(points, np.eye(2), runner.stage(fitted, 0.85)) if spectrum else None
     width[usable] = runner.stage(0.85, 1).call(lambda: _half_width(found, points.x, points.y))
-    return _result(found, found.plane.dip(np.eye(2), z_factor), trend, table[2] - trend, width)
+    return _result(
+        found, found.plane.dip(np.eye(2), z_factor), waves, trend, table[2] - trend, width
+    )
 
 
 def terrain_types(
@@ -198,6 +239,8 @@ def terrain_types(
     order: int = 5,
     clusters: int | None = None,
     ignore_orientation: bool = False,
+    distances: bool = False,
+    nearest: int | None = None,
     progress: Progress | None = None,
 ) -> TerrainTypes:
     """Cluster the square tiles of a DEM by the shape of their trend surfaces.
@@ -218,6 +261,10 @@ def terrain_types(
         How many types. Unset, a number from 2 to 12 is chosen by the silhouette.
     ignore_orientation : bool
         Take shapes for the same if one is the other turned or mirrored.
+    distances : bool
+        Also list the distances from each tile to the others, the most similar first.
+    nearest : int, optional
+        How many others each tile lists. Unset: all, or as many as make a million pairs.
 
     >>> ridge = np.tile(np.abs(np.arange(40.0) - 19.5), (40, 1))
     >>> sorted(each.name for each in terrain_types(-ridge, 10, order=1).types)
@@ -231,4 +278,6 @@ def terrain_types(
         order=order,
         clusters=clusters,
         ignore_orientation=ignore_orientation,
+        distances=distances,
+        nearest=nearest,
     )

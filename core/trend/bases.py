@@ -65,6 +65,10 @@ class Basis(ABC):
     def label(self, order: int) -> str:
         """Name a surface of this family, for a sentence."""
 
+    def numbered(self, order: int) -> str:
+        """Spell an order, with whatever its number alone does not tell."""
+        return str(order)
+
     def published(self, columns: NDArray, coefficients: NDArray) -> tuple[NDArray, NDArray]:
         """Restate the terms `columns` in `factor`'s functions: (terms, their coefficients)."""
         return columns, coefficients
@@ -77,7 +81,7 @@ class Basis(ABC):
     @property
     def size(self) -> int:
         """The number of functions of an axis."""
-        return int(self.terms[1].max()) + 1
+        return int(self.terms[1:].max()) + 1
 
     def count(self, order: int) -> int:
         """Count the terms up to an order, with the constant."""
@@ -201,6 +205,8 @@ class Fourier(Basis):
     level: bool = True
     #: The percent by which each period exceeds the extent.
     buffer: float = 0.0
+    #: The harmonics east and north at which an axis stops, while the order rises on the other.
+    most: tuple[int | None, int | None] = (None, None)
 
     NAME = "fourier"
     LIMIT = 32
@@ -244,11 +250,16 @@ class Fourier(Basis):
         """Return a wave's number, and whether it is a sine."""
         return (index + 1) // 2, index > 0 and not index % 2
 
+    def harmonics(self, order: int) -> tuple[int, int]:
+        """Count an order's harmonics east and north."""
+        east, north = (order if most is None else min(order, most) for most in self.most)
+        return east, north
+
     def _pairs(self) -> Iterator[tuple[int, int, int]]:
         if self.level:
             yield from [(0, self.slope, 0), (0, 0, self.slope)]
-        waves = range(self.slope)
-        yield from (((max(a, b) + 1) // 2, a, b) for a in waves for b in waves)
+        east, north = (range(2 * number + 1) for number in self.harmonics(self.order))
+        yield from (((max(a, b) + 1) // 2, a, b) for a in east for b in north)
 
     def factor(self, index: int, variable: str) -> str:
         if index in (0, self.slope):
@@ -264,7 +275,13 @@ class Fourier(Basis):
         return f"{'cs'[first]}{'cs'[second]}_{i}_{j}"
 
     def label(self, order: int) -> str:
-        return f"Fourier surface of {order} harmonic{'s' * (order != 1)}"
+        east, north = self.harmonics(order)
+        each_way = f" east and {north} north" * (east != north)
+        return f"Fourier surface of {east} harmonic{'s' * (east != 1)}{each_way}"
+
+    def numbered(self, order: int) -> str:
+        east, north = self.harmonics(order)
+        return str(order) + f" ({east} east, {north} north)" * (east != north)
 
     def unaliased(self, shape: tuple[float, float]) -> NDArray[np.int64]:
         """List the terms that a grid of (rows, columns) tells from lower ones."""

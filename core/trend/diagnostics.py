@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -13,13 +12,12 @@ from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from ..tiles.sinks import Picture
 from .analysis import Analysis, squares_of
-from .bases import NAMES, Fourier
+from .bases import NAMES
 from .ladder import fit_orders
 from .options import highest_order
 from .samples import Observed
+from .spectrum import SpectrumRow, amplitude_spectrum, fills_its_lattice, spectrum_rows
 
-#: The paper's spectra go this far.
-_HARMONICS = 30
 #: The other basis is fitted to at least and at most these orders, by its name.
 _OTHER_ORDERS = {"polynomial": (3, 15), "fourier": (1, 10)}
 _POINT_GRID = 256
@@ -32,7 +30,8 @@ def fit_curves(
     own = analysis.options.basis
     curves = {own: [(row.order, row.terms, row.fit_percent) for row in analysis.anova]}
     (name,) = set(NAMES) - {own}
-    other = replace(analysis.options, basis=name, order=None, max_order=None)
+    unset: dict[str, Any] = dict.fromkeys(("order", "max_order", "east_order", "north_order"))
+    other = replace(analysis.options, basis=name, **unset)
     low, high = _OTHER_ORDERS[name]
     widest = other.family(high)
     level = (k for k in range(low, high) if widest.count(k) > analysis.anova[-1].terms)
@@ -44,40 +43,23 @@ def fit_curves(
     return curves
 
 
-def amplitude_spectrum(samples: Observed, runner: Runner) -> NDArray:
-    """Return √(cc² + cs² + sc² + ss²) of the levelled data, by harmonic [north, east].
-
-    Each coefficient is a projection, which on a full grid is the least-squares value, and which
-    stays bounded where voids or scattered points would not determine that.
-    """
-    basis = Fourier(int(np.clip(samples.distinct**0.5 // 2 - 1, 1, _HARMONICS)))
-    sums = reduce(add, samples.sums(basis, runner).values())
-    columns, plane = basis.unaliased(samples.lattice), np.arange(3)
-    gram, right = basis.gram(sums.moments, plane, columns), sums.right(basis, columns)
-    levelled = right - np.linalg.lstsq(gram[:, :3], right[:3], rcond=None)[0] @ gram
-    east, north = (basis.terms[1:, columns[3:]] + 1) // 2
-    # A wave's mean square is a half, but 1 at harmonic 0 and at two cells a wave.
-    weights = [
-        np.where((numbers == 0) | (2 * numbers == cells), 1, 2)
-        for numbers, cells in zip((north, east), samples.lattice)
-    ]
-    power = np.zeros((north.max() + 1, east.max() + 1))
-    np.add.at(power, (north, east), (levelled[3:] * weights[0] * weights[1] / samples.count) ** 2)
-    return np.sqrt(power) * samples.scale
-
-
 @dataclass(frozen=True, eq=False)
 class TrendChecks:
     #: What one observation is called.
     noun: str
     curves: dict[str, list[tuple[int, int, float]]]
+    #: By harmonic [north, east], the same as rows, and whether no gap in the data blurs it.
     spectrum: NDArray
+    waves: tuple[SpectrumRow, ...]
+    exact_spectrum: bool
 
 
-def diagnose(samples: Observed, analysis: Analysis, runner: Runner) -> TrendChecks:
-    """Make two more passes over the data."""
+def diagnose(samples: Observed, analysis: Analysis, metres: NDArray, runner: Runner) -> TrendChecks:
+    """Make two more passes over the data. `metres` is as for `spectrum_rows`."""
     curves = fit_curves(samples, analysis, runner.stage(0, 0.4))
-    return TrendChecks(samples.NOUN, curves, amplitude_spectrum(samples, runner.stage(0.4, 1)))
+    spectrum = amplitude_spectrum(samples, runner.stage(0.4, 1))
+    waves = spectrum_rows(samples, spectrum, metres)
+    return TrendChecks(samples.NOUN, curves, spectrum, waves, fills_its_lattice(samples))
 
 
 @dataclass(frozen=True, eq=False)

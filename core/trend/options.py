@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..errors import InputError, arg
@@ -14,10 +14,10 @@ from .samples import Observed
 MAX_BUFFER = 1000
 
 
-def check_order(name: str, order: int | None, basis: Basis) -> None:
-    if order is not None and not (isinstance(order, Integral) and 1 <= order <= basis.LIMIT):
+def check_order(name: str, order: int | None, basis: Basis, least: int = 1) -> None:
+    if order is not None and not (isinstance(order, Integral) and least <= order <= basis.LIMIT):
         raise InputError(
-            f"{name} must be a whole number from 1 to {basis.LIMIT}, the limit for the "
+            f"{name} must be a whole number from {least} to {basis.LIMIT}, the limit for the "
             f"{basis.NAME} basis, not {order}."
         )
 
@@ -31,10 +31,20 @@ class TrendOptions:
     simultaneous: bool = False
     level: bool = True
     buffer: float = 0.0
+    #: Each takes the place of `order` on one axis of a Fourier series.
+    east_order: int | None = None
+    north_order: int | None = None
 
     def __post_init__(self) -> None:
-        check_order(arg.ORDER, self.order, self.family(1))
-        check_order(arg.MAX_ORDER, self.max_order, self.family(1))
+        check_order(arg.ORDER, self.order, make_basis(self.basis, 1))
+        check_order(arg.MAX_ORDER, self.max_order, make_basis(self.basis, 1))
+        check_order(arg.EAST_ORDER, self.east_order, Fourier(1), 0)
+        check_order(arg.NORTH_ORDER, self.north_order, Fourier(1), 0)
+        if self.given == 0:
+            raise InputError(
+                f"{arg.EAST_ORDER} and {arg.NORTH_ORDER} are both 0, which leaves no waves. Raise "
+                "one of them, or for a plane alone fit a polynomial of order 1."
+            )
         if not 0 < self.confidence < 1:
             raise InputError(
                 f"{arg.CONFIDENCE} must lie between 0 and 1, such as 0.95, not {self.confidence:g}."
@@ -45,8 +55,49 @@ class TrendOptions:
                 f"{self.buffer:g}."
             )
 
+    @property
+    def _each_way(self) -> tuple[int | None, int | None]:
+        """The orders east and north; None where that is left to be chosen."""
+        own = (self.east_order, self.north_order) if self.basis == Fourier.NAME else (None, None)
+        east, north = (self.order if number is None else number for number in own)
+        return east, north
+
+    @property
+    def given(self) -> int | None:
+        """The order to fit, which is the greater of the two axes'; None if it is to be chosen."""
+        east, north = self._each_way
+        return None if east is None or north is None else max(east, north)
+
+    @property
+    def named(self) -> str:
+        """The parameter that `given` comes from."""
+        own = (self.east_order, self.north_order) if self.basis == Fourier.NAME else ()
+        if self.given is None or self.given not in own:
+            return arg.ORDER
+        return arg.EAST_ORDER if self.given == self.east_order else arg.NORTH_ORDER
+
+    def ignored(self) -> list[str]:
+        """Return a warning for each setting that has no effect."""
+        own = [number is not None for number in (self.east_order, self.north_order)]
+        both = f"{arg.EAST_ORDER} and {arg.NORTH_ORDER}"
+        if self.basis == Fourier.NAME:
+            return [f"{arg.ORDER} is ignored, since {both} are set."] * bool(
+                all(own) and self.order
+            )
+        unused = {f"{arg.LEVEL} and {arg.BUFFER}": self.buffer or not self.level, both: any(own)}
+        return [
+            f"{names} belong to the Fourier basis, and are ignored."
+            for names, is_set in unused.items()
+            if is_set
+        ]
+
     def family(self, order: int) -> Basis:
-        return make_basis(self.basis, order, self.level, self.buffer)
+        basis = make_basis(self.basis, order, self.level, self.buffer)
+        if not isinstance(basis, Fourier):
+            return basis
+        # The axis with more harmonics goes on, so that the table can test the orders above.
+        east, north = (None if number == self.given else number for number in self._each_way)
+        return replace(basis, most=(east, north))
 
 
 def term_counts(basis: Basis, samples: Observed) -> list[int]:
@@ -66,12 +117,12 @@ def highest_order(basis: Basis, samples: Observed, share: float = 1.0) -> int:
 def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     """Return the order at which the table ends, and a warning or "". Refuses an impossible one."""
     widest = options.family(options.family(1).LIMIT)
-    possible, wanted = highest_order(widest, samples), options.order or 1
+    possible, wanted = highest_order(widest, samples), options.given or 1
     found = f"{samples.count:,} {samples.NOUN}s"
     if samples.distinct < samples.count:
         found += f" at {samples.distinct:,} different places"
     if wanted > possible:
-        mend = f"Choose a lower {arg.ORDER}." if possible else f"Use more {samples.NOUN}s."
+        mend = f"Choose a lower {options.named}." if possible else f"Use more {samples.NOUN}s."
         raise InputError(
             f"Too few {samples.NOUN}s for order {wanted}: a {widest.label(wanted)} has "
             f"{term_counts(widest, samples)[wanted]:,} coefficients and needs more {samples.NOUN}s "
@@ -82,7 +133,7 @@ def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     if options.max_order < wanted:
         return (
             wanted,
-            f"{arg.MAX_ORDER} is below {arg.ORDER}, so the table goes on to order {wanted}.",
+            f"{arg.MAX_ORDER} is below {options.named}, so the table goes on to order {wanted}.",
         )
     if options.max_order > possible:
         return possible, (

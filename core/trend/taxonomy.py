@@ -14,6 +14,7 @@ from ..tiles.runner import Runner
 from ..tiles.source import Source, upright
 from .bases import Basis, Polynomial, make_basis
 from .clusters import MAX_LEAVES, group
+from .distances import TileDistances, check_nearest, most_similar, others_listed
 from .naming import describe
 from .options import check_order
 from .rotation import Disc
@@ -67,6 +68,8 @@ class TerrainTypes:
     #: scipy's linkage matrix, and the tile at each of its leaves.
     linkage: NDArray = field(repr=False)
     leaves: NDArray = field(repr=False)
+    #: From each tile to the others; None unless they were asked for.
+    distances: TileDistances | None = field(default=None, repr=False)
 
     @property
     def clusters_used(self) -> int:
@@ -143,12 +146,17 @@ def classify(
     order: int = 5,
     clusters: int | None = None,
     ignore_orientation: bool = False,
+    distances: bool = False,
+    nearest: int | None = None,
 ) -> TerrainTypes:
     family = checked_basis(source.shape, tile_size, basis, order, clusters)
+    check_nearest(nearest)
+    if nearest and not distances:
+        runner.warn(f"{arg.NEAREST} is ignored, since {arg.DISTANCES} was not asked for.")
     source.require()
     source = upright(source)
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
-    positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.6))
+    positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.3 if distances else 0.6))
     tiles, layout = len(fit), tuple(side // tile_size for side in source.shape)
     if clusters is not None and clusters > tiles:
         raise InputError(
@@ -164,6 +172,10 @@ def classify(
 
     disc = Disc.of(model, *source.spacing.typical) if ignore_orientation else None
     features = scores if disc is None else disc.features(scores)
+    similar = None
+    if distances:
+        count = others_listed(tiles, nearest, runner)
+        similar = most_similar(features, count, runner.stage(0.3, 0.6))
     rounding = max(float(np.finfo(source.dtype).eps), 1e-11) * max(map(abs, source.summary[1:]))
     found = runner.stage(0.6, 0.9).call(partial(group, features, clusters, rounding))
     del features
@@ -205,4 +217,5 @@ def classify(
         silhouettes=found.silhouettes,
         linkage=found.tree,
         leaves=found.leaves,
+        distances=similar,
     )

@@ -25,6 +25,12 @@ OPTIONS = (
     number("BUFFER", "Fourier: buffer region (% of the extent)",
         "Makes each period this much longer than the map, so that opposite edges need not match. "
         "Try 10 to 25 if the trend bends at the edges.", 0, minimum=0, advanced=True),
+    integer("EAST_ORDER", "Fourier: harmonics from west to east",
+        "Takes the place of the order on this axis. A long map needs fewer across it than along "
+        "it. If the order is being chosen, this is the most.", minimum=0, advanced=True),
+    integer("NORTH_ORDER", "Fourier: harmonics from south to north",
+        "The same for the other axis. With both set, the order is the greater of them.",
+        minimum=0, advanced=True),
 )
 OUTPUTS = (
     raster_output("HALF_WIDTH", "Half-width of the confidence interval",
@@ -36,6 +42,9 @@ OUTPUTS = (
     features_output("TERMS", "Coefficients",
         "A row for each term: its coefficient, its standard error, and its formula in x and y.",
         shapes=[TABLE], optional=True),
+    features_output("SPECTRUM", "Spectrum",
+        "A row for each pair of harmonics up to 30: its wavelength, and its amplitude in the "
+        "levelled data, which is the square root of its power.", shapes=[TABLE], optional=True),
     report("Report on the trend",
         "Which order the data support and how far to trust it, with table and maps."),
 )

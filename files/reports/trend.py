@@ -19,6 +19,8 @@ from .trendplots import Maps
 
 #: More coefficients than this are left to the TERMS and EQUATION outputs.
 _MOST_TERMS = 36
+#: Higher harmonics are left to the SPECTRUM output.
+_MOST_HARMONICS = 8
 
 
 def _p(p: float) -> str:
@@ -54,10 +56,11 @@ def _verdict(found: Analysis) -> str:
 
 def _advice(found: Analysis) -> str:
     order, supported = found.basis.order, found.supported or 0
+    named = found.basis.numbered(supported)
     if order > supported:
-        return f"Order {supported} is enough: the higher terms follow local relief."
+        return f"Order {named} is enough: the higher terms follow local relief."
     if order < supported:
-        return f"The data support order {supported}, so try that too."
+        return f"The data support order {named}, so try that too."
     if order == len(found.anova):
         return "No higher order was tested."
     return "No higher order does clearly better."
@@ -123,6 +126,8 @@ def _plane(page: Page, found: Analysis, dip: Dip) -> None:
 
 def _anova(page: Page, found: Analysis, unit: str) -> None:
     within = f" ({unit})" if unit else ""
+    basis, last = found.basis, len(found.anova)
+    uneven = basis.numbered(last) != str(last)
     page.heading("Analysis of variance")
     page.table(
         [
@@ -131,7 +136,8 @@ def _anova(page: Page, found: Analysis, unit: str) -> None:
         ],
         [
             [
-                *(row.order, row.terms, row.fit_percent, row.interval, row.f, stars(row.p)),
+                basis.numbered(row.order) if uneven else row.order,
+                *(row.terms, row.fit_percent, row.interval, row.f, stars(row.p)),
                 *(row.f_gain, stars(row.p_gain), f"{added:,} / {row.df_residual:,}"),
                 *(_p(row.p_gain_spatial), row.cv_rmse),
             ]
@@ -145,6 +151,32 @@ def _anova(page: Page, found: Analysis, unit: str) -> None:
         "allows for correlation, and the error in gaps is the RMS error in blocks of the map "
         "that were left out of the fit.",
         marked=found.basis.order - 1,
+    )
+
+
+def _spectrum(page: Page, extras: TrendChecks, unit: str) -> None:
+    strongest = max(extras.waves, key=lambda wave: wave.amplitude)
+    if not strongest.amplitude:
+        return
+    page.heading("Spectrum")
+    page.paragraph(
+        f"The strongest wave in the levelled data is harmonic {strongest.east} east and "
+        f"{strongest.north} north, with a wavelength of {number(strongest.wavelength)} m and an "
+        f"amplitude of {with_unit(strongest.amplitude, unit)}."
+    )
+    corner = extras.spectrum[: _MOST_HARMONICS + 1, : _MOST_HARMONICS + 1].tolist()
+    blurred = (
+        f" The {extras.noun}s do not fill a regular grid, so each wave leaks into others: take "
+        "the small values for noise."
+    )
+    page.table(
+        ["Harmonic", *(f"{east} east" for east in range(len(corner[0])))],
+        [[f"{north} north", *row] for north, row in enumerate(corner)][::-1],
+        f"Amplitudes{f' ({unit})' * bool(unit)}: the square root of the power, as in the figure "
+        f"above. The output {arg.SPECTRUM} has them all, with their wavelengths."
+        + blurred
+        * (not extras.exact_spectrum),
+        digits=3,
     )
 
 
@@ -225,5 +257,6 @@ def trend_report(
             "repeats.",
             3.9,
         )
+        _spectrum(page, extras, unit)
     _equation(page, found, unit)
     return page

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.trend.distances import TileDistances
 from ...core.trend.taxonomy import TerrainTypes, checked_basis, classify
 from ...declarations.terraintypes import DECLARATION
 from .. import legends, palettes
@@ -25,8 +26,15 @@ def _tiles(found: TerrainTypes, grid: Grid) -> Iterator[tuple[bytes, list[Any]]]
     rows, cols = found.positions.T[:, :, None]
     size, down, across = found.tile_size, (0, 1, 1, 0, 0), (0, 0, 1, 1, 0)
     rings = np.stack(grid.xy((rows + down) * size - 0.5, (cols + across) * size - 0.5), axis=-1)
-    for ring, *values, terms in zip(rings, found.cluster, found.fit_percent, found.coefficients):
-        yield wkb.polygon(ring), [*values, *terms.tolist()]
+    tiles = zip(rings, found.cluster, found.fit_percent, found.coefficients)
+    for tile, (ring, *values, terms) in enumerate(tiles, 1):
+        yield wkb.polygon(ring), [*values, *terms.tolist(), *[tile] * bool(found.distances)]
+
+
+def _pairs(found: TileDistances) -> Iterator[tuple[bytes, list[Any]]]:
+    for tile, (others, distances) in enumerate(zip(*found), 1):
+        for rank, (other, distance) in enumerate(zip(others.tolist(), distances.tolist()), 1):
+            yield b"", [tile, other + 1, rank, distance]
 
 
 @documented(DECLARATION)
@@ -41,6 +49,8 @@ def terrain_types(
     order: int = 5,
     clusters: int | None = None,
     ignore_orientation: bool = False,
+    nearest: int | None = None,
+    distances: FeaturesOut | None = None,
     report: File | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
@@ -52,12 +62,17 @@ def terrain_types(
     4
     """
     with running(DECLARATION, locals()) as run:
-        names = "tile_size", "basis", "order", "clusters", "ignore_orientation"
+        names = "tile_size", "basis", "order", "clusters", "ignore_orientation", "nearest"
         settings = [run[name.upper()] for name in names[:4]]
         dem, page = run.dem(limit=lambda grid: checked_basis(grid.shape, *settings)), run.report()
         table: Any = run.table("OUTPUT", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
-        found = classify(dem, run.runner, **{name: run[name.upper()] for name in names})
+        pairs, options = run.table("DISTANCES"), {name: run[name.upper()] for name in names}
+        found = classify(dem, run.runner, distances=bool(pairs), **options)
         columns = [Column("cluster", "int"), *map(Column, ("fit_percent", *found.terms))]
+        if pairs and found.distances:
+            numbers = [Column(name, "int") for name in ("tile", "other", "rank")]
+            pairs([*numbers, Column("distance")], _pairs(found.distances))
+            columns.append(numbers[0])
         entries = [
             (each.number, type_label(each, dem.sure_unit), colour)
             for each, colour in zip(found.types, cycle(palettes.CATEGORIES))

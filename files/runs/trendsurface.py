@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core.tiles.sinks import Preview, Tee
-from ...core.trend.diagnostics import diagnose, grid_correlogram
+from ...core.trend.diagnostics import grid_correlogram
 from ...core.trend.painting import trend_of_cells
 from ...core.trend.samples import Cells
 from ...declarations.trendsurface import DECLARATION
@@ -32,11 +32,14 @@ def trend_surface(
     simultaneous: bool = False,
     level: bool = True,
     buffer: float = 0,
+    east_order: int | None = None,
+    north_order: int | None = None,
     creation_options: str | None = None,
     residual: RasterOut | None = None,
     half_width: RasterOut | None = None,
     anova: FeaturesOut | None = None,
     terms: FeaturesOut | None = None,
+    spectrum: FeaturesOut | None = None,
     report: File | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
@@ -60,11 +63,11 @@ def trend_surface(
         for name, preview in zip(sinks, previews):
             sinks[name] = Tee(sinks[name], preview)
         wanted = {name: sink for name, sink in sinks.items() if sink}
-        fitting = runner.stage(0, 0.7 if page else 1)
+        fitting = runner.stage(0, 0.7 if trends.examines else 1)
         found = trend_of_cells(cells, trends.options, wanted, fitting, table=trends.every_order)
         dip = trends.dip(found, dem.grid.crs, dem.z_factor * dem.sense)
-        if page:
-            extras = diagnose(cells, found, runner.stage(0.7, 1))
+        extras = trends.examine(cells, found, dem.grid.crs, runner.stage(0.7, 1))
+        if page and extras:
             trend, left = (preview.picture for preview in previews)
             about = dem.name, dem.sure_unit, found, dip, extras, Maps(Atlas.of(dem), trend, left)
             page(lambda: trend_report(*about, grid_correlogram(left)))

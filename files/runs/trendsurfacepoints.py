@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.tiles.sinks import Clipped
-from ...core.trend.diagnostics import diagnose
 from ...core.trend.painting import trend_of_points
 from ...core.trend.samples import Points
 from ...declarations.trendsurfacepoints import DECLARATION
@@ -72,6 +71,8 @@ def trend_surface_points(
     simultaneous: bool = False,
     level: bool = True,
     buffer: float = 0,
+    east_order: int | None = None,
+    north_order: int | None = None,
     cell_size: float | None = None,
     extent: Extent | None = None,
     boundary: Features | None = None,
@@ -84,6 +85,7 @@ def trend_surface_points(
     half_width: RasterOut | None = None,
     anova: FeaturesOut | None = None,
     terms: FeaturesOut | None = None,
+    spectrum: FeaturesOut | None = None,
     report: File | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
@@ -121,8 +123,9 @@ def trend_surface_points(
         if table:
             rows = vertex_rows(layer, shapes, used, {"trend": trend, "residual": left})
             table(*rows, legends.about_zero("residual", left))
-        if trends.report:
+        extras = trends.examine(points, found, measured, runner.stage(0.85, 1))
+        if trends.report and extras:
             about = f"{layer.name}, {known.field or 'Z'}", unit, found, dip
-            extras, drawn = diagnose(points, found, runner.stage(0.85, 1)), (left, measured)
+            drawn = left, measured
             trends.report(lambda: trend_report(*about, extras, *point_maps(found, points, *drawn)))
         return trends.finish(found, dip, unit)

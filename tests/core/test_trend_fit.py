@@ -14,10 +14,11 @@ from orometry.core import Cancelled, InputWarning, trend_surface, trend_surface_
 from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.sinks import ArraySink, Picture
 from orometry.core.tiles.source import ArraySource
-from orometry.core.trend.diagnostics import amplitude_spectrum, grid_correlogram, point_correlogram
+from orometry.core.trend.diagnostics import grid_correlogram, point_correlogram
 from orometry.core.trend.options import TrendOptions
 from orometry.core.trend.painting import trend_of_cells
 from orometry.core.trend.samples import Cells
+from orometry.core.trend.spectrum import amplitude_spectrum
 
 UNIT = (0, 1, 0, 0, 0, -1)
 

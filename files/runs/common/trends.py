@@ -6,9 +6,13 @@ import math
 from dataclasses import astuple, fields
 from typing import Any
 
+from ....core.tiles.runner import Runner
 from ....core.trend.analysis import Analysis
+from ....core.trend.diagnostics import TrendChecks, diagnose
 from ....core.trend.options import TrendOptions
 from ....core.trend.plane import Dip
+from ....core.trend.samples import Observed
+from ....core.trend.spectrum import SpectrumRow, amplitude_spectrum, spectrum_rows
 from ...protocols import Column, Results
 from ...rasters.ground import metres_at
 from ...reports.trend import attitude, finding
@@ -19,12 +23,16 @@ _STEEPEST = 60
 
 
 class Trends:
-    """The options, and ANOVA, TERMS and REPORT, which are asked for before the long work."""
+    """The options, and the tables and REPORT, which are asked for before the long work."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self.options = TrendOptions(*(run[each.name.upper()] for each in fields(TrendOptions)))
-        self._tables, self.report = (run.table("ANOVA"), run.table("TERMS")), run.report()
+        self._tables = [run.table(name) for name in ("ANOVA", "TERMS", "SPECTRUM")]
+        self.report = run.report()
+        self._waves: tuple[SpectrumRow, ...] = ()
+        #: Whether the data are read again after the fit.
+        self.examines = bool(run["SPECTRUM"] or self.report)
         #: Whether any output needs all of the orders.
         self.every_order = bool(run["ANOVA"] or self.report)
 
@@ -40,15 +48,28 @@ class Trends:
         self._run.info(attitude(dip))
         return dip
 
+    def examine(
+        self, samples: Observed, found: Analysis, crs: str, runner: Runner
+    ) -> TrendChecks | None:
+        """Work out SPECTRUM, and return what the report needs if there is to be one."""
+        metres = metres_at(crs, found.placement.centre)
+        checks = diagnose(samples, found, metres, runner) if self.report else None
+        if checks:
+            self._waves = checks.waves
+        elif self.examines:
+            self._waves = spectrum_rows(samples, amplitude_spectrum(samples, runner), metres)
+        return checks
+
     def finish(self, found: Analysis, dip: Dip, unit: str) -> Results:
-        contents: Any = found.anova, found.terms
+        contents: Any = found.anova, found.terms, self._waves
         for table, records in zip(self._tables, contents):
             if table:
                 columns = [Column(each.name, str(each.type)) for each in fields(records[0])]
                 table(columns, [(b"", astuple(record)) for record in records])
+        order = found.basis.numbered(found.basis.order)
         return self._run.finish(
             finding(found, unit),
-            f"{'Fourier ' * (self.options.basis == 'fourier')}order {found.basis.order}",
+            "Fourier " * (self.options.basis == "fourier") + f"order {order}",
             order_used=found.basis.order,
             fit_percent=found.fit_percent,
             f_ratio=found.f_ratio,
