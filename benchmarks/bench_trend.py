@@ -47,6 +47,31 @@ def _rasters(bench: Bench) -> None:
     bench.row("Terrain types of 40,000 tiles, 4000²", types, "gdaldem slope", bench.gdaldem(dem))
 
 
+def spectrum_by_fft(dem: str, table: str) -> None:
+    """Level the whole DEM in memory, and transform it."""
+    z = gdal.Open(dem).ReadAsArray().astype(float)
+    down, across = (np.arange(side) - (side - 1) / 2 for side in z.shape)
+    z -= z.mean(axis=0) @ across / (across @ across) * across + z.mean()
+    z -= (z.mean(axis=1) @ down / (down @ down) * down)[:, None]
+    np.savetxt(table, abs(np.fft.rfft2(z)[np.arange(-30, 31), :31]) / z.size)
+
+
+def _tables(bench: Bench) -> None:
+    dem, trend, table = bench.dem(4000), bench.path("trend.tif"), bench.path("table.csv")
+    ours = bench.ours("trendsurface", INPUT=dem, ORDER=1, OUTPUT=trend, SPECTRUM=table)
+    fft = bench.function("bench_trend:spectrum_by_fft", dem=dem, table=bench.path("fft.txt"))
+    bench.row("A plane and the spectrum, 4000²", ours, "numpy's FFT, the spectrum alone", fft)
+    series = {"INPUT": dem, "BASIS": 1, "ORDER": 30, "OUTPUT": trend}
+    long, square = (bench.ours("trendsurface", **series, NORTH_ORDER=n) for n in (5, 30))
+    bench.row("30 harmonics east and 5 north, 4000²", long, "Orometry, 30 each way", square)
+    tiles = {"INPUT": dem, "OUTPUT": bench.path("types.gpkg")}
+    listed, plain = (
+        bench.ours("terraintypes", 1, **tiles, **more) for more in ({"DISTANCES": table}, {})
+    )
+    task = "Terrain types of 40,000 tiles, with a million distances"
+    bench.row(task, listed, "Orometry, without them", plain)
+
+
 def _write_points(dem: str, path: str) -> None:
     """Save cells of the DEM, drawn at random and moved off their centres, as a GeoPackage."""
     heights, random = gdal.Open(dem).ReadAsArray(), np.random.default_rng(0)
@@ -149,6 +174,7 @@ def _tests(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     _rasters(bench)
+    _tables(bench)
     _points(bench)
     _tests(bench)
     _dips(bench)

@@ -145,7 +145,9 @@ def analyse(
         )
         order = options.given or supported
     basis = options.family(order)
-    _caveats(samples, basis, options.named, squares, runner)
+    for warning in options.unreached(order):
+        runner.warn(warning)
+    _caveats(samples, basis, options.lowerable, squares, runner)
     how = "as given" if options.given else f"chosen from 1 to {top} by spatial cross-validation"
     runner.info(
         f"Order {order}, {how}: the {basis.label(order)} explains "

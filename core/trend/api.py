@@ -23,7 +23,7 @@ from .options import TrendOptions
 from .painting import trend_of_cells, trend_of_points
 from .plane import Dip
 from .samples import Cells, Observed, Points
-from .spectrum import SpectrumRow, amplitude_spectrum, spectrum_rows
+from .spectrum import SpectrumRow, spectrum_of
 from .surface import Field
 from .taxonomy import TILE_SIZE, TerrainTypes, classify
 
@@ -81,7 +81,7 @@ class TrendSurface:
 
 
 def _spectrum(samples: Observed, metres: NDArray, runner: Runner) -> tuple[SpectrumRow, ...]:
-    return spectrum_rows(samples, amplitude_spectrum(samples, runner), metres)
+    return spectrum_of(samples, metres, runner).table(runner)
 
 
 def _result(
@@ -143,7 +143,8 @@ def trend_surface(
         The harmonics along one axis, from 0, in place of `order`. If the other axis has no
         number, the order is chosen, and this is the most that its own axis gets.
     spectrum : bool
-        Also list the amplitude of each pair of harmonics up to 30, whatever the basis.
+        Also list the amplitude of each pair of harmonics up to 30 in the levelled heights,
+        whatever the other options.
     transform : 6 floats, optional
         GDAL's geotransform of `heights`, to have the equation in map coordinates.
 

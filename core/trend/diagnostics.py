@@ -16,7 +16,7 @@ from .bases import NAMES
 from .ladder import fit_orders
 from .options import highest_order
 from .samples import Observed
-from .spectrum import SpectrumRow, amplitude_spectrum, fills_its_lattice, spectrum_rows
+from .spectrum import Spectrum, spectrum_of
 
 #: The other basis is fitted to at least and at most these orders, by its name.
 _OTHER_ORDERS = {"polynomial": (3, 15), "fourier": (1, 10)}
@@ -48,18 +48,13 @@ class TrendChecks:
     #: What one observation is called.
     noun: str
     curves: dict[str, list[tuple[int, int, float]]]
-    #: By harmonic [north, east], the same as rows, and whether no gap in the data blurs it.
-    spectrum: NDArray
-    waves: tuple[SpectrumRow, ...]
-    exact_spectrum: bool
+    spectrum: Spectrum
 
 
 def diagnose(samples: Observed, analysis: Analysis, metres: NDArray, runner: Runner) -> TrendChecks:
-    """Make two more passes over the data. `metres` is as for `spectrum_rows`."""
+    """Make two more passes over the data. `metres` is as for `spectrum_of`."""
     curves = fit_curves(samples, analysis, runner.stage(0, 0.4))
-    spectrum = amplitude_spectrum(samples, runner.stage(0.4, 1))
-    waves = spectrum_rows(samples, spectrum, metres)
-    return TrendChecks(samples.NOUN, curves, spectrum, waves, fills_its_lattice(samples))
+    return TrendChecks(samples.NOUN, curves, spectrum_of(samples, metres, runner.stage(0.4, 1)))
 
 
 @dataclass(frozen=True, eq=False)

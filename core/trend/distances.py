@@ -59,12 +59,15 @@ def most_similar(features: NDArray, count: int, runner: Runner) -> TileDistances
     found = TileDistances(np.empty((tiles, count), np.int32), np.empty((tiles, count)))
     if not count:
         return found
-    tree = runner.stage(0, 0).call(lambda: cKDTree(features))
+    # No tree can part the level tiles of a sea, and no list has room for more than a few of them.
+    known = np.delete(np.arange(tiles), np.flatnonzero(~features.any(axis=1))[count + 1 :])
+    tree = runner.stage(0, 0).call(lambda: cKDTree(features[known]))
     step = max(min(_JOB // features.size, USUAL_PAIRS // 10 // count), 16)
 
     def query(start: int) -> None:
         mine = slice(start, start + step)
         distance, other = tree.query(features[mine], count + 1)
+        other = known[other]
         itself = other == np.arange(start, start + len(other))[:, None]
         # Among many equal tiles, a tile may not be found as its own neighbour.
         itself[:, -1] |= ~itself.any(axis=1)

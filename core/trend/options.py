@@ -69,21 +69,41 @@ class TrendOptions:
         return None if east is None or north is None else max(east, north)
 
     @property
+    def _sources(self) -> tuple[str, str]:
+        """The parameters that `_each_way` comes from."""
+        waves = self.basis == Fourier.NAME
+        return (
+            arg.EAST_ORDER if waves and self.east_order is not None else arg.ORDER,
+            arg.NORTH_ORDER if waves and self.north_order is not None else arg.ORDER,
+        )
+
+    @property
     def named(self) -> str:
         """The parameter that `given` comes from."""
-        own = (self.east_order, self.north_order) if self.basis == Fourier.NAME else ()
-        if self.given is None or self.given not in own:
-            return arg.ORDER
-        return arg.EAST_ORDER if self.given == self.east_order else arg.NORTH_ORDER
+        return self._sources[self._each_way.index(self.given)]
+
+    @property
+    def lowerable(self) -> str:
+        """The parameters that set the number of terms."""
+        return " or ".join(dict.fromkeys(self._sources))
+
+    def unreached(self, order: int) -> list[str]:
+        """Return a warning if the order that was chosen falls short of an axis's own."""
+        others = arg.NORTH_ORDER, arg.EAST_ORDER
+        return [
+            f"{name} is only the most while the order is being chosen, and that came to {order}. "
+            f"To fit all {number} harmonics, set {other} too."
+            for name, other, number in zip(self._sources, others, self._each_way)
+            if number is not None and number > order
+        ]
 
     def ignored(self) -> list[str]:
         """Return a warning for each setting that has no effect."""
         own = [number is not None for number in (self.east_order, self.north_order)]
         both = f"{arg.EAST_ORDER} and {arg.NORTH_ORDER}"
         if self.basis == Fourier.NAME:
-            return [f"{arg.ORDER} is ignored, since {both} are set."] * bool(
-                all(own) and self.order
-            )
+            replaced = all(own) and self.order is not None
+            return [f"{arg.ORDER} is ignored, since {both} are set."] * replaced
         unused = {f"{arg.LEVEL} and {arg.BUFFER}": self.buffer or not self.level, both: any(own)}
         return [
             f"{names} belong to the Fourier basis, and are ignored."
@@ -122,7 +142,7 @@ def table_length(options: TrendOptions, samples: Observed) -> tuple[int, str]:
     if samples.distinct < samples.count:
         found += f" at {samples.distinct:,} different places"
     if wanted > possible:
-        mend = f"Choose a lower {options.named}." if possible else f"Use more {samples.NOUN}s."
+        mend = f"Choose a lower {options.lowerable}." if possible else f"Use more {samples.NOUN}s."
         raise InputError(
             f"Too few {samples.NOUN}s for order {wanted}: a {widest.label(wanted)} has "
             f"{term_counts(widest, samples)[wanted]:,} coefficients and needs more {samples.NOUN}s "

@@ -43,8 +43,9 @@ OUTPUTS = (
         "A row for each term: its coefficient, its standard error, and its formula in x and y.",
         shapes=[TABLE], optional=True),
     features_output("SPECTRUM", "Spectrum",
-        "A row for each pair of harmonics up to 30: its wavelength, and its amplitude in the "
-        "levelled data, which is the square root of its power.", shapes=[TABLE], optional=True),
+        "A row for each pair of harmonics up to 30: its wavelength in metres, the square root of "
+        "its power in the levelled data, and its share of their variation.",
+        shapes=[TABLE], optional=True),
     report("Report on the trend",
         "Which order the data support and how far to trust it, with table and maps."),
 )

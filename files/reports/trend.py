@@ -12,6 +12,7 @@ from ...core.trend.bases import Fourier
 from ...core.trend.diagnostics import Correlogram, TrendChecks
 from ...core.trend.naming import COMPASS
 from ...core.trend.plane import Dip
+from ...core.trend.spectrum import Spectrum
 from ...declarations.common import papers
 from . import trendplots
 from .page import Page, number, with_unit
@@ -154,28 +155,22 @@ def _anova(page: Page, found: Analysis, unit: str) -> None:
     )
 
 
-def _spectrum(page: Page, extras: TrendChecks, unit: str) -> None:
-    strongest = max(extras.waves, key=lambda wave: wave.amplitude)
+def _spectrum(page: Page, spectrum: Spectrum, unit: str) -> None:
+    strongest = max(spectrum.rows, key=lambda wave: wave.percent)
     if not strongest.amplitude:
         return
     page.heading("Spectrum")
     page.paragraph(
-        f"The strongest wave in the levelled data is harmonic {strongest.east} east and "
-        f"{strongest.north} north, with a wavelength of {number(strongest.wavelength)} m and an "
-        f"amplitude of {with_unit(strongest.amplitude, unit)}."
+        f"The strongest waves are those of harmonic {strongest.east} east and {strongest.north} "
+        f"north, {number(strongest.wavelength)} m long. They hold {number(strongest.percent)}% of "
+        f"the variation that levelling leaves. {spectrum.caveat}".rstrip()
     )
-    corner = extras.spectrum[: _MOST_HARMONICS + 1, : _MOST_HARMONICS + 1].tolist()
-    blurred = (
-        f" The {extras.noun}s do not fill a regular grid, so each wave leaks into others: take "
-        "the small values for noise."
-    )
+    corner = spectrum.amplitudes[: _MOST_HARMONICS + 1, : _MOST_HARMONICS + 1].tolist()
     page.table(
         ["Harmonic", *(f"{east} east" for east in range(len(corner[0])))],
         [[f"{north} north", *row] for north, row in enumerate(corner)][::-1],
         f"Amplitudes{f' ({unit})' * bool(unit)}: the square root of the power, as in the figure "
-        f"above. The output {arg.SPECTRUM} has them all, with their wavelengths."
-        + blurred
-        * (not extras.exact_spectrum),
+        f"above. The output {arg.SPECTRUM} has them all, with their wavelengths.",
         digits=3,
     )
 
@@ -257,6 +252,6 @@ def trend_report(
             "repeats.",
             3.9,
         )
-        _spectrum(page, extras, unit)
+        _spectrum(page, extras.spectrum, unit)
     _equation(page, found, unit)
     return page

@@ -171,4 +171,4 @@ def scales(gram: Correlogram | None, extras: TrendChecks, unit: str, figure: Any
         left.set_xlim(left=0)
     left.axhline(0, color=GREY, linewidth=0.8)
     chart(left, f"distance ({name})", "correlation", "Correlogram of the residuals")
-    _spectrum(right, extras.spectrum, unit)
+    _spectrum(right, extras.spectrum.amplitudes, unit)

@@ -53,6 +53,11 @@ def trend_surface(
     with running(DECLARATION, locals()) as run:
         trends, dem = Trends(run), run.dem()
         dem.warn_of_seam("a trend surface", run.warn)
+        if dem.grid.rotated and trends.tells_axes_apart:
+            run.warn(
+                "The grid is rotated, so harmonics east count along its rows, and harmonics north "
+                "along its columns. To go by the compass, warp it to a north-up grid first."
+            )
         cells, page, runner = Cells(dem, dem.grid.transform), trends.report, run.runner
         sinks = {
             "trend": run.heights("OUTPUT", dem, "trend", legends.elevation),

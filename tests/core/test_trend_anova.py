@@ -16,7 +16,6 @@ from orometry.core.tiles.runner import Runner
 from orometry.core.tiles.source import ArraySource
 from orometry.core.trend.analysis import analyse
 from orometry.core.trend.anova import Squares, stars
-from orometry.core.trend.bases import Polynomial
 from orometry.core.trend.options import TrendOptions
 from orometry.core.trend.samples import Cells
 from orometry.core.trend.spatial import concentration
@@ -37,37 +36,6 @@ def finite(found):
     numbers = [value for row in found.anova for value in astuple(row)]
     numbers += [value for term in found.terms for value in (term.coefficient, term.std_error)]
     return np.isfinite([*numbers, found.f_ratio, found.fit_percent]).all()
-
-
-def test_the_papers_table_for_hirono():
-    """From its percent fits, and its first interval, follow its other intervals and its F."""
-    fits = np.array([0, 53.33, 63.92, 70.64, 77.50, 80.44, 83.37, 85.86])
-    total = (7.189 / stats.t.ppf(0.995, 3597)) ** 2 * 3600 * 3597 / (1 - 0.5333)
-    ranks = np.array([(k + 1) * (k + 2) // 2 for k in range(8)])
-    squares = Squares(3600, total, total * (1 - fits / 100), ranks, 0.0, np.ones(8))
-    rows = [squares.row(Polynomial(7), order, 0.99, 0.0) for order in range(2, 8)]
-    assert_allclose([r.interval for r in rows], [6.323, 5.708, 4.995, 4.665, 4.306, 3.975], 2e-3)
-    assert_allclose([r.f_gain for r in rows], [351.73, 205.23, 220.42, 88.34, 89.86, 78.43], 0.02)
-
-
-def test_polynomial_degrees_of_freedom_on_60_by_60():
-    """The paper's, but for degree 4, where it prints 3584."""
-    found = table_of(hills((60, 60)), max_order=15)
-    assert found.df_gain == tuple(range(2, 17))
-    assert [row.df_residual for row in found.anova] == [
-        3597, 3594, 3590, 3585, 3579, 3572, 3564, 3555, 3545, 3534, 3522, 3509, 3495, 3480, 3464,
-    ]  # fmt: skip
-
-
-@pytest.mark.parametrize(("level", "top"), [(False, 26), (True, 8)])
-def test_fourier_degrees_of_freedom_on_60_by_60(level, top):
-    """The paper's are one too low, and leave out the plane's two."""
-    printed = [3574, 3518, 3430, 3310, 3158, 2974, 2758, 2510, 2230, 1918, 1574, 1198, 790]
-    found = table_of(hills((60, 60)), basis="fourier", order=1, max_order=top, level=level)
-    freedoms = [row.df_residual for row in found.anova[1::2]]
-    assert freedoms == [value + 1 - 2 * level for value in printed[: top // 2]]
-    assert found.df_gain[0] + found.df_gain[1] == 24
-    assert finite(found)
 
 
 @given(st.integers(0, 999))

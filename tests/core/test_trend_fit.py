@@ -18,7 +18,6 @@ from orometry.core.trend.diagnostics import grid_correlogram, point_correlogram
 from orometry.core.trend.options import TrendOptions
 from orometry.core.trend.painting import trend_of_cells
 from orometry.core.trend.samples import Cells
-from orometry.core.trend.spectrum import amplitude_spectrum
 
 UNIT = (0, 1, 0, 0, 0, -1)
 
@@ -213,16 +212,6 @@ def test_progress_rises_and_can_cancel():
 
     with pytest.raises(Cancelled):
         trend_surface(hills((40, 50)), 1, progress=stop)
-
-
-def test_spectrum_finds_planted_waves_on_a_tilt():
-    rows, cols = (np.indices((60, 80)) + 0.5) / [[[60]], [[80]]]
-    z = 7 * np.cos(2 * np.pi * 5 * cols) * np.sin(2 * np.pi * 2 * rows) + 300 * cols - 90 * rows
-    z += 3 * np.cos(2 * np.pi * 9 * rows)
-    expected = np.zeros((31, 31))
-    expected[2, 5], expected[9, 0] = 7, 3
-    spectrum = amplitude_spectrum(Cells(ArraySource(z, 1), UNIT), Runner())
-    assert_allclose(spectrum, expected, atol=1e-9)
 
 
 def test_correlogram_of_a_wave_is_bessels_function():

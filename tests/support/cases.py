@@ -74,6 +74,17 @@ CASES = {
         "INPUT": "spots.gpkg", "FIELD": "h", "ORDER": 3, "OUTPUT": RASTER, "RESIDUAL": VECTOR,
         **TABLES,
     },
+    "trendsurface of a long map": {
+        "INPUT": "dem.tif", "BASIS": 1, "EAST_ORDER": 4, "NORTH_ORDER": 1, "OUTPUT": RASTER,
+        "ANOVA": VECTOR, "SPECTRUM": VECTOR,
+    },
+    "trendsurfacepoints with a spectrum": {
+        "INPUT": "spots.gpkg", "FIELD": "h", "BASIS": 1, "NORTH_ORDER": 0, "OUTPUT": RASTER,
+        "SPECTRUM": VECTOR,
+    },
+    "terraintypes with distances": {
+        "INPUT": "dem.tif", "NEAREST": 3, "OUTPUT": VECTOR, "DISTANCES": VECTOR,
+    },
     "terraintypes": {"INPUT": "dem.tif", "TILE_SIZE": 10, "ORDER": 2, "OUTPUT": VECTOR, **REPORT},
     "samplinginterval": {
         "INPUT": "dem.tif", "ACCURACY": 8, "OUTPUT": VECTOR, "INTERVAL_MAP": RASTER, **REPORT,

@@ -10,10 +10,11 @@ def polynomial_design(x, y, degree):
 
 
 def fourier_design(x, y, harmonics, periods, level):
+    """`harmonics` is one number, or those of x and of y."""
     waves = [
         [np.ones(len(t))]
-        + [f(2 * np.pi * n * t / period) for n in range(1, harmonics + 1) for f in (np.cos, np.sin)]
-        for t, period in zip((x, y), periods)
+        + [f(2 * np.pi * n * t / period) for n in range(1, most + 1) for f in (np.cos, np.sin)]
+        for t, period, most in zip((x, y), periods, np.broadcast_to(harmonics, 2))
     ]
     plane = [(t - t.mean()) / np.ptp(t) for t in (x, y)] if level else []
     return np.column_stack([a * b for a in waves[0] for b in waves[1]] + plane)

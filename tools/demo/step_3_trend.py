@@ -46,6 +46,17 @@ def run(demo: Any) -> None:
         REPORT=demo.path("trend.html"),
     )
     dem = Dem(demo.dem)
+    # Waves of about one length each way, and no more of them than a small DEM can tell apart.
+    north, east = (min(round(6 * side / max(dem.shape)), side // 4) for side in dem.shape)
+    demo.run(
+        "trendsurface",
+        INPUT=demo.dem,
+        BASIS=1,
+        EAST_ORDER=east,
+        NORTH_ORDER=north,
+        OUTPUT=demo.path("trend_waves.tif"),
+        SPECTRUM=demo.path("trend_spectrum.csv"),
+    )
     spots = demo.folder / "trend_spots.gpkg"
     spots.unlink(missing_ok=True)
     _write_spots(dem, str(spots))
@@ -63,5 +74,7 @@ def run(demo: Any) -> None:
         INPUT=demo.dem,
         TILE_SIZE=max(min(20, min(dem.shape) // 5), max(dem.shape) // _TILES, 6),
         OUTPUT=demo.path("terrain_types.gpkg"),
+        NEAREST=5,
+        DISTANCES=demo.path("terrain_distances.csv"),
         REPORT=demo.path("terrain_types.html"),
     )

@@ -12,7 +12,7 @@ from ....core.trend.diagnostics import TrendChecks, diagnose
 from ....core.trend.options import TrendOptions
 from ....core.trend.plane import Dip
 from ....core.trend.samples import Observed
-from ....core.trend.spectrum import SpectrumRow, amplitude_spectrum, spectrum_rows
+from ....core.trend.spectrum import SpectrumRow, spectrum_of
 from ...protocols import Column, Results
 from ...rasters.ground import metres_at
 from ...reports.trend import attitude, finding
@@ -33,6 +33,10 @@ class Trends:
         self._waves: tuple[SpectrumRow, ...] = ()
         #: Whether the data are read again after the fit.
         self.examines = bool(run["SPECTRUM"] or self.report)
+        #: Whether it matters which axis is east.
+        self.tells_axes_apart = bool(run["SPECTRUM"]) or (
+            self.options.basis == "fourier" and run["EAST_ORDER"] != run["NORTH_ORDER"]
+        )
         #: Whether any output needs all of the orders.
         self.every_order = bool(run["ANOVA"] or self.report)
 
@@ -54,10 +58,9 @@ class Trends:
         """Work out SPECTRUM, and return what the report needs if there is to be one."""
         metres = metres_at(crs, found.placement.centre)
         checks = diagnose(samples, found, metres, runner) if self.report else None
-        if checks:
-            self._waves = checks.waves
-        elif self.examines:
-            self._waves = spectrum_rows(samples, amplitude_spectrum(samples, runner), metres)
+        if self._run["SPECTRUM"]:
+            spectrum = checks.spectrum if checks else spectrum_of(samples, metres, runner)
+            self._waves = spectrum.table(runner)
         return checks
 
     def finish(self, found: Analysis, dip: Dip, unit: str) -> Results:
