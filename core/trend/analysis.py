@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.arrays import NDArray
 from ..tiles.runner import Runner
 from .anova import AnovaRow, Squares, multiplier
-from .bases import Basis, Polynomial
+from .bases import Basis, Fourier, Polynomial
 from .equation import Term, expression, list_terms, variables
 from .ladder import Ladder, fit_orders
 from .options import TrendOptions, table_length
@@ -68,13 +68,35 @@ def squares_of(ladder: Ladder, samples: Observed) -> Squares:
     )
 
 
+def _before_an_axis_stops(
+    samples: Observed, basis: Basis, top: int, runner: Runner
+) -> dict[int, float]:
+    """Give the spatial p of the orders that have all their terms, in a series cut on one axis.
+
+    The cut orders above them lack that axis's waves, and so would understate chance. These are
+    judged by the uncut series, at the cost of a pass more.
+    """
+    if not isinstance(basis, Fourier) or min(basis.harmonics(basis.order)) in (0, basis.order):
+        return {}
+    last = min(*basis.harmonics(basis.order), top)
+    uncut = replace(basis, order=reach(basis, last), most=(None, None))
+    squares = squares_of(fit_orders(samples, uncut, runner), samples)
+    return {order: squares.gain_spatial(order, reach(basis, order)) for order in range(1, last + 1)}
+
+
 def _table(
-    ladder: Ladder, squares: Squares, errors: NDArray, confidence: float
+    ladder: Ladder, squares: Squares, errors: NDArray, confidence: float, spatial: dict[int, float]
 ) -> tuple[tuple[AnovaRow, ...], int]:
-    """Return the rows and the order that they support, from the folds' errors by order from 1."""
-    rows = tuple(
+    """Return the rows and the order that they support, from the folds' errors by order from 1.
+
+    `spatial` has the spatial p of those orders for which the ladder's own does not hold.
+    """
+    own = (
         squares.row(ladder.basis, order, confidence, math.sqrt(error / squares.count))
         for order, error in enumerate(errors.sum(axis=0), 1)
+    )
+    rows = tuple(
+        replace(row, p_gain_spatial=spatial.get(row.order, row.p_gain_spatial)) for row in own
     )
     exact = [row.order for row in rows if squares.exact(row.order)]
     return rows, exact[0] if exact else choose_order(errors, [row.p_gain_spatial for row in rows])
@@ -139,9 +161,12 @@ def analyse(
     rows: tuple[AnovaRow, ...] = ()
     supported = None
     if table:
-        errors = runner.stage(0.8, 0.95).call(partial(held_out_errors, ladder, top))
+        spatial = _before_an_axis_stops(samples, widest, top, runner.stage(0.8, 0.9))
+        errors = runner.stage(0.9 if spatial else 0.8, 0.95).call(
+            partial(held_out_errors, ladder, top)
+        )
         rows, supported = _table(
-            ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence
+            ladder, squares, errors[:, 1:] * samples.scale**2, options.confidence, spatial
         )
         order = options.given or supported
     basis = options.family(order)

@@ -73,6 +73,7 @@ def terrain_types(
             numbers = [Column(name, "int") for name in ("tile", "other", "rank")]
             pairs([*numbers, Column("distance")], _pairs(found.distances))
             columns.append(numbers[0])
+            run.info(f"Writing {found.distances.other.size:,} distances between tiles.")
         entries = [
             (each.number, type_label(each, dem.sure_unit), colour)
             for each, colour in zip(found.types, cycle(palettes.CATEGORIES))

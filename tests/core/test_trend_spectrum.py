@@ -138,6 +138,23 @@ def test_order_stands_for_the_axis_that_has_no_number():
     assert_array_equal(trend(east_order=4, order=1), trend(order=4, north_order=1))
 
 
+def test_rows_with_all_their_terms_are_those_of_the_uncut_series():
+    cut, uncut = (
+        trend_surface(hills((20, 50)), 1, basis="fourier", order=4, max_order=4, **more).anova
+        for more in ({"north_order": 2}, {})
+    )
+    assert_allclose([*map(astuple, cut[:2])], [*map(astuple, uncut[:2])], 1e-6)
+
+
+@pytest.mark.parametrize("options", [{"north_order": 2}, {"east_order": 1}])
+def test_few_false_alarms_on_a_long_trendless_map(options):
+    maps = (hills((20, 100), seed, slope=-3.4) for seed in range(30))
+    series = {"basis": "fourier", "order": 4, "max_order": 4, **options}
+    tables = (trend_surface(z, 1, **series).anova for z in maps)
+    alarms = [[row.p_gain_spatial < 0.05 for row in table] for table in tables]
+    assert np.mean(alarms, axis=0).max() <= 0.2
+
+
 def test_the_order_is_chosen_along_a_long_map():
     y, x = np.indices((16, 160)) + 0.5
     z = 3 * np.cos(2 * np.pi * 6 * x / 160) * np.sin(2 * np.pi * y / 16)
