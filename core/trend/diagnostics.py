@@ -16,7 +16,7 @@ from .bases import NAMES
 from .ladder import fit_orders
 from .options import highest_order
 from .samples import Observed
-from .spectrum import Spectrum, spectrum_of
+from .spectrum import TrendSpectrum, spectrum_of
 
 #: The other basis is fitted to at least and at most these orders, by its name.
 _OTHER_ORDERS = {"polynomial": (3, 15), "fourier": (1, 10)}
@@ -48,7 +48,7 @@ class TrendChecks:
     #: What one observation is called.
     noun: str
     curves: dict[str, list[tuple[int, int, float]]]
-    spectrum: Spectrum
+    spectrum: TrendSpectrum
 
 
 def diagnose(samples: Observed, analysis: Analysis, metres: NDArray, runner: Runner) -> TrendChecks:

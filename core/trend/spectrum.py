@@ -39,7 +39,7 @@ class SpectrumRow:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class TrendSpectrum:
     #: By harmonic [north, east].
     amplitudes: NDArray
     #: All but the mean, with the harmonic east running fastest.
@@ -88,7 +88,7 @@ def _by_harmonic(samples: Observed, runner: Runner) -> tuple[NDArray, NDArray]:
     return np.sqrt(power) * samples.scale, 100 * squares / left
 
 
-def spectrum_of(samples: Observed, metres: NDArray, runner: Runner) -> Spectrum:
+def spectrum_of(samples: Observed, metres: NDArray, runner: Runner) -> TrendSpectrum:
     """Make one pass over the data. `metres` turns a step on the map into one on the ground."""
     amplitudes, percents = _by_harmonic(samples, runner)
     # u and v each gain 2 in a wave of harmonic 1.
@@ -109,4 +109,4 @@ def spectrum_of(samples: Observed, metres: NDArray, runner: Runner) -> Spectrum:
         f"The {samples.NOUN}s do not fill a regular grid, so each wave leaks into others. Trust "
         "only the peaks, or fill the gaps first."
     )
-    return Spectrum(amplitudes, rows, caveat * (_filled(samples) < _NEARLY_FULL))
+    return TrendSpectrum(amplitudes, rows, caveat * (_filled(samples) < _NEARLY_FULL))

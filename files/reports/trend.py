@@ -12,7 +12,7 @@ from ...core.trend.bases import Fourier
 from ...core.trend.diagnostics import Correlogram, TrendChecks
 from ...core.trend.naming import COMPASS
 from ...core.trend.plane import Dip
-from ...core.trend.spectrum import Spectrum
+from ...core.trend.spectrum import TrendSpectrum
 from ...declarations.common import papers
 from . import trendplots
 from .page import Page, number, with_unit
@@ -127,17 +127,19 @@ def _plane(page: Page, found: Analysis, dip: Dip) -> None:
 
 def _anova(page: Page, found: Analysis, unit: str) -> None:
     within = f" ({unit})" if unit else ""
-    basis, last = found.basis, len(found.anova)
-    uneven = basis.numbered(last) != str(last)
+    basis = found.basis
+    each = [basis.harmonics(row.order) for row in found.anova] if isinstance(basis, Fourier) else []
+    uneven = any(east != north for east, north in each)
     page.heading("Analysis of variance")
     page.table(
         [
-            *("Order", "Terms", "Fit (%)", f"Interval ±{within}", "F", "", "F of the gain", ""),
+            "East × north" if uneven else "Order",
+            *("Terms", "Fit (%)", f"Interval ±{within}", "F", "", "F of the gain", ""),
             *("Its degrees of freedom", "Spatial p of the gain", f"Error in gaps{within}"),
         ],
         [
             [
-                basis.numbered(row.order) if uneven else row.order,
+                "{} × {}".format(*each[row.order - 1]) if uneven else row.order,
                 *(row.terms, row.fit_percent, row.interval, row.f, stars(row.p)),
                 *(row.f_gain, stars(row.p_gain), f"{added:,} / {row.df_residual:,}"),
                 *(_p(row.p_gain_spatial), row.cv_rmse),
@@ -155,7 +157,7 @@ def _anova(page: Page, found: Analysis, unit: str) -> None:
     )
 
 
-def _spectrum(page: Page, spectrum: Spectrum, unit: str) -> None:
+def _spectrum(page: Page, spectrum: TrendSpectrum, unit: str) -> None:
     strongest = max(spectrum.rows, key=lambda wave: wave.percent)
     if not strongest.amplitude:
         return

@@ -55,6 +55,7 @@ def test_the_spectrum_of_points_in_feet_and_its_report(run, tmp_path):
     page = Path(made["REPORT"]).read_text("utf-8")
     for words in ("4 harmonics east and 1 north", "harmonic 4 east and 0 north, 36.6 m", "95.3%"):
         assert words in page
+    assert all(f">{east} × 1<" in page for east in range(1, 9))
 
 
 def test_a_long_real_dem_in_degrees_with_voids(run, sample_dem, tmp_path):
