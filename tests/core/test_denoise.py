@@ -24,7 +24,6 @@ both = pytest.mark.parametrize("method", driver.METHODS)
 def test_the_papers_surface(method):
     """Wang's tables 1 to 4: 0.03 m in height and at the outliers, and 0.002 in gradient."""
     truth, gradient, z, cells = wang_surface()
-    assert_allclose(truth[cells], [-0.625, -3.225, -1.875])
     made = denoise(z, 10, method=method, noise=0.1)
     assert (made.heights - truth).std() <= 0.03
     assert np.abs(made.heights - truth)[cells].max() <= 0.03

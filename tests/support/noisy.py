@@ -24,8 +24,11 @@ def with_spikes(z, share=0.002, seed=1):
 
 
 def wang_surface(seed=0):
-    """Return equation 14's surface, its gradient, it with noise and outliers, and their cells."""
-    j, i = np.mgrid[1:151, 1:151]
+    """Return equation 14's surface, its gradient, it with noise and outliers, and their cells.
+
+    The paper counts i and j from 0 in the equation, but the outliers' places from 1.
+    """
+    j, i = np.mgrid[:150, :150]
     truth = (i - 75) * (50 - j) / 400
     cells = np.array([40, 80, 100]) - 1, np.array([50, 118, 90]) - 1
     z = with_noise(truth, 0.1, seed)
