@@ -35,7 +35,8 @@ DECLARATION = Declaration(
         *dems.DEM, dems.Z_UNIT,
         choice("METHOD", "Method",
             "The adaptive smoother is more accurate, and faster. The two-pass filter is Wang's, "
-            "with one roughness for the whole DEM, and takes no correlated noise.", "adaptive",
+            "with one roughness for the whole DEM, and takes no correlated noise. It has "
+            "safeguards that the paper lacks, unless STRICT is set.", "adaptive",
             choices={"adaptive": "Adaptive smoother", "two-pass": "Two-pass filter, as published"}),
         number("NOISE", "Noise (standard deviation, in height units)",
             "Estimated if not set. More smooths more. With 0, only outliers change.", minimum=0),
@@ -57,6 +58,10 @@ DECLARATION = Declaration(
         number("OUTLIER_RISK", "Risk of taking a good cell for an outlier",
             "A probability. More finds smaller spikes, and 0 turns the test off.", 0.001, minimum=0,
             maximum=0.5, advanced=True),
+        papers.strict(
+            "The two-pass filter then gives its own slopes and variances, each pass rejects any "
+            "cell that fails its test, and nothing limits a change, even on a lake. That suits "
+            "only gentle, smooth ground, and the log warns elsewhere."),
         dems.CREATION_OPTIONS,
         raster_output("OUTPUT", "Denoised DEM", "Heights in the DEM's own unit.", layer="denoised"),
         raster_output("SLOPE", "Slope (degrees)", "The slope of the estimated surface.",
@@ -69,11 +74,19 @@ DECLARATION = Declaration(
             optional=True),
         raster_output("REMOVED", "Removed noise", "Input minus output. It should show no terrain.",
             optional=True),
+        raster_output("PASSES", "Passes of the two-pass filter",
+            "The filter's own states: bands 1 to 6 of the forward pass, 7 to 12 of the backward "
+            "pass, and 13 to 18 of their fusion. Each has the height, the gradient east and north, "
+            "and the standard deviations that it claims for those three.",
+            optional=True, layer="filter's passes"),
         features_output("OUTLIERS", "Outliers",
             "A point for each cell replaced: its observed and estimated heights, and as its score "
-            "their distance in units of the local scatter.", shapes=[POINTS], optional=True),
+            "their distance in units of the local scatter. With STRICT, each cell that either pass "
+            "rejects, and the larger innovation in its standard deviations.",
+            shapes=[POINTS], optional=True),
         report("Report on the noise",
-            "The noise found, hillshades before and after, and what was removed."),
+            "The noise found, hillshades before and after, what was removed, and the two-pass "
+            "filter's passes."),
     ],
     {"NOISE_USED": "Noise used (standard deviation)",
         "NOISE_LENGTH_USED": "Length of the noise used (m)",

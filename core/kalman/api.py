@@ -16,6 +16,7 @@ from ..tiles.sinks import ArraySink
 from .driver import denoise_dem
 from .options import DenoiseOptions
 from .outputs import BANDS
+from .passes import PLANES, STAGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class Denoised:
         The input minus the estimate.
     outliers : 1D array of records
         The cells that were replaced: ``row``, ``col``, ``observed``, ``estimated`` and ``score``,
-        which is the distance between those two in units of the local scatter.
+        which is the distance between those two in units of the local scatter. If `strict`, it is
+        the larger of the passes' innovations, in its standard deviations.
     noise : float
         The standard deviation that was assumed; for a map of them, its root mean square.
     roughness : float or None
@@ -47,6 +49,9 @@ class Denoised:
         Whether the finest detail is correlated between cells, so that some noise may remain.
     noise_length : float
         The metres at which the correlation of the noise that was assumed halves; 0 if it has none.
+    passes : (3, 6, rows, cols) array or None
+        If asked for, the two-pass filter's own states: forward, backward and fused. Each has the
+        height, the gradient east and north, and the standard deviations that it claims for them.
     """
 
     heights: NDArray[np.float64]
@@ -60,6 +65,7 @@ class Denoised:
     rms_change: float
     correlated: bool
     noise_length: float = 0.0
+    passes: NDArray[np.float64] | None = None
 
 
 def denoise(
@@ -72,6 +78,8 @@ def denoise(
     reference: ArrayLike | None = None,
     roughness: float | None = None,
     outlier_risk: float = 0.001,
+    strict: bool = False,
+    passes: bool = False,
     z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> Denoised:
@@ -100,6 +108,12 @@ def denoise(
         changes, in the unit of the heights. It is estimated if None.
     outlier_risk : float
         At most this share of cells with normal noise is taken for outliers. 0 turns the test off.
+    strict : bool
+        For "two-pass": take the paper's own steps. The gradient, the slope and their uncertainty
+        are the filter's own, each pass rejects any cell that fails its test, and nothing limits a
+        change. That suits only gentle, smooth ground, and warns elsewhere.
+    passes : bool
+        For "two-pass": return the states of each pass and of their fusion too.
 
     >>> plane = np.add.outer(np.arange(60.0), np.arange(80.0))
     >>> made = denoise(plane + np.random.default_rng(0).normal(0, 2, plane.shape), 10)
@@ -117,14 +131,19 @@ def denoise(
         level = float(np.asarray(noise))
     better = None if reference is None else source.beside(reference, "The reference")
     options = DenoiseOptions(
-        method, level, noise_map, roughness, outlier_risk, noise_length, better
+        method, level, noise_map, roughness, outlier_risk, noise_length, better, strict
     )
     sinks = {name: ArraySink(source.whole, bands=bands) for name, bands in BANDS.items()}
+    if passes:
+        sinks["passes"] = ArraySink(source.whole, bands=len(STAGES) * PLANES)
     made = denoise_dem(source, options, sinks, Runner(progress))
     cells = made.outliers
     cells["row"], cells["col"] = source.given_cells(cells["row"], cells["col"])
+    maps = {name: source.as_given(sink.values) for name, sink in sinks.items()}
+    if passes:
+        maps["passes"] = maps["passes"].reshape(len(STAGES), PLANES, *maps["heights"].shape)
     return Denoised(
-        **{name: source.as_given(sink.values) for name, sink in sinks.items()},
+        **maps,
         outliers=cells,
         noise=made.noise,
         roughness=made.roughness,

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import arg
+from ..errors import InputError, arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
 from ..screening.artefacts import warn_of_artefacts
 from ..screening.banding import warn_of_stripes
+from ..strict import heeded
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Converted, Source
@@ -25,6 +26,7 @@ from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
 from .options import METHODS, DenoiseOptions
 from .outputs import Tally
+from .passes import Stage, lost_track, wrong_slopes
 from .smoother import smooth_tile
 from .tuning import tune
 from .twopass import SIDE, filter_twice
@@ -37,6 +39,7 @@ _EVENED = 12
 class Denoising:
     """The numbers of a run."""
 
+    #: As they were heeded.
     options: DenoiseOptions
     #: What the DEM itself shows, whether or not the noise was given.
     found: Noise
@@ -45,12 +48,18 @@ class Denoising:
     #: None unless the two-pass filter ran.
     roughness: float | None
     removed: Moments
-    #: Records of `outputs.OUTLIER`, row by row.
+    #: Records of `outputs.OUTLIER`, row by row. Only the clearest, unless `options.listed`.
     outliers: NDArray
     #: None without a reference.
     measured: Calibration | None
     #: None unless the noise was taken for correlated.
     spread: Spread | None
+    outlier_count: int
+    #: One for each of `passes.STAGES`, or none: see `filter_twice`.
+    stages: list[Stage]
+    #: Whether the strict filter lost track of the ground, and whether Hx and Hy fail on it.
+    lost: bool
+    astray: bool
 
     @property
     def length(self) -> float:
@@ -81,6 +90,17 @@ def _shrink(
     return runner.paint(job, dem.source.windows(tile or shrinkage.SIDE), sinks)
 
 
+def _without_filter(options: DenoiseOptions, passes: bool, runner: Runner) -> DenoiseOptions:
+    """Answer for what was asked of the two-pass filter, where there is no noise for it."""
+    cause, mend = "With no noise, the two-pass filter does not run", f"Set {arg.NOISE} above 0"
+    if passes:
+        raise InputError(f"{cause}, and there are no {arg.PASSES}. {mend}, or skip that output.")
+    for name, given in ((arg.STRICT, options.strict), (arg.ROUGHNESS, options.roughness)):
+        if given:
+            runner.warn(f"{cause}, so {name} is ignored. {mend} to run it.")
+    return replace(options, strict=False)
+
+
 def denoise_dem(
     source: Source,
     options: DenoiseOptions,
@@ -88,10 +108,22 @@ def denoise_dem(
     runner: Runner,
     tile: int | None = None,
 ) -> Denoising:
-    """Settle what is unset on samples of the DEM, and fill the sinks that `outputs.BANDS` names."""
+    """Settle what is unset on samples of the DEM, and fill the sinks that `outputs.BANDS` names.
+
+    The two-pass filter also fills "passes", with the `passes.PLANES` of each of its `STAGES`.
+    """
     source.require(3)
-    options = replace(options, noise_map=_in_unit_of(source, options.noise_map, runner))
+    options = replace(
+        options,
+        noise_map=_in_unit_of(source, options.noise_map, runner),
+        strict=heeded(options.strict, options.method, METHODS[1:], runner.warn),
+    )
     two_pass, roughness, rest = options.method == METHODS[1], None, runner.stage(0.09, 1)
+    if "passes" in sinks and not two_pass:
+        raise InputError(
+            f"Only the two-pass filter has {arg.PASSES}. Set {arg.METHOD} to two-pass, or skip "
+            "that output."
+        )
     if options.roughness is not None and not two_pass:
         runner.warn(
             f"{arg.ROUGHNESS} is ignored: the adaptive smoother finds its own for each cell."
@@ -115,6 +147,7 @@ def denoise_dem(
     white = is_taken_for_white(options, measured, source, runner)
     noise = white_noise(options, found, measured, runner) if white else found.sd
     dem = NoisyDem(source, noise, options.noise_map, options.critical, resolution)
+    stages: list[Stage] = []
     if not white:
         spread = spread_noise(dem, options, measured, rest.stage(0, 0.06))
         noise, tallies = spread.dem.noise, _shrink(spread, sinks, rest.stage(0.06, 1), tile)
@@ -125,8 +158,10 @@ def denoise_dem(
         roughness = tuning.roughness
         if options.roughness is None:
             runner.info(f"The roughness is estimated at {roughness:.4g}.")
-        tallies = filter_twice(dem, tuning, sinks, rest, tile or SIDE)
+        tallies, stages = filter_twice(dem, tuning, options, sinks, rest, tile or SIDE)
     else:
+        if two_pass:
+            options = _without_filter(options, "passes" in sinks, runner)
         job = partial(smooth_tile, dem, frozenset(sinks))
         tallies = rest.paint(job, source.windows(tile or TILE), sinks)
     outliers = np.concatenate([tally.outliers for tally in tallies])
@@ -134,8 +169,16 @@ def denoise_dem(
     removed = sum((tally.removed for tally in tallies), Moments())
     if options.noise_map is not None:
         noise = sum((tally.noise for tally in tallies), Moments()).rms
+    count, lost, astray = sum(tally.count for tally in tallies), "", ""
+    if options.strict and roughness is not None:
+        lost = lost_track(stages[-1], options.outlier_risk, noise, found.sd, roughness)
+    if options.strict or "passes" in sinks:
+        astray = wrong_slopes(stages[-1], options.strict, source.z_factor)
+    for warning in filter(None, (lost, astray)):
+        runner.warn(warning)
     runner.info(
-        f"Outliers replaced: {len(outliers):,}. The heights changed by "
+        f"Outliers replaced: {count:,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."
     )
-    return Denoising(options, found, noise, roughness, removed, outliers, measured, spread)
+    numbers = options, found, noise, roughness, removed, outliers, measured, spread
+    return Denoising(*numbers, count, stages, bool(lost), bool(astray))

@@ -28,6 +28,12 @@ class DenoiseOptions:
     noise_length: float | None = None
     #: A better DEM, on this one's grid.
     reference: Source | None = None
+    #: Whether the two-pass filter takes the paper's own steps.
+    strict: bool = False
+    #: Whether it summarises each pass even if it is not strict.
+    tabulated: bool = False
+    #: Whether every outlier is listed. A strict filter may reject most of a DEM.
+    listed: bool = True
 
     @property
     def critical(self) -> float:

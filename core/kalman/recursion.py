@@ -6,6 +6,7 @@ HH, HX, HY, XX, YY and XY. Equation numbers are the paper's.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,13 @@ from .observations import Observations
 HEIGHT_SHARE = 0.25
 #: An innovation of more standard deviations than this, and no outlier, is a break in the terrain.
 BREAK = 3.0
+#: Where a state has the variances of H, X and Y.
+VARIANCES = [3, 6, 7]
 #: Half a turn changes the signs of the rises, and of their covariances with the height.
 _TURN = np.array([1, -1, -1, 1, -1, -1, 1, 1, 1], np.float64)
+#: Where a state has the rows of its covariance matrix, and that matrix's cells in a state's order.
+_ROWS = ((3, 4, 5), (4, 6, 8), (5, 8, 7))
+_CELLS = ((0, 0), (0, 1), (0, 2), (1, 1), (2, 2), (1, 2))
 
 
 class Block(NamedTuple):
@@ -81,22 +87,23 @@ def _diagonals(marked: NDArray[np.bool_]) -> set[int]:
 
 
 def sweep(
-    block: Block, roughness: float, critical: float, entry: Inflow
+    block: Block, roughness: float, critical: float, entry: Inflow, strict: bool = False
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Filter from the first row and column. Returns (rows, cols, 9) states, and the cells rejected.
 
     A cell depends on the one to its left and the one above, so each anti-diagonal is one step.
+    If `strict`, the test may reject any cell, and the process noise does not grow at a `BREAK`.
     """
-    process = roughness**2
+    process, tested = roughness**2, ~block.void if strict else block.suspect
     states = _starts(block, process, entry)
     rows, cols = (side - 2 for side in block.heights.shape)
     width = cols + 2
     flat = states.reshape(-1, 9)
     heights, variance, void, suspect = (
-        part.ravel() for part in (block.heights, block.variance, block.void, block.suspect)
+        part.ravel() for part in (block.heights, block.variance, block.void, tested)
     )
     rejected = np.zeros(void.shape, bool)
-    with_suspects, with_voids = (_diagonals(marks) for marks in (block.suspect, block.void))
+    with_suspects, with_voids = (_diagonals(marks) for marks in (tested, block.void))
     # The latest state of each row, preceded by the one above the block.
     front = np.empty((9, rows + 1))
     front[:, 1:] = states[1:-1, 0].T
@@ -119,7 +126,7 @@ def sweep(
         # Equations 10 to 12.
         innovation = heights[cells] - height
         square, spread = innovation * innovation, hh + noise
-        surplus = np.maximum(square / BREAK**2 - spread, 0)
+        surplus = np.zeros_like(hh) if strict else np.maximum(square / BREAK**2 - spread, 0)
         if diagonal in with_suspects:
             rejected[cells] = out = suspect[cells] & (square > critical**2 * spread)
             surplus[out] = 0
@@ -148,7 +155,7 @@ def sweep(
     return states[1:-1, 1:-1], rejected.reshape(-1, width)[1:-1, 1:-1]
 
 
-def _fuse(forward: NDArray, backward: NDArray) -> tuple[NDArray, NDArray]:
+def _fuse(forward: NDArray, backward: NDArray, whole: bool) -> list[NDArray]:
     # With F + B = L·D·Lᵀ, the gain F·(F + B)⁻¹ needs no inverse of a nearly singular F or B.
     hh, hx, hy, xx, yy, xy = forward[3:] + backward[3:]
     l10, l20 = hx / hh, hy / hh
@@ -156,29 +163,41 @@ def _fuse(forward: NDArray, backward: NDArray) -> tuple[NDArray, NDArray]:
     l21 = (xy - l20 * hx) / d1
     d2 = yy - l20 * hy - l21 * l21 * d1
 
-    def lowered(vector: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def lowered(vector: Sequence[NDArray]) -> tuple[NDArray, NDArray, NDArray]:
         second = vector[1] - l10 * vector[0]
         return vector[0], second, vector[2] - l20 * vector[0] - l21 * second
 
-    gain = [part / pivot for part, pivot in zip(lowered(forward[3:6]), (hh, d1, d2))]
-    change, variance = (
-        sum(g * v for g, v in zip(gain, lowered(vector)))
-        for vector in (backward[:3] - forward[:3], backward[3:6])
+    def times(gain: Sequence[NDArray], vector: Sequence[NDArray]) -> NDArray:
+        return gain[0] * vector[0] + gain[1] * vector[1] + gain[2] * vector[2]
+
+    rows = _ROWS if whole else _ROWS[:1]
+    ahead, behind = (
+        [lowered([state[place] for place in row]) for row in rows] for state in (forward, backward)
     )
-    return forward[0] + change, np.abs(variance)
+    gains = [[part / pivot for part, pivot in zip(row, (hh, d1, d2))] for row in ahead]
+    gap = lowered(list(backward[:3] - forward[:3]))
+    means = [mean + times(gain, gap) for mean, gain in zip(forward, gains)]
+    cells = {(i, j): times(gains[i], behind[j]) for i, j in (_CELLS if whole else _CELLS[:1])}
+    return means + [np.abs(cell) if i == j else cell for (i, j), cell in cells.items()]
 
 
-def fuse(forward: NDArray, turned: NDArray) -> NDArray[np.float64]:
+def turned_back(turned: NDArray) -> NDArray[np.float64]:
+    """Return the states of a pass over the turned block, as they lie in the block itself."""
+    return turned[::-1, ::-1] * _TURN
+
+
+def fuse(forward: NDArray, turned: NDArray, whole: bool = False) -> NDArray[np.float64]:
     """Combine a pass with one over the turned block, by equation 13.
 
-    Returns two planes: H and its variance. X and Y are left out, because the filter sees only
-    their sum, and cannot tell them apart where the ground is curved.
+    Returns two planes, H and its variance, or all nine of the `whole` state. The filter sees only
+    the sum of X and Y, and cannot tell them apart where the ground is curved.
     """
     backward = turned[::-1, ::-1]
     rows, cols, _ = forward.shape
-    fused = np.empty((2, rows, cols))
+    fused = np.empty((9 if whole else 2, rows, cols))
     step = max(8192 // cols, 1)
     for row in range(0, rows, step):
         parts = forward[row : row + step], backward[row : row + step] * _TURN
-        fused[:, row : row + step] = _fuse(*(np.moveaxis(part, 2, 0).copy() for part in parts))
+        ahead, behind = (np.moveaxis(part, 2, 0).copy() for part in parts)
+        fused[:, row : row + step] = _fuse(ahead, behind, whole)
     return fused

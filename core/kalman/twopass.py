@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -23,9 +23,11 @@ from ..tiles.sinks import Sink
 from ..tiles.window import Window
 from .edges import RADIUS
 from .observations import NoisyDem
+from .options import DenoiseOptions
 from .outliers import REACH
-from .outputs import Tally, TileEstimate, blank, finish
-from .recursion import Block, Inflow, fuse, sweep
+from .outputs import Own, Tally, TileEstimate, blank, finish
+from .passes import PLANES, STAGES, Stage, describe, own_rises
+from .recursion import VARIANCES, Block, Inflow, fuse, sweep, turned_back
 from .tuning import Tuning
 
 #: Long diagonals spread numpy's cost per call over more cells.
@@ -34,13 +36,10 @@ _HALO = 2 + RADIUS + REACH
 #: Sweeps are made of short numpy calls, so two at once would only fight over the interpreter.
 #: A second thread reads and writes meanwhile, and more would just hold memory.
 _SWEEPING, _THREADS = threading.Lock(), 2
+#: Where not all outliers are to be listed, a tile keeps so many of the clearest.
+CLEAREST = 500
 
 Entries = dict[Window, Inflow]
-
-
-def _sweep(dem: NoisyDem, tuning: Tuning, block: Block, entry: Inflow) -> tuple[NDArray, NDArray]:
-    with _SWEEPING:
-        return sweep(block, tuning.roughness, dem.critical, entry)
 
 
 def _onward(states: NDArray) -> Inflow:
@@ -48,35 +47,72 @@ def _onward(states: NDArray) -> Inflow:
     return Inflow(states[-3].copy(), states[:, -3].copy())
 
 
-def _backward_tile(dem: NoisyDem, tuning: Tuning, entries: Entries, window: Window) -> Inflow:
-    seen = dem.observe(window, _HALO)
-    if seen is None:
-        return Inflow()
-    return _onward(_sweep(dem, tuning, Block.of(seen).turned(), entries[window])[0])
+def _scores(block: Block, states: NDArray, rejected: NDArray) -> NDArray:
+    """Return equation 12's statistic where a pass rejected a cell, and so kept its prediction."""
+    z, noise = (part[1:-1, 1:-1][rejected] for part in (block.heights, block.variance))
+    scores = np.zeros(rejected.shape)
+    scores[rejected] = np.abs(z - states[rejected, 0]) / np.sqrt(states[rejected, 3] + noise)
+    return scores
 
 
-def _fused_tile(
-    dem: NoisyDem,
-    tuning: Tuning,
-    wanted: Collection[str],
-    entries: tuple[Entries, Entries],
-    window: Window,
-) -> dict[str, Any]:
-    seen = dem.observe(window, _HALO)
-    if seen is None:
-        made = blank(window, wanted)
-        return {**made, "summary": (made["summary"], Inflow())}
-    block = Block.of(seen)
-    states, rejected = _sweep(dem, tuning, block, entries[0][window])
-    turned, also = _sweep(dem, tuning, block.turned(), entries[1][window])
-    (heights, variance), onward = fuse(states, turned), _onward(states)
-    del block, states, turned
-    variances = None
-    if "uncertainty" in wanted:
-        variances = np.multiply.outer(tuning.factors, variance[1:-1, 1:-1])
-    estimate = TileEstimate(heights, variances, rejected & also[::-1, ::-1])
-    made = finish(seen, estimate, wanted, dem.source)
-    return {**made, "summary": (made["summary"], onward)}
+@dataclass(frozen=True, eq=False)
+class _Filter:
+    """The jobs of a tile."""
+
+    dem: NoisyDem
+    tuning: Tuning
+    options: DenoiseOptions
+    wanted: Collection[str]
+
+    def _sweep(self, block: Block, entry: Inflow) -> tuple[NDArray, NDArray]:
+        roughness, strict = self.tuning.roughness, self.options.strict
+        with _SWEEPING:
+            return sweep(block, roughness, self.dem.critical, entry, strict)
+
+    def backward(self, entries: Entries, window: Window) -> Inflow:
+        seen = self.dem.observe(window, _HALO)
+        if seen is None:
+            return Inflow()
+        return _onward(self._sweep(Block.of(seen).turned(), entries[window])[0])
+
+    def fused(self, entries: tuple[Entries, Entries], window: Window) -> dict[str, Any]:
+        """Return the outputs, and as their summary a `Tally`, any `Stage`s and an `Inflow`."""
+        wanted, strict, source = self.wanted, self.options.strict, self.dem.source
+        seen = self.dem.observe(window, _HALO)
+        if seen is None:
+            made = blank(window, wanted)
+            if "passes" in wanted:
+                made["passes"] = np.full((len(STAGES) * PLANES, *window.shape), np.nan, np.float32)
+            return {**made, "summary": (made["summary"], [], Inflow())}
+        block, inner, factors = Block.of(seen), np.s_[..., 1:-1, 1:-1], self.tuning.factors
+        states, first = self._sweep(block, entries[0][window])
+        turned, second = self._sweep(block.turned(), entries[1][window])
+        second, onward = second[::-1, ::-1], _onward(states)
+        rejected = first | second if strict else first & second
+        whole = strict or self.options.tabulated or "passes" in wanted
+        fused = fuse(states, turned, whole)
+        stages: list[Stage] = []
+        planes = own = variances = None
+        if whole:
+            turned = turned_back(turned)
+            each = np.moveaxis(states, 2, 0), np.moveaxis(turned, 2, 0), fused
+            marks = first, second, rejected
+            stages, planes = describe(seen, each, marks, factors, source, "passes" in wanted)
+            del each
+        if strict:
+            scores = np.maximum(_scores(block, states, first), _scores(block, turned, second))
+            own = Own(*own_rises(fused[inner]), scores[inner])
+        del block, states, turned
+        if "uncertainty" in wanted and strict:
+            variances = fused[VARIANCES][inner]
+        elif "uncertainty" in wanted:
+            variances = np.multiply.outer(factors, fused[3 if whole else 1][inner])
+        made = finish(seen, TileEstimate(fused[0], variances, rejected, own), wanted, source)
+        tally = made["summary"]
+        if not self.options.listed:
+            clearest = np.argsort(-tally.outliers["score"])[:CLEAREST]
+            tally = replace(tally, outliers=tally.outliers[clearest])
+        return {**made, "passes": planes, "summary": (tally, stages, onward)}
 
 
 class _Edges:
@@ -105,21 +141,31 @@ def _fronts(windows: list[Window], runner: Runner) -> Iterator[tuple[list[Window
 
 
 def filter_twice(
-    dem: NoisyDem, tuning: Tuning, sinks: Mapping[str, Sink], runner: Runner, side: int = SIDE
-) -> list[Tally]:
-    """Filter forward and backward, and send the fused estimate to the sinks."""
+    dem: NoisyDem,
+    tuning: Tuning,
+    options: DenoiseOptions,
+    sinks: Mapping[str, Sink],
+    runner: Runner,
+    side: int = SIDE,
+) -> tuple[list[Tally], list[Stage]]:
+    """Filter forward and backward, and send the fused estimate to the sinks.
+
+    The `STAGES` are summarised if the filter is strict, or they are tabulated or have a sink.
+    """
+    job, stages = _Filter(dem, tuning, options, frozenset(sinks)), []
     windows = sorted(dem.source.windows(side), key=lambda window: window.row + window.col)
     runner = replace(runner, threads=min(runner.threads, _THREADS))
     forward, backward = _Edges(side), _Edges(-side)
     split, tallies = 0.35 * (len(windows) > 1), []
     for front, stage in _fronts(windows[:0:-1], runner.stage(0, split)):
-        exits = stage.map(partial(_backward_tile, dem, tuning, backward.enter(front)), front)
+        exits = stage.map(partial(job.backward, backward.enter(front)), front)
         for window, onward in zip(front, list(exits)):
             backward.leave(window, onward)
     for front, stage in _fronts(windows, runner.stage(split, 1)):
         entries = forward.enter(front), backward.enter(front)
-        job = partial(_fused_tile, dem, tuning, frozenset(sinks), entries)
-        for window, (tally, onward) in zip(front, stage.paint(job, front, sinks)):
+        summaries = stage.paint(partial(job.fused, entries), front, sinks)
+        for window, (tally, parts, onward) in zip(front, summaries):
             forward.leave(window, onward)
             tallies.append(tally)
-    return tallies
+            stages += [parts] if parts else []
+    return tallies, [sum(parts, Stage()) for parts in zip(*stages)]

@@ -12,6 +12,7 @@ from scipy.ndimage import correlate1d
 from ...core.kalman.correlation import correlation
 from ...core.kalman.driver import Denoising
 from ...core.kalman.energies import by_octave
+from ...core.kalman.passes import STAGES
 from ...core.tiles.views import Views
 from ...declarations.common import papers
 from .. import legends, palettes
@@ -91,7 +92,7 @@ def _spread(found: Denoising, unit: str, figure: Any) -> None:
 
 def finding(found: Denoising, views: Views | None, unit: str) -> str:
     """The error that is left is known only from the `views`."""
-    options, count = found.options, len(found.outliers)
+    options, count = found.options, found.outlier_count
     noise = f"{number(found.noise)} {unit}"
     halves = f", and a correlation that halves in {number(found.length)} m" * bool(found.length)
     if options.noise_map is not None:
@@ -109,15 +110,55 @@ def finding(found: Denoising, views: Views | None, unit: str) -> str:
     replaced = {0: "No outlier was found", 1: "One outlier was replaced"}.get(
         count, f"{count:,} outliers were replaced"
     )
+    if options.strict and count:
+        replaced = f"The passes rejected {count:,} cell{'s' * (count > 1)}"
     if not options.outlier_risk:
         replaced = "Outliers were not sought"
     lead = f"{first} {replaced}, and heights changed by {number(found.removed.rms)} {unit} (RMS)."
+    if found.lost:
+        return f"{lead} The filter lost track of the ground, so do not use this result."
+    if found.astray and options.strict:
+        lead += " The filter's own slopes fail on this ground."
     if found.unheeded:
         return f"{lead} Any error that spans several cells remains."
     if found.noise and views and (doubts := plots.known(views.uncertainty.values)).size:
         left = float(np.sqrt(np.mean(doubts**2)))
-        return f"{lead} The random error left is about {number(left, 2)} {unit}."
+        claim = "The random error left is about"
+        if options.strict:
+            claim = "The error claimed for the heights is"
+        return f"{lead} {claim} {number(left, 2)} {unit}."
     return lead
+
+
+def _passes(made: Page, found: Denoising, unit: str) -> None:
+    """The paper's tables 2 to 4 need the truth. These are what is known without it."""
+    rows = [
+        [
+            *(name, stage.rejected, stage.removed.mean, stage.removed.sd),
+            *(part.rms for part in (stage.height, stage.east, stage.north, stage.gap)),
+        ]
+        for name, stage in zip(STAGES, found.stages)
+    ]
+    fusion = "The fused row is the result, and counts the cells that either pass rejected."
+    if not found.options.strict:
+        fusion = (
+            "The fused row counts the cells that both passes rejected. The result then limits "
+            "its changes, scales its σ, and takes the gradient from the heights."
+        )
+    made.heading("The two passes")
+    made.table(
+        [
+            *("Estimate", "Cells rejected", f"Removed, mean ({unit})"),
+            *(f"Removed, standard deviation ({unit})", f"σ of H ({unit})"),
+            *(f"{name} ({unit}/m)" for name in ("σ of Hx", "σ of Hy", "Gap of Hx and Hy")),
+        ],
+        rows,
+        "The forward pass starts in the north-west. Hx and Hy are the filter's own gradient, east "
+        "and north. Each σ is the error that the filter claims, and the gap is the distance from "
+        f"central differences of the fused heights, all as root mean squares. {fusion}",
+        marked=len(rows) - 1,
+        digits=3,
+    )
 
 
 def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> Page:
@@ -142,9 +183,11 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
         "largest changes.",
         atlas.height(views.removed) + 0.6,
     )
-    shown, count = found.found, len(found.outliers)
+    shown, count = found.found, found.outlier_count
+    strict = found.options.strict
+    method = _METHODS[found.options.method] + ", step for step as in the paper" * strict
     facts = [
-        ("Method", "Shrinkage in bands" if found.spread else _METHODS[found.options.method]),
+        ("Method", "Shrinkage in bands" if found.spread else method),
         ("Noise used", f"{number(found.noise)} {unit}"),
         ("Noise that the DEM shows from cell to cell", f"{number(shown.sd)} {unit}"),
     ]
@@ -160,9 +203,13 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
     if found.roughness is not None:
         facts.append(("Roughness", f"{number(found.roughness)} {unit}"))
     change = found.removed
-    facts.append(("Cells replaced", f"{count:,} of {views.valid:,}"))
+    facts.append(
+        ("Cells rejected" if strict else "Cells replaced", f"{count:,} of {views.valid:,}")
+    )
     facts.append(("Change", f"{number(change.minimum)} to {number(change.maximum)} {unit}"))
     made.facts(facts)
+    if found.stages:
+        _passes(made, found, unit)
 
     if found.spread:
         made.heading("The noise")
@@ -179,10 +226,20 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
     largest = found.outliers[np.argsort(-found.outliers["score"])[:_DRAWN]]
     assumed = "as described" if found.spread else "independent from cell to cell"
     rings = f"the {_DRAWN} clearest outliers" if count > _DRAWN else "the outliers"
+    meaning = (
+        "The true height should lie within 1.96 times this of the result in 95% of cells, as far "
+        f"as the noise is {assumed}."
+    )
+    score = "the change in units of the scatter around the cell"
+    if strict:
+        meaning = (
+            "The filter's own claim, from its covariance. That takes the two passes for "
+            "independent, and the ground for no rougher than assumed, so it may be too small."
+        )
+        score = "the larger of the two passes' innovations, in its standard deviations"
     made.figure(
         partial(_uncertainty, atlas, views, largest, unit),
-        "The true height should lie within 1.96 times this of the result in 95% of cells, as far "
-        f"as the noise is {assumed}." + f" Rings mark {rings}." * bool(count),
+        meaning + f" Rings mark {rings}." * bool(count),
         atlas.height(views.uncertainty, 1),
     )
     if count:
@@ -190,8 +247,7 @@ def page(found: Denoising, views: Views, name: str, unit: str, atlas: Atlas) -> 
         made.table(
             ["Row", "Column", f"Observed ({unit})", f"Estimated ({unit})", "Score"],
             [[*cell[:4], round(cell[4], 1)] for cell in largest[:_LISTED].tolist()],
-            "Rows and columns count from 0 in the north-west. The score is the change in units of "
-            "the scatter around the cell.",
+            f"Rows and columns count from 0 in the north-west. The score is {score}.",
             digits=6,
         )
     return made

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.kalman.driver import denoise_dem
 from ...core.kalman.options import DenoiseOptions
+from ...core.kalman.passes import STAGES
 from ...core.tiles.sinks import Tee
 from ...core.tiles.views import Views
 from ...declarations.denoise import DECLARATION
@@ -34,16 +35,19 @@ from .common.surveys import reference_on
 
 
 def _rasters(run: Run, dem: Dem) -> dict[str, Any]:
-    """Return the sinks by the names of `outputs.BANDS`, with None for those skipped."""
+    """Return the sinks by the names that `denoise_dem` knows, with None for those skipped."""
     unit = dem.declared_unit
     gradient = [(f"Gradient {way}", unit and f"{unit}/m") for way in ("east", "north")]
     doubts = [(f"{name}, standard deviation", of) for name, of in [("Height", unit), *gradient]]
+    state = [("Height", unit), *gradient, *doubts]
+    states = [(f"{stage}: {name.lower()}", of) for stage in STAGES for name, of in state]
     return {
         "heights": run.heights("OUTPUT", dem, "Denoised height", legends.relief),
         "slope": run.raster("SLOPE", Layout(dem.grid, [("Slope", "°")]), legends.magnitude),
         "gradient": run.raster("GRADIENT", Layout(dem.grid, gradient), legends.diverging),
         "uncertainty": run.raster("UNCERTAINTY", Layout(dem.grid, doubts), legends.magnitude),
         "removed": run.heights("REMOVED", dem, "Removed", legends.removal),
+        "passes": run.raster("PASSES", Layout(dem.grid, states, dem.height_type), legends.relief),
     }
 
 
@@ -69,11 +73,13 @@ def denoise(
     noise_map: Raster | None = None,
     roughness: float | None = None,
     outlier_risk: float = 0.001,
+    strict: bool = False,
     creation_options: str | None = None,
     slope: RasterOut | None = None,
     gradient: RasterOut | None = None,
     uncertainty: RasterOut | None = None,
     removed: RasterOut | None = None,
+    passes: RasterOut | None = None,
     outliers: FeaturesOut | None = None,
     report: File | None = None,
     progress: Progress | None = None,
@@ -101,6 +107,9 @@ def denoise(
             run["OUTLIER_RISK"],
             run["NOISE_LENGTH"],
             better,
+            strict=run["STRICT"],
+            tabulated=bool(run["REPORT"]),
+            listed=run["OUTLIERS"] is not None,
         )
         sinks, page = _rasters(run, dem), run.report()
         points = run.table("OUTLIERS", wkb.POINT, dem.grid.crs, dem.grid.centre)
@@ -109,6 +118,8 @@ def denoise(
             sinks[name] = Tee(sinks[name], sink)
         wanted = {name: sink for name, sink in sinks.items() if sink}
         found = denoise_dem(dem, options, wanted, run.runner.stage(0.01, 1))
+        if run["STRICT"]:
+            run.metadata["STRICT"] = str(found.options.strict)
         if mapped is None:
             run.metadata["NOISE"] = f"{found.noise:.6g}"
         if found.length:
@@ -122,7 +133,7 @@ def denoise(
             points(list(map(Column, names)), rows, _outliers_legend(dem.sense))
         if page:
             page(denoising.page, found, views, dem.name, dem.unit.name, Atlas.of(dem))
-        count, change = len(found.outliers), found.removed.rms
+        count, change = found.outlier_count, found.removed.rms
         finding = denoising.finding(found, views, dem.unit.name)
         scale = f"σ {with_unit(found.noise, dem.unit.name)}"
         return run.finish(

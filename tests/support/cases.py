@@ -46,6 +46,10 @@ CASES = {
         **_rasters("OUTPUT", "SLOPE", "GRADIENT", "UNCERTAINTY", "REMOVED"),
     },
     "denoise twice": {"INPUT": "dem.tif", "METHOD": 1, "NOISE": 0.1, "OUTPUT": RASTER},
+    "denoise strict": {
+        "INPUT": "dem.tif", "METHOD": 1, "STRICT": True, "NOISE": 2, "ROUGHNESS": 30, **REPORT,
+        "OUTLIERS": VECTOR, **_rasters("OUTPUT", "SLOPE", "GRADIENT", "UNCERTAINTY", "PASSES"),
+    },
     "denoise correlated": {
         "INPUT": "dem.tif", "NOISE": 3, "NOISE_LENGTH": 150, **REPORT,
         **_rasters("OUTPUT", "UNCERTAINTY"),

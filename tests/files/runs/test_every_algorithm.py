@@ -101,6 +101,8 @@ def run_whole(run, monkeypatch):
 
     def run_whole(name, dem, **parameters):
         for each in declared(name).parameters:
+            if each.name == "PASSES" and "METHOD" not in parameters:
+                continue
             if each.is_output:
                 other = ".html" if each.name == "REPORT" else ".oro"
                 parameters[each.name] = EXTENSIONS.get(each.kind, other)

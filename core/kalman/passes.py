@@ -1,0 +1,151 @@
+"""The two-pass filter's own states: each pass and the fusion, in numbers and in warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..errors import arg
+from ..numerics.arrays import NDArray
+from ..numerics.moments import Moments
+from ..tiles.runner import checkpoint
+from ..tiles.source import Source
+from .observations import Observations
+from .outputs import spacing_of
+from .recursion import VARIANCES
+from .slopes import differences, gradient_errors, gradient_of
+
+STAGES = ("Forward pass", "Backward pass", "Fused")
+#: Each stage has the height, the gradient east and north, and their three standard deviations.
+PLANES = 6
+#: "Far more" rejections are so many times those that the risk explains, and a few besides.
+_FAR_MORE, _FEW = 10, 10
+#: Heights that change by this many times their noise are further from the truth than they were.
+_WORSE = 1.5
+#: Hx and Hy fail where they miss the differenced heights by so many times the error of those.
+_ASTRAY = 2.5
+_NONE = Moments()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A pass or the fusion, over the valid cells. Add them with `sum(parts, Stage())`."""
+
+    #: For the fusion, the cells that are listed as outliers.
+    rejected: int = 0
+    #: Those of them that do not stand out from the cells around, as a spike does.
+    ordinary: int = 0
+    #: The input minus the estimate: in all cells, and in those that are no spike.
+    removed: Moments = _NONE
+    moved: Moments = _NONE
+    #: The standard deviations that the filter claims.
+    height: Moments = _NONE
+    east: Moments = _NONE
+    north: Moments = _NONE
+    #: How far each part of its gradient lies from central differences of the fused heights.
+    gap: Moments = _NONE
+    #: The error of those differences.
+    doubt: Moments = _NONE
+
+    def __add__(self, other: Stage) -> Stage:
+        return Stage(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+def own_rises(state: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the rises to the right and upward, and their covariance. A state's rows run down."""
+    return np.stack([state[1], -state[2]]), -state[8]
+
+
+def describe(
+    seen: Observations,
+    states: Sequence[NDArray],
+    rejected: Sequence[NDArray],
+    factors: Sequence[float],
+    source: Source,
+    keep: bool,
+) -> tuple[list[Stage], NDArray | None]:
+    """Summarise the `STAGES` of a tile, and return their planes if they are to be kept.
+
+    The states have nine planes each, and like `rejected` a rim of one cell. The `factors` are
+    those of `Tuning`.
+    """
+    tile, spacing, inner = seen.tile, spacing_of(seen), np.s_[..., 1:-1, 1:-1]
+    around = tile.z[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
+    z, spike = around[inner], seen.replaced[tile.inner]
+    void = np.where(np.isnan(z), np.nan, 0)
+    rises = differences(seen, np.where(np.isnan(around), np.nan, states[-1][0]))
+    differenced = gradient_of(rises, spacing, source.sense)
+    right, up = np.sqrt(np.multiply.outer(factors[1:], states[-1][3][inner] + void))
+    doubt = Moments.of(gradient_errors(right, up, None, spacing))
+    stages, kept = [], np.empty((len(STAGES) * PLANES, *z.shape), z.dtype) if keep else None
+    for index, (state, out) in enumerate(zip(states, rejected)):
+        checkpoint()
+        state, out = state[inner], out[inner]
+        heights, (rises, covariance) = state[0] + void, own_rises(state)
+        gradient = gradient_of(rises + void, spacing, source.sense)
+        height, right, up = np.sqrt(np.abs(state[VARIANCES]) + void)
+        east, north = gradient_errors(right, up, covariance, spacing)
+        removed = z - heights
+        stages.append(
+            Stage(
+                rejected=int(out.sum()),
+                ordinary=int((out & ~spike).sum()),
+                removed=Moments.of(removed),
+                moved=Moments.of(removed[~spike]),
+                height=Moments.of(height),
+                east=Moments.of(east),
+                north=Moments.of(north),
+                gap=Moments.of(gradient - differenced),
+                doubt=doubt,
+            )
+        )
+        if kept is not None:
+            for plane, values in enumerate((heights, *gradient, height, east, north)):
+                kept[index * PLANES + plane] = values
+    return stages, kept
+
+
+def lost_track(fused: Stage, risk: float, noise: float, shown: float, roughness: float) -> str:
+    """Return the warning for a strict filter that could not follow the ground, if it could not.
+
+    `noise` is what it assumed, and `shown` what the DEM shows.
+    """
+    cells, moved = fused.removed.count, fused.moved.rms
+    explained = risk * (2 - risk) * cells
+    many = fused.ordinary > _FAR_MORE * explained + _FEW
+    if not many and moved <= _WORSE * noise:
+        return ""
+    signs = f"The heights changed by {moved:.3g} (RMS, without spikes), for a noise of {noise:.3g}."
+    mends = f"Set {arg.ROUGHNESS} to {2 * roughness:.3g}, and double it until this warning goes"
+    if many:
+        signs = (
+            f"The passes rejected {fused.rejected:,} of {cells:,} cells, where {arg.OUTLIER_RISK} "
+            f"explains about {explained:,.0f}. {signs}"
+        )
+        mends += f", or set {arg.OUTLIER_RISK} to 0 if there are no spikes"
+    if shown > _WORSE * noise:
+        mends = f"Check {arg.NOISE}, since the DEM shows {shown:.3g}. {mends}"
+    return (
+        f"With {arg.STRICT}, the filter lost track of the ground, which bends more than a "
+        f"{arg.ROUGHNESS} of {roughness:.3g} allows. {signs} {mends}. "
+        f"Better, turn {arg.STRICT} off."
+    )
+
+
+def wrong_slopes(fused: Stage, strict: bool, z_factor: float) -> str:
+    """Return the warning for Hx and Hy that are far worse than differences of the heights."""
+    if fused.gap.rms <= _ASTRAY * fused.doubt.rms:
+        return ""
+    mend = f"Use {arg.GRADIENT}, which differences the heights, not the gradients of {arg.PASSES}."
+    if strict:
+        mend = (
+            f"{arg.GRADIENT} and {arg.SLOPE} have that error, whatever {arg.UNCERTAINTY} says, and "
+            f"no {arg.ROUGHNESS} removes it. Turn {arg.STRICT} off, to take them from the heights."
+        )
+    return (
+        "The filter's own slopes, Hx and Hy, fail on this ground: a height shows only their sum. "
+        f"They miss the gradient of the denoised heights by {z_factor * fused.gap.rms:.2g} (RMS), "
+        f"where the noise explains about {z_factor * fused.doubt.rms:.2g}. {mend}"
+    )
