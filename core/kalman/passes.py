@@ -24,6 +24,8 @@ PLANES = 6
 _FAR_MORE, _FEW = 10, 10
 #: Heights that change by this many times their noise are further from the truth than they were.
 _WORSE = 1.5
+#: A loss on a small part of a DEM shows as so many cells, moved by so many times their noise.
+_PATCH, _FAR = 100, 10
 #: Hx and Hy fail where they miss the differenced heights by so many times the error of those.
 _ASTRAY = 2.5
 _NONE = Moments()
@@ -37,7 +39,9 @@ class Stage:
     rejected: int = 0
     #: Those of them that do not stand out from the cells around, as a spike does.
     ordinary: int = 0
-    #: The input minus the estimate: in all cells, and in those that are no spike.
+    #: The cells that are no spike, and moved by `_FAR` times their noise.
+    far: int = 0
+    #: The input minus the estimate; and its size in units of the noise, up to `_FAR`.
     removed: Moments = _NONE
     moved: Moments = _NONE
     #: The standard deviations that the filter claims.
@@ -74,6 +78,7 @@ def describe(
     tile, spacing, inner = seen.tile, spacing_of(seen), np.s_[..., 1:-1, 1:-1]
     around = tile.z[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
     z, spike = around[inner], seen.replaced[tile.inner]
+    noise = np.broadcast_to(seen.noise, tile.z.shape)[tile.inner]
     void = np.where(np.isnan(z), np.nan, 0)
     rises = differences(seen, np.where(np.isnan(around), np.nan, states[-1][0]))
     differenced = gradient_of(rises, spacing, source.sense)
@@ -88,12 +93,14 @@ def describe(
         height, right, up = np.sqrt(np.abs(state[VARIANCES]) + void)
         east, north = gradient_errors(right, up, covariance, spacing)
         removed = z - heights
+        moved = np.minimum(np.abs(removed) / noise, _FAR)[~spike]
         stages.append(
             Stage(
                 rejected=int(out.sum()),
                 ordinary=int((out & ~spike).sum()),
+                far=int((moved == _FAR).sum()),
                 removed=Moments.of(removed),
-                moved=Moments.of(removed[~spike]),
+                moved=Moments.of(moved),
                 height=Moments.of(height),
                 east=Moments.of(east),
                 north=Moments.of(north),
@@ -112,24 +119,27 @@ def lost_track(fused: Stage, risk: float, noise: float, shown: float, roughness:
 
     `noise` is what it assumed, and `shown` what the DEM shows.
     """
-    cells, moved = fused.removed.count, fused.moved.rms
+    cells = fused.removed.count
     explained = risk * (2 - risk) * cells
-    many = fused.ordinary > _FAR_MORE * explained + _FEW
-    if not many and moved <= _WORSE * noise:
-        return ""
-    signs = f"The heights changed by {moved:.3g} (RMS, without spikes), for a noise of {noise:.3g}."
-    mends = f"Set {arg.ROUGHNESS} to {2 * roughness:.3g}, and double it until this warning goes"
-    if many:
-        signs = (
+    signs, mends = [], f"Set {arg.ROUGHNESS} to {2 * roughness:.3g}, and double it until this stops"
+    if fused.ordinary > _FAR_MORE * explained + _FEW:
+        signs.append(
             f"The passes rejected {fused.rejected:,} of {cells:,} cells, where {arg.OUTLIER_RISK} "
-            f"explains about {explained:,.0f}. {signs}"
+            f"explains about {explained:,.0f}."
         )
+    if fused.far > _PATCH:
+        signs.append(f"{fused.far:,} cells moved by over {_FAR} times their noise.")
+    elif fused.moved.rms > _WORSE:
+        signs.append(f"The heights moved by {fused.moved.rms:.2g} times their noise (RMS).")
+    if not signs:
+        return ""
+    if risk:
         mends += f", or set {arg.OUTLIER_RISK} to 0 if there are no spikes"
     if shown > _WORSE * noise:
         mends = f"Check {arg.NOISE}, since the DEM shows {shown:.3g}. {mends}"
     return (
         f"With {arg.STRICT}, the filter lost track of the ground, which bends more than a "
-        f"{arg.ROUGHNESS} of {roughness:.3g} allows. {signs} {mends}. "
+        f"{arg.ROUGHNESS} of {roughness:.3g} allows. {' '.join(signs)} {mends}. "
         f"Better, turn {arg.STRICT} off."
     )
 
@@ -141,8 +151,8 @@ def wrong_slopes(fused: Stage, strict: bool, z_factor: float) -> str:
     mend = f"Use {arg.GRADIENT}, which differences the heights, not the gradients of {arg.PASSES}."
     if strict:
         mend = (
-            f"{arg.GRADIENT} and {arg.SLOPE} have that error, whatever {arg.UNCERTAINTY} says, and "
-            f"no {arg.ROUGHNESS} removes it. Turn {arg.STRICT} off, to take them from the heights."
+            f"That error is in {arg.GRADIENT} and {arg.SLOPE}, whatever {arg.UNCERTAINTY} says, "
+            f"and no {arg.ROUGHNESS} removes it. Turn {arg.STRICT} off, to difference the heights."
         )
     return (
         "The filter's own slopes, Hx and Hy, fail on this ground: a height shows only their sum. "

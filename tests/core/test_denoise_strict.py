@@ -93,6 +93,21 @@ def test_nothing_limits_a_change():
     assert "rejected" not in said
 
 
+def test_spikes_that_are_not_sought_are_no_loss():
+    assert (
+        LOST not in heard(wang_surface()[2], noise=0.1, roughness=0.01, outlier_risk=0, **STRICT)[1]
+    )
+
+
+def test_a_loss_on_a_small_part_is_warned_of():
+    """A mesa in the plain. Too few cells are rejected to tell by their share."""
+    z = with_noise(np.zeros((200, 200)), 1)
+    z[90:102, 90:102] += 30
+    made, said = heard(z, noise=1, roughness=0.05, **STRICT)
+    assert len(made.outliers) < 0.01 * z.size
+    assert "144 cells moved by over 10 times their noise" in said
+
+
 def test_too_low_a_noise_is_named():
     _, said = heard(wang_surface()[2][:70, :70], noise=0.03, roughness=0.003, **STRICT)
     assert "Check noise, since the DEM shows 0.1" in said
