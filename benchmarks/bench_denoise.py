@@ -15,8 +15,8 @@ sys.path.insert(0, str(headless.ROOT / "tests"))
 
 from support.noisy import best_blur, covered, rms, wang_surface, with_noise, with_spikes
 
-_LIDAR = "minnesota_lidar_1m.tif"
-_NOISES = {"bigtujunga.tif": (2, 5), _LIDAR: (0.05, 0.2)}
+_MOUNTAIN, _LIDAR = "bigtujunga.tif", "minnesota_lidar_1m.tif"
+_NOISES = {_MOUNTAIN: (2, 5), _LIDAR: (0.05, 0.2)}
 _METHODS = ("adaptive", "two-pass")
 
 
@@ -33,6 +33,9 @@ def quietly(z: np.ndarray, spacing: float, **options: Any) -> Any:
 def _speed(bench: Bench) -> None:
     dem, output = bench.dem(4000), bench.path("denoised.tif")
     slope = bench.gdaldem(dem)
+    own = {"METHOD": 1, "STRICT": True, "GRADIENT": bench.path("gradient.tif")}
+    cost = bench.ours("denoise", INPUT=dem, OUTPUT=output, **own)
+    bench.row("Denoise 4000², two-pass, `STRICT`, `GRADIENT`", cost, "gdaldem slope", slope, 40)
     for method, at_most in ((1, 30), (0, 10)):
         cost = bench.ours("denoise", INPUT=dem, METHOD=method, OUTPUT=output)
         bench.row(f"Denoise 4000², {_METHODS[method]}", cost, "gdaldem slope", slope, at_most)
@@ -51,13 +54,36 @@ def _speed(bench: Bench) -> None:
 
 def _papers_surface(bench: Bench) -> None:
     truth, gradient, z, cells = wang_surface()
-    for method in _METHODS:
-        made = quietly(z, 10, method=method, noise=0.1)
-        task, errors = f"Wang's surface, {method}", made.heights - truth
+    slope = np.degrees(np.arctan(np.hypot(*gradient)))
+    for method, strict in ((_METHODS[0], False), (_METHODS[1], False), (_METHODS[1], True)):
+        made = quietly(z, 10, method=method, noise=0.1, strict=strict, passes=strict)
+        task, errors = f"Wang's surface, {method}" + ", `STRICT`" * strict, made.heights - truth
         bench.row(f"{task}: height", errors.std(), "the paper", 0.03, 1, "m")
         bench.row(f"{task}: outliers", abs(errors[cells]).max(), "the paper", 0.03, None, "m")
         worst = (made.gradient - gradient).std(axis=(1, 2)).max()
         bench.row(f"{task}: gradient", worst, "the paper", 0.002, 1)
+        bench.row(f"{task}: slope", (made.slope - slope).std(), "the paper", 0.22, 1, "°")
+    errors = made.passes[:2, :3] - np.stack([truth, *gradient])
+    spreads, worst = errors.std(axis=(2, 3)), abs(errors[:, 0, cells[0], cells[1]]).max()
+    bench.row(f"{task}: height, a pass", spreads[:, 0].max(), "the paper", 0.04, 1, "m")
+    bench.row(f"{task}: outliers, a pass", worst, "the paper", 0.05, None, "m")
+    bench.row(f"{task}: gradient, a pass", spreads[:, 1:].max(), "the paper", 0.004, 1)
+
+
+def _strict_on_a_mountain(bench: Bench, truth: np.ndarray) -> None:
+    z, (down, east) = with_noise(truth, 2), np.gradient(truth, 30)
+    usual = quietly(z, 30, method=_METHODS[1])
+    for name, more in {
+        "as estimated": {},
+        "4 times the roughness": {"roughness": 4 * usual.roughness},
+        "no outliers sought": {"outlier_risk": 0},
+    }.items():
+        made = quietly(z, 30, method=_METHODS[1], strict=True, **more)
+        task, both = f"{_MOUNTAIN} + 2 m: `STRICT`, {name}", (made, usual)
+        ours, peer = (rms(each.heights - truth) for each in both)
+        bench.row(f"{task}: height", ours, "without `STRICT`", peer, None, "m")
+        ours, peer = (rms(each.gradient - [east, -down]) for each in both)
+        bench.row(f"{task}: gradient", ours, "without `STRICT`", peer)
 
 
 def _added_noise(bench: Bench, name: str, truth: np.ndarray, noise: float) -> float:
@@ -93,6 +119,8 @@ def accuracy(bench: Bench) -> None:
             ratios += [_added_noise(bench, name, truth, noise) for noise in noises]
             if name == _LIDAR:
                 _spikes(bench, truth)
+            else:
+                _strict_on_a_mountain(bench, truth)
     if ratios:
         mean = float(np.exp(np.log(ratios).mean()))
         bench.row("Added noise: adaptive, geometric mean", mean, "tuned Gaussian blur", 1.0, 0.9)

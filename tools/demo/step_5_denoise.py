@@ -47,6 +47,18 @@ def _white_noise(demo: Any) -> None:
         DIFFERENCE=demo.path("difference.tif"),
         REPORT=demo.path("compare.html"),
     )
+    print("the paper's own steps, which suit only gentle ground, and warn on any other")
+    made = demo.run(
+        "denoise",
+        INPUT=noisy,
+        METHOD=1,
+        STRICT=True,
+        ROUGHNESS=4 * noise,
+        OUTPUT=demo.path("denoised_strictly.tif"),
+        PASSES=demo.path("denoise_passes.tif"),
+        REPORT=demo.path("denoise_strict.html"),
+    )
+    demo.run("compare", INPUT=made["OUTPUT"], REFERENCE=demo.dem)
 
 
 def _stripes_and_correlated_noise(demo: Any) -> None:
