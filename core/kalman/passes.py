@@ -10,8 +10,9 @@ import numpy as np
 from ..errors import arg
 from ..numerics.arrays import NDArray
 from ..numerics.moments import Moments
+from ..numerics.spacing import Spacing
 from ..tiles.runner import checkpoint
-from ..tiles.source import Source
+from ..tiles.window import Window
 from .observations import Observations
 from .outputs import spacing_of
 from .recursion import VARIANCES
@@ -28,6 +29,8 @@ _WORSE = 1.5
 _PATCH, _FAR = 100, 10
 #: Hx and Hy fail where they miss the differenced heights by so many times the error of those.
 _ASTRAY = 2.5
+#: A tile is described in strips of so many cells, which fit the processor's cache.
+_STRIP = 16_384
 _NONE = Moments()
 
 
@@ -50,7 +53,7 @@ class Stage:
     north: Moments = _NONE
     #: How far each part of its gradient lies from central differences of the fused heights.
     gap: Moments = _NONE
-    #: The error of those differences.
+    #: The error of those differences. The fusion alone has it.
     doubt: Moments = _NONE
 
     def __add__(self, other: Stage) -> Stage:
@@ -62,12 +65,21 @@ def own_rises(state: NDArray) -> tuple[NDArray, NDArray]:
     return np.stack([state[1], -state[2]]), -state[8]
 
 
+def _planes(state: NDArray, z: NDArray, spacing: Spacing, sense: int) -> NDArray:
+    """Turn the nine planes of a state into the `PLANES`, void where `z` is."""
+    state = np.where(np.isnan(z), np.nan, state)
+    rises, covariance = own_rises(state)
+    height, right, up = np.sqrt(np.abs(state[VARIANCES]))
+    errors = gradient_errors(right, up, covariance, spacing)
+    return np.stack([state[0], *gradient_of(rises, spacing, sense), height, *errors])
+
+
 def describe(
     seen: Observations,
     states: Sequence[NDArray],
     rejected: Sequence[NDArray],
     factors: Sequence[float],
-    source: Source,
+    sense: int,
     keep: bool,
 ) -> tuple[list[Stage], NDArray | None]:
     """Summarise the `STAGES` of a tile, and return their planes if they are to be kept.
@@ -75,43 +87,39 @@ def describe(
     The states have nine planes each, and like `rejected` a rim of one cell. The `factors` are
     those of `Tuning`.
     """
-    tile, spacing, inner = seen.tile, spacing_of(seen), np.s_[..., 1:-1, 1:-1]
+    tile, inner = seen.tile, np.s_[..., 1:-1, 1:-1]
     around = tile.z[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
     z, spike = around[inner], seen.replaced[tile.inner]
     noise = np.broadcast_to(seen.noise, tile.z.shape)[tile.inner]
-    void = np.where(np.isnan(z), np.nan, 0)
     rises = differences(seen, np.where(np.isnan(around), np.nan, states[-1][0]))
-    differenced = gradient_of(rises, spacing, source.sense)
-    right, up = np.sqrt(np.multiply.outer(factors[1:], states[-1][3][inner] + void))
-    doubt = Moments.of(gradient_errors(right, up, None, spacing))
-    stages, kept = [], np.empty((len(STAGES) * PLANES, *z.shape), z.dtype) if keep else None
-    for index, (state, out) in enumerate(zip(states, rejected)):
+    stages = [Stage() for _ in STAGES]
+    kept = np.empty((len(STAGES), PLANES, *z.shape), z.dtype) if keep else None
+    step = max(_STRIP // z.shape[1], 1)
+    for row in range(0, len(z), step):
         checkpoint()
-        state, out = state[inner], out[inner]
-        heights, (rises, covariance) = state[0] + void, own_rises(state)
-        gradient = gradient_of(rises + void, spacing, source.sense)
-        height, right, up = np.sqrt(np.abs(state[VARIANCES]) + void)
-        east, north = gradient_errors(right, up, covariance, spacing)
-        removed = z - heights
-        moved = np.minimum(np.abs(removed) / noise, _FAR)[~spike]
-        stages.append(
-            Stage(
+        rows = np.s_[..., row : row + step, :]
+        spacing = spacing_of(seen).window(Window(row, 0, *z[rows].shape))
+        differenced, ordinary = gradient_of(rises[rows], spacing, sense), ~spike[rows]
+        for index, (state, out) in enumerate(zip(states, rejected)):
+            planes, out = _planes(state[inner][rows], z[rows], spacing, sense), out[inner][rows]
+            removed = z[rows] - planes[0]
+            moved = np.minimum(np.abs(removed) / noise[rows], _FAR)[ordinary]
+            stages[index] += Stage(
                 rejected=int(out.sum()),
-                ordinary=int((out & ~spike).sum()),
+                ordinary=int((out & ordinary).sum()),
                 far=int((moved == _FAR).sum()),
                 removed=Moments.of(removed),
                 moved=Moments.of(moved),
-                height=Moments.of(height),
-                east=Moments.of(east),
-                north=Moments.of(north),
-                gap=Moments.of(gradient - differenced),
-                doubt=doubt,
+                height=Moments.of(planes[3]),
+                east=Moments.of(planes[4]),
+                north=Moments.of(planes[5]),
+                gap=Moments.of(planes[1:3] - differenced),
             )
-        )
-        if kept is not None:
-            for plane, values in enumerate((heights, *gradient, height, east, north)):
-                kept[index * PLANES + plane] = values
-    return stages, kept
+            if kept is not None:
+                kept[index][rows] = planes
+        right, up = np.multiply.outer(np.sqrt(factors[1:]), planes[3])
+        stages[-1] += Stage(doubt=Moments.of(gradient_errors(right, up, None, spacing)))
+    return stages, None if kept is None else kept.reshape(-1, *z.shape)
 
 
 def lost_track(fused: Stage, risk: float, noise: float, shown: float, roughness: float) -> str:

@@ -181,9 +181,10 @@ def _fuse(forward: NDArray, backward: NDArray, whole: bool) -> list[NDArray]:
     return means + [np.abs(cell) if i == j else cell for (i, j), cell in cells.items()]
 
 
-def turned_back(turned: NDArray) -> NDArray[np.float64]:
-    """Return the states of a pass over the turned block, as they lie in the block itself."""
-    return turned[::-1, ::-1] * _TURN
+def turn_back(turned: NDArray) -> NDArray[np.float64]:
+    """Change the states of a pass over the turned block, in place, to those of the block itself."""
+    turned *= _TURN
+    return turned[::-1, ::-1]
 
 
 def fuse(forward: NDArray, turned: NDArray, whole: bool = False) -> NDArray[np.float64]:

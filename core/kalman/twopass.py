@@ -27,7 +27,7 @@ from .options import DenoiseOptions
 from .outliers import REACH
 from .outputs import Own, Tally, TileEstimate, blank, finish
 from .passes import PLANES, STAGES, Stage, describe, own_rises
-from .recursion import VARIANCES, Block, Inflow, fuse, sweep, turned_back
+from .recursion import VARIANCES, Block, Inflow, fuse, sweep, turn_back
 from .tuning import Tuning
 
 #: Long diagonals spread numpy's cost per call over more cells.
@@ -94,10 +94,10 @@ class _Filter:
         stages: list[Stage] = []
         planes = own = variances = None
         if whole:
-            turned = turned_back(turned)
+            turned = turn_back(turned)
             each = np.moveaxis(states, 2, 0), np.moveaxis(turned, 2, 0), fused
             marks = first, second, rejected
-            stages, planes = describe(seen, each, marks, factors, source, "passes" in wanted)
+            stages, planes = describe(seen, each, marks, factors, source.sense, "passes" in wanted)
             del each
         if strict:
             scores = np.maximum(_scores(block, states, first), _scores(block, turned, second))
