@@ -26,7 +26,7 @@ from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
 from .options import METHODS, DenoiseOptions
 from .outputs import Tally
-from .passes import Stage, lost_track, wrong_slopes
+from .passes import PassSummary, lost_track, wrong_slopes
 from .smoother import smooth_tile
 from .tuning import tune
 from .twopass import SIDE, filter_twice
@@ -56,7 +56,7 @@ class Denoising:
     spread: Spread | None
     outlier_count: int
     #: One for each of `passes.STAGES`, or none: see `filter_twice`.
-    stages: list[Stage]
+    stages: list[PassSummary]
     #: Whether the strict filter lost track of the ground, and whether Hx and Hy fail on it.
     lost: bool
     astray: bool
@@ -147,7 +147,7 @@ def denoise_dem(
     white = is_taken_for_white(options, measured, source, runner)
     noise = white_noise(options, found, measured, runner) if white else found.sd
     dem = NoisyDem(source, noise, options.noise_map, options.critical, resolution)
-    stages: list[Stage] = []
+    stages: list[PassSummary] = []
     if not white:
         spread = spread_noise(dem, options, measured, rest.stage(0, 0.06))
         noise, tallies = spread.dem.noise, _shrink(spread, sinks, rest.stage(0.06, 1), tile)

@@ -26,7 +26,7 @@ OUTLIER = np.dtype(
 )
 
 
-class Own(NamedTuple):
+class OwnState(NamedTuple):
     """What the strict filter knows besides its heights, over the tile alone."""
 
     #: Per cell, to the right and upward.
@@ -47,7 +47,7 @@ class TileEstimate(NamedTuple):
     #: The cells that were found to be outliers.
     rejected: NDArray[np.bool_]
     #: With this, the estimate is given out as it is: no change is limited, and no variance raised.
-    own: Own | None = None
+    own: OwnState | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,8 +35,8 @@ _NONE = Moments()
 
 
 @dataclass(frozen=True)
-class Stage:
-    """A pass or the fusion, over the valid cells. Add them with `sum(parts, Stage())`."""
+class PassSummary:
+    """A pass or the fusion, over the valid cells. Add them with `sum(parts, PassSummary())`."""
 
     #: For the fusion, the cells that are listed as outliers.
     rejected: int = 0
@@ -56,8 +56,8 @@ class Stage:
     #: The error of those differences. The fusion alone has it.
     doubt: Moments = _NONE
 
-    def __add__(self, other: Stage) -> Stage:
-        return Stage(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+    def __add__(self, other: PassSummary) -> PassSummary:
+        return PassSummary(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
 
 def own_rises(state: NDArray) -> tuple[NDArray, NDArray]:
@@ -81,7 +81,7 @@ def describe(
     factors: Sequence[float],
     sense: int,
     keep: bool,
-) -> tuple[list[Stage], NDArray | None]:
+) -> tuple[list[PassSummary], NDArray | None]:
     """Summarise the `STAGES` of a tile, and return their planes if they are to be kept.
 
     The states have nine planes each, and like `rejected` a rim of one cell. The `factors` are
@@ -92,7 +92,7 @@ def describe(
     z, spike = around[inner], seen.replaced[tile.inner]
     noise = np.broadcast_to(seen.noise, tile.z.shape)[tile.inner]
     rises = differences(seen, np.where(np.isnan(around), np.nan, states[-1][0]))
-    stages = [Stage() for _ in STAGES]
+    stages = [PassSummary() for _ in STAGES]
     kept = np.empty((len(STAGES), PLANES, *z.shape), z.dtype) if keep else None
     step = max(_STRIP // z.shape[1], 1)
     for row in range(0, len(z), step):
@@ -104,7 +104,7 @@ def describe(
             planes, out = _planes(state[inner][rows], z[rows], spacing, sense), out[inner][rows]
             removed = z[rows] - planes[0]
             moved = np.minimum(np.abs(removed) / noise[rows], _FAR)[ordinary]
-            stages[index] += Stage(
+            stages[index] += PassSummary(
                 rejected=int(out.sum()),
                 ordinary=int((out & ordinary).sum()),
                 far=int((moved == _FAR).sum()),
@@ -118,11 +118,13 @@ def describe(
             if kept is not None:
                 kept[index][rows] = planes
         right, up = np.multiply.outer(np.sqrt(factors[1:]), planes[3])
-        stages[-1] += Stage(doubt=Moments.of(gradient_errors(right, up, None, spacing)))
+        stages[-1] += PassSummary(doubt=Moments.of(gradient_errors(right, up, None, spacing)))
     return stages, None if kept is None else kept.reshape(-1, *z.shape)
 
 
-def lost_track(fused: Stage, risk: float, noise: float, shown: float, roughness: float) -> str:
+def lost_track(
+    fused: PassSummary, risk: float, noise: float, shown: float, roughness: float
+) -> str:
     """Return the warning for a strict filter that could not follow the ground, if it could not.
 
     `noise` is what it assumed, and `shown` what the DEM shows.
@@ -152,7 +154,7 @@ def lost_track(fused: Stage, risk: float, noise: float, shown: float, roughness:
     )
 
 
-def wrong_slopes(fused: Stage, strict: bool, z_factor: float) -> str:
+def wrong_slopes(fused: PassSummary, strict: bool, z_factor: float) -> str:
     """Return the warning for Hx and Hy that are far worse than differences of the heights."""
     if fused.gap.rms <= _ASTRAY * fused.doubt.rms:
         return ""

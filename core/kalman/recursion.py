@@ -187,7 +187,7 @@ def turn_back(turned: NDArray) -> NDArray[np.float64]:
     return turned[::-1, ::-1]
 
 
-def fuse(forward: NDArray, turned: NDArray, whole: bool = False) -> NDArray[np.float64]:
+def fuse(forward: NDArray, turned: NDArray, *, whole: bool = False) -> NDArray[np.float64]:
     """Combine a pass with one over the turned block, by equation 13.
 
     Returns two planes, H and its variance, or all nine of the `whole` state. The filter sees only

@@ -25,8 +25,8 @@ from .edges import RADIUS
 from .observations import NoisyDem
 from .options import DenoiseOptions
 from .outliers import REACH
-from .outputs import Own, Tally, TileEstimate, blank, finish
-from .passes import PLANES, STAGES, Stage, describe, own_rises
+from .outputs import OwnState, Tally, TileEstimate, blank, finish
+from .passes import PLANES, STAGES, PassSummary, describe, own_rises
 from .recursion import VARIANCES, Block, Inflow, fuse, sweep, turn_back
 from .tuning import Tuning
 
@@ -56,7 +56,7 @@ def _scores(block: Block, states: NDArray, rejected: NDArray) -> NDArray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Filter:
+class _TwoPassJobs:
     """The jobs of a tile."""
 
     dem: NoisyDem
@@ -76,7 +76,7 @@ class _Filter:
         return _onward(self._sweep(Block.of(seen).turned(), entries[window])[0])
 
     def fused(self, entries: tuple[Entries, Entries], window: Window) -> dict[str, Any]:
-        """Return the outputs, and as their summary a `Tally`, any `Stage`s and an `Inflow`."""
+        """Return the outputs, and as their summary a `Tally`, any `STAGES` and an `Inflow`."""
         wanted, strict, source = self.wanted, self.options.strict, self.dem.source
         seen = self.dem.observe(window, _HALO)
         if seen is None:
@@ -90,8 +90,8 @@ class _Filter:
         second, onward = second[::-1, ::-1], _onward(states)
         rejected = first | second if strict else first & second
         whole = strict or self.options.tabulated or "passes" in wanted
-        fused = fuse(states, turned, whole)
-        stages: list[Stage] = []
+        fused = fuse(states, turned, whole=whole)
+        stages: list[PassSummary] = []
         planes = own = variances = None
         if whole:
             turned = turn_back(turned)
@@ -101,7 +101,7 @@ class _Filter:
             del each
         if strict:
             scores = np.maximum(_scores(block, states, first), _scores(block, turned, second))
-            own = Own(*own_rises(fused[inner]), scores[inner])
+            own = OwnState(*own_rises(fused[inner]), scores[inner])
         del block, states, turned
         if "uncertainty" in wanted and strict:
             variances = fused[VARIANCES][inner]
@@ -147,12 +147,12 @@ def filter_twice(
     sinks: Mapping[str, Sink],
     runner: Runner,
     side: int = SIDE,
-) -> tuple[list[Tally], list[Stage]]:
+) -> tuple[list[Tally], list[PassSummary]]:
     """Filter forward and backward, and send the fused estimate to the sinks.
 
     The `STAGES` are summarised if the filter is strict, or they are tabulated or have a sink.
     """
-    job, stages = _Filter(dem, tuning, options, frozenset(sinks)), []
+    job, stages = _TwoPassJobs(dem, tuning, options, frozenset(sinks)), []
     windows = sorted(dem.source.windows(side), key=lambda window: window.row + window.col)
     runner = replace(runner, threads=min(runner.threads, _THREADS))
     forward, backward = _Edges(side), _Edges(-side)
@@ -168,4 +168,4 @@ def filter_twice(
             forward.leave(window, onward)
             tallies.append(tally)
             stages += [parts] if parts else []
-    return tallies, [sum(parts, Stage()) for parts in zip(*stages)]
+    return tallies, [sum(parts, PassSummary()) for parts in zip(*stages)]
