@@ -72,7 +72,9 @@ def _papers_surface(bench: Bench) -> None:
 
 def _strict_on_a_mountain(bench: Bench, truth: np.ndarray) -> None:
     z, (down, east) = with_noise(truth, 2), np.gradient(truth, 30)
-    usual = quietly(z, 30, method=_METHODS[1])
+    adaptive, usual = (quietly(z, 30, method=method) for method in _METHODS)
+    ours, peer = (rms(each.gradient - [east, -down]) for each in (adaptive, usual))
+    bench.row(f"{_MOUNTAIN} + 2 m: adaptive, gradient", ours, "two-pass", peer, 1)
     for name, more in {
         "as estimated": {},
         "4 times the roughness": {"roughness": 4 * usual.roughness},
