@@ -23,6 +23,8 @@ _COLUMNS, _VALUES = [Column("tried", "str"), Column("value")], ["a b", 1234.5625
 #: What the formats that state no CRS are in.
 _WORLD = "EPSG:4326"
 _PLACE = "its place and CRS"
+#: Below the header, in Excel and LibreOffice.
+SHEET_ROWS = 2**20 - 1
 
 
 def _sample(shape: int, crs: str, near: Point) -> Rows:
@@ -164,5 +166,10 @@ class FileSink:
             raise InputError(
                 f"{self._problem} Of {written[0]:,} rows with {written[1]:,} geometries, "
                 f"{found[0]:,} with {found[1]:,} were read back. If there is room, use .gpkg."
+            )
+        if slot.target.driver in ("XLSX", "ODS") and written[0] > SHEET_ROWS:
+            runner.warn(
+                f"{slot.target.path} has {written[0]:,} rows, and a spreadsheet shows only the "
+                f"first {SHEET_ROWS:,}. A .gpkg would show them all."
             )
         slot.pass_on(said, runner.warn)

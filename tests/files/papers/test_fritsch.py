@@ -10,6 +10,7 @@ from support.resampling import as_profiles, like_fritschs_profile
 from support.terrain import hills
 
 from orometry.core import sampling_interval_profiles
+from orometry.files.vectors import writing
 
 NOISY = like_fritschs_profile(3, 200)[1]
 
@@ -33,6 +34,13 @@ def test_smoothed_has_each_analysed_sample_of_a_table(run, table):
     smoothed = np.concatenate([piece.smoothed for piece in pieces])
     assert [row["smoothed"] for row in rows] == pytest.approx(smoothed)
     assert [row["removed"] for row in rows] == pytest.approx(NOISY.ravel() - smoothed)
+
+
+def test_more_samples_than_a_spreadsheet_shows_earn_a_warning(run, table, monkeypatch):
+    monkeypatch.setattr(writing, "SHEET_ROWS", 599)
+    run("samplingintervalprofiles", INPUT=table, OUTPUT=".xlsx", SMOOTHED=".xlsx")
+    assert run.warnings.count("a spreadsheet shows only") == 1
+    assert "has 600 rows" in run.warnings
 
 
 @pytest.mark.parametrize("north", [-10, 10])
