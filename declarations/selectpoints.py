@@ -39,6 +39,9 @@ DECLARATION = Declaration(
             "The weight of the slope equations against the heights, up to 100. If unset, 0.5. They "
             "are used for a slope target, and for any other if this is set.", minimum=0,
             advanced=True),
+        papers.strict("The published method then starts from every 8th cell, adds 10% a round at "
+            "the cells of greatest error, and stops after a whole round, so that a number of "
+            "points is the most allowed. It needs more points."),
         features_output("OUTPUT", "Key points",
             "3-D points with z, the gradient in height units per metre, and their round.",
             shapes=[POINTS]),

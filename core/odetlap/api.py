@@ -199,6 +199,7 @@ def select_points(
     method: str = "natural",
     smoothness: float | None = None,
     slope_weight: float | None = None,
+    strict: bool = False,
     z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> KeyPoints:
@@ -217,6 +218,9 @@ def select_points(
         Unset: the DEM's roughness from cell to cell, 1°, 5% of the cells, or 0.1.
     method, smoothness, slope_weight
         As in `interpolate`. Slope equations are used for a slope target, or if their weight is set.
+    strict : bool
+        With the method "published", take the paper's own rounds. They are always whole, so a count
+        is the most points allowed.
 
     >>> hill = 50 * np.exp(-np.add.outer(*[np.linspace(-3, 3, 30) ** 2] * 2))
     >>> made = select_points(hill, 10, value=0.5)
@@ -226,7 +230,7 @@ def select_points(
     source = GivenArray(heights, spacing, z_factor)
     settings = Settings.of(method, smoothness, slope_weight)
     made = choose_points(
-        source, target, value, settings, Runner(progress), slopes=bool(slope_weight)
+        source, target, value, settings, Runner(progress), slopes=bool(slope_weight), strict=strict
     )
     row, col = source.given_cells(made.row, made.col)
     return replace(made, row=row, col=col, surface=source.as_given(made.surface))

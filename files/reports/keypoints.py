@@ -18,8 +18,13 @@ from .. import legends
 from . import plots
 from .maps import Atlas
 from .page import Page, number
+from .rounds import plot_rounds
 
 _MOST_DOTS = 30_000
+_RULES = (
+    "Each later one adds up to 20%, at local peaks of the error.",
+    "Each later one adds 10%, at the cells of greatest error, step for step as in the paper.",
+)
 
 
 def finding(found: KeyPoints, cells: int, unit: str) -> str:
@@ -35,26 +40,14 @@ def finding(found: KeyPoints, cells: int, unit: str) -> str:
 
 
 def _curves(found: KeyPoints, unit: str, figure: Any) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
-    points, *errors = np.array(found.history).T
-    labels = f"RMS height error ({unit})", "RMS slope error (°)"
-    for axes, error, label, slope in zip(figure.subplots(1, 2), errors, labels, (False, True)):
-        axes.plot(points, error, "o-", color=plots.BLUE, markersize=3.5)
-        if found.target != COUNT and slope == (found.target == SLOPE):
-            axes.axhline(found.limit, color=plots.ORANGE, linestyle="--", label="target")
-            axes.legend(frameon=False)
-        for values, scale, axis in (
-            (points, axes.set_xscale, axes.xaxis),
-            (error, axes.set_yscale, axes.yaxis),
-        ):
-            if values.min() > 0 and values.max() > 5 * values.min():
-                scale("log")
-                few = values.max() < 200 * values.min()
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if few else (1,)))
-                axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-                axis.set_minor_formatter(NullFormatter())
-        plots.chart(axes, "points", label)
+    points, rmse, slope_rmse = np.array(found.history).T
+    left, right = figure.subplots(1, 2)
+    if found.target != COUNT:
+        aimed = right if found.target == SLOPE else left
+        aimed.axhline(found.limit, color=plots.ORANGE, linestyle="--", label="target")
+    heights = {"RMS": rmse, "maximum": found.max_errors}
+    plot_rounds(left, points, heights, "points", f"height error ({unit})")
+    plot_rounds(right, points, {"RMS": slope_rmse}, "points", "slope error (°)")
 
 
 def _picture(source: Source, values: NDArray) -> Picture:
@@ -112,9 +105,18 @@ def keypoints_report(
     )
     page.heading("Rounds")
     page.table(
-        ["Round", "Points so far", f"RMS height error ({unit})", "RMS slope error (°)"],
-        [(index, *step) for index, step in enumerate(found.history)],
-        "Round 0 is a regular grid.",
+        [
+            "Round",
+            "Points so far",
+            f"RMS height error ({unit})",
+            f"Maximum height error ({unit})",
+            "RMS slope error (°)",
+        ],
+        [
+            (index, step.points, step.rmse, largest, step.slope_rmse)
+            for index, (step, largest) in enumerate(zip(found.history, found.max_errors))
+        ],
+        f"Round 0 is a regular grid. {_RULES[found.strict]}",
         marked=len(found.history) - 1,
         digits=3,
     )

@@ -44,6 +44,7 @@ def select_points(
     method: Choice = "natural",
     smoothness: float | None = None,
     slope_weight: float | None = None,
+    strict: bool = False,
     creation_options: str | None = None,
     surface: RasterOut | None = None,
     report: File | None = None,
@@ -65,7 +66,10 @@ def select_points(
             run.heights("SURFACE", dem, "height", legends.relief),
             bool(run["SLOPE_WEIGHT"]),
         )
-        found = choose_points(dem, run["TARGET"], run["VALUE"], settings, run.runner, slopes=sloped)
+        goal = run["TARGET"], run["VALUE"]
+        found = choose_points(dem, *goal, settings, run.runner, slopes=sloped, strict=run["STRICT"])
+        if run["STRICT"]:
+            run.metadata["STRICT"] = str(found.strict)
         if run["VALUE"] is None:
             label = DECLARATION.parameter("TARGET").choices[found.target]
             run.info(f"{arg.VALUE} is unset, so {found.value:g} was taken: {label}.")

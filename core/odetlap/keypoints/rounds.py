@@ -12,15 +12,16 @@ import numpy as np
 from ...errors import InputError, arg
 from ...numerics.arrays import NDArray
 from ...numerics.slope import gradient
+from ...strict import heeded
 from ...tiles.runner import Runner
 from ...tiles.sinks import ArraySink
 from ...tiles.source import Source, require_at_most
 from ..gridding.surface import NOT_CONVERGED, build_surface
 from ..gridding.survey import Survey
-from ..solver.equations import TOLERANCE, Settings
+from ..solver.equations import METHODS, TOLERANCE, Settings
 from ..solver.multigrid import Solution
 from ..solver.samples import Samples
-from .selection import GROWTH, Round, Selector
+from .selection import GROWTH, WASTEFUL, Round, Selector
 
 TARGETS = HEIGHT, SLOPE, COUNT, SHARE = "height", "slope", "count", "share"
 MAX_CELLS = 4096**2
@@ -29,6 +30,8 @@ _DEFAULTS = {SLOPE: 1.0, COUNT: 0.05, SHARE: 0.1}
 #: Points that have been through a file, and a surface in single precision, must still meet it.
 _MARGIN = 0.999
 _FEWEST = 4
+#: The share of a strict run's progress that goes on trying the default rounds.
+_TRIAL = 0.3
 
 
 class Step(NamedTuple):
@@ -64,11 +67,19 @@ class KeyPoints:
     limit: float
     #: Whether the surface needs the gradients too.
     uses_slopes: bool
+    #: The largest height error after each round of `history`.
+    max_errors: tuple[float, ...] = ()
+    #: Whether the rounds were the paper's own.
+    strict: bool = False
 
 
 def _step(made: Round) -> Step:
     slope = made.slope_error.rms if made.slope_error.count else math.nan
     return Step(len(made.samples), made.height_error.rms, slope)
+
+
+def _error(made: Round, target: str) -> float:
+    return (made.slope_error if target == SLOPE else made.height_error).rms
 
 
 def _default(target: str, z: NDArray, source: Source) -> float:
@@ -114,21 +125,20 @@ def _rebuild(
 
 
 def _to_count(selector: Selector, count: int, note: Callable[[Round, float], object]) -> Round:
-    made = selector.first(at_most=max(count // 4, min(count, 9)))
+    made = selector.first(at_most=count if selector.strict else max(count // 4, min(count, 9)))
     first = len(made.samples)
     while (have := len(made.samples)) < count:
+        if selector.strict and have + selector.batch(made) > count:
+            break
         note(made, math.log(have / first) / math.log(count / first))
-        made = selector.after(made, min(max(math.ceil(GROWTH * have), 4), count - have)) or made
+        made = selector.after(made, min(selector.batch(made), count - have)) or made
     return selector.afresh(made)
 
 
 def _to_error(
     selector: Selector, target: str, value: float, note: Callable[[Round, float], object]
 ) -> tuple[Round, float]:
-    def error(made: Round) -> float:
-        return (made.slope_error if target == SLOPE else made.height_error).rms
-
-    made = selector.first()
+    error, made = partial(_error, target=target), selector.first()
     first = error(made)
     limit = value * first if target == SHARE else value
     if target == SHARE and value == 1:
@@ -148,11 +158,28 @@ def _to_error(
         note(made, math.log(first / error(made)) / math.log(first / aim))
         # The error falls about as the points grow, so the last round need not overshoot.
         share = min(max(0.85 * (error(made) / aim - 1), 0.02), GROWTH)
-        after = selector.after(made, max(math.ceil(share * len(made.samples)), 4))
+        count = None if selector.strict else max(math.ceil(share * len(made.samples)), 4)
+        after = selector.after(made, count)
         if after is None:
             return selector.afresh(made), limit
         made = selector.afresh(after) if error(after) <= aim else after
     return made, limit
+
+
+def _waste(usual: Selector, found: KeyPoints, tick: Callable[[float], object]) -> str | None:
+    """Try the default rounds, and say so if they do as well with far fewer points."""
+    most, aim = len(found.z) / WASTEFUL, found.rmse if found.target == COUNT else found.limit
+    for made in usual.rounds():
+        if (have := len(made.samples)) > most:
+            break
+        if _error(made, found.target) <= aim:
+            error = f"slope error of {aim:.3g}°" if found.target == SLOPE else f"error of {aim:.3g}"
+            return (
+                f"The paper's rounds do badly on this DEM: they took {len(found.z):,} points for "
+                f"an RMS {error}. With {arg.STRICT} off, {have:,} points are enough."
+            )
+        tick(math.log(have) / math.log(most + 1))
+    return None
 
 
 def require_size(shape: tuple[int, int]) -> None:
@@ -168,6 +195,7 @@ def choose_points(
     runner: Runner,
     *,
     slopes: bool = False,
+    strict: bool = False,
 ) -> KeyPoints:
     """Run the greedy rounds. A slope target, or `slopes`, adds slope equations at every point."""
     if target not in TARGETS:
@@ -176,11 +204,14 @@ def choose_points(
         _check(target, value)
     source.require(3)
     require_size(source.shape)
-    done, history = [0.0], []
+    strict = heeded(strict, METHODS[settings.published], METHODS[1:], runner.warn)
+    done, history, largest = [0.0], [], []
+    warnings: list[str] = []
 
     def note(made: Round, fraction: float) -> None:
         history.append(_step(made))
-        done[0] = max(done[0], fraction)
+        largest.append(made.height_error.largest)
+        done.append(fraction * (1 - _TRIAL * strict))
 
     def work() -> KeyPoints:
         z = source.read().astype(np.float64)
@@ -191,7 +222,8 @@ def choose_points(
             raise InputError(
                 f"No cell has the four neighbours that a slope needs. Choose another {arg.TARGET}."
             )
-        selector = Selector(
+        selecting = partial(
+            Selector,
             z,
             source.spacing,
             settings,
@@ -200,14 +232,20 @@ def choose_points(
             z_factor=source.z_factor,
             rebuild=partial(_rebuild, source, settings, Runner(threads=runner.threads)),
         )
+        selector = selecting(strict=strict)
         if target == COUNT:
             made, limit = _to_count(selector, min(int(wanted), selector.available), note), math.nan
         else:
             made, limit = _to_error(selector, target, wanted, note)
         note(made, 1.0)
         at, last = (made.samples.row, made.samples.col), history[-1]
-        converged.append(made.solution.converged)
-        return KeyPoints(
+        if target == COUNT and len(made.samples) == selector.available < wanted:
+            warnings.append(
+                f"The DEM has only {selector.available:,} valid cells, so all of them were chosen."
+            )
+        if not made.solution.converged:
+            warnings.append(NOT_CONVERGED)
+        found = KeyPoints(
             row=at[0],
             col=at[1],
             z=z[at],
@@ -223,12 +261,22 @@ def choose_points(
             value=wanted,
             limit=limit,
             uses_slopes=sloped,
+            max_errors=tuple(largest),
+            strict=strict,
         )
+        del selector, made
+        if strict and (
+            waste := _waste(selecting(), found, lambda part: done.append(1 - _TRIAL * (1 - part)))
+        ):
+            warnings.append(waste)
+        return found
 
-    converged: list[bool] = []
-    found = Runner(lambda _: runner.tick(done[0])).call(work)
-    if target == COUNT and len(found.z) < found.value:
-        runner.warn(f"The DEM has only {len(found.z):,} valid cells, so all of them were chosen.")
-    if not all(converged):
-        runner.warn(NOT_CONVERGED)
+    found = Runner(lambda _: runner.tick(max(done))).call(work)
+    for message in warnings:
+        runner.warn(message)
+    if target == COUNT and len(found.z) < min(found.value, source.summary.valid):
+        runner.info(
+            f"{arg.STRICT} takes whole rounds, and the last that fits in {found.value:,.0f} points "
+            f"has {len(found.z):,}."
+        )
     return found

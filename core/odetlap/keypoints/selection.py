@@ -18,10 +18,13 @@ from ..solver.equations import Settings, solve
 from ..solver.multigrid import Solution
 from ..solver.samples import Samples
 
-#: The share by which a round adds to the points.
-GROWTH = 0.2
-#: Cells between the points of the first round's grid.
-STRIDE = 24
+#: The share by which a round adds to the points: ours, and the paper's.
+GROWTH, STRICT_GROWTH = 0.2, 0.1
+#: Cells between the points of the first round's grid. The paper names none, and its rounds spend
+#: their points in clumps, so they need a close one.
+STRIDE, STRICT_STRIDE = 24, 8
+#: The paper's rounds do badly where they take this many times the points, or the bytes, of ours.
+WASTEFUL = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,9 @@ class Selector:
     them with `z` and `rises` as they will be stored. Surfaces are built from what it returns.
     `tick` is called often, and cancels by raising. `rebuild` takes the place of `solve`: it gets
     the samples, and the last surface or None.
+
+    `strict` takes the rounds of Xie, Franklin and Tracy: each adds a tenth, at the cells of
+    greatest error though they be neighbours, and a slope's error is that of its angle.
     """
 
     def __init__(
@@ -67,6 +73,7 @@ class Selector:
         *,
         by_slope: bool = False,
         slopes: bool = False,
+        strict: bool = False,
         z_factor: float = 1.0,
         quantise: Callable[[Samples], Samples] = lambda samples: samples,
         tick: Callable[[], object] = lambda: None,
@@ -77,6 +84,7 @@ class Selector:
         self._spacing, self._settings, self._z_factor = spacing, settings, z_factor
         self._by_slope, self._slopes = by_slope, slopes or by_slope
         self._quantise, self._tick = quantise, tick
+        self.strict = strict
         self._rebuild = rebuild or self._solve
         self._valid = ~np.isnan(self._z)
         self._gradient = gradient(self._z, spacing)
@@ -84,27 +92,44 @@ class Selector:
         #: The number of cells that can be chosen.
         self.available = int(self._valid.sum())
 
-    def first(self, stride: int = STRIDE, at_most: float = math.inf) -> Round:
+    def first(self, at_most: float = math.inf) -> Round:
         """Start from a regular grid that reaches the borders, with no more than `at_most` points.
 
         Where voids leave too few of its points, the start is spread evenly over the valid cells.
         """
+        stride = STRICT_STRIDE if self.strict else STRIDE
         counts = [min(max(math.ceil((side - 1) / stride) + 1, 3), side) for side in self._shape]
-        while counts[0] * counts[1] > at_most and max(counts) > 1:
+
+        def lines() -> list[NDArray]:
+            places = (np.linspace(0, side - 1, n) for side, n in zip(self._shape, counts))
+            return [each.round().astype(np.int64) for each in places]
+
+        def size() -> int:
+            # The paper's rounds keep their close grid for as long as its valid points fit.
+            return self._valid[np.ix_(*lines())].sum() if self.strict else counts[0] * counts[1]
+
+        while size() > at_most and max(counts) > 1:
             counts[int(counts[1] > counts[0])] -= 1
-        row, col = (np.linspace(0, side - 1, n).round() for side, n in zip(self._shape, counts))
-        cells = (row[:, None] * self._shape[1] + col).astype(np.int64).ravel()
-        wanted = min(len(cells), 9, self.available)
+        row, col = lines()
+        cells = (row[:, None] * self._shape[1] + col).ravel()
+        wanted = int(min(len(cells), 9, self.available, max(at_most, 1)))
         cells = cells[self._valid.flat[cells]]
         if len(cells) < wanted:
             picks = np.linspace(0, self.available - 1, wanted).astype(np.int64)
             cells = np.flatnonzero(self._valid)[picks]
         return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
 
+    def batch(self, last: Round) -> int:
+        """Return the most cells that a whole round adds."""
+        have = len(last.samples)
+        wanted = (
+            max(int(STRICT_GROWTH * have), 1) if self.strict else max(math.ceil(GROWTH * have), 4)
+        )
+        return min(wanted, self.available - have)
+
     def after(self, last: Round, count: int | None = None) -> Round | None:
-        """Add up to `count` cells, by default GROWTH of those so far. None if all are chosen."""
-        count = max(math.ceil(GROWTH * len(last.samples)), 4) if count is None else count
-        cells = self._worst(last, count)
+        """Add up to `count` cells, by default a whole round. None if all are chosen."""
+        cells = self._worst(last, self.batch(last) if count is None else count)
         if not len(cells):
             return None
         number = last.number + 1
@@ -112,9 +137,9 @@ class Selector:
         rounds = np.concatenate([last.rounds, np.full(len(cells), number, np.int32)])
         return self._solved(number, samples, rounds, last.solution)
 
-    def rounds(self, stride: int = STRIDE) -> Iterator[Round]:
+    def rounds(self) -> Iterator[Round]:
         """Yield the first round and each one after, until every valid cell is chosen."""
-        made: Round | None = self.first(stride)
+        made: Round | None = self.first()
         while made is not None:
             yield made
             made = self.after(made)
@@ -150,20 +175,23 @@ class Selector:
         errors = Moments.of(solution.surface - self._z), Moments.of(slope - self._slope)
         return Round(number, samples, rounds, solution, *errors)
 
+    def _error(self, surface: NDArray) -> NDArray:
+        if not self._by_slope:
+            return np.abs(surface - self._z)
+        east, north = gradient(surface, self._spacing)
+        if self.strict:
+            return np.abs(steepness(east, north, self._z_factor) - self._slope)
+        error = np.hypot(east - self._gradient[0], north - self._gradient[1])
+        # The slope's angle changes less for the same error in gradient where it is steep.
+        return error * np.cos(np.radians(self._slope)) ** 2
+
     def _worst(self, last: Round, count: int) -> NDArray[np.int64]:
-        """Take only peaks of the error, since one point mends the whole clump around it."""
-        surface = last.solution.surface
-        if self._by_slope:
-            east, north = gradient(surface, self._spacing)
-            error = np.hypot(east - self._gradient[0], north - self._gradient[1])
-            # The slope's angle changes less for the same error in gradient where it is steep.
-            error *= np.cos(np.radians(self._slope)) ** 2
-        else:
-            error = np.abs(surface - self._z)
-        error = np.where(self._valid, np.nan_to_num(error), -1.0)
+        error = np.where(self._valid, np.nan_to_num(self._error(last.solution.surface)), -1.0)
         error[last.samples.row, last.samples.col] = -1.0
-        reach = max(round(0.3 * math.sqrt(self.available / len(last.samples))), 1)
-        peaks = np.flatnonzero(
-            (error == ndimage.maximum_filter(error, 2 * reach + 1)) & (error >= 0)
-        )
-        return peaks[np.argsort(-error.flat[peaks], kind="stable")[:count]]
+        eligible = error >= 0
+        if not self.strict:
+            # Take only peaks of the error, since one point mends the whole clump around it.
+            reach = max(round(0.3 * math.sqrt(self.available / len(last.samples))), 1)
+            eligible &= error == ndimage.maximum_filter(error, 2 * reach + 1)
+        cells = np.flatnonzero(eligible)
+        return cells[np.argsort(-error.flat[cells], kind="stable")[:count]]
