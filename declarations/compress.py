@@ -37,11 +37,15 @@ DECLARATION = Declaration(
             "greedy": "Greedy points, as published"}, advanced=True),
         number("SHORELINE", "Shoreline (a height that no cell may cross)",
             "Cells above this height stay above it, those below stay below, those on it stay."),
+        papers.strict("Greedy points then add 10% a round at the cells of greatest error, stop "
+            "after a whole round, store heights unrounded, and always use slope pairs for a ratio "
+            "or a slope target. The file is larger, or less accurate."),
         file_output("OUTPUT", "Compressed DEM",
             "A .oro file, which holds the georeferencing too. Or a .tif, for a maximum error or "
             "lossless.", of="Orometry files (*.oro);;GeoTIFF files (*.tif *.tiff)"),
         report("Report on the compression",
-            "The errors as maps, and size against error beside JPEG 2000 and LERC."),
+            "The errors as maps, and size against error beside JPEG 2000 and LERC. For "
+            "greedy points, also each round's size and errors, which takes longer."),
     ],
     {"BYTES": "Size of the file (bytes)", "RATIO": "Compression ratio", "RMSE": "RMS height error",
         "MAX_ERROR": "Maximum height error", "SLOPE_RMSE": "RMS slope error (degrees)"},

@@ -18,6 +18,7 @@ from ..tiles.runner import Progress, Runner
 from ..tiles.sinks import Packer
 from ..tiles.window import Window
 from . import compression
+from .by_round import RoundFile
 from .decoder import Archive
 from .promises import few_threads
 from .targets import Goal
@@ -39,6 +40,8 @@ class Compressed:
     max_error: float
     #: In degrees; NaN if no cell has four neighbours.
     slope_rmse: float
+    #: If asked for, the file that each round of greedy points would make. The last is this one.
+    rounds: tuple[RoundFile, ...] = field(default=(), repr=False)
 
 
 class _Gathered:
@@ -68,6 +71,8 @@ def compress(
     value: float | None = None,
     method: str = "coarse_to_fine",
     shoreline: float | None = None,
+    strict: bool = False,
+    rounds: bool = False,
     z_factor: float = 1.0,
     progress: Progress | None = None,
 ) -> Compressed:
@@ -88,12 +93,18 @@ def compress(
         The second is that of Xie, Franklin and Tracy. It takes the first three targets.
     shoreline : float, optional
         A height that no cell may cross.
+    strict : bool
+        With the method "greedy", take the paper's own steps: whole rounds of the cells of greatest
+        error, stored unrounded.
+    rounds : bool
+        With the method "greedy", decode every round too, and give its `points`, `size`, `rmse`,
+        `max_error`, `slope_rmse` and `max_slope_error` in the result's `rounds`.
 
     >>> made = compress(np.outer(np.arange(50), np.arange(50)), 10, target="max_error", value=2)
     >>> made.max_error <= 2, made.ratio > 10
     (True, True)
     """
-    request = Goal.named(target, value, method, shoreline)
+    request = Goal.named(target, value, method, shoreline, strict)
     terrain, file = Terrain.of_array(as_masked(heights), spacing, z_factor), io.BytesIO()
     if terrain.spacing is not None:
         z, (low, high) = terrain.around(Window.whole(terrain.shape), 0)[2], terrain.limits
@@ -103,9 +114,11 @@ def compress(
         )
         marked_voids(z, rule, fate)
         warn_of_degrees(terrain.spacing, terrain.shape, z_factor * (high - low))
-    made = compression.compress(terrain, request, file, io.BytesIO(), Runner(progress))
+    made = compression.compress(
+        terrain, request, file, io.BytesIO(), Runner(progress), rounds=rounds
+    )
     errors = made.rmse, made.max_error, made.slope_rmse
-    return Compressed(file.getvalue(), made.request.value or 0.0, made.ratio, *errors)
+    return Compressed(file.getvalue(), made.request.value or 0.0, made.ratio, *errors, made.rounds)
 
 
 def decompress(

@@ -12,12 +12,13 @@ from ..errors import InputError, arg
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.window import Window
-from . import container, greedy, targets, wire
+from . import by_round, container, greedy, targets, wire
 from .audit import Audit, audit
 from .bounded import bounded
+from .by_round import RoundFile
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Header, Measured
 from .decoder import Archive, decode
-from .promises import Promise, few_threads
+from .promises import MAX_TUNING_THREADS, Promise, few_threads
 from .search import Search
 from .spool import Spool
 from .targets import Goal
@@ -43,6 +44,8 @@ class Compression:
     max_error: float
     #: In degrees; NaN if no cell has a slope.
     slope_rmse: float
+    #: Of greedy points, if they were asked for. The last is this file.
+    rounds: tuple[RoundFile, ...] = ()
 
     @property
     def ratio(self) -> float:
@@ -102,12 +105,16 @@ def compress(
     scratch: IO[bytes],
     runner: Runner,
     sinks: Mapping[str, Sink] | None = None,
+    *,
+    rounds: bool = False,
 ) -> Compression:
-    """Write a .oro file. Both files are open to read and write; `sinks` are those of `audit`."""
+    """Write a .oro file. Both files are open to read and write; `sinks` are those of `audit`.
+
+    With `rounds`, each round of greedy points is decoded and measured too.
+    """
     runner, target = few_threads(runner), request.target
     require_size(request, terrain.shape)
-    value = targets.value_of(terrain, request, runner.stage(0, 0.02))
-    request = replace(request, value=value)
+    request, value = targets.settled(terrain, request, runner.stage(0, 0.02))
     plan, spool = targets.plan_for(terrain, request, value), Spool(scratch)
     rows, cols = terrain.shape
     tiles = (rows, cols) if request.method == GREEDY_POINTS else (tile_side(rows), tile_side(cols))
@@ -140,8 +147,13 @@ def compress(
         return most * most * (sloping if target == RMS_SLOPE else terrain.valid)
 
     if request.method == GREEDY_POINTS:
-        coded = greedy.code(plan, limit, runner.stage(0.02, 0.95))
-        outcome = checked([spool.add(coded.data)], runner.stage(0.95, 1))
+        overhead, own = container.overhead(header), runner.stage(0, 0.7 if rounds else 1)
+        chosen = greedy.code(plan, limit, overhead, request.strict, own.stage(0.02, 0.95))
+        outcome = require_kept(checked([spool.add(chosen.coded.data)], own.stage(0.95, 1)))
+        if rounds:
+            stage = few_threads(runner, MAX_TUNING_THREADS).stage(0.7, 1)
+            files = by_round.measure(plan, chosen.rounds, overhead, stage)
+            outcome = replace(outcome, rounds=files)
     elif target in (MAX_ERROR, LOSSLESS):
         made = runner.stage(0.02, 0.65).map(partial(bounded, plan), header.windows())
         outcome = checked([spool.add(coded.data) for coded in made], runner.stage(0.65, 1))

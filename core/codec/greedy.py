@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Callable
+from typing import Callable, NamedTuple, cast
 
 import numpy as np
 
 from ..errors import InputError, arg
 from ..numerics.slope import slope
-from ..odetlap.keypoints.selection import Round, Selector
+from ..odetlap.keypoints.selection import WASTEFUL, Round, Selector
 from ..tiles.runner import Runner
 from ..tiles.window import Window
-from . import points, tile
+from . import levels, points, tile
 from .container import RATIO, RMS_HEIGHT, RMS_SLOPE, Entry
 from .levels import MAX_LEVEL, MIN_UNIT, Levels
 from .points import StoredPoints
@@ -27,18 +27,39 @@ _MARGIN = 0.998
 #: The search for the number of points ends within this share of a size, or of a sum of squares.
 _SIZE_SLACK, _SQUARES_SLACK = 0.005, 0.04
 _MAX_HEIGHT = 1e30
+#: The share of a strict run's progress that goes on trying the default rounds.
+_TRIAL = 0.3
+
+
+class Chosen(NamedTuple):
+    """A file's one tile, and the tiles of the rounds that led to it. The last is its own."""
+
+    coded: Coded
+    rounds: list[StoredTile]
 
 
 def _footprint(data: bytes) -> int:
     return Entry(0, len(data), 0).footprint
 
 
+def _unrounded(patch: TilePatch, finest: float) -> Levels | None:
+    """Return levels whose step holds every height, as 1 holds integers and 0.01 centimetres."""
+    own = replace(levels.exact(patch.known), gain=1)
+    if not own.scaled or own.unit < finest:
+        return None
+    held = (own.values(own.of(patch.known), patch.known.dtype) == patch.known).all()
+    return replace(own, exponent=own.exponent - int(math.log2(points.STEP))) if held else None
+
+
 class _Choice:
     """One greedy sequence of points, of which any beginning makes a file."""
 
-    def __init__(self, patch: TilePatch, pairs: bool, runner: Runner) -> None:
+    def __init__(
+        self, patch: TilePatch, runner: Runner, *, pairs: bool, by_size: bool, strict: bool
+    ) -> None:
         terrain = patch.plan.terrain
-        self._patch, self._runner, self._by_size = patch, runner, patch.plan.target == RATIO
+        self._patch, self._runner, self._by_size, self._strict = patch, runner, by_size, strict
+        self._rounds: list[StoredTile] = []
         dx, dy = terrain.spacing.typical if terrain.spacing else (1.0, 1.0)
         aspect = np.clip(dy / dx, 1 / points.MAX_ASPECT, points.MAX_ASPECT)
         self._aspect = round(float(aspect) * points.ASPECT_UNIT)
@@ -48,6 +69,7 @@ class _Choice:
         self._finest = max(
             2 * points.STEP * max(patch.largest / MAX_LEVEL, MIN_UNIT), self._relief * 1e-7
         )
+        self._own = _unrounded(patch, self._finest) if strict else None
         z = (patch.z[1:-1, 1:-1] - low) / self._relief
         if patch.hidden is not None:
             z[patch.hidden] = np.nan
@@ -56,11 +78,13 @@ class _Choice:
             points.spacing(self._aspect, len(z)),
             points.SETTINGS,
             by_slope=pairs,
+            strict=strict,
             z_factor=min(self._relief * terrain.metres / dx, 1e30),
         )
 
     def _tile(self, made: Round, count: int, step: float) -> StoredTile:
-        scale = self._patch.bounded(Levels.spaced(max(step, self._finest) / points.STEP))
+        spaced = self._own or Levels.spaced(max(step, self._finest) / points.STEP)
+        scale = self._patch.bounded(spaced)
         step, samples = scale.unit * points.STEP, made.samples[:count]
         shape = self._patch.window.shape
         cells = (samples.row * shape[1] + samples.col).astype(np.int64)
@@ -76,19 +100,34 @@ class _Choice:
         return _footprint(coded.data) if self._by_size else coded.squares
 
     def _step(self, made: Round) -> float:
-        return _STEP * made.height_error.rms * self._relief
+        return 0.0 if self._strict else _STEP * made.height_error.rms * self._relief
+
+    def _whole(self, made: Round) -> StoredTile:
+        return self._tile(made, len(made.samples), self._step(made))
+
+    def _size(self, made: StoredTile) -> int:
+        return _footprint(tile.write(self._patch.with_shore(made)))
+
+    def _first(self, limit: float) -> Round:
+        if not self._by_size:
+            return self._selector.first()
+        if not self._strict:
+            return self._selector.first(at_most=max(limit / 8, 1))
+        # A grid that does not fit is made wider, since half of one would be no round.
+        made = self._selector.first()
+        while (size := self._size(self._whole(made))) > limit and len(made.samples) > 1:
+            made = self._selector.first(at_most=max(0.95 * len(made.samples) * limit / size, 1))
+        return made
 
     def _grow(self, limit: float, beaten: float) -> tuple[Round, Round] | None:
         """Return the rounds on either side of the limit, or None once `beaten` bytes are passed."""
-        before = made = self._selector.first(
-            at_most=max(limit / 8, 1) if self._by_size else math.inf
-        )
+        before = made = self._first(limit)
         first = 0.0
         while True:
-            step = self._step(made)
-            rough = self._tile(made, len(made.samples), step)
+            rough = self._whole(made)
+            self._rounds.append(rough)
             if self._by_size:
-                left = limit / _footprint(tile.write(self._patch.with_shore(rough)))
+                left = limit / self._size(rough)
             else:
                 found = (made.solution.surface * self._relief + self._low) / rough.levels.unit
                 coded = self._patch.finish(rough, np.rint(found).astype(np.int64))
@@ -107,11 +146,29 @@ class _Choice:
                 return before, made
             before, made = made, after
 
-    def best(self, limit: float, beaten: float = math.inf) -> Coded | None:
+    def _ending(self, coded: Coded, last: StoredTile) -> Chosen:
+        earlier = [each for each in self._rounds if each.point_count < last.point_count]
+        return Chosen(coded, [*earlier, last])
+
+    def _whole_round(self, limit: float) -> Chosen:
+        """Stop at the first round that meets the error, or at the last that fits the size."""
+        *earlier, last = self._rounds
+        if self._by_size and earlier and self._size(last) > limit:
+            last = earlier.pop()
+        coded = self._patch.finish(last, None)
+        # Cells that had to be stored apart may have taken the room.
+        while self._by_size and earlier and self._cost(coded) > limit:
+            last = earlier.pop()
+            coded = self._patch.finish(last, None)
+        return self._ending(coded, last)
+
+    def best(self, limit: float, beaten: float = math.inf) -> Chosen | None:
         """Return the file nearest to the limit: within it, if any is."""
         rounds = self._grow(limit, beaten)
         if rounds is None:
             return None
+        if self._strict:
+            return self._whole_round(limit)
         before, made = rounds
         step = self._step(made if before is made or not self._by_size else before)
         slack = _SIZE_SLACK if self._by_size else _SQUARES_SLACK
@@ -129,18 +186,62 @@ class _Choice:
             while not within(good) and good > 1:
                 good, bad = good // 2, good
         elif not within(good):
-            return tried[good]
+            return self._ending(tried[good], self._tile(made, good, step))
         while abs(good - bad) > 1 and 0 <= 1 - self._cost(tried[good]) / (limit or 1) > slack:
             middle = (good + bad) // 2
             good, bad = (middle, bad) if within(middle) else (good, middle)
-        return tried[good]
+        return self._ending(tried[good], self._tile(made, good, step))
 
 
-def _code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
+def _best(
+    patch: TilePatch,
+    kinds: tuple[bool, ...],
+    most: float,
+    runner: Runner,
+    *,
+    by_size: bool,
+    strict: bool = False,
+    beaten: float = math.inf,
+) -> Chosen | None:
+    """Try each of `kinds`: without slope pairs, or with. None if all pass `beaten` bytes."""
+
+    def rank(chosen: Chosen) -> tuple[float, float]:
+        coded = chosen.coded
+        if by_size:
+            return max(_footprint(coded.data) - most, 0), coded.squares
+        return max(coded.squares - most, 0), len(coded.data)
+
+    made: list[Chosen] = []
+    for index, pairs in enumerate(kinds):
+        stage = runner.stage(index / len(kinds), (index + 1) / len(kinds))
+        least = min([beaten, *(len(each.coded.data) for each in made if not rank(each)[0])])
+        choice = _Choice(patch, stage, pairs=pairs, by_size=by_size, strict=strict)
+        made += filter(None, [choice.best(most, least)])
+        del choice
+    return min(made, key=rank, default=None)
+
+
+def _waste(
+    patch: TilePatch, kinds: tuple[bool, ...], size: int, aim: float, overhead: int, runner: Runner
+) -> None:
+    """Try the default rounds, and warn if they reach `aim` in far fewer bytes than `size`."""
+    room = size / WASTEFUL - overhead
+    usual = _best(patch, kinds, aim, runner, by_size=False, beaten=room) if room > 0 else None
+    if usual and usual.coded.squares <= aim and (less := _footprint(usual.coded.data)) <= room:
+        kept = "keep slope as well" if patch.plan.target == RATIO else "meet the target"
+        runner.warn(
+            f"The paper's steps do badly on this DEM: their file has {size:,} bytes. With "
+            f"{arg.STRICT} off, greedy points {kept} in about {less + overhead:,}."
+        )
+
+
+def _code(
+    plan: Promise, limit: Callable[[int], float], overhead: int, strict: bool, runner: Runner
+) -> Chosen:
     terrain = plan.terrain
     patch = TilePatch(plan, Window.whole(terrain.shape))
     if not len(patch.known):
-        return patch.finish(patch.bare, None)
+        return Chosen(patch.finish(patch.bare, None), [])
     sloping = 0
     if terrain.spacing is not None:
         with np.errstate(over="ignore"):
@@ -149,21 +250,16 @@ def _code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded
         raise InputError(
             f"No cell has the four neighbours that a slope needs. Choose another {arg.TARGET}."
         )
-    most = limit(sloping) * (1 if plan.target == RATIO else _MARGIN)
     by_size = plan.target == RATIO
-
-    def rank(coded: Coded) -> tuple[float, float]:
-        if by_size:
-            return max(_footprint(coded.data) - most, 0), coded.squares
-        return max(coded.squares - most, 0), len(coded.data)
-
-    made: list[Coded] = []
+    most = limit(sloping) * (1 if by_size else _MARGIN)
     kinds = (False,) if plan.target == RMS_HEIGHT or not sloping else (False, True)
-    for pairs in kinds:
-        stage = runner.stage(pairs / len(kinds), (pairs + 1) / len(kinds))
-        beaten = min((len(coded.data) for coded in made if not rank(coded)[0]), default=math.inf)
-        made += filter(None, [_Choice(patch, pairs, stage).best(most, beaten)])
-    return min(made, key=rank)
+    stage, tried = runner.stage(0, 1 - _TRIAL * strict), kinds[-1:] if strict else kinds
+    made = cast(Chosen, _best(patch, tried, most, stage, by_size=by_size, strict=strict))
+    size, squares = _footprint(made.coded.data), made.coded.squares
+    if strict and (size <= most and squares > 0 if by_size else squares <= most):
+        aim = squares if by_size else most
+        _waste(patch, kinds, size + overhead, aim, overhead, runner.stage(1 - _TRIAL, 1))
+    return made
 
 
 def require_size(shape: tuple[int, int]) -> None:
@@ -176,10 +272,14 @@ def require_size(shape: tuple[int, int]) -> None:
         )
 
 
-def code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
+def code(
+    plan: Promise, limit: Callable[[int], float], overhead: int, strict: bool, runner: Runner
+) -> Chosen:
     """Code the whole terrain as one tile, with slope pairs if they give the better file.
 
     `limit` turns the number of cells that have a slope into the bytes or squared errors allowed.
+    `overhead` is what the file holds besides the tile. If `strict`, the rounds are the paper's and
+    are whole, no height is rounded, and a ratio or a slope target always has slope pairs.
     """
     if max(map(abs, plan.terrain.limits)) > _MAX_HEIGHT:
         raise InputError(
@@ -188,5 +288,10 @@ def code(plan: Promise, limit: Callable[[int], float], runner: Runner) -> Coded:
         )
     # The work runs on another thread, so that a cancel never waits for it.
     done = [0.0]
+    warnings: list[str] = []
     watch = Runner(lambda _: runner.tick(max(done)))
-    return watch.call(lambda: _code(plan, limit, Runner(done.append)))
+    inner = Runner(done.append, warn=warnings.append)
+    made = watch.call(lambda: _code(plan, limit, overhead, strict, inner))
+    for message in warnings:
+        runner.warn(message)
+    return made

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Callable
 
@@ -79,8 +78,8 @@ def compress_by_rounding(
     `close` gets the goal with its value, and returns the file's size and its reader.
     """
     runner = few_threads(runner)
-    value = targets.value_of(terrain, request, runner.stage(0, 0.02))
-    request, plan = replace(request, value=value), targets.plan_for(terrain, request, value)
+    request, value = targets.settled(terrain, request, runner.stage(0, 0.02))
+    plan = targets.plan_for(terrain, request, value)
     windows = Window.whole(terrain.shape).split(_SIDE, _SIDE)
     runner.stage(0.02, 0.7).paint(partial(_tile, plan), windows, {"stored": sink})
     size, read = close(request, runner.stage(0.7, 0.75))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..errors import InputError, arg
 from ..numerics.moments import Moments
+from ..strict import heeded
 from ..tiles.runner import Runner
 from ..tiles.window import Window
 from .container import LOSSLESS, MAX_ERROR, RATIO, RMS_HEIGHT, RMS_SLOPE, Measured
@@ -38,15 +39,24 @@ class Goal:
     method: int = COARSE_TO_FINE
     #: A height, after the band's scale and offset.
     shoreline: float | None = None
+    #: Whether greedy points take the paper's own steps.
+    strict: bool = False
 
     @classmethod
-    def named(cls, target: str, value: float | None, method: str, shoreline: float | None) -> Goal:
+    def named(
+        cls,
+        target: str,
+        value: float | None,
+        method: str,
+        shoreline: float | None,
+        strict: bool = False,
+    ) -> Goal:
         for name, given, known in (("method", method, _METHODS), ("target", target, _TARGETS)):
             if given not in known:
                 raise InputError(
                     f"There is no {name} {given!r}. Choose one of: {', '.join(known)}."
                 )
-        return cls(_TARGETS.index(target), value, _METHODS.index(method), shoreline)
+        return cls(_TARGETS.index(target), value, _METHODS.index(method), shoreline, strict)
 
 
 def _bends(terrain: Terrain, window: Window) -> Moments:
@@ -92,9 +102,17 @@ def _check(terrain: Terrain, request: Goal) -> None:
         )
 
 
-def value_of(terrain: Terrain, request: Goal, runner: Runner) -> float:
-    """Check a request, and return its value or the default."""
+def settled(terrain: Terrain, request: Goal, runner: Runner) -> tuple[Goal, float]:
+    """Check a request. Return it as it will be met, and its value or the default."""
     _check(terrain, request)
+    strict = heeded(
+        request.strict, _METHODS[request.method], [_METHODS[GREEDY_POINTS]], runner.warn
+    )
+    value = _value(terrain, request, runner)
+    return replace(request, value=value, strict=strict), value
+
+
+def _value(terrain: Terrain, request: Goal, runner: Runner) -> float:
     if request.target == LOSSLESS:
         if request.value is not None:
             runner.warn(f"{arg.VALUE} is ignored, because the target is lossless.")

@@ -43,6 +43,10 @@ class StoredTile:
         hidden = self.voids.mask | self.flats.mask
         return hidden if hidden.any() else None
 
+    @property
+    def point_count(self) -> int:
+        return len(self.ground.cells) if isinstance(self.ground, StoredPoints) else 0
+
     def values(self, found: Integers | None = None) -> NDArray:
         """Return the stored values. `found` spares rebuilding the ground, if that is known."""
         dtype = self.voids.values.dtype

@@ -17,8 +17,10 @@ from .. import legends
 from . import plots
 from .maps import Atlas
 from .page import Page, number
+from .rounds import plot_rounds
 
 _METHODS = ("coarse to fine", "greedy points, as published")
+_STRICT = "greedy points, step for step as in the paper"
 _GEOTIFF = "a GeoTIFF with DEFLATE, of heights rounded as far as the target allows"
 
 
@@ -108,6 +110,39 @@ def _draw_errors(atlas: Atlas, sample: ReportSample, unit: str, figure: Any) -> 
         plots.histogram(right, values, label, "All cells")
 
 
+def _draw_rounds(made: Compression, unit: str, figure: Any) -> None:
+    _, size, rmse, largest, slope_rmse, steepest = np.array(made.rounds).T
+    panels = [(rmse, largest, f"height error ({unit})"), (slope_rmse, steepest, "slope error (°)")]
+    panels = panels[: 1 if math.isnan(made.slope_rmse) else 2]
+    for axes, (rms, most, label) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+        plot_rounds(axes, size, {"RMS": rms, "maximum": most}, "size of the file (bytes)", label)
+
+
+def _rounds(page: Page, made: Compression, unit: str) -> None:
+    page.heading("Rounds")
+    page.figure(
+        partial(_draw_rounds, made, unit),
+        "Error against size, as in the paper's Figures 4 and 6. Each dot is the file of the whole "
+        "DEM that would end at one round, decoded and measured. The last is yours.",
+    )
+    ending = "Every round is whole." if made.request.strict else "The last may be cut short."
+    page.table(
+        [
+            "Round",
+            "Points",
+            "Bytes",
+            f"RMS height error ({unit})",
+            f"Maximum height error ({unit})",
+            "RMS slope error (°)",
+            "Maximum slope error (°)",
+        ],
+        [(index, *each) for index, each in enumerate(made.rounds)],
+        f"Round 0 is a regular grid. {ending}",
+        marked=len(made.rounds) - 1,
+        digits=3,
+    )
+
+
 def _comparison(page: Page, unit: str, sample: ReportSample, curves: Curves) -> None:
     page.heading("Size against error")
     if not curves.for_height:
@@ -155,7 +190,7 @@ def compression_report(
 ) -> Page:
     page, request = Page("Compression", name, finding(made, unit), papers.ODETLAP), made.request
     facts: list[tuple[str, Any]] = [
-        ("Method", _GEOTIFF if tiff else _METHODS[request.method]),
+        ("Method", _GEOTIFF if tiff else _STRICT if request.strict else _METHODS[request.method]),
         ("Uncompressed (bytes)", made.raw_size),
         ("Compressed (bytes)", made.size),
         ("Bits per cell", 8 * made.size / sample.cells),
@@ -182,5 +217,7 @@ def compression_report(
             "Red was lowered, and blue raised. Voids are grey-green; exact flats have no error.",
             max(atlas.height(sample.picture("error")), 3.0),
         )
+    if made.rounds:
+        _rounds(page, made, unit)
     _comparison(page, unit, sample, curves)
     return page

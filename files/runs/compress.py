@@ -38,7 +38,8 @@ def _as_oro(
         run.warn("A .oro file knows depths only by their vertical CRS. Assign the DEM one.")
     path, tiles = run.file("OUTPUT"), run.staging.scratch("tiles")
     with open(path, "w+b") as file, open(tiles, "w+b") as spool:
-        return compression.compress(terrain, goal, file, spool, runner, sinks)
+        rounds = bool(run["REPORT"])
+        return compression.compress(terrain, goal, file, spool, runner, sinks, rounds=rounds)
 
 
 def _as_geotiff(
@@ -51,6 +52,8 @@ def _as_geotiff(
     def close(met: Goal, stage: Runner) -> tuple[int, Readback]:
         run.metadata |= oro.notes(met.target, met.value or 0.0, dem.sure_unit)
         run.metadata["METHOD"] = "Rounding and DEFLATE"
+        if run["STRICT"]:
+            run.metadata["STRICT"] = str(met.strict)
         band = opened.enter_context(closing(run.closed("OUTPUT", stage)))
         markers = dem.voids if met.target == LOSSLESS else None
         return os.path.getsize(band.path), partial(geotiff.read_stored, band, markers)
@@ -71,6 +74,7 @@ def compress(
     value: float | None = None,
     method: Choice = "coarse_to_fine",
     shoreline: float | None = None,
+    strict: bool = False,
     report: File | None = None,
     progress: Progress | None = None,
     host: Host | None = None,
@@ -83,7 +87,9 @@ def compress(
     """
     tiff = geotiff.is_geotiff(output)
     with running(AS_GEOTIFF if tiff else DECLARATION, locals()) as run:
-        goal = Goal.named(run["TARGET"], run["VALUE"], run["METHOD"], run["SHORELINE"])
+        goal = Goal.named(
+            run["TARGET"], run["VALUE"], run["METHOD"], run["SHORELINE"], run["STRICT"]
+        )
 
         def require(grid: Grid) -> None:
             geotiff.require_format(run["OUTPUT"], goal)
