@@ -64,11 +64,13 @@ def cases() -> Iterator[tuple[str, np.ndarray, Goal]]:
 
 def steering(name: str) -> AbstractContextManager:
     """Lead the encoder to the parts of the format that it would not use on so small a DEM."""
-    choice = greedy._Choice
+    sequence = greedy.PointSequence
     return {
         "tiles": patch.object(compression, "tile_side", lambda _: 24),
         "greedy-float64": patch.object(points, "_MAX_TREE_SIDE", 0),
-        "greedy-pairs": patch.object(greedy, "_Choice", lambda a, _, b: choice(a, True, b)),
+        "greedy-pairs": patch.object(
+            greedy, "PointSequence", lambda *a, **k: sequence(*a, **{**k, "pairs": True})
+        ),
     }.get(name, nullcontext())
 
 

@@ -11,9 +11,9 @@ from ..tiles.runner import Runner
 from ..tiles.window import Window
 from . import tile
 from .audit import audit
-from .container import Entry
 from .masks import Mask
 from .promises import Promise, TilePatch
+from .sequence import footprint
 from .tile import GREEDY_POINTS, StoredTile
 
 
@@ -42,7 +42,7 @@ def _measured(patch: TilePatch, overhead: int, made: StoredTile) -> RoundFile:
     scale, slope = abs(plan.terrain.description.scale), found.slope
     return RoundFile(
         made.point_count,
-        overhead + Entry(0, len(data), 0).footprint,
+        overhead + footprint(data),
         found.height.rms * scale,
         found.height.largest * scale,
         *((slope.rms, slope.largest) if slope.count else (math.nan, math.nan)),

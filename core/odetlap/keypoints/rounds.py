@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Callable, NamedTuple
@@ -21,7 +22,7 @@ from ..gridding.survey import Survey
 from ..solver.equations import METHODS, TOLERANCE, Settings
 from ..solver.multigrid import Solution
 from ..solver.samples import Samples
-from .selection import GROWTH, WASTEFUL, Round, Selector
+from .selection import GROWTH, TRIAL, WASTEFUL, Round, Selector, only_a_grid
 
 TARGETS = HEIGHT, SLOPE, COUNT, SHARE = "height", "slope", "count", "share"
 MAX_CELLS = 4096**2
@@ -30,8 +31,6 @@ _DEFAULTS = {SLOPE: 1.0, COUNT: 0.05, SHARE: 0.1}
 #: Points that have been through a file, and a surface in single precision, must still meet it.
 _MARGIN = 0.999
 _FEWEST = 4
-#: The share of a strict run's progress that goes on trying the default rounds.
-_TRIAL = 0.3
 
 
 class Step(NamedTuple):
@@ -124,8 +123,12 @@ def _rebuild(
     return Solution(sink.values, 0, made.converged)
 
 
+def _start(selector: Selector, count: int) -> Round:
+    return selector.first(at_most=count if selector.strict else max(count // 4, min(count, 9)))
+
+
 def _to_count(selector: Selector, count: int, note: Callable[[Round, float], object]) -> Round:
-    made = selector.first(at_most=count if selector.strict else max(count // 4, min(count, 9)))
+    made = _start(selector, count)
     first = len(made.samples)
     while (have := len(made.samples)) < count:
         if selector.strict and have + selector.batch(made) > count:
@@ -166,20 +169,23 @@ def _to_error(
     return made, limit
 
 
-def _waste(usual: Selector, found: KeyPoints, tick: Callable[[float], object]) -> str | None:
-    """Try the default rounds, and say so if they do as well with far fewer points."""
-    most, aim = len(found.z) / WASTEFUL, found.rmse if found.target == COUNT else found.limit
-    for made in usual.rounds():
-        if (have := len(made.samples)) > most:
-            break
-        if _error(made, found.target) <= aim:
-            error = f"slope error of {aim:.3g}°" if found.target == SLOPE else f"error of {aim:.3g}"
-            return (
-                f"The paper's rounds do badly on this DEM: they took {len(found.z):,} points for "
-                f"an RMS {error}. With {arg.STRICT} off, {have:,} points are enough."
-            )
-        tick(math.log(have) / math.log(most + 1))
-    return None
+def _faults(usual: Selector, found: KeyPoints, tick: Callable[[float], object]) -> Iterator[str]:
+    """Say if a strict run got no round, and if the default rounds do as well with far fewer."""
+    most, counted = len(found.z) // WASTEFUL, found.target == COUNT
+    if counted and len(found.history) == 1 and len(found.z) < usual.available:
+        yield only_a_grid("Raise")
+    if most < _FEWEST:
+        return
+    aim, made = (found.rmse, _start(usual, most)) if counted else (found.limit, usual.first())
+    while (have := len(made.samples)) < most and _error(made, found.target) > aim:
+        tick(math.log(have) / math.log(most))
+        made = usual.after(made, min(usual.batch(made), most - have)) or made
+    if have <= most and _error(made, found.target) <= aim:
+        error = f"slope error of {aim:.3g}°" if found.target == SLOPE else f"error of {aim:.3g}"
+        yield (
+            f"The paper's steps do badly on this DEM: they took {len(found.z):,} points for an RMS "
+            f"{error}. With {arg.STRICT} off, about {have:,} are enough."
+        )
 
 
 def require_size(shape: tuple[int, int]) -> None:
@@ -211,7 +217,7 @@ def choose_points(
     def note(made: Round, fraction: float) -> None:
         history.append(_step(made))
         largest.append(made.height_error.largest)
-        done.append(fraction * (1 - _TRIAL * strict))
+        done.append(fraction * (1 - TRIAL * strict))
 
     def work() -> KeyPoints:
         z = source.read().astype(np.float64)
@@ -265,10 +271,10 @@ def choose_points(
             strict=strict,
         )
         del selector, made
-        if strict and (
-            waste := _waste(selecting(), found, lambda part: done.append(1 - _TRIAL * (1 - part)))
-        ):
-            warnings.append(waste)
+        if strict:
+            warnings.extend(
+                _faults(selecting(), found, lambda part: done.append(1 - TRIAL * (1 - part)))
+            )
         return found
 
     found = Runner(lambda _: runner.tick(max(done))).call(work)

@@ -10,6 +10,7 @@ from typing import Callable
 import numpy as np
 from scipy import ndimage
 
+from ...errors import arg
 from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...numerics.slope import gradient, steepness
@@ -25,6 +26,17 @@ GROWTH, STRICT_GROWTH = 0.2, 0.1
 STRIDE, STRICT_STRIDE = 24, 8
 #: The paper's rounds do badly where they take this many times the points, or the bytes, of ours.
 WASTEFUL = 2
+#: The share of a strict run's progress that goes on trying ours.
+TRIAL = 0.3
+
+
+def only_a_grid(mend: str) -> str:
+    """Word the warning for a strict run in which no round fits. `mend` is "Raise" or "Lower"."""
+    return (
+        "The target leaves the paper's steps no room for a round after their first grid, so no "
+        f"point was chosen by its error. {mend} {arg.VALUE}, or turn {arg.STRICT} off, which "
+        "starts from a wider grid."
+    )
 
 
 @dataclass(frozen=True, eq=False)
