@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Callable, cast
+from typing import Callable
 
 import numpy as np
 
@@ -23,16 +23,10 @@ _MAX_HEIGHT = 1e30
 
 
 def _best(
-    patch: TilePatch,
-    kinds: tuple[bool, ...],
-    most: float,
-    runner: Runner,
-    *,
-    by_size: bool,
-    strict: bool = False,
-    beaten: float = math.inf,
-) -> Chosen | None:
-    """Try each of `kinds`: without slope pairs, or with. None if all pass `beaten` bytes."""
+    patch: TilePatch, kinds: tuple[bool, ...], most: float, strict: bool, runner: Runner
+) -> Chosen:
+    """Try each of `kinds`: without slope pairs, or with."""
+    by_size = patch.plan.target == RATIO
 
     def rank(chosen: Chosen) -> tuple[float, float]:
         coded = chosen.coded
@@ -43,21 +37,24 @@ def _best(
     made: list[Chosen] = []
     for index, pairs in enumerate(kinds):
         stage = runner.stage(index / len(kinds), (index + 1) / len(kinds))
-        least = min([beaten, *(len(each.coded.data) for each in made if not rank(each)[0])])
+        least = min((len(each.coded.data) for each in made if not rank(each)[0]), default=math.inf)
         choice = PointSequence(patch, stage, pairs=pairs, by_size=by_size, strict=strict)
         made += filter(None, [choice.best(most, least)])
         del choice
-    return min(made, key=rank, default=None)
+    return min(made, key=rank)
 
 
-def _waste(
-    patch: TilePatch, kinds: tuple[bool, ...], size: int, aim: float, overhead: int, runner: Runner
-) -> None:
-    """Try the default rounds, and warn if they reach `aim` in far fewer bytes than `size`."""
+def _waste(patch: TilePatch, size: int, aim: float, overhead: int, runner: Runner) -> None:
+    """Try the default rounds, and warn if they reach `aim` in far fewer bytes than `size`.
+
+    Slope pairs are left out: they would double the time, and seldom give the smaller file.
+    """
     room = size / WASTEFUL - overhead
-    usual = _best(patch, kinds, aim, runner, by_size=False, beaten=room) if room > 0 else None
+    sequence = PointSequence(patch, runner, pairs=False, by_size=False, strict=False)
+    usual = sequence.best(aim, room) if room > 0 else None
     if usual and usual.coded.squares <= aim and (less := footprint(usual.coded.data)) <= room:
-        kept = "keep slope as well" if patch.plan.target == RATIO else "meet the target"
+        measure = "slope" if patch.plan.terrain.spacing else "heights"
+        kept = f"keep {measure} as well" if patch.plan.target == RATIO else "meet the target"
         runner.warn(
             f"The paper's steps do badly on this DEM: their file has {size:,} bytes. With "
             f"{arg.STRICT} off, greedy points {kept} in about {less + overhead:,}."
@@ -82,14 +79,14 @@ def _code(
     by_size = plan.target == RATIO
     most = limit(sloping) * (1 if by_size else _MARGIN)
     kinds = (False,) if plan.target == RMS_HEIGHT or not sloping else (False, True)
-    stage, tried = runner.stage(0, 1 - TRIAL * strict), kinds[-1:] if strict else kinds
-    made = cast(Chosen, _best(patch, tried, most, stage, by_size=by_size, strict=strict))
+    stage = runner.stage(0, 1 - TRIAL * strict)
+    made = _best(patch, kinds[-1:] if strict else kinds, most, strict, stage)
     size, squares = footprint(made.coded.data), made.coded.squares
     if strict and (size <= most and squares > 0 if by_size else squares <= most):
         if by_size and len(made.rounds) == 1 and made.rounds[0].point_count < len(patch.known):
             runner.warn(only_a_grid("Lower"))
         aim = squares if by_size else most
-        _waste(patch, kinds, size + overhead, aim, overhead, runner.stage(1 - TRIAL, 1))
+        _waste(patch, size + overhead, aim, overhead, runner.stage(1 - TRIAL, 1))
     return made
 
 

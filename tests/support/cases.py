@@ -124,6 +124,13 @@ CASES = {
         "INPUT": "dem.tif", "TARGET": 2, "VALUE": 150, "OUTPUT": VECTOR, "SURFACE": RASTER,
         **REPORT,
     },
+    "selectpoints strict": {
+        "INPUT": "dem.tif", "TARGET": 2, "VALUE": 130, "METHOD": 1, "STRICT": True,
+        "OUTPUT": VECTOR, "SURFACE": RASTER,
+    },
+    "compress strict": {
+        "INPUT": "dem.tif", "VALUE": 12, "METHOD": 1, "STRICT": True, "OUTPUT": ".oro",
+    },
     "compress": {"INPUT": "dem.tif", "TARGET": 3, "VALUE": 3, "OUTPUT": ".oro", **REPORT},
     "decompress": {"INPUT": str(Path(__file__).parents[1] / "core/golden/maximum-int16.oro"),
                    "OUTPUT": RASTER},

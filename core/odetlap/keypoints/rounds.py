@@ -275,6 +275,7 @@ def choose_points(
             warnings.extend(
                 _faults(selecting(), found, lambda part: done.append(1 - TRIAL * (1 - part)))
             )
+        done.append(1.0)
         return found
 
     found = Runner(lambda _: runner.tick(max(done))).call(work)

@@ -50,7 +50,7 @@ def numbers(case):
 def attempt(case, inputs, folder, changes):
     """Run a case with no report, unless that is among the `changes`."""
     run, chosen = Run(folder), {**parameters(case, inputs), "REPORT": None, **changes}
-    if case in ("selectpoints", "compress"):
+    if case.split()[0] in ("selectpoints", "compress"):
         chosen["INPUT"] = inputs / "small.tif"
     for each in declared(case.split()[0]).parameters:
         if each.name != "REPORT" and each.is_output and each.optional and "curvature" not in case:
