@@ -149,6 +149,19 @@ def _greedy(bench: Bench, crop: Crop) -> None:
     bench.row(f"{task}: height", found["RMSE"], "a floor", 2.3, 1, "m")
     bench.row(f"{task}: slope", found["SLOPE_RMSE"], "a floor", 2.4, 1, "°")
     bench.row(f"{task}: time", made, "the paper, one solve of 600²", 13 * 60, unit="s")
+    given = {"INPUT": crop.path, "OUTPUT": bench.path("crop.oro")}
+    strict = bench.ours("compress", 1, **given, METHOD=1, STRICT=True)
+    usual = bench.ours("compress", 1, **given)
+    task = f"Strict greedy points at 1:10, {crop.name}"
+    bench.row(f"{task}: size", strict.results["BYTES"] / 1000, "the paper", 32, 1, "kB")
+    for name, key, paper, unit in (
+        ("height", "RMSE", 3.3, "m"),
+        ("slope", "SLOPE_RMSE", 4.23, "°"),
+    ):
+        ours = strict.results[key]
+        bench.row(f"{task}: {name}", ours, "the paper", paper, 1.1, unit)
+        bench.row(f"{task}: {name}", ours, "coarse to fine", usual.results[key], unit=unit)
+    bench.row(f"{task}: time", strict, "without `STRICT`", made)
 
 
 def translate(source: str, target: str, options: list[str]) -> dict[str, float]:

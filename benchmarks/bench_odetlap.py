@@ -113,6 +113,17 @@ def voids(bench: Bench, crops: list[NDArray]) -> None:
     bench.row("RMSE in voids, all sizes", mean, "GDAL's FillNodata", theirs, 0.65, "m")
 
 
+def key_points(bench: Bench) -> None:
+    steep = gdal.Open(str(bench.data("bigtujunga.tif"))).ReadAsArray(400, 100, 400, 400)
+    natural, published, strict = (
+        len(select_points(steep, 30, value=4.1, method=method, strict=strict).z) / 1000
+        for method, strict in (("natural", False), ("published", False), ("published", True))
+    )
+    task, unit = "`selectpoints` to 4.1 m, 400² of Big Tujunga", "thousand points"
+    bench.row(task, natural, "the aim", 11, 1.0, unit)
+    bench.row(f"{task}, `STRICT`", strict, "method 1 without it", published, unit=unit)
+
+
 def run(bench: Bench) -> None:
     speed(bench)
     found = [bench.data(name) for name in surveys.CROPS]
@@ -121,7 +132,4 @@ def run(bench: Bench) -> None:
     crops = surveys.crops(found[0].parent)
     surfaces(bench, crops)
     voids(bench, crops)
-    steep = gdal.Open(str(bench.data("bigtujunga.tif"))).ReadAsArray(400, 100, 400, 400)
-    count = len(select_points(steep, 30, value=4.1).z)
-    task = "`selectpoints` to 4.1 m, 400² of Big Tujunga"
-    bench.row(task, count / 1000, "the aim", 11, 1.0, "thousand points")
+    key_points(bench)

@@ -67,3 +67,12 @@ def run(demo: Any) -> None:
         SURFACE=demo.path("from_key_points.tif"),
         REPORT=demo.path("selectpoints.html"),
     )
+    demo.run(
+        "selectpoints",
+        INPUT=part,
+        TARGET=2,
+        METHOD=1,
+        STRICT=True,
+        OUTPUT=demo.path("key_points_strict.gpkg"),
+        REPORT=demo.path("selectpoints_strict.html"),
+    )
