@@ -125,7 +125,7 @@ CASES = {
         **REPORT,
     },
     "selectpoints strict": {
-        "INPUT": "dem.tif", "TARGET": 2, "VALUE": 130, "METHOD": 1, "STRICT": True,
+        "INPUT": "dem.tif", "TARGET": 3, "VALUE": 0.9, "METHOD": 1, "STRICT": True,
         "OUTPUT": VECTOR, "SURFACE": RASTER,
     },
     "compress strict": {
