@@ -12,13 +12,14 @@ from ..tiles.window import Window
 from . import tile
 from .audit import audit
 from .masks import Mask
+from .points import NoSurface
 from .promises import Promise, TilePatch
 from .sequence import footprint
 from .tile import GREEDY_POINTS, StoredTile
 
 
 class RoundFile(NamedTuple):
-    """The file that would end at one round, with its errors as decoded."""
+    """The file that would end at one round, with its errors: NaN if it would not decode."""
 
     points: int
     #: In bytes, with the header.
@@ -31,7 +32,11 @@ class RoundFile(NamedTuple):
 
 
 def _measured(patch: TilePatch, overhead: int, made: StoredTile) -> RoundFile:
-    plan, ground = patch.plan, made.rebuild()
+    try:
+        plan, ground = patch.plan, made.rebuild()
+    except NoSurface:
+        size = overhead + footprint(tile.write(patch.with_shore(made)))
+        return RoundFile(made.point_count, size, math.nan, math.nan, math.nan, math.nan)
     data = patch.finish(made, ground).data
 
     def decode(window: Window, coded: bytes) -> tuple[NDArray, Mask]:

@@ -51,7 +51,10 @@ def _waste(patch: TilePatch, size: int, aim: float, overhead: int, runner: Runne
     """
     room = size / WASTEFUL - overhead
     sequence = PointSequence(patch, runner, pairs=False, by_size=False, strict=False)
-    usual = sequence.best(aim, room) if room > 0 else None
+    try:
+        usual = sequence.best(aim, room) if room > 0 else None
+    except points.NoSurface:
+        return
     if usual and usual.coded.squares <= aim and (less := footprint(usual.coded.data)) <= room:
         measure = "slope" if patch.plan.terrain.spacing else "heights"
         kept = f"keep {measure} as well" if patch.plan.target == RATIO else "meet the target"
@@ -119,7 +122,13 @@ def code(
     warnings: list[str] = []
     watch = Runner(lambda _: runner.tick(max(done)))
     inner = Runner(done.append, warn=warnings.append)
-    made = watch.call(lambda: _code(plan, limit, overhead, strict, inner))
+    try:
+        made = watch.call(lambda: _code(plan, limit, overhead, strict, inner))
+    except points.NoSurface as error:
+        raise InputError(
+            "Greedy points (method 1) found no surface through their points, as can happen on a "
+            "long strip a few cells wide. Choose coarse to fine (method 0)."
+        ) from error
     for message in warnings:
         runner.warn(message)
     return made

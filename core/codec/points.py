@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.spacing import Spacing
 from ..odetlap.solver.equations import Settings, solve
@@ -29,6 +30,10 @@ _MAX_STEPS = int(MAX_LEVEL) // STEP
 _IN_ORDER, _BY_TREE = range(2)
 #: On a longer grid, rounding in a triangulation could give two decoders different trees.
 _MAX_TREE_SIDE = 4096
+
+
+class NoSurface(InputError):
+    """The solver did not converge, as it may not with few points on a strip a few cells wide."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,7 @@ def rebuild(points: StoredPoints) -> Integers:
     cell = spacing(points.aspect, points.shape[0])
     found = solve(samples, points.shape, cell, SETTINGS, tolerance=TOLERANCE / 100)
     if not found.converged:
-        raise wire.damaged("its points give no surface")
+        raise NoSurface(*wire.damaged("its points give no surface").args)
     return np.rint(found.surface * STEP).astype(np.int64) + origin * STEP
 
 

@@ -6,6 +6,7 @@ The paper's experiment needs a real DEM, and is in tests/files/papers.
 import io
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from support.terrain import hills, ragged
 
 from orometry.core import Cancelled, InputError, InputWarning, compress, decompress, select_points
 from orometry.core.codec import decoder, tile
+from orometry.core.codec import points as codec_points
 from orometry.core.tiles.window import Window
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the paper's steps")
@@ -254,6 +256,23 @@ def test_a_strict_file_keeps_its_promise_or_is_refused(shape, dtype, voids, goal
         assert_array_equal(*(np.sign(heights_of(each) - 1000.5) for each in (back, z)))
         return
     assert {"ratio": "cannot be reached", "slope_rmse": "four neighbours"}[target] in refusal
+
+
+def test_points_that_give_no_surface_spoil_only_their_own_file(monkeypatch):
+    """Few points on a long, narrow strip can do so. Here all do but the strict file's own."""
+    with pytest.warns(InputWarning, match="do badly"):
+        sound = packed(Z, target="rmse", value=9)
+    solve, count = codec_points.solve, len(stored(sound)[0].cells)
+
+    def fussy(samples, *grid, **options):
+        return replace(solve(samples, *grid, **options), converged=len(samples) == count)
+
+    monkeypatch.setattr(codec_points, "solve", fussy)
+    made = packed(Z, target="rmse", value=9, rounds=True)
+    assert made.data == sound.data
+    assert np.isnan(made.rounds[0].rmse)
+    with pytest.raises(InputError, match=r"no surface.*Choose coarse to fine"):
+        packed(Z, target="rmse", value=20)
 
 
 def test_key_points_keep_out_of_voids_and_meet_the_target():
