@@ -52,8 +52,7 @@ def _as_geotiff(
     def close(met: Goal, stage: Runner) -> tuple[int, Readback]:
         run.metadata |= oro.notes(met.target, met.value or 0.0, dem.sure_unit)
         run.metadata["METHOD"] = "Rounding and DEFLATE"
-        if run["STRICT"]:
-            run.metadata["STRICT"] = str(met.strict)
+        run.note_strict(met.strict)
         band = opened.enter_context(closing(run.closed("OUTPUT", stage)))
         markers = dem.voids if met.target == LOSSLESS else None
         return os.path.getsize(band.path), partial(geotiff.read_stored, band, markers)

@@ -118,8 +118,7 @@ def denoise(
             sinks[name] = Tee(sinks[name], sink)
         wanted = {name: sink for name, sink in sinks.items() if sink}
         found = denoise_dem(dem, options, wanted, run.runner.stage(0.01, 1))
-        if run["STRICT"]:
-            run.metadata["STRICT"] = str(found.options.strict)
+        run.note_strict(found.options.strict)
         if mapped is None:
             run.metadata["NOISE"] = f"{found.noise:.6g}"
         if found.length:

@@ -68,8 +68,7 @@ def select_points(
         )
         goal = run["TARGET"], run["VALUE"]
         found = choose_points(dem, *goal, settings, run.runner, slopes=sloped, strict=run["STRICT"])
-        if run["STRICT"]:
-            run.metadata["STRICT"] = str(found.strict)
+        run.note_strict(found.strict)
         if run["VALUE"] is None:
             label = DECLARATION.parameter("TARGET").choices[found.target]
             run.info(f"{arg.VALUE} is unset, so {found.value:g} was taken: {label}.")
