@@ -64,6 +64,11 @@ class _TwoPassJobs:
     options: DenoiseOptions
     wanted: Collection[str]
 
+    @property
+    def whole(self) -> bool:
+        """Whether the slopes are fused too, and each pass is summarised."""
+        return self.options.strict or self.options.tabulated or "passes" in self.wanted
+
     def _sweep(self, block: Block, entry: Inflow) -> tuple[NDArray, NDArray]:
         roughness, strict = self.tuning.roughness, self.options.strict
         with _SWEEPING:
@@ -89,7 +94,7 @@ class _TwoPassJobs:
         turned, second = self._sweep(block.turned(), entries[1][window])
         second, onward = second[::-1, ::-1], _onward(states)
         rejected = first | second if strict else first & second
-        whole = strict or self.options.tabulated or "passes" in wanted
+        whole = self.whole
         fused = fuse(states, turned, whole=whole)
         stages: list[PassSummary] = []
         planes = own = variances = None
@@ -163,6 +168,8 @@ def filter_twice(
             backward.leave(window, onward)
     for front, stage in _fronts(windows, runner.stage(split, 1)):
         entries = forward.enter(front), backward.enter(front)
+        # Two tiles' whole states at once would pass a gigabyte.
+        stage = replace(stage, threads=1) if job.whole else stage
         summaries = stage.paint(partial(job.fused, entries), front, sinks)
         for window, (tally, parts, onward) in zip(front, summaries):
             forward.leave(window, onward)
