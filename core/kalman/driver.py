@@ -26,7 +26,7 @@ from .noise import Noise, estimate_noise, find_resolution
 from .observations import NoisyDem
 from .options import METHODS, DenoiseOptions
 from .outputs import Tally
-from .passes import PassSummary, lost_track, wrong_slopes
+from .passes import PassSummary, erased, lost_track, wrong_slopes
 from .smoother import smooth_tile
 from .tuning import tune
 from .twopass import SIDE, filter_twice
@@ -172,10 +172,12 @@ def denoise_dem(
     count, lost, astray = sum(tally.count for tally in tallies), "", ""
     if options.strict and roughness is not None:
         lost = lost_track(stages[-1], options.outlier_risk, noise, found.sd, roughness)
+        if warning := lost or erased(stages[-1], roughness):
+            runner.warn(warning)
     if options.strict or "passes" in sinks:
         astray = wrong_slopes(stages[-1], options.strict, source.z_factor)
-    for warning in filter(None, (lost, astray)):
-        runner.warn(warning)
+        if astray:
+            runner.warn(astray)
     runner.info(
         f"Outliers replaced: {count:,}. The heights changed by "
         f"{removed.rms:.4g} (root mean square)."

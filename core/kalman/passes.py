@@ -42,8 +42,8 @@ class PassSummary:
     rejected: int = 0
     #: Those of them that do not stand out from the cells around, as a spike does.
     ordinary: int = 0
-    #: The cells that are no spike, and moved by `_FAR` times their noise.
-    far: int = 0
+    #: What was removed from the cells that are no spike, and moved by `_FAR` times their noise.
+    far: Moments = _NONE
     #: The input minus the estimate; and its size in units of the noise, up to `_FAR`.
     removed: Moments = _NONE
     moved: Moments = _NONE
@@ -107,7 +107,7 @@ def describe(
             stages[index] += PassSummary(
                 rejected=int(out.sum()),
                 ordinary=int((out & ordinary).sum()),
-                far=int((moved == _FAR).sum()),
+                far=Moments.of(removed[ordinary][moved == _FAR]),
                 removed=Moments.of(removed),
                 moved=Moments.of(moved),
                 height=Moments.of(planes[3]),
@@ -137,8 +137,8 @@ def lost_track(
             f"The passes rejected {fused.rejected:,} of {cells:,} cells, where {arg.OUTLIER_RISK} "
             f"explains about {explained:,.0f}."
         )
-    if fused.far > _PATCH:
-        signs.append(f"{fused.far:,} cells moved by over {_FAR} times their noise.")
+    if fused.far.count > _PATCH:
+        signs.append(f"{fused.far.count:,} cells moved by over {_FAR} times their noise.")
     elif fused.moved.rms > _WORSE:
         signs.append(f"The heights moved by {fused.moved.rms:.2g} times their noise (RMS).")
     if not signs:
@@ -151,6 +151,18 @@ def lost_track(
         f"With {arg.STRICT}, the filter lost track of the ground, which bends more than a "
         f"{arg.ROUGHNESS} of {roughness:.3g} allows. {' '.join(signs)} {mends}. "
         f"Better, turn {arg.STRICT} off."
+    )
+
+
+def erased(fused: PassSummary, roughness: float) -> str:
+    """Return the warning for a strict filter that kept track, but moved a few cells far."""
+    if not (count := fused.far.count):
+        return ""
+    which = "one cell that is no spike" if count == 1 else f"{count:,} cells that are no spikes"
+    return (
+        f"With {arg.STRICT}, {which} moved by over {_FAR} times the noise, and by up to "
+        f"{fused.far.largest:.3g}. Look at {arg.REMOVED}. If that was ground, set {arg.ROUGHNESS} "
+        f"to {2 * roughness:.3g} and double it until this stops, or turn {arg.STRICT} off."
     )
 
 

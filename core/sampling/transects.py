@@ -17,7 +17,7 @@ from ..numerics.spacing import Spacing
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source
 from ..tiles.window import Window
-from .profiles import Profile, joined, split_at_voids
+from .profiles import Profile, Stretch, split_at_voids
 
 #: Profiles in each direction on a full DEM. One with much void gets up to four times as many.
 PER_DIRECTION = 48
@@ -92,9 +92,8 @@ def rows_and_columns(source: Source, runner: Runner) -> list[list[tuple[Profile,
     return directions
 
 
-def _inside(path: NDArray, grid: Window) -> Iterator[NDArray]:
-    """Yield the stretches of a path that lie on the grid."""
-    path = path[np.isfinite(path).all(axis=1)]
+def _inside(path: NDArray, grid: Window) -> Iterator[tuple[NDArray, NDArray]]:
+    """Yield each stretch of a path that lies on the grid, after the way that leads to it."""
     path = path[np.any(np.diff(path, axis=0, prepend=np.inf) != 0, axis=1)]
     start, move = path[:-1], np.diff(path, axis=0)
     pace = np.where(move == 0, 1e-100, move)
@@ -106,14 +105,16 @@ def _inside(path: NDArray, grid: Window) -> Iterator[NDArray]:
     breaks = (np.diff(kept) > 1) | (leave[kept[:-1]] < 1)
     for part in np.split(kept, np.flatnonzero(breaks) + 1) if kept.size else ():
         first = start[part[0]] + enter[part[0]] * move[part[0]]
-        yield np.vstack([first, start[part] + leave[part, None] * move[part]])
+        way = np.vstack([path[: part[0] + 1], first])
+        yield way, np.vstack([first, start[part] + leave[part, None] * move[part]])
 
 
-def _stations(path: NDArray, spacing: Spacing) -> tuple[NDArray, float]:
+def _stations(path: NDArray, spacing: Spacing) -> tuple[NDArray, float, float]:
     """Space stations evenly on the ground, one for each row or column that the path crosses.
 
     On a straight path they fall on those rows or columns, so heights are interpolated across the
-    path only, and not at all where it runs through centres of cells.
+    path only, and not at all where it runs through centres of cells. Also returns the metres
+    between them, and to the first.
     """
     moves = np.diff(path, axis=0)
     cells = np.append(0.0, np.cumsum(np.abs(moves).max(axis=1)))
@@ -124,7 +125,7 @@ def _stations(path: NDArray, spacing: Spacing) -> tuple[NDArray, float]:
     major = np.argmax(np.abs(moves[0]))
     lead = (1e-6 - path[0, major] * np.sign(moves[0, major])) % 1 - 1e-6
     at = step * np.arange(lead, cells[-1] + 1e-6)
-    return np.column_stack([np.interp(at, along, axis) for axis in dense.T]), step
+    return np.column_stack([np.interp(at, along, axis) for axis in dense.T]), step, lead * step
 
 
 def _lagrange(place: NDArray, size: int) -> tuple[NDArray, NDArray]:
@@ -158,17 +159,23 @@ def heights_at(source: Source, places: NDArray) -> NDArray[np.float64]:
     return heights
 
 
+def _heights_along(source: Source, places: NDArray) -> NDArray[np.float64]:
+    heights = np.empty(len(places))
+    for first in range(0, len(places), _CHUNK):
+        checkpoint()
+        heights[first : first + _CHUNK] = heights_at(source, places[first : first + _CHUNK])
+    return heights
+
+
 def along_line(source: Source, line: Line) -> Profile:
     """Read the profile under a line. Voids, the border and the ends of its parts are gaps."""
-    parts, grid = [], source.readable(source.period)
-    for path in (inside for whole in line.paths for inside in _inside(whole, grid)):
-        if np.abs(np.diff(path, axis=0)).sum() < 1:
-            continue
-        places, step = _stations(path, source.spacing)
-        heights = np.empty(len(places))
-        for first in range(0, len(places), _CHUNK):
-            checkpoint()
-            heights[first : first + _CHUNK] = heights_at(source, places[first : first + _CHUNK])
-        parts.append(Profile(line.name, split_at_voids(heights, step, cells=places)))
-    profile = joined(line.name, parts)
-    return profile if profile.runs else Profile(line.name, (), problem=_MISSES)
+    runs: list[Stretch] = []
+    grid, spacing, done = source.readable(source.period), source.spacing, 0.0
+    for whole in (path[np.isfinite(path).all(axis=1)] for path in line.paths):
+        for way, path in _inside(whole, grid):
+            if np.abs(np.diff(path, axis=0)).sum() >= 1:
+                places, step, lead = _stations(path, spacing)
+                start = done + ground_lengths(spacing, way).sum() + lead
+                runs += split_at_voids(_heights_along(source, places), step, start, places)
+        done += ground_lengths(spacing, whole).sum()
+    return Profile(line.name, tuple(runs), problem="" if runs else _MISSES)

@@ -88,8 +88,7 @@ def test_a_slanted_line_is_not_smoothed(degrees):
         found = sampling_interval(z, 1.0, accuracy=5, smoothing="none", lines=[line])
     (trace,) = found.evidence.traces
     step = 1 / direction.max()
-    lead = -line[0, direction.argmax()] % 1
-    truth = waves(line[0] @ direction + lead * step + trace.distances)
+    truth = waves(line[0] @ direction + trace.distances)
     assert found.profiles[0].step == pytest.approx(step)
     assert np.nanmax(np.abs(trace.raw - truth)) < 0.003
 

@@ -168,7 +168,14 @@ def test_a_rim_that_rings_is_warned_of():
         for on in (True, False)
     ]
     assert rims[0].mean() > 10 * rims[1].mean()
-    assert "outermost cells" in said(curvature, z, 30, **strict(200, fejer=False))
+    for variable in ("vertical", "slope"):
+        assert "outermost cells" in said(curvature, z, 30, variable, **strict(200, fejer=False))
+
+
+def test_slopes_that_a_flattened_tilt_spoils_are_warned_of():
+    plane = 0.5 * coordinates((30, 30), 30.0, 30.0)[0]
+    assert_allclose(curvature(plane, 30, "derivatives", **strict(10))["derivatives"][0], 0.45, 1e-6)
+    assert "tilt by 1/10" in said(curvature, plane, 30, "slope", **strict(10))
 
 
 def test_a_lake_ripples_and_is_warned_of():

@@ -135,3 +135,11 @@ def test_a_dems_samples_name_their_cells(lines):
     for piece in pieces:
         assert_allclose(piece.heights, z[tuple(np.rint(piece.cells).astype(int).T)])
         assert_allclose(np.diff(piece.distances), 10 * np.hypot(*np.diff(piece.cells, axis=0).T))
+
+
+def test_distances_count_from_a_lines_start_also_where_it_leaves_the_dem():
+    hairpin = [(5, -20.25), (5, 70), (25, 70), (25, 10)]
+    found = sampling_interval(hills((40, 50)), 10, accuracy=20, lines=[hairpin], smoothed=True)
+    out, back = found.smoothed
+    assert_allclose(out.distances, 10 * (out.cells[:, 1] + 20.25))
+    assert_allclose(back.distances, 10 * (90.25 + 20 + 70 - back.cells[:, 1]))

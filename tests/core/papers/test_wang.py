@@ -108,3 +108,11 @@ def test_the_covariance_is_near_the_true_error(made):
     """It takes the passes for independent, which they are not, so a third is allowed."""
     for claimed, errors in zip(made.uncertainty, errors_of(made)[2]):
         assert rms(claimed) == pytest.approx(rms(errors), rel=0.33)
+
+
+def test_a_house_that_the_paper_takes_for_outliers_is_warned_of():
+    z = NOISY.copy()
+    z[60:68, 90:98] += 10
+    with pytest.warns(InputWarning, match=r"\d\d cells that are no spikes .* up to 10\.\d"):
+        made = denoise(z, 10, method="two-pass", noise=0.1, strict=True)
+    assert np.median(made.removed[60:68, 90:98]) > 9
