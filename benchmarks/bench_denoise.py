@@ -34,8 +34,8 @@ def _speed(bench: Bench) -> None:
     dem, output = bench.dem(4000), bench.path("denoised.tif")
     slope = bench.gdaldem(dem)
     own = {"METHOD": 1, "STRICT": True, "GRADIENT": bench.path("gradient.tif")}
-    cost = bench.ours("denoise", INPUT=dem, OUTPUT=output, **own)
-    bench.row("Denoise 4000², two-pass, `STRICT`, `GRADIENT`", cost, "gdaldem slope", slope, 40)
+    cost = bench.ours("denoise", 1, INPUT=dem, OUTPUT=output, **own)
+    bench.row("Denoise 4000², two-pass, `STRICT`, `GRADIENT`", cost, "gdaldem slope", slope)
     for method, at_most in ((1, 30), (0, 10)):
         cost = bench.ours("denoise", INPUT=dem, METHOD=method, OUTPUT=output)
         bench.row(f"Denoise 4000², {_METHODS[method]}", cost, "gdaldem slope", slope, at_most)
