@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, arg
 from ..numerics.slope import slope
-from ..odetlap.keypoints.selection import TRIAL, WASTEFUL, only_a_grid
+from ..odetlap.keypoints.selection import TRIAL, WASTEFUL, mostly_grid
 from ..tiles.runner import Runner
 from ..tiles.window import Window
 from . import points
@@ -56,8 +56,10 @@ def _waste(patch: TilePatch, size: int, aim: float, overhead: int, runner: Runne
     except points.NoSurface:
         return
     if usual and usual.coded.squares <= aim and (less := footprint(usual.coded.data)) <= room:
-        measure = "slope" if patch.plan.terrain.spacing else "heights"
-        kept = f"keep {measure} as well" if patch.plan.target == RATIO else "meet the target"
+        measure = "slope" if patch.plan.terrain.spacing else "height"
+        kept = "meet the target"
+        if patch.plan.target == RATIO:
+            kept = f"keep {measure} better at this ratio, and would keep it as well"
         runner.warn(
             f"The paper's steps do badly on this DEM: their file has {size:,} bytes. With "
             f"{arg.STRICT} off, greedy points {kept} in about {less + overhead:,}."
@@ -86,8 +88,9 @@ def _code(
     made = _best(patch, kinds[-1:] if strict else kinds, most, strict, stage)
     size, squares = footprint(made.coded.data), made.coded.squares
     if strict and (size <= most and squares > 0 if by_size else squares <= most):
-        if by_size and len(made.rounds) == 1 and made.rounds[0].point_count < len(patch.known):
-            runner.warn(only_a_grid("Lower"))
+        first, last = made.rounds[0].point_count, made.rounds[-1].point_count
+        for warning in mostly_grid(first, last, len(patch.known), "Lower") if by_size else ():
+            runner.warn(warning)
         aim = squares if by_size else most
         _waste(patch, size + overhead, aim, overhead, runner.stage(1 - TRIAL, 1))
     return made

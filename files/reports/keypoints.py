@@ -47,7 +47,8 @@ def _curves(found: KeyPoints, unit: str, figure: Any) -> None:
         aimed.axhline(found.limit, color=plots.ORANGE, linestyle="--", label="target")
     heights = {"RMS": rmse, "maximum": found.max_errors}
     plot_rounds(left, points, heights, "points", f"height error ({unit})")
-    plot_rounds(right, points, {"RMS": slope_rmse}, "points", "slope error (°)")
+    slopes = {"RMS": slope_rmse, "maximum": found.max_slope_errors}
+    plot_rounds(right, points, slopes, "points", "slope error (°)")
 
 
 def _picture(source: Source, values: NDArray) -> Picture:
@@ -111,10 +112,13 @@ def keypoints_report(
             f"RMS height error ({unit})",
             f"Maximum height error ({unit})",
             "RMS slope error (°)",
+            "Maximum slope error (°)",
         ],
         [
-            (index, step.points, step.rmse, largest, step.slope_rmse)
-            for index, (step, largest) in enumerate(zip(found.history, found.max_errors))
+            (index, step.points, step.rmse, largest, step.slope_rmse, steepest)
+            for index, (step, largest, steepest) in enumerate(
+                zip(found.history, found.max_errors, found.max_slope_errors)
+            )
         ],
         f"Round 0 is a regular grid. {_RULES[found.strict]}",
         marked=len(found.history) - 1,

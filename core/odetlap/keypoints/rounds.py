@@ -22,7 +22,7 @@ from ..gridding.survey import Survey
 from ..solver.equations import METHODS, TOLERANCE, Settings
 from ..solver.multigrid import Solution
 from ..solver.samples import Samples
-from .selection import GROWTH, TRIAL, WASTEFUL, Round, Selector, only_a_grid
+from .selection import GROWTH, TRIAL, WASTEFUL, Round, Selector, mostly_grid
 
 TARGETS = HEIGHT, SLOPE, COUNT, SHARE = "height", "slope", "count", "share"
 MAX_CELLS = 4096**2
@@ -66,8 +66,9 @@ class KeyPoints:
     limit: float
     #: Whether the surface needs the gradients too.
     uses_slopes: bool
-    #: The largest height error after each round of `history`.
+    #: The largest errors after each round of `history`: of height, and of slope in degrees.
     max_errors: tuple[float, ...] = ()
+    max_slope_errors: tuple[float, ...] = ()
     #: Whether the rounds were the paper's own.
     strict: bool = False
 
@@ -170,10 +171,10 @@ def _to_error(
 
 
 def _faults(usual: Selector, found: KeyPoints, tick: Callable[[float], object]) -> Iterator[str]:
-    """Say if a strict run got no round, and if the default rounds do as well with far fewer."""
+    """Say if a strict run got few rounds, and if the default rounds do as well with far fewer."""
     most, counted = len(found.z) // WASTEFUL, found.target == COUNT
-    if counted and len(found.history) == 1 and len(found.z) < usual.available:
-        yield only_a_grid("Raise")
+    if counted:
+        yield from mostly_grid(found.history[0].points, len(found.z), usual.available, "Raise")
     if most < _FEWEST:
         return
     aim, made = (found.rmse, _start(usual, most)) if counted else (found.limit, usual.first())
@@ -211,12 +212,13 @@ def choose_points(
     source.require(3)
     require_size(source.shape)
     strict = heeded(strict, METHODS[settings.published], METHODS[1:], runner.warn)
-    done, history, largest = [0.0], [], []
+    done, history, largest, steepest = [0.0], [], [], []
     warnings: list[str] = []
 
     def note(made: Round, fraction: float) -> None:
         history.append(_step(made))
         largest.append(made.height_error.largest)
+        steepest.append(made.slope_error.largest if made.slope_error.count else math.nan)
         done.append(fraction * (1 - TRIAL * strict))
 
     def work() -> KeyPoints:
@@ -268,6 +270,7 @@ def choose_points(
             limit=limit,
             uses_slopes=sloped,
             max_errors=tuple(largest),
+            max_slope_errors=tuple(steepest),
             strict=strict,
         )
         del selector, made

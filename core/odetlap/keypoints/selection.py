@@ -28,15 +28,19 @@ STRIDE, STRICT_STRIDE = 24, 8
 WASTEFUL = 2
 #: The share of a strict run's progress that goes on trying ours.
 TRIAL = 0.3
+#: A first grid that had to be widened keeps over this share of the points.
+_MOSTLY = 0.75
+_SMALLEST_GRID = 9
 
 
-def only_a_grid(mend: str) -> str:
-    """Word the warning for a strict run in which no round fits. `mend` is "Raise" or "Lower"."""
-    return (
-        "The target leaves the paper's steps no room for a round after their first grid, so no "
-        f"point was chosen by its error. {mend} {arg.VALUE}, or turn {arg.STRICT} off, which "
-        "starts from a wider grid."
-    )
+def mostly_grid(first: int, points: int, available: int, mend: str) -> Iterator[str]:
+    """Warn of a strict run that has room for few rounds. `mend` is "Raise" or "Lower"."""
+    if _SMALLEST_GRID < points < available and first > _MOSTLY * points:
+        yield (
+            f"The target leaves the paper's steps little room: {first:,} of the {points:,} points "
+            f"are their first grid, and were not chosen by their error. {mend} {arg.VALUE}, or "
+            f"turn {arg.STRICT} off, which starts from a wider grid."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +128,7 @@ class Selector:
             counts[int(counts[1] > counts[0])] -= 1
         row, col = lines()
         cells = (row[:, None] * self._shape[1] + col).ravel()
-        wanted = int(min(len(cells), 9, self.available, max(at_most, 1)))
+        wanted = int(min(len(cells), _SMALLEST_GRID, self.available, max(at_most, 1)))
         cells = cells[self._valid.flat[cells]]
         if len(cells) < wanted:
             picks = np.linspace(0, self.available - 1, wanted).astype(np.int64)

@@ -179,6 +179,9 @@ def test_key_points_give_the_maximum_of_each_round(strict):
     expected = [misfit(Z, cells[found.round <= n], False).max() for n in np.unique(found.round)]
     assert_allclose(found.max_errors, expected, 0.01)
     assert found.max_errors[-1] == found.max_error
+    down, across = np.gradient(np.stack([found.surface, Z]), CELL, axis=(1, 2))
+    made, true = np.degrees(np.arctan(np.hypot(down, across)))[:, 1:-1, 1:-1]
+    assert found.max_slope_errors[-1] == pytest.approx(np.abs(made - true).max())
 
 
 def told(pattern, function, *arguments, **options):
@@ -194,6 +197,8 @@ def test_the_warning_of_a_wasteful_file_holds(target, value):
     made, less = told(r"strict off.* about ([\d,]+)\.", packed, Z, target=target, value=value)
     goal = ("slope_rmse", round(made.slope_rmse, 2)) if target == "ratio" else (target, value)
     assert 2 * less <= len(made.data)
+    if target == "ratio":
+        assert packed(Z, strict=False, value=value).slope_rmse < made.slope_rmse
     usual = packed(Z, strict=False, target=goal[0], value=goal[1])
     assert len(usual.data) == pytest.approx(less, rel=0.1)
 
@@ -217,11 +222,17 @@ def test_no_warning_where_the_default_is_not_twice_as_good():
     assert len(made.data) < 2 * len(packed(target="rmse", value=12, strict=False).data)
 
 
-def test_a_target_with_no_room_for_a_round_says_so():
-    with pytest.warns(InputWarning, match="no room for a round.*Raise value, or turn strict off"):
-        assert len(chosen(target="count", value=20).z) == 20
-    with pytest.warns(InputWarning, match="no room for a round.*Lower value"):
-        assert packed(hills((100, 120)).astype("i2"), value=50).ratio >= 50
+@pytest.mark.parametrize("count", [20, 24, 29])
+def test_a_count_with_little_room_for_rounds_says_so(count):
+    with pytest.warns(InputWarning, match="little room.*Raise value, or turn strict off") as heard:
+        found = chosen(target="count", value=count)
+    assert f"{np.sum(found.round == 0)} of the {len(found.z)} points" in str(heard[0].message)
+
+
+@pytest.mark.parametrize("ratio", [50, 60, 70])
+def test_a_ratio_with_little_room_for_rounds_says_so(ratio):
+    with pytest.warns(InputWarning, match="little room.*Lower value"):
+        assert packed(hills((100, 120)).astype("i2"), value=ratio).ratio >= ratio
 
 
 def test_strict_is_ignored_by_the_methods_that_no_paper_gives():
