@@ -22,7 +22,7 @@ DECLARATION = Declaration(
     "interpolation,contours,points,spot heights,gridding,dem,odetlap,spline,thin plate,minimum "
     "curvature,topo to raster,anudem,contours to dem,breaklines,cliffs,faults,streams,lakes,"
     "hydrologically correct,drainage,sinks,uncertainty,cross-validation",
-    "odetlap",
+    "interpolation",
     [
         "Makes a smooth DEM from contours, from points, or from both. Slopes run on across the "
         "contours, so there are no terraces, and hilltops rise above the last one. Contours may be "

@@ -54,13 +54,13 @@ def direct(dem: str) -> dict[str, float]:
 
 
 def speed(bench: Bench) -> None:
-    peer = bench.function("bench_odetlap:direct", 1, dem=bench.dem(600))
+    peer = bench.function("bench_interpolation:direct", 1, dem=bench.dem(600))
     costs = {}
     for method in ("published", "natural"):
-        costs[600] = bench.function("bench_odetlap:ours", dem=bench.dem(600), method=method)
+        costs[600] = bench.function("bench_interpolation:ours", dem=bench.dem(600), method=method)
         task = f"`interpolate`, {method}, 600² with 23,630 points"
         bench.row(task, costs[600], "scipy's `spsolve`", peer, 0.2)
-    costs[1900] = bench.function("bench_odetlap:ours", 1, dem=bench.dem(1900), method="natural")
+    costs[1900] = bench.function("bench_interpolation:ours", 1, dem=bench.dem(1900), method="natural")
     for side, cost in costs.items():
         command = surveys.gmt_command(*_points(bench.dem(side)), Path(bench.path("")))
         task = f"`interpolate`, {side}² with 6.6% of the cells known"
