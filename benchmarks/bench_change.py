@@ -205,9 +205,7 @@ def intervals(bench: Bench) -> None:
         bench.row(f"95% intervals, {name}: width, worst zone", ratios.max(), "the ideal", 1, 1.4)
 
 
-def run(bench: Bench) -> None:
-    """OROMETRY_TASKS may name the parts to run."""
-    chosen = os.environ.get("OROMETRY_TASKS", "").split()
-    for part in (speed, memory, known_shifts, real_pairs, intervals):
-        if not chosen or part.__name__ in chosen:
-            part(bench)
+def accuracy(bench: Bench) -> None:
+    known_shifts(bench)
+    real_pairs(bench)
+    intervals(bench)

@@ -36,7 +36,7 @@ def on_workers(dem: str, folder: str, batches: bool = True) -> dict[str, float]:
         return {"seconds": time.perf_counter() - started, "steering": time.process_time() - used}
 
 
-def run(bench: Any) -> None:
+def speed(bench: Any) -> None:
     from orometry.core.tiles.runner import cores
     from orometry.core.tiles.window import TILE
 

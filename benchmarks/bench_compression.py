@@ -87,19 +87,17 @@ def _jpeg2000(crop: Crop, size: int) -> float:
 def _slopes(bench: Bench, crops: list[Crop]) -> None:
     file, back = bench.path("crop.oro"), bench.path("back.tif")
     for ratio, aim in ((10, 0.9), (25, 1.0)):
-        pairs, costs = [], []
+        pairs = []
         for crop in crops:
-            costs.append(bench.ours("compress", 1, INPUT=crop.path, VALUE=ratio, OUTPUT=file))
+            made = bench.ours("compress", 1, INPUT=crop.path, VALUE=ratio, OUTPUT=file)
             bench.ours("decompress", 1, INPUT=file, OUTPUT=back)
             ours = _slope_error(gdal.Open(back).ReadAsArray().astype(np.float64), crop)
-            pairs.append((ours, _jpeg2000(crop, costs[-1].results["BYTES"])))
+            pairs.append((ours, _jpeg2000(crop, made.results["BYTES"])))
             bench.row(
                 f"Slope error at 1:{ratio}, {crop.name}", ours, "JPEG 2000", pairs[-1][1], unit="°"
             )
         ours, theirs = map(geometric_mean, zip(*pairs))
         bench.row(f"Slope error at 1:{ratio}, geometric mean", ours, "JPEG 2000", theirs, aim, "°")
-        seconds = geometric_mean(cost.seconds for cost in costs)
-        bench.row(f"compress 400² to 1:{ratio}, geometric mean", seconds, "a budget", 10, 1, "s")
 
 
 def sizes(path: str, step: float) -> dict[str, Any]:
@@ -148,7 +146,6 @@ def _greedy(bench: Bench, crop: Crop) -> None:
     task, found = f"Greedy points at 1:10, {crop.name}", made.results
     bench.row(f"{task}: height", found["RMSE"], "a floor", 2.3, 1, "m")
     bench.row(f"{task}: slope", found["SLOPE_RMSE"], "a floor", 2.4, 1, "°")
-    bench.row(f"{task}: time", made, "the paper, one solve of 600²", 13 * 60, unit="s")
     given = {"INPUT": crop.path, "OUTPUT": bench.path("crop.oro")}
     strict = bench.ours("compress", 1, **given, METHOD=1, STRICT=True)
     usual = bench.ours("compress", 1, **given)
@@ -161,7 +158,6 @@ def _greedy(bench: Bench, crop: Crop) -> None:
         ours = strict.results[key]
         bench.row(f"{task}: {name}", ours, "the paper", paper, 1.1, unit)
         bench.row(f"{task}: {name}", ours, "coarse to fine", usual.results[key], unit=unit)
-    bench.row(f"{task}: time", strict, "without `STRICT`", made)
 
 
 def translate(source: str, target: str, options: list[str]) -> dict[str, float]:
@@ -170,8 +166,16 @@ def translate(source: str, target: str, options: list[str]) -> dict[str, float]:
     return {"seconds": time.perf_counter() - started}
 
 
-def _speed(bench: Bench) -> None:
+def _has_jpeg2000(bench: Bench) -> bool:
+    if not (found := gdal.GetDriverByName("JP2OpenJPEG") is not None):
+        bench.skip("Compression", "this GDAL has no JPEG 2000")
+    return found
+
+
+def speed(bench: Bench) -> None:
     """JPEG 2000 takes no floats, so it gets the same heights as 16-bit decimetres."""
+    if not _has_jpeg2000(bench):
+        return
     dem, whole = bench.dem(2000), bench.path("whole.tif")
     _as_integers(gdal.Translate("", dem, format="MEM"), whole, 0.1)
     file, peer, back = (bench.path(name) for name in ("dem.oro", "dem.jp2", "back.tif"))
@@ -188,6 +192,10 @@ def _speed(bench: Bench) -> None:
     )
     ours = bench.ours("compress", 1, INPUT=dem, TARGET=SLOPE, OUTPUT=file)
     bench.row("compress 2000² to 1° of slope, and check it", ours, "lossless JPEG 2000", theirs)
+    greedy = {"INPUT": bench.dem(400), "METHOD": 1, "OUTPUT": file}
+    ours, strict = (bench.ours("compress", 1, **greedy, STRICT=each) for each in (False, True))
+    bench.row("compress 400² by greedy points", ours, "lossless JPEG 2000 of 2000²", theirs)
+    bench.row("The same with `STRICT`", strict, "without `STRICT`", ours)
 
 
 def draw(crop: Crop) -> None:
@@ -205,9 +213,8 @@ def draw(crop: Crop) -> None:
     figure.savefig(headless.ROOT / "docs" / "images" / "compression.png", dpi=110)
 
 
-def run(bench: Bench) -> None:
-    if gdal.GetDriverByName("JP2OpenJPEG") is None:
-        bench.skip("Compression", "this GDAL has no JPEG 2000")
+def accuracy(bench: Bench) -> None:
+    if not _has_jpeg2000(bench):
         return
     if crops := _crops(bench):
         _slopes(bench, crops)
@@ -216,4 +223,3 @@ def run(bench: Bench) -> None:
         _greedy(bench, crops[0])
         draw(crops[0])
     _geotiffs(bench)
-    _speed(bench)

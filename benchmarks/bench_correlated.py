@@ -89,9 +89,3 @@ def memory(bench: Bench) -> None:
         cost = bench.ours("denoise", 1, **job, **more, REPORT=bench.path("report.html"))
         task = f"`denoise`, 12650², {task}, four outputs, in {cost.seconds:.0f} s: peak memory"
         bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")
-
-
-def run(bench: Bench) -> None:
-    speed(bench)
-    accuracy(bench)
-    memory(bench)

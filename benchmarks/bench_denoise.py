@@ -30,7 +30,7 @@ def quietly(z: np.ndarray, spacing: float, **options: Any) -> Any:
         return denoise(z, spacing, **options)
 
 
-def _speed(bench: Bench) -> None:
+def speed(bench: Bench) -> None:
     dem, output = bench.dem(4000), bench.path("denoised.tif")
     slope = bench.gdaldem(dem)
     own = {"METHOD": 1, "STRICT": True, "GRADIENT": bench.path("gradient.tif")}
@@ -126,8 +126,3 @@ def accuracy(bench: Bench) -> None:
     if ratios:
         mean = float(np.exp(np.log(ratios).mean()))
         bench.row("Added noise: adaptive, geometric mean", mean, "tuned Gaussian blur", 1.0, 0.9)
-
-
-def run(bench: Bench) -> None:
-    _speed(bench)
-    accuracy(bench)

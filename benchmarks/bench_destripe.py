@@ -115,8 +115,6 @@ def memory(bench: Bench) -> None:
         bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")
 
 
-def run(bench: Bench) -> None:
-    speed(bench)
+def accuracy(bench: Bench) -> None:
     known_stripes(bench)
     real_ground(bench)
-    memory(bench)

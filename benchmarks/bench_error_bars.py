@@ -65,9 +65,12 @@ def _real_pair(bench: Bench) -> None:
 
 
 def accuracy(bench: Bench) -> None:
-    _real_pair(bench)
-    for name, case in _CASES.items():
-        for zone, error, limit in zip(("inside", "border"), _errors(*case), (6, 20)):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        _real_pair(bench)
+        errors = {name: _errors(*case) for name, case in _CASES.items()}
+    for name in _CASES:
+        for zone, error, limit in zip(("inside", "border"), errors[name], (6, 20)):
             bench.row(f"Median error, {name}, {zone}", error, "the limit", limit, 1, "%")
 
 
@@ -102,11 +105,3 @@ def memory(bench: Bench) -> None:
         cost = bench.ours("curvature", 1, **given, **noise)
         task = f"`UNCERTAINTY`, 12650²{name}, in {cost.seconds:.0f} s: peak memory"
         bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")
-
-
-def run(bench: Bench) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        accuracy(bench)
-    speed(bench)
-    memory(bench)

@@ -182,7 +182,7 @@ def speed(bench: Bench) -> None:
         bench.row(f"{task}, with `UNCERTAINTY`", tested, "the plain run", plain, 6)
 
 
-def run(bench: Bench) -> None:
+def accuracy(bench: Bench) -> None:
     warnings.simplefilter("ignore", InputWarning)
     closed_forms(bench)
     found = [bench.data(name) for name in surveys.CROPS]
@@ -190,4 +190,3 @@ def run(bench: Bench) -> None:
         crops = surveys.crops(found[0].parent)
         water(bench, crops)
         trust(bench, crops)
-    speed(bench)

@@ -49,7 +49,7 @@ def _save(path: str, columns: list[Any]) -> str:
     return path
 
 
-def run(bench: Any) -> None:
+def speed(bench: Any) -> None:
     made = bench.function("bench_inputs:checks", 1, path=bench.dem(4000), folder=bench.path(""))
     spent, rest = made.results["checks"], made.results["rest"]
     bench.row("The checks of a DEM of 4000²", spent, "the rest of kh and kv", rest, 0.1, "s")

@@ -60,7 +60,9 @@ def speed(bench: Bench) -> None:
         costs[600] = bench.function("bench_interpolation:ours", dem=bench.dem(600), method=method)
         task = f"`interpolate`, {method}, 600² with 23,630 points"
         bench.row(task, costs[600], "scipy's `spsolve`", peer, 0.2)
-    costs[1900] = bench.function("bench_interpolation:ours", 1, dem=bench.dem(1900), method="natural")
+    costs[1900] = bench.function(
+        "bench_interpolation:ours", 1, dem=bench.dem(1900), method="natural"
+    )
     for side, cost in costs.items():
         command = surveys.gmt_command(*_points(bench.dem(side)), Path(bench.path("")))
         task = f"`interpolate`, {side}² with 6.6% of the cells known"
@@ -124,8 +126,7 @@ def key_points(bench: Bench) -> None:
     bench.row(f"{task}, `STRICT`", strict, "method 1 without it", published, unit=unit)
 
 
-def run(bench: Bench) -> None:
-    speed(bench)
+def accuracy(bench: Bench) -> None:
     found = [bench.data(name) for name in surveys.CROPS]
     if not all(found):
         return

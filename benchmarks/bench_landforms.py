@@ -61,7 +61,7 @@ def _maps(bench: Any, source: str, cell: float) -> tuple[list[np.ndarray], np.nd
     return maps, np.abs(_read(bench.path("area.tif"))) >= forms.STREAM_CELLS
 
 
-def _accuracy(bench: Any) -> None:
+def accuracy(bench: Any) -> None:
     found = []
     for name, cell in DEMS.items():
         if path := bench.data(name):
@@ -84,7 +84,7 @@ def _accuracy(bench: Any) -> None:
             bench.row("Cells where ASTER and SRTM differ", ours, peer, other, 1, "%")
 
 
-def _speed(bench: Any) -> None:
+def speed(bench: Any) -> None:
     dem, output = bench.dem(SIDE), bench.path("landforms.tif")
     ours = bench.ours("landforms", INPUT=dem, OUTPUT=output)
     peer = _grass(bench, dem, "r.geomorphon dem forms=forms.tif", None)
@@ -94,8 +94,3 @@ def _speed(bench: Any) -> None:
         bench.row(f"Landforms, `SCALE` of {cells} cells", other, "the default scale", ours)
     ragged = bench.ours("landforms", INPUT=bench.dem(SIDE, ragged=True), OUTPUT=output)
     bench.row("Landforms, ragged outline", ragged, "a full DEM", ours, 2)
-
-
-def run(bench: Any) -> None:
-    _accuracy(bench)
-    _speed(bench)

@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 SMALL, LARGE = 4000, 12650
-LIMIT_MB = 1500
+LIMIT_MB = 1000
 #: Every algorithm meets each kind of input: (layout, whether the outline is ragged).
 INPUTS = (("striped", False), ("tiled", True), ("vrt", True))
 
@@ -32,7 +32,7 @@ def _tasks(bench: Any, side: int, layout: str, ragged: bool) -> dict[str, tuple[
     }
 
 
-def run(bench: Any) -> None:
+def memory(bench: Any) -> None:
     """Print each task's worst input. OROMETRY_TASKS may name the algorithms to run."""
     chosen = os.environ.get("OROMETRY_TASKS", "").split()
     costs: dict[str, list[tuple[Any, Any]]] = {}

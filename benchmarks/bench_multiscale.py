@@ -80,8 +80,6 @@ def memory(bench: Bench) -> None:
     bench.row(task, cost.megabytes, "the limit", 1000, 1, "MB")
 
 
-def run(bench: Bench) -> None:
+def accuracy(bench: Bench) -> None:
     known_forms(bench)
     real_ground(bench)
-    speed(bench)
-    memory(bench)

@@ -51,7 +51,7 @@ def one_profile(samples: int) -> dict[str, float]:
     return {"seconds": time.perf_counter() - started}
 
 
-def _speed(bench: Bench) -> None:
+def speed(bench: Bench) -> None:
     short, long = (bench.function("bench_sampling:one_profile", samples=10**n) for n in (5, 6))
     bench.row("A profile of 10⁶ samples", long, "10⁵ samples (n log n gives 12)", short, 12)
     dem, table = bench.dem(4000), bench.path("intervals.gpkg")
@@ -119,8 +119,7 @@ def _advice(bench: Bench) -> None:
         _experiment(bench, path.name, profiles, 0.3)
 
 
-def run(bench: Bench) -> None:
-    _speed(bench)
+def accuracy(bench: Bench) -> None:
     _walks(bench)
     _table_1(bench)
     _advice(bench)

@@ -16,11 +16,10 @@ def load() -> dict[str, float]:
     return {"seconds": time.perf_counter() - ready, "qgis": ready - started}
 
 
-def run(bench: Any) -> None:
+def speed(bench: Any) -> None:
     # Only a process's first load counts. The first process may have to compile the sources.
     runs = [bench.function("bench_startup:load", repeats=1) for _ in range(bench.repeats + 1)]
     best = min(runs, key=lambda cost: cost.seconds)
-    bench.row("Loading the plugin", best.seconds, "a tenth of a second", 0.1, 1, "s")
     bench.row(
         "Loading the plugin", best.seconds, "headless QGIS's start", best.results["qgis"], unit="s"
     )

@@ -39,12 +39,12 @@ def whitebox(dem: str, first: str, second: str) -> None:
         environment.write_raster(getattr(environment, tool)(heights), path, {"compress": False})
 
 
-def chebyshev(dem: str) -> dict[str, float]:
+def generalized(dem: str, **options: Any) -> dict[str, float]:
     from orometry.core import generalize
 
     heights = gdal.Open(dem).ReadAsArray(0, 0, 481, 480).astype(np.float64)
     started = time.perf_counter()
-    generalize(heights, 50, method="fejer", coefficients=7000)
+    generalize(heights, 50, **options)
     return {"seconds": time.perf_counter() - started}
 
 
@@ -105,8 +105,11 @@ def _generalize(bench: Any, dem: str) -> None:
     bench.row("Generalize, `SCALE` of 200 cells", broad, "the default scale", ours, 3)
     ragged = bench.ours("generalize", INPUT=bench.dem(SIDE, ragged=True), OUTPUT=output)
     bench.row("Generalize, ragged outline", ragged, "a full DEM", ours, 2)
-    series = bench.function("bench_surface:chebyshev", dem=dem)
-    bench.row("Chebyshev, 480×481, l = 7000", series, "one second", 1.0, 1, "s")
+    series, usual = (
+        bench.function("bench_surface:generalized", dem=dem, **options).seconds
+        for options in ({"method": "fejer", "coefficients": 7000}, {})
+    )
+    bench.row("Chebyshev, 480×481, l = 7000", series, "the default method", usual, unit="s")
 
 
 def _left_and_bend(z: np.ndarray, **options: Any) -> tuple[float, float]:
@@ -120,8 +123,8 @@ def _left_and_bend(z: np.ndarray, **options: Any) -> tuple[float, float]:
     return float(left.std()), 1000 * float(np.sqrt(np.mean(kv**2)))
 
 
-def _table_1(bench: Any) -> None:
-    """The paper's experiment, on a DEM of its size."""
+def accuracy(bench: Any) -> None:
+    """The experiment of the paper's Table 1, on a DEM of its size."""
     if not (path := bench.data("bigtujunga.tif")):
         return
     z = gdal.Open(str(path)).ReadAsArray(400, 100, 481, 480)
@@ -136,7 +139,7 @@ def _table_1(bench: Any) -> None:
             bench.row(f"{task}: RMS of kv", strict[1], peer, bend, unit="per km")
 
 
-def run(bench: Any) -> None:
+def speed(bench: Any) -> None:
     dem = bench.dem(SIDE)
     _curvature(bench, dem)
     slope = bench.ours("curvature", INPUT=dem, SLOPE=bench.path("slope.tif"))
@@ -144,4 +147,3 @@ def run(bench: Any) -> None:
     bench.row("Slope, 4000²", slope, "QGIS's own slope", native)
     bench.row("Slope, 4000²", slope, "`gdaldem slope`", bench.gdaldem(dem))
     _generalize(bench, dem)
-    _table_1(bench)

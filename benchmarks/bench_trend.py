@@ -40,9 +40,6 @@ def _rasters(bench: Bench) -> None:
     }.items():
         cost = bench.ours("trendsurface", INPUT=dem, OUTPUT=output, **options)
         bench.row(f"{task}, 4000²", cost, "gmt grdtrend, cubic", gmt)
-    larger = bench.ours("trendsurface", INPUT=bench.dem(8000), ORDER=3, OUTPUT=output)
-    sizes = larger.megabytes, "Orometry, 4000²", cubic.megabytes
-    bench.row("Memory of a cubic trend, 8000²", *sizes, unit="MB")
     types = bench.ours("terraintypes", 1, INPUT=dem, OUTPUT=bench.path("types.gpkg"))
     bench.row("Terrain types of 40,000 tiles, 4000²", types, "gdaldem slope", bench.gdaldem(dem))
 
@@ -93,17 +90,32 @@ def _write_points(dem: str, path: str) -> None:
     layer.CommitTransaction()
 
 
-def _points(bench: Bench) -> None:
+def _from_points(bench: Bench) -> dict[str, Any]:
     points = bench.path("points.gpkg")
     _write_points(bench.dem(4000), points)
-    given = {"INPUT": points, "FIELD": "z", "ORDER": 10, "OUTPUT": bench.path("surface.tif")}
-    cost = bench.ours("trendsurfacepoints", 1, **given)
+    return {"INPUT": points, "FIELD": "z", "ORDER": 10, "OUTPUT": bench.path("surface.tif")}
+
+
+def _points(bench: Bench) -> None:
+    given = _from_points(bench)
+    cost, points = bench.ours("trendsurfacepoints", 1, **given), given["INPUT"]
     copy = bench.ours("native:savefeatures", 1, INPUT=points, OUTPUT=bench.path("copy.gpkg"))
     bench.row("A million points, degree 10", cost, "QGIS, saving a copy of them", copy)
+
+
+def memory(bench: Bench) -> None:
+    cubic = {"ORDER": 3, "OUTPUT": bench.path("trend.tif")}
+    small, large = (
+        bench.ours("trendsurface", 1, INPUT=bench.dem(side), **cubic).megabytes
+        for side in (4000, 8000)
+    )
+    bench.row("Memory of a cubic trend, 8000²", large, "Orometry, 4000²", small, unit="MB")
+    given = _from_points(bench)
     extras = {"RESIDUAL": "residuals.gpkg", "HALF_WIDTH": "width.tif", "REPORT": "points.html"}
     given.update({name: bench.path(file) for name, file in extras.items()})
     peak = bench.ours("trendsurfacepoints", 1, **given).megabytes
-    bench.row("Their memory, with residuals and report", peak, "the limit", 1000, 1, "MB")
+    task = "A million points, degree 10, with residuals and report: peak memory"
+    bench.row(task, peak, "the limit", 1000, 1, "MB")
 
 
 def _noise(kind: str, shape: tuple[int, int], seed: int) -> Any:
@@ -172,9 +184,12 @@ def _tests(bench: Bench) -> None:
         bench.row("Their order not chosen as 3 or 4", rates["wrong"], "the limit", 25, 1, "%")
 
 
-def run(bench: Bench) -> None:
+def speed(bench: Bench) -> None:
     _rasters(bench)
     _tables(bench)
     _points(bench)
+
+
+def accuracy(bench: Bench) -> None:
     _tests(bench)
     _dips(bench)

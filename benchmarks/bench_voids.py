@@ -49,7 +49,7 @@ def seam(z: NDArray) -> float:
     return rms(ndimage.laplace(z)[ndimage.binary_dilation(VOID) & ~ndimage.binary_erosion(VOID)])
 
 
-def accuracy(bench: Bench, crops: list[NDArray]) -> None:
+def coarser_copy(bench: Bench, crops: list[NDArray]) -> None:
     plain = np.array([rms((filled(bench, z) - z)[VOID]) for z in crops])
     for kind in ("means", "samples"):
         made = [filled(bench, z, _coarser(z, kind == "means")) for z in crops]
@@ -86,9 +86,8 @@ def speed(bench: Bench) -> None:
     bench.row("`fillvoids`, ragged 4000², with `SECOND`", ours, "the plain fill", plain)
 
 
-def run(bench: Bench) -> None:
+def accuracy(bench: Bench) -> None:
     found = [bench.data(name) for name in surveys.CROPS]
     if all(found):
-        accuracy(bench, [z[:_SIDE, :_SIDE] for z in surveys.crops(found[0].parent)])
+        coarser_copy(bench, [z[:_SIDE, :_SIDE] for z in surveys.crops(found[0].parent)])
     other_survey(bench)
-    speed(bench)
