@@ -35,6 +35,7 @@ def estimate_noise(runs: Sequence[NDArray]) -> float:
     """Estimate the noise where the ground is smoothest.
 
     Noise is everywhere, so what only some stretches have, such as scrub or boulders, is ground.
+    It is at least the noise of the heights' rounding.
     """
     if all(map(_is_straight, runs)):
         return 0.0

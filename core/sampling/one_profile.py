@@ -19,7 +19,7 @@ from .smoothing import paired, smooth, trace
 from .spectrum import Spectrum
 from .wiener import Filter, MarkovFilter
 
-#: A section has at least this many samples, and this many intervals.
+#: A long profile gives the mean of its sections, each of at least so many samples and intervals.
 SECTION_SAMPLES, SECTION_INTERVALS = 2048, 100
 #: Pieces of this many samples stay in the cache. They stand for a run whose interval is short.
 _PIECE_SAMPLES = 2**15

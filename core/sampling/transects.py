@@ -24,6 +24,7 @@ PER_DIRECTION = 48
 #: The shape of the windows in which the DEM is read.
 STRIP = (256, 4096)
 #: Cells a side of the interpolating polynomial: the first that meets no void or border is used.
+#: Bilinear weights would smooth a slanted profile, and widen its interval.
 _STENCILS = (12, 6, 2, 1)
 _CHUNK = 256
 _MISSES = "It crosses no valid cells: it is outside the DEM, in a void, or shorter than a cell."

@@ -1,6 +1,7 @@
 """The cuts that features make in a window's plate, and the equations that tie it at them.
 
-The unknowns are the heights of the cells, and then the level of each lake in the window.
+The unknowns are the heights of the cells, and then the level of each lake in the window. Where a
+breakline or a shore crosses a row or a column, each side is extrapolated to it from two cells.
 """
 
 from __future__ import annotations

@@ -2,7 +2,8 @@
 
 Points fall into ten folds by their cell, so that a duplicate leaves with its twin. Data along
 lines or transects leave in blocks, or each would be told by the next. Contours leave by
-alternate levels.
+alternate levels. Each fold starts from the full solution and shares its multigrid, so a few
+iterations do.
 """
 
 from __future__ import annotations

@@ -1,7 +1,14 @@
 """How wrong a surface may be, from its cross-validation.
 
 The error grows with the distance to the nearest datum, at a rate that the ground's roughness
-sets. Each datum that was left out shows that rate where it lies.
+sets. Each datum that was left out shows that rate where it lies: its error, over its
+`remoteness` from the data that stayed. The squares of the rates are averaged around each cell,
+whose standard deviation is then
+
+    among points      _POINTS × rate × remoteness
+    among contours    _CONTOURS × (rate × remoteness)^¾ × (interval × √(remoteness / gap))^¼
+
+Far beyond points it fades into _BEYOND × the RMS difference between data that lie so far apart.
 """
 
 from __future__ import annotations

@@ -32,7 +32,11 @@ def column(output, name):
 
 @pytest.mark.parametrize(("east", "north", "unit"), [(0, 0, 1), (612_345, 4_298_765, 15.24)])
 def test_davis_table(run, data, east, north, unit):
-    """J. C. Davis's spot heights, against the figures of R's `surf.ls` and `anova`."""
+    """J. C. Davis's spot heights, against the figures of R's `surf.ls` and `anova`.
+
+    Given several models at once, `anova` divides every gain by the last one's residual, and so
+    prints another F than `f_gain`.
+    """
     table = np.genfromtxt(data / "davis_topo.csv", delimiter=",", names=True)
     layer = points(east + unit * table["x"], north + unit * table["y"], table["z"])
     results = fit(run, layer, ORDER=4, MAX_ORDER=4, ANOVA=".gpkg")
