@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import headless
+import inputs
 import numpy as np
 from harness import Bench, Cost
 from osgeo import gdal
@@ -72,24 +73,10 @@ def _zones(path: str, dem: str, boxes: Any) -> str:
     )
 
 
-def _later(bench: Bench, dem: str) -> str:
-    """Move the ground by a fraction of a cell on its grid, raise it, and add noise."""
-    path = bench.path("later.tif")
-    made, given = gdal.Translate(path, dem), gdal.Open(dem)
-    band, random = made.GetRasterBand(1), np.random.default_rng(0)
-    for top in range(0, made.RasterYSize, 500):
-        z = given.ReadAsArray(0, top, None, min(500, made.RasterYSize - top))
-        beside = np.roll(z, (2, 1), (0, 1))
-        moved = 0.7 * beside + 0.3 * np.roll(beside, 1, 1) + random.normal(2, 1, z.shape)
-        void = (z == band.GetNoDataValue()) | (moved < -1000)
-        band.WriteArray(np.where(void, band.GetNoDataValue(), moved), 0, top)
-        band.FlushCache()
-    return path
-
-
 def _given(bench: Bench, dem: str, side: int) -> tuple[dict[str, str], str]:
     boxes = [np.multiply(box, side / _SIDE) for box in _ZONES]
-    pair = {"INPUT": _later(bench, dem), "REFERENCE": dem, "OUTPUT": bench.path("made.tif")}
+    later = inputs.resurveyed(dem, bench.path("later.tif"))
+    pair = {"INPUT": later, "REFERENCE": dem, "OUTPUT": bench.path("made.tif")}
     return pair, _zones(bench.path("zones.gpkg"), dem, boxes)
 
 

@@ -2,48 +2,47 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
+
+import bench_defaults
+import numpy as np
+from harness import Bench, Cost
 
 SMALL, LARGE = 4000, 12650
 LIMIT_MB = 1000
-#: Every algorithm meets each kind of input: (layout, whether the outline is ragged).
-INPUTS = (("striped", False), ("tiled", True), ("vrt", True))
+#: These take points or profiles, but for `selectpoints`, which refuses a DEM of this size.
+_LEFT_OUT = "interpolate", "samplingintervalprofiles", "selectpoints", "trendsurfacepoints"
+#: What is run besides the defaults.
+_OTHERS: dict[str, dict[str, dict[str, Any]]] = {
+    "compress": {", to a maximum error": {"TARGET": 3, "VALUE": 1}},
+    "curvature": {", `SCALE` of 60 cells": {"SCALE": 3000}},
+    "generalize": {", `SCALE` of 2000 cells": {"SCALE": 100_000}},
+    "landforms": {", `SCALE` of 200 cells": {"SCALE": 10_000}},
+}
 
 
-def _tasks(bench: Any, side: int, layout: str, ragged: bool) -> dict[str, tuple[str, dict]]:
-    dem = {"INPUT": bench.dem(side, ragged=ragged, layout=layout)}
-    first, second, packed = bench.path("a.tif"), bench.path("b.tif"), bench.path(f"{side}.oro")
-    maps = {**dem, "HORIZONTAL": first, "VERTICAL": second}
-    heights = {**dem, "OUTPUT": first}
+def _costs(bench: Bench, name: str, outputs: dict[str, str], dem: str) -> dict[str, Cost]:
+    _, given = bench_defaults.REQUIRED[name](bench, dem)
     return {
-        "`generalize`": ("generalize", heights),
-        "`generalize`, `SCALE` of 2000 cells": ("generalize", {**heights, "SCALE": 100_000}),
-        "`curvature`": ("curvature", maps),
-        "`curvature`, `SCALE` of 60 cells": ("curvature", {**maps, "SCALE": 3000}),
-        "`landforms`": ("landforms", heights),
-        "`landforms`, `SCALE` of 200 cells": ("landforms", {**heights, "SCALE": 10_000}),
-        "`denoise`": ("denoise", heights),
-        "`trendsurface`": ("trendsurface", heights),
-        "`fillvoids`": ("fillvoids", heights),
-        "`compare`": ("compare", {**dem, "REFERENCE": bench.dem(side), "DIFFERENCE": first}),
-        "`compress`": ("compress", {**dem, "TARGET": 3, "VALUE": 1, "OUTPUT": packed}),
-        "`decompress`": ("decompress", {"INPUT": packed, "OUTPUT": first}),
+        f"`{name}`{remark}": bench.ours(name, 1, **given, **outputs, **more)
+        for remark, more in {"": {}, **_OTHERS.get(name, {})}.items()
     }
 
 
-def memory(bench: Any) -> None:
-    """Print each task's worst input. OROMETRY_TASKS may name the algorithms to run."""
-    chosen = os.environ.get("OROMETRY_TASKS", "").split()
-    costs: dict[str, list[tuple[Any, Any]]] = {}
-    for layout, ragged in INPUTS:
-        small, large = (_tasks(bench, side, layout, ragged) for side in (SMALL, LARGE))
-        for task, (algorithm, parameters) in large.items():
-            if not chosen or algorithm in chosen:
-                before = bench.ours(algorithm, 1, **small[task][1])
-                costs.setdefault(task, []).append((bench.ours(algorithm, 1, **parameters), before))
-    for task, pairs in costs.items():
-        large, small = max(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)
-        bench.row(f"{task}, 12650²", large, "4000²", small, 12)
-        peak = max(cost.megabytes for cost, _ in pairs)
-        bench.row(f"{task}, 12650², peak memory", peak, "the limit", LIMIT_MB, 1, "MB")
+def memory(bench: Bench) -> None:
+    """Print each task's worst layout. All but the striped DEM have a ragged outline."""
+    for name, outputs in bench_defaults.default_outputs(bench).items():
+        if name in _LEFT_OUT:
+            continue
+        pairs: dict[str, list[tuple[Cost, Cost]]] = {}
+        for layout in bench.layouts:
+            dems = (bench.dem(n, ragged=layout != "striped", layout=layout) for n in (SMALL, LARGE))
+            before, after = (_costs(bench, name, outputs, dem) for dem in dems)
+            for task in after:
+                pairs.setdefault(task, []).append((after[task], before[task]))
+        for task, each in pairs.items():
+            large, small = max(each, key=lambda pair: pair[0].seconds / pair[1].seconds)
+            peak, still = np.max([(cost.megabytes, cost.still) for cost, _ in each], axis=0)
+            task += f", {LARGE}²"
+            bench.row(f"{task}; the bar still for {still:.1f} s at most", large, "4000²", small, 12)
+            bench.row(f"{task}, peak memory", peak, "the limit", LIMIT_MB, 1, "MB")

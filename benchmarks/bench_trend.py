@@ -6,9 +6,10 @@ import sys
 from typing import Any
 
 import headless
+import inputs
 import numpy as np
 from harness import Bench, Cost
-from osgeo import gdal, ogr, osr
+from osgeo import gdal
 
 _POINTS = 1_000_000
 _TRIALS = 200
@@ -69,30 +70,8 @@ def _tables(bench: Bench) -> None:
     bench.row(task, listed, "Orometry, without them", plain)
 
 
-def _write_points(dem: str, path: str) -> None:
-    """Save cells of the DEM, drawn at random and moved off their centres, as a GeoPackage."""
-    heights, random = gdal.Open(dem).ReadAsArray(), np.random.default_rng(0)
-    rows, cols = random.random((2, _POINTS)) * np.array(heights.shape)[:, None]
-    z = heights[rows.astype(int), cols.astype(int)]
-    crs = osr.SpatialReference()
-    crs.ImportFromEPSG(27700)
-    package = ogr.GetDriverByName("GPKG").CreateDataSource(path)
-    layer = package.CreateLayer("points", crs, ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
-    layer.CreateField(ogr.FieldDefn("z", ogr.OFTReal))
-    feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
-    layer.StartTransaction()
-    for x, y, height in zip(100_000 + 50 * cols, 900_000 - 50 * rows, z.tolist()):
-        point.SetPoint_2D(0, x, y)
-        feature.SetFID(-1)
-        feature.SetGeometry(point)
-        feature.SetField(0, height)
-        layer.CreateFeature(feature)
-    layer.CommitTransaction()
-
-
 def _from_points(bench: Bench) -> dict[str, Any]:
-    points = bench.path("points.gpkg")
-    _write_points(bench.dem(4000), points)
+    points = inputs.points(bench.dem(4000), bench.path("points.gpkg"), _POINTS)
     return {"INPUT": points, "FIELD": "z", "ORDER": 10, "OUTPUT": bench.path("surface.tif")}
 
 

@@ -15,6 +15,8 @@ from typing import Any
 import headless
 import inputs
 
+LAYOUTS = "striped", "tiled", "vrt"
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -23,14 +25,24 @@ class Cost:
     seconds: float
     megabytes: float
     results: dict[str, Any] = field(default_factory=dict)
+    #: The longest time for which that run's progress stood still, its start and its end included.
+    still: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
 
 
 class Bench:
-    def __init__(self, folder: Path, repeats: int) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        repeats: int,
+        algorithms: Sequence[str] = (),
+        layouts: Sequence[str] = LAYOUTS,
+    ) -> None:
+        """`algorithms` and `layouts` narrow the sections that go through all of them."""
         self.folder, self.repeats = folder, repeats
+        self.algorithms, self.layouts = algorithms, layouts
         self._data = headless.data_folder()
         self._gdaldem: dict[str, Cost] = {}
         print("| Task | Orometry | Peer | Peer's figure | Ratio | Aim |")

@@ -1,4 +1,4 @@
-"""DEMs for the benchmarks: crops of real ones, and large ones made by mirroring."""
+"""Inputs for the benchmarks: crops of real DEMs, large ones made by mirroring, and surveys."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any, Callable
 
 import headless
 import numpy as np
-from osgeo import gdal, osr
+from osgeo import gdal, ogr, osr
 
 _NODATA = -9999.0
 _VRT_TILE = 2000
@@ -72,6 +72,53 @@ def spoiled(dem: str, path: str, added: Callable[[np.ndarray, np.ndarray], np.nd
         more = added(np.arange(top, top + len(z))[:, None], cols)
         band.WriteArray(np.where(z == _NODATA, z, z + more), 0, top)
         band.FlushCache()
+    return path
+
+
+def resurveyed(dem: str, path: str) -> str:
+    """Move the ground by a fraction of a cell on its grid, raise it, and add noise."""
+    made, given = gdal.Translate(path, dem), gdal.Open(dem)
+    band, random = made.GetRasterBand(1), np.random.default_rng(0)
+    for top in range(0, made.RasterYSize, 500):
+        z = given.ReadAsArray(0, top, None, min(500, made.RasterYSize - top))
+        beside = np.roll(z, (2, 1), (0, 1))
+        moved = 0.7 * beside + 0.3 * np.roll(beside, 1, 1) + random.normal(2, 1, z.shape)
+        void = (z == band.GetNoDataValue()) | (moved < -1000)
+        band.WriteArray(np.where(void, band.GetNoDataValue(), moved), 0, top)
+        band.FlushCache()
+    return path
+
+
+def points(dem: str, path: str, count: int) -> str:
+    """Save cells of a DEM, drawn at random and moved off their centres, with a field `z`."""
+    dataset, random = gdal.Open(dem), np.random.default_rng(0)
+    heights, (west, cell, _, north, *_) = dataset.ReadAsArray(), dataset.GetGeoTransform()
+    rows, cols = random.random((2, count)) * np.array(heights.shape)[:, None]
+    z = heights[rows.astype(int), cols.astype(int)]
+    package = ogr.GetDriverByName("GPKG").CreateDataSource(path)
+    layer = package.CreateLayer(
+        "points", dataset.GetSpatialRef(), ogr.wkbPoint25D, ["SPATIAL_INDEX=NO"]
+    )
+    layer.CreateField(ogr.FieldDefn("z", ogr.OFTReal))
+    feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint25D)
+    layer.StartTransaction()
+    for x, y, height in zip(west + cell * cols, north - cell * rows, z.tolist()):
+        point.SetPoint(0, x, y, height)
+        feature.SetFID(-1)
+        feature.SetGeometry(point)
+        feature.SetField(0, height)
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
+    return path
+
+
+def profiles(dem: str, path: str, count: int) -> str:
+    """Save evenly spaced rows of a DEM as a table of profiles."""
+    dataset = gdal.Open(dem)
+    z = dataset.ReadAsArray()[:: dataset.RasterYSize // count][:count]
+    number, col = np.indices(z.shape).reshape(2, -1)
+    table = np.column_stack([number, col * dataset.GetGeoTransform()[1], z.ravel()])
+    np.savetxt(path, table, "%d,%.1f,%.2f", header="profile,distance,height", comments="")
     return path
 
 
