@@ -1,4 +1,4 @@
-"""compress and decompress beside JPEG 2000 and LERC. Also draws docs/images/compression.png."""
+"""compress and decompress beside JPEG 2000 and LERC. Also draws compression-curves.png."""
 
 from __future__ import annotations
 
@@ -210,7 +210,7 @@ def draw(crop: Crop) -> None:
     sample = ReportSample(Terrain.of_array(crop.z, crop.cell, crop.step), side=400)
     figure = Figure(figsize=(9, 3.4), constrained_layout=True)
     draw_curves(sample.curves(peers.jpeg2000, peers.lerc, Runner()), "m", figure)
-    figure.savefig(headless.ROOT / "docs" / "images" / "compression.png", dpi=110)
+    figure.savefig(headless.ROOT / "docs" / "images" / "compression-curves.png", dpi=110)
 
 
 def accuracy(bench: Bench) -> None:
