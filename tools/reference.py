@@ -22,7 +22,8 @@ _OPENING = """# Reference
 
 `make docs` writes this page from the algorithms. An id is `orometry:` and a heading's name.
 A † marks a parameter under “Advanced” in the dialog. An optional output is made only if it is
-given a path, or `TEMPORARY_OUTPUT`. See also the [conventions](conventions.md).
+given a path, or `TEMPORARY_OUTPUT`. Processing takes a choice by the number before its name.
+See also the [conventions](conventions.md).
 """
 
 
@@ -31,6 +32,8 @@ def _row(parameter: Any) -> str:
     flags = type(parameter).Flag
     if parameter.flags() & flags.FlagOptional:
         kind += ", optional"
+    elif parameter.type() == "enum":
+        kind += f"; {parameter.options()[default]}"
     elif isinstance(default, bool):
         kind += f"; {'yes' if default else 'no'}"
     elif isinstance(default, (int, float)):

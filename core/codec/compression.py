@@ -65,7 +65,7 @@ def judged(plan: Promise, request: Goal, size: int, found: Audit, runner: Runner
         runner.warn(
             f"On {found.stepped / found.patches:.0%} of the ground, where it is gentle, the "
             "slope is off by over half of itself: steps will show in maps of slope. The slope "
-            f"target avoids them, in a .oro file: set {arg.TARGET} to an RMS slope error (1), or "
+            f"target avoids them, in a .oro file: set {arg.TARGET} to an RMS slope error, or "
             f"lower {arg.VALUE}."
         )
     scale = abs(plan.terrain.description.scale)

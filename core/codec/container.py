@@ -171,7 +171,7 @@ def _read_header(fields: wire.FieldReader, version: int) -> Header:
     if method == GREEDY_POINTS:
         tile_shape = rows, cols
         if rows * cols > points.MAX_CELLS or min(rows, cols) < 2 or dtype.kind != "f":
-            raise wire.damaged(f"method 1 cannot hold {rows:,} × {cols:,} cells of {dtype}")
+            raise wire.damaged(f"greedy points cannot hold {rows:,} × {cols:,} cells of {dtype}")
     else:
         tile_shape = fields.unsigned(MAX_TILE, MIN_TILE), fields.unsigned(MAX_TILE, MIN_TILE)
     target, value = fields.unsigned(LOSSLESS), fields.real()

@@ -100,9 +100,9 @@ def require_size(shape: tuple[int, int]) -> None:
     rows, cols = shape
     if rows * cols > points.MAX_CELLS or min(rows, cols) < 2:
         raise InputError(
-            "Greedy points (method 1) hold the DEM in memory, and take from 2 × 2 up to a limit of "
-            f"{points.MAX_CELLS:,} cells. This DEM has {rows:,} × {cols:,}. Choose coarse to fine "
-            "(method 0), which takes any size."
+            "Greedy points hold the DEM in memory, and take from 2 × 2 up to a limit of "
+            f"{points.MAX_CELLS:,} cells. This DEM has {rows:,} × {cols:,}. Choose coarse to fine, "
+            "which takes any size."
         )
 
 
@@ -117,8 +117,8 @@ def code(
     """
     if max(map(abs, plan.terrain.limits)) > _MAX_HEIGHT:
         raise InputError(
-            f"Greedy points (method 1) take heights of up to {_MAX_HEIGHT:g}. Mark the larger "
-            "values as voids, or choose coarse to fine (method 0)."
+            f"Greedy points take heights of up to {_MAX_HEIGHT:g}. Mark the larger "
+            "values as voids, or choose coarse to fine."
         )
     # The work runs on another thread, so that a cancel never waits for it.
     done = [0.0]
@@ -129,8 +129,8 @@ def code(
         made = watch.call(lambda: _code(plan, limit, overhead, strict, inner))
     except points.NoSurface as error:
         raise InputError(
-            "Greedy points (method 1) found no surface through their points, as can happen on a "
-            "long strip a few cells wide. Choose coarse to fine (method 0)."
+            "Greedy points found no surface through their points, as can happen on a "
+            "long strip a few cells wide. Choose coarse to fine."
         ) from error
     for message in warnings:
         runner.warn(message)

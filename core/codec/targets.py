@@ -78,8 +78,8 @@ def _check(terrain: Terrain, request: Goal) -> None:
     target, value = request.target, request.value
     if request.method == GREEDY_POINTS and target in (MAX_ERROR, LOSSLESS):
         raise InputError(
-            "Greedy points (method 1) cannot promise a maximum error, nor be lossless. Choose "
-            f"coarse to fine (method 0), or a {arg.TARGET} that is a ratio or an RMS error."
+            "Greedy points cannot promise a maximum error, nor be lossless. Choose "
+            f"coarse to fine, or a {arg.TARGET} that is a ratio or an RMS error."
         )
     if terrain.spacing is None and target in (RMS_SLOPE, RATIO):
         raise InputError(

@@ -41,7 +41,7 @@ ALL_CHANGED = (
 ALIGNED_ON_CHANGE = (
     "No ground is marked as stable, and the differences do not look like noise alone. What was "
     "taken off may well be change, so the volumes may be far off, and their error is unknown. Set "
-    f"{arg.STABLE} to ground that did not change, or {arg.ALIGN} to 0."
+    f"{arg.STABLE} to ground that did not change, or {arg.ALIGN} to none."
 )
 MOSTLY_STABLE = (
     "No ground is marked, so all is taken for stable but where a change stands out. A change that "
@@ -134,7 +134,8 @@ def of_alignment(
         yield (
             f"Aligning would matter: the later DEM lies {compass(-east, -north)} of the earlier "
             f"one. Without that, the NMAD would be {_height(left, dem.unit.name)} "
-            f"in place of {spread:.3g}. Set {arg.ALIGN} to 2."
+            f"in place of {spread:.3g}. Set {arg.ALIGN} to position, which takes the heights "
+            "too."
         )
     elif (
         stable
@@ -149,7 +150,7 @@ def of_alignment(
             "Aligning would matter: on stable ground the later DEM lies "
             f"{_height(size, dem.unit.name)} {side} the earlier one, which is "
             f"{size * sums.area * dem.z_factor:,.0f} m³ of the net volume, and widens its "
-            f"interval. Set {arg.ALIGN} to 1."
+            f"interval. Set {arg.ALIGN} to heights."
         )
 
 

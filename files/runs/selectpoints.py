@@ -54,7 +54,8 @@ def select_points(
     """Thin a raster to its key points, by the rule of `orometry.core.select_points`.
 
     >>> from orometry import files
-    >>> files.select_points(files.sample_dem(), "/vsimem/a.gpkg", target=2, value=9).point_count
+    >>> made = files.select_points(files.sample_dem(), "/vsimem/a.gpkg", target="count", value=9)
+    >>> made.point_count
     9
     """
     with running(DECLARATION, locals()) as run:

@@ -100,7 +100,7 @@ def test_swapping_the_surveys_swaps_cut_and_fill(seed, offset):
 def test_an_offset_that_is_left_in_is_named_and_counted():
     made, warned = said(GROUND + HEAP + 0.1 + WHITE, GROUND, 10, zones=ZONES[0])
     assert "Aligning would matter: on stable ground the later DEM lies 0.1" in warned
-    assert "Set align to 1" in warned
+    assert "Set align to heights" in warned
     assert 2 * 0.1 * 100 * ZONES[0].sum() == pytest.approx(made.net_volume_error, rel=0.05)
 
 
@@ -108,7 +108,7 @@ def test_an_offset_that_is_left_in_is_named_and_counted():
 def test_a_shift_that_is_left_in_is_named(align):
     _, warned = said(waves(X + 4, Y - 7) + WHITE, GROUND, 10, zones=ZONES, align=align)
     assert "the later DEM lies 4 m west and 7 m north of the earlier one" in warned
-    assert "Set align to 2" in warned
+    assert "Set align to position" in warned
 
 
 @pytest.mark.parametrize("blur", [0, 2, 5])

@@ -139,7 +139,7 @@ def test_a_foreign_or_newer_file_is_named_as_such(spoil, message):
         ("maximum-int16", 2**31 - 1, 1, "claims a size of 2,147,483,647"),
         ("maximum-int16", 2**40, 1, "out of range"),
         ("maximum-int16", 256 * 100, 100**2, "damaged"),
-        ("greedy-float32", 100_000, 1, "method 1 cannot hold"),
+        ("greedy-float32", 100_000, 1, "greedy points cannot hold"),
     ],
 )
 def test_a_huge_size_is_refused_before_allocation(name, side, tiles, message):
