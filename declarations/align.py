@@ -8,7 +8,7 @@ DECLARATION = Declaration(
     "align", "Align a DEM with another (co-register)", "statistics",
     "align,coregister,co-registration,register,shift,offset,georeference,nuth,kaab,bias,tilt,"
     "survey,dem",
-    "comparing",
+    "measuring-change",
     [
         "Finds how far a DEM lies east, north and above a reference, and moves it there. Its "
         "georeferencing and its heights change, and its cells are not resampled. Even a fraction "

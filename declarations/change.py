@@ -18,7 +18,7 @@ DECLARATION = Declaration(
     "change", "Change between surveys (volumes)", "statistics",
     "change,volume,cut,fill,erosion,deposition,dem of difference,dod,level of detection,budget,"
     "stockpile,glacier,uncertainty,survey,dem",
-    "comparing",
+    "measuring-change",
     [
         "Measures how much ground was gained and lost between two surveys, in each zone and in "
         "all, with an interval for each net volume.",

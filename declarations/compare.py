@@ -18,7 +18,7 @@ DECLARATION = Declaration(
     "compare", "Compare DEMs (DEM of difference)", "statistics",
     "dem of difference,dod,difference,subtract,accuracy,error,rmse,nmad,bias,validate,reference,"
     "checkpoints,gnss,control points,dem",
-    "comparing",
+    "dem-accuracy",
     [
         "Measures a DEM against a reference DEM, or against surveyed checkpoints: to judge its "
         "accuracy, or to see what a filter did. Differences are DEM minus reference, in the DEM's "
