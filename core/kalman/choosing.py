@@ -17,7 +17,7 @@ from .correlation import SMOOTH, NoiseSpectrum, correlation, is_white, largest_n
 from .energies import Energies, by_octave, measure_bands
 from .noise import Noise
 from .observations import NoisyDem
-from .options import DenoiseOptions
+from .options import METHODS, DenoiseOptions
 from .shrinkage import mended
 
 #: In cells: how far an outlier lies from the cells that it is judged by.
@@ -36,9 +36,10 @@ class Spread(NamedTuple):
     energies: Energies
 
 
-def _warn_of_correlation(found: Noise, noise: float, runner: Runner) -> None:
+def _warn_of_correlation(found: Noise, noise: float, method: str, runner: Runner) -> None:
+    first = f"choose the adaptive {arg.METHOD}, and then " * (method != METHODS[0])
     mend = (
-        f"{arg.UNCERTAINTY} is too small. To remove it too, set {arg.NOISE} and "
+        f"{arg.UNCERTAINTY} is too small. To remove it too, {first}set {arg.NOISE} and "
         f"{arg.NOISE_LENGTH}, or give a better DEM of some of the ground as {arg.REFERENCE}."
     )
     if found.resampled:
@@ -138,7 +139,7 @@ def white_noise(
     else:
         runner.info("No noise was found, so only outliers are changed.")
     if options.noise_length is None and not measured:
-        _warn_of_correlation(found, noise, runner)
+        _warn_of_correlation(found, noise, options.method, runner)
     return noise
 
 

@@ -96,3 +96,13 @@ def test_the_noise_suggested_for_wider_errors_helps():
     with pytest.warns(InputWarning, match="correlated"):
         made = denoise(TRUTH + noise, 10, noise=suggested)
     assert rms(made.heights - TRUTH) < 0.85 * noise.std()
+
+
+@pytest.mark.parametrize(
+    ("method", "advice"),
+    [("adaptive", "too, set noise and"), ("two-pass", "too, choose the adaptive method, and then")],
+)
+def test_a_length_is_advised_only_with_the_method_that_takes_one(method, advice):
+    z = (TRUTH + gaussian_filter(with_noise(0 * TRUTH, 6), 1))[:100, :100]
+    with pytest.warns(InputWarning, match=advice):
+        denoise(z, 10, method=method, roughness=1 if method == "two-pass" else None)
