@@ -10,17 +10,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
 from ..numerics.arrays import NDArray
+from ..numerics.blas import in_slabs
 from ..tiles.runner import Runner
 from ..tiles.scouting import gather
 from ..tiles.source import Source
 from ..tiles.window import Window
+from .shifts import bend
 
 #: By the side of a patch, the ranges of total degree that judge the terrain, check the noise for
 #: correlation, and measure it. Smaller patches serve where voids leave too few large ones.
@@ -85,16 +86,30 @@ def find_resolution(source: Source, runner: Runner) -> float:
     return 4 * float(np.finfo(np.float32).eps) * large
 
 
-def _planar(z: NDArray, tolerance: float) -> NDArray[np.bool_]:
-    """Mark the inner cells whose 3×3 neighbourhood is a plane."""
-    twice = 2 * z[1:-1, 1:-1]
-    pairs = (
-        (z[1:-1, :-2], z[1:-1, 2:]),
-        (z[:-2, 1:-1], z[2:, 1:-1]),
-        (z[:-2, :-2], z[2:, 2:]),
-        (z[:-2, 2:], z[2:, :-2]),
-    )
-    return np.logical_and.reduce([np.abs(a + b - twice) <= tolerance for a, b in pairs])
+def _planar(flat: NDArray, width: int, tolerance: float) -> NDArray[np.bool_]:
+    """Mark the cells whose 3×3 neighbourhood is a plane. Those of the border mean nothing."""
+    planar = np.abs(bend(flat, 1)) <= tolerance
+    for step in (width, width + 1, width - 1):
+        planar &= np.abs(bend(flat, step)) <= tolerance
+    return planar
+
+
+@cache
+def _terms(side: int) -> tuple[NDArray, NDArray]:
+    """Return the polynomials that the bands hold, as columns, and the matrix that averages each."""
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, side), side - 1))[0]
+    degree = np.add.outer(np.arange(side), np.arange(side)).ravel()
+    member = np.column_stack([(degree >= low) & (degree <= high) for low, high in _BANDS[side]])
+    held = member.any(axis=1)
+    return np.kron(basis, basis)[:, held], (member / member.sum(axis=0))[held]
+
+
+@lru_cache(maxsize=8)
+def _patches(shape: tuple[int, int], side: int, stride: int) -> tuple[NDArray, NDArray, NDArray]:
+    """Return each patch's first cell in a flat grid, and from it its cells and inner cells."""
+    places = np.arange(shape[0] * shape[1]).reshape(shape)
+    firsts, own = places[: 1 - side : stride, : 1 - side : stride], places[:side, :side]
+    return firsts.ravel(), own.ravel(), own[1:-1, 1:-1].ravel()
 
 
 def _energies(
@@ -105,21 +120,18 @@ def _energies(
     Each gets a row: its mean square in each band, and a roughness that a spike does not change.
     """
     z = source.read(window._replace(rows=window.rows + side - 1, cols=window.cols + side - 1))
-    z = z.astype(np.float64)
-
-    def patches(values: NDArray, size: int) -> NDArray:
-        return sliding_window_view(values, (size, size))[::stride, ::stride]
-
-    planar = patches(_planar(z, resolution / 2), side - 2).sum(axis=(2, 3))
-    complete = ~patches(np.isnan(z), side).any(axis=(2, 3))
-    usable = complete & (planar < min(3, side - 2))
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, side), side - 1))[0]
-    squares = (basis.T @ patches(z, side)[usable] @ basis) ** 2
-    degree = np.add.outer(np.arange(side), np.arange(side))
-    bands = [squares[:, (degree >= low) & (degree <= high)].mean(1) for low, high in _BANDS[side]]
-    twists = np.abs(patches(np.diff(np.diff(z, 2, 0), 2, 1), side - 2)[usable])
-    twists = np.sort(twists.reshape(-1, (side - 2) ** 2))
-    return int(complete.sum()), np.column_stack([*bands, twists[:, twists.shape[1] // 2]])
+    flat, width = z.astype(np.float64).ravel(), z.shape[1]
+    firsts, cells, inner = _patches(z.shape, side, stride)
+    if (void := np.isnan(flat)).any():
+        firsts = firsts[~void.take(cells[:, None] + firsts).any(axis=0)]
+    complete, planar = len(firsts), _planar(flat, width, resolution / 2)
+    if planar.any():
+        firsts = firsts[planar.take(inner[:, None] + firsts).sum(axis=0) < min(3, side - 2)]
+    polynomials, averages = _terms(side)
+    bands = in_slabs(in_slabs(flat.take(firsts[:, None] + cells), polynomials) ** 2, averages)
+    twists = np.abs(bend(bend(flat, 1), width).take(firsts[:, None] + inner))
+    twists.sort()
+    return complete, np.column_stack([bands, twists[:, len(inner) // 2]])
 
 
 def _enough(found: list[tuple[int, NDArray]]) -> bool:

@@ -70,9 +70,10 @@ class NoisyDem:
         step = self.source.step
         # Where rounding is most of the noise, a level patch is likelier a terrace than a lake.
         rounded = noise <= 0.4 * step
-        flat = levelled(tile.z, step) & ~rounded
-        terraced = np.zeros_like(flat)
+        flat, terraced = levelled(tile.z, step), np.zeros(tile.z.shape, bool)
         if rounded.any():
+            rounded = np.broadcast_to(rounded, flat.shape).copy()
+            flat &= ~rounded
             terraced = grown(grown(level_patches(tile.z, 1))) & rounded
         return Observations(tile, stated, noise, outliers, mended, flat, terraced, step)
 

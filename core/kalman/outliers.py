@@ -15,43 +15,35 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter
 from scipy.special import ndtr, stdtrit
 
 from ..numerics.arrays import NDArray
-from ..numerics.blas import in_slabs
-from ..numerics.moments import SD_PER_MAD
 from ..tiles.runner import checkpoint
+from .quadratics import ACROSS, CENTRE, DOWN, SIDE, STRAY, misfit, robust_fit
+from .shifts import bend, sums_of_nine
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
 REACH = 7
-_RADIUS, _SIDE, _CENTRE = 3, 7, 24
-_DOWN, _ACROSS = (np.mgrid[-3:4, -3:4].reshape(2, -1)).astype(np.float64)
-_TERMS = np.stack([_DOWN**0, _DOWN, _ACROSS, _DOWN**2, _DOWN * _ACROSS, _ACROSS**2])
-_PRODUCTS = (_TERMS[:, None] * _TERMS).reshape(36, -1)
+#: A rim of voids as wide as this holds every window, and the square of the screen.
+_RIM = 4
 #: The last fit leans on the cells within about 1.5 of the centre, whose height it is to give.
-_NEARNESS = np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * 1.5**2))
+_NEARNESS = np.exp(-(DOWN**2 + ACROSS**2) / (2 * 1.5**2))
 _RAYS = np.array([-8, -7, -6, -1, 1, 6, 7, 8])
 #: A window's cells as the bits of one integer, eight to a row, so that shifts move between them.
-_BITS = np.uint64(1) << (8 * (_DOWN + 3) + _ACROSS + 3).astype(np.uint64)
+_BITS = np.uint64(1) << (8 * (DOWN + 3) + ACROSS + 3).astype(np.uint64)
 _BLOCKS = np.array(
     [
-        _BITS[(np.abs(_DOWN - row) <= 1) & (np.abs(_ACROSS - col) <= 1)].sum()
+        _BITS[(np.abs(DOWN - row) <= 1) & (np.abs(ACROSS - col) <= 1)].sum()
         for row in (-1, 0, 1)
         for col in (-1, 0, 1)
     ]
 )
-#: Cells further than this from the surface, in units of scatter, take no part in fitting it.
-_STRAY = 3.0
 _TWIST = np.outer([1, -2, 1], [1, -2, 1]) / 4
 #: A quadratic has six terms, and needs some cells to spare before its misfit means anything.
 _FEWEST_CELLS = 10
-#: Keeps the fit solvable, and gives up bends before slopes where cells are missing.
-_RIDGE = np.diag([1e-12, 1e-9, 1e-9, 1e-4, 1e-4, 1e-4])
 #: Terrain has heavier tails than noise: those of Student's t with this many degrees of freedom.
 _FREEDOM = 8
-_BATCH = 1024
+_BATCH = 4096
 #: The screen's floor, as a share of the noise: it keeps the logarithm of a level patch finite.
 _FLOOR = 0.3
 #: A bend is twice a height, so the screen passes cells from 0.7 of the critical value. It must
@@ -59,11 +51,11 @@ _FLOOR = 0.3
 _SCREEN = 1.4
 #: The bend that a spike's foot must have, in scales less noises: more on rough ground than smooth.
 _FOOT_SCALES, _FOOT_NOISES = 2.5, 2
-#: A fit takes up about a sixteenth of the spread, and has its own error of 0.4 of the scatter.
-_FITTED, _SURFACE_ERROR = 1.07, 1.08
+#: A fit has its own error of 0.4 of the scatter.
+_SURFACE_ERROR = 1.08
 #: A tall spike may touch real features that are far lower. These are let go in steps: the cells
 #: under each share of its height, with the shapes that the rest must then fit.
-_LETTING_GO = ((0.0, _BLOCKS), (0.1, _BLOCKS), (0.4, _BITS[[_CENTRE]]))
+_LETTING_GO = ((0.0, _BLOCKS), (0.1, _BLOCKS), (0.4, _BITS[[CENTRE]]))
 #: Of the eight rays, at least two must miss an outlier, three times as many as hit it, and fewer
 #: than six may lead up to it.
 _FEWEST_MISSES, _MISSES_PER_HIT, _SUMMIT_RAYS = 2, 3, 6
@@ -80,72 +72,42 @@ class Outliers(NamedTuple):
     scatter: NDArray[np.float64]
 
 
-def _screen(z: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
+def _screen(flat: NDArray, width: int, noise: NDArray, critical: float) -> NDArray[np.intp]:
     """Find the cells that lie well above, or below, all four lines through their neighbours."""
-    around = np.pad(z, 2, constant_values=np.nan)
-    width, flat = around.shape[1], around.ravel()
-    steps = (1, width, width + 1, width - 1)
-    # Twice the height above each line. Lines that wrap around a row meet the rim of voids.
-    bends = np.full((4, flat.size), np.nan, np.float32)
-    for bend, step in zip(bends, steps):
-        rise = flat[step:] - flat[:-step]
-        np.subtract(rise[:-step], rise[step:], out=bend[step:-step], casting="same_kind")
-    planes = bends.reshape(4, -1, width)[:, 2:-2, 2:-2]
-    least = np.fmin(np.fmin(planes[0], planes[1]), np.fmin(planes[2], planes[3]))
-    most = np.fmax(np.fmax(planes[0], planes[1]), np.fmax(planes[2], planes[3]))
+    steps, first = (1, width, width + 1, width - 1), _RIM * (width + 1)
+    bends, inside = [bend(flat, step) for step in steps], np.s_[first:-first]
+    least, most = np.fmin(bends[0], bends[1]), np.fmax(bends[0], bends[1])
+    for each in bends[2:]:
+        np.fmin(least, each, out=least)
+        np.fmax(most, each, out=most)
     # A geometric mean, which a spike barely moves. It is about the deviation of white noise.
-    rough = np.log(np.fmax(np.abs(planes[0] + planes[1]) / 4 + _FLOOR * noise, _FLOOR * noise))
-    scale = np.maximum(np.exp(uniform_filter(rough, 9)), noise)
+    rough = bends[0] + bends[1]
+    np.abs(rough, out=rough)
+    np.copyto(rough, 0, where=np.isnan(rough))
+    rough *= 0.25
+    rough += _FLOOR * noise
+    scale = sums_of_nine(np.log(rough, out=rough), width)
+    scale *= 1 / 81
+    np.exp(scale, out=scale)
+    height = np.maximum(least, np.negative(most, out=most), out=most)[inside]
+    noise, factor = noise[inside] if noise.size > 1 else noise, _SCREEN * critical
     # A corner has no line through it, and always goes on to the full test.
-    rows, cols = np.nonzero(
-        ~(np.maximum(least, -most) <= _SCREEN * critical * scale) & ~np.isnan(z)
-    )
+    low = (height <= factor * scale) | (height <= factor * noise) | np.isnan(flat[inside])
+    found = np.flatnonzero(~low)
 
     # The ground bends the other way at the foot of a spike, but not beside a summit.
-    cells, sign = (rows + 2) * width + cols + 2, np.sign(least[rows, cols])
-    foot = critical * (_FOOT_SCALES * scale - _FOOT_NOISES * noise)[rows, cols]
-    gentle = np.zeros(len(rows), bool)
-    for bend, step in zip(bends, steps):
-        gentle |= np.minimum(sign * bend[cells - step], sign * bend[cells + step]) > -foot
-    return rows[~gentle], cols[~gentle]
-
-
-def _median(values: NDArray) -> NDArray:
-    """Return the median of each row's numbers, as a column; 0 where it has none."""
-    ordered = np.sort(values.reshape(len(values), -1))
-    count = ordered.shape[1] - np.count_nonzero(np.isnan(ordered), axis=1)
-    rows = np.arange(len(ordered))
-    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
-    return np.where(count > 0, middle, 0)[:, None]
-
-
-def _misfit(heights: NDArray, weights: NDArray) -> NDArray:
-    """Return the residuals from a weighted quadratic. Terms that the cells cannot fix stay 0."""
-    normal = in_slabs(weights, _PRODUCTS.T).reshape(-1, 6, 6) + _RIDGE
-    sums = in_slabs(np.where(weights > 0, weights * heights, 0), _TERMS.T)
-    return heights - in_slabs(np.linalg.solve(normal, sums[..., None])[..., 0], _TERMS)
-
-
-def _robust_fit(windows: NDArray, noise: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the heights above a robust plane, above a robust quadratic, and their scatter."""
-    heights = windows.reshape(len(windows), -1)
-    heights = heights - _median(np.diff(windows, axis=1)) * _DOWN
-    heights -= _median(np.diff(windows, axis=2)) * _ACROSS
-    heights -= _median(heights)
-    residuals = heights
-    scatter = np.maximum(SD_PER_MAD * _median(np.abs(residuals)), noise)
-    for _ in range(2):
-        kept = np.abs(residuals) <= _STRAY * scatter
-        kept[:, _CENTRE] = False
-        residuals = _misfit(heights, kept.astype(np.float64))
-        scatter = np.maximum(SD_PER_MAD * _FITTED * _median(np.abs(residuals)), noise)
-    return heights, residuals, scatter
+    cells, noise = found + first, np.broadcast_to(noise, scale.shape)[found]
+    foot = critical * (_FOOT_SCALES * np.maximum(scale[found], noise) - _FOOT_NOISES * noise)
+    sign, gentle = np.sign(least[cells]), np.zeros(len(cells), bool)
+    for each, step in zip(bends, steps):
+        gentle |= np.minimum(sign * each[cells - step], sign * each[cells + step]) > -foot
+    return cells[~gentle]
 
 
 def _joined(stray: NDArray[np.bool_]) -> NDArray[np.uint64]:
     """Return the stray cells that a chain of them links to the centre."""
-    allowed = (stray * _BITS).sum(axis=1, dtype=np.uint64) | _BITS[_CENTRE]
-    clump = np.full(len(stray), _BITS[_CENTRE])
+    allowed = (stray * _BITS).sum(axis=1, dtype=np.uint64) | _BITS[CENTRE]
+    clump = np.full(len(stray), _BITS[CENTRE])
     one, row = np.uint64(1), np.uint64(8)
     for _ in range(6):
         clump |= (clump << one) | (clump >> one)
@@ -158,7 +120,7 @@ def _clumps(residuals: NDArray, scatter: NDArray) -> NDArray[np.bool_]:
     sizes = np.abs(residuals)
     found = np.zeros(len(sizes), np.uint64)
     for share, blocks in _LETTING_GO:
-        clump = _joined(sizes > np.maximum(_STRAY * scatter, share * sizes[:, [_CENTRE]]))
+        clump = _joined(sizes > np.maximum(STRAY * scatter, share * sizes[:, [CENTRE]]))
         fits = ((clump[:, None] & ~blocks) == 0).any(axis=1)
         found = np.where((found == 0) & fits, clump, found)
     return (found[:, None] & _BITS) != 0
@@ -166,7 +128,7 @@ def _clumps(residuals: NDArray, scatter: NDArray) -> NDArray[np.bool_]:
 
 def _abrupt(residuals: NDArray, clumps: NDArray) -> NDArray[np.bool_]:
     """Tell whether straight lines from outside the clump fail to reach its centre."""
-    near, far, centre = _CENTRE + _RAYS, _CENTRE + 2 * _RAYS, residuals[:, [_CENTRE]]
+    near, far, centre = CENTRE + _RAYS, CENTRE + 2 * _RAYS, residuals[:, [CENTRE]]
     gaps = np.abs(centre - 2 * residuals[:, near] + residuals[:, far]) - np.abs(centre) / 2
     outside = ~(clumps[:, near] | clumps[:, far])
     hits, misses = ((side & outside).sum(axis=1) for side in (gaps < 0, gaps >= 0))
@@ -179,60 +141,62 @@ def _lone(heights: NDArray) -> tuple[NDArray, NDArray]:
     """Return the centre's height above what its eight neighbours predict, and how far the cells
     around miss theirs once that is taken off. The latter is infinite unless the centre is a needle.
     """
-    twists = np.diff(np.diff(heights.reshape(-1, _SIDE, _SIDE), 2, 1), 2, 2) / 4
-    excess = twists[:, 2, 2].copy()
-    twists[:, 1:4, 1:4] -= np.multiply.outer(excess, _TWIST)
-    known = ~np.isnan(twists)
-    others = known.sum(axis=(1, 2)) - 1
-    scatter = np.sqrt((twists**2).sum(axis=(1, 2), where=known) / np.maximum(others, 1))
-    gaps = heights[:, [_CENTRE]] - 2 * heights[:, _CENTRE + _RAYS] + heights[:, _CENTRE + 2 * _RAYS]
-    needle = (gaps * excess[:, None] > excess[:, None] ** 2 / 2).all(axis=1)
-    return excess, np.where(needle, scatter, np.inf)
+    square = heights.reshape(SIDE, SIDE, -1)
+    excess = np.einsum("ij,ijn->n", _TWIST, square[2:5, 2:5])
+    gaps = heights[CENTRE] - 2 * heights[CENTRE + _RAYS] + heights[CENTRE + 2 * _RAYS]
+    (needles,) = (gaps * excess > excess**2 / 2).all(axis=0).nonzero()
+    twists = np.diff(np.diff(square.take(needles, axis=2), 2, 0), 2, 1) / 4
+    twists[1:4, 1:4] -= np.multiply.outer(_TWIST, excess[needles])
+    void, scatter = np.isnan(twists), np.full(len(excess), np.inf)
+    np.copyto(twists, 0, where=void)
+    others = np.maximum((~void).sum(axis=(0, 1)) - 1, 1)
+    scatter[needles] = np.sqrt((twists**2).sum(axis=(0, 1)) / others)
+    return excess, scatter
 
 
 def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, ...]:
     """Return, for each outlier: its window, its place in that, its excess, and the scatter."""
-    heights, residuals, scatter = _robust_fit(windows, noise)
-    clumps = _clumps(residuals, scatter)
-    kept = (np.abs(residuals) <= _STRAY * scatter) & ~clumps
-    excess = _misfit(heights, kept * _NEARNESS)
-    noise, scatter, student = noise[:, 0], scatter[:, 0], -stdtrit(_FREEDOM, ndtr(-critical))
+    heights, residuals, scatter = robust_fit(windows, noise)
+    student = -stdtrit(_FREEDOM, ndtr(-critical))
     terrain = np.sqrt(np.maximum(scatter**2 - noise**2, 0))
     # Beside a void the surface is extrapolated, and misses the terrain by more.
-    reach = _SIDE**2 / (~np.isnan(heights)).sum(axis=1)
-    scatter *= _SURFACE_ERROR
-    least = np.minimum(np.abs(residuals[:, _CENTRE]), np.abs(excess[:, _CENTRE]))
-    sure = least > np.maximum(critical * scatter, student * terrain * reach)
-    sure &= (kept.sum(axis=1) >= _FEWEST_CELLS) & _abrupt(residuals, clumps)
+    reach = SIDE**2 / (~np.isnan(heights)).sum(axis=0, dtype=np.uint8)
+    bar = np.maximum(critical * _SURFACE_ERROR * scatter, student * terrain * reach)
 
     # On rugged ground no quadratic fits, and the nearest cells judge a single spike better.
     above, around = _lone(heights)
     around = np.maximum(around, _TWIST_NOISE * noise)
     lone = (np.abs(above) > student * around) & (around < terrain)
-    clumps[lone] = np.arange(_SIDE**2) == _CENTRE
-    excess[lone, _CENTRE], scatter[lone] = above[lone], around[lone]
-    window, place = np.nonzero(clumps & (sure | lone)[:, None])
-    return window, place, excess[window, place], scatter[window]
+
+    # Most cells are cleared by now. From here on, a window is a row.
+    (left,) = ((np.abs(residuals[CENTRE]) > bar) & ~lone).nonzero()
+    residuals, scatter = residuals.T[left], scatter[left, None]
+    clumps = _clumps(residuals, scatter)
+    kept = (np.abs(residuals) <= STRAY * scatter) & ~clumps
+    excess = misfit(heights.take(left, axis=1), np.ascontiguousarray((kept * _NEARNESS).T))
+    sure = (np.abs(excess[CENTRE]) > bar[left]) & (kept.sum(axis=1) >= _FEWEST_CELLS)
+    window, place = np.nonzero(clumps & (sure & _abrupt(residuals, clumps))[:, None])
+    clumped = left[window], place, excess[place, window], _SURFACE_ERROR * scatter[window, 0]
+    single = np.flatnonzero(lone), np.full(lone.sum(), CENTRE), above[lone], around[lone]
+    return tuple(map(np.concatenate, zip(clumped, single)))
 
 
 def find_outliers(z: NDArray, noise: NDArray, critical: float) -> Outliers:
     """Test each cell against a positive `noise`, or the scatter around it if that is more."""
-    rows, cols = _screen(z, noise, critical) if np.isfinite(critical) else np.empty((2, 0), np.intp)
-    windows = sliding_window_view(np.pad(z, _RADIUS, constant_values=np.nan), (_SIDE, _SIDE))
-    noise = np.broadcast_to(noise, z.shape)
-    parts = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))]
-    for start in range(0, len(rows), _BATCH):
+    flat, width = np.pad(z, _RIM, constant_values=np.nan).ravel(), z.shape[1] + 2 * _RIM
+    noise = (np.pad(noise, _RIM, "edge") if noise.size > 1 else noise).ravel()
+    suspects = _screen(flat, width, noise, critical) if np.isfinite(critical) else np.empty(0, int)
+    noise, offsets = np.broadcast_to(noise, flat.shape), DOWN * width + ACROSS
+    parts = [(np.empty(0, np.intp), np.empty(0), np.empty(0))]
+    for start in range(0, len(suspects), _BATCH):
         checkpoint()
-        row, col = rows[start : start + _BATCH], cols[start : start + _BATCH]
-        window, place, excess, scatter = _judge(
-            windows[row, col].astype(np.float64), noise[row, col, None], critical
-        )
-        row, col = row[window] + place // _SIDE - _RADIUS, col[window] + place % _SIDE - _RADIUS
-        parts.append((row, col, z[row, col] - excess, scatter))
-    rows, cols, expected, scatter = map(np.concatenate, zip(*parts))
+        centres = suspects[start : start + _BATCH]
+        windows = flat.take(offsets[:, None] + centres).astype(np.float64, copy=False)
+        window, place, excess, scatter = _judge(windows, noise[centres], critical)
+        cells = centres[window] + offsets[place]
+        parts.append((cells, flat[cells] - excess, scatter))
+    cells, expected, scatter = map(np.concatenate, zip(*parts))
     # Several cells of a clump may each have found it, and their answers are averaged.
-    _, first, cell, count = np.unique(
-        rows * z.shape[1] + cols, return_index=True, return_inverse=True, return_counts=True
-    )
+    cells, cell, count = np.unique(cells, return_inverse=True, return_counts=True)
     means = (np.bincount(cell, values) / count for values in (expected, scatter))
-    return Outliers(rows[first], cols[first], *means)
+    return Outliers(cells // width - _RIM, cells % width - _RIM, *means)

@@ -78,20 +78,36 @@ def spacing_of(seen: Observations) -> Spacing:
     return tile.spacing.window(Window(tile.halo, tile.halo, *tile.window.shape))
 
 
-def _listed(seen: Observations, heights: NDArray, rejected: NDArray) -> NDArray:
+def _listed(seen: Observations, heights: NDArray, cells: tuple[NDArray, NDArray]) -> NDArray:
     """Return the outliers inside the tile, as yet with no score."""
-    tile, cells = seen.tile, np.nonzero(rejected)
-    found = np.empty(len(cells[0]), OUTLIER)
+    tile, found = seen.tile, np.empty(len(cells[0]), OUTLIER)
     found["row"], found["col"] = cells[0] + tile.window.row, cells[1] + tile.window.col
     found["observed"], found["estimated"] = tile.z[tile.inner][cells], heights[cells]
     return found
 
 
-def _scatter(seen: Observations, rejected: NDArray) -> NDArray:
+def _scatter(seen: Observations, cells: tuple[NDArray, NDArray]) -> NDArray:
     """Return the scatter around each of the suspects that were rejected."""
     scatter = np.zeros(seen.tile.z.shape, np.float32)
     scatter[seen.outliers.rows, seen.outliers.cols] = seen.outliers.scatter
-    return scatter[seen.tile.inner][rejected]
+    return scatter[seen.tile.inner][cells]
+
+
+def _limited(seen: Observations, estimate: TileEstimate, rim: tuple[slice, slice]) -> NDArray:
+    """Return the estimated heights, with no cell but an outlier moved further than it may be."""
+    z, heights = seen.tile.z[rim], np.array(estimate.heights, np.float64)
+    stated, terraced = np.broadcast_to(seen.stated, seen.flat.shape)[rim], seen.terraced[rim]
+    limit = LARGEST_CHANGE * (stated if seen.stated.size > 1 else seen.stated)
+    if terraced.any():
+        limit = np.where(terraced, np.minimum(limit, seen.step / 2), limit)
+    if not estimate.own:
+        change = z - heights
+        beyond = (change > limit) | (change < -limit)
+        cells = np.unravel_index(np.flatnonzero(beyond & ~estimate.rejected), z.shape)
+        heights[cells] = z[cells] - np.sign(change[cells]) * np.broadcast_to(limit, z.shape)[cells]
+        np.copyto(heights, z, where=seen.flat[rim] & ~estimate.rejected)
+    np.copyto(heights, np.nan, where=np.isnan(z))
+    return heights
 
 
 def finish(
@@ -101,11 +117,9 @@ def finish(
     tile, inner, own = seen.tile, np.s_[1:-1, 1:-1], estimate.own
     rim = np.s_[tile.halo - 1 : 1 - tile.halo, tile.halo - 1 : 1 - tile.halo]
     stated = np.broadcast_to(seen.stated, tile.z.shape)[rim]
-    limit = np.where(seen.flat[rim], 0, LARGEST_CHANGE * stated)
-    limit = np.where(seen.terraced[rim], np.minimum(limit, seen.step / 2), limit)
-    limit[np.s_[:] if own else estimate.rejected] = np.inf
-    surface = tile.z[rim] - np.clip(tile.z[rim] - estimate.heights, -limit, limit)
-    z, rejected = tile.z[tile.inner], estimate.rejected[inner]
+    surface = _limited(seen, estimate, rim)
+    z = tile.z[tile.inner]
+    rejected = np.divmod(np.flatnonzero(estimate.rejected[inner]), z.shape[1])
     heights, void = surface[inner].astype(z.dtype), np.isnan(z)
     removed = z - heights
     outliers = _listed(seen, heights, rejected)

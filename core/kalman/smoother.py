@@ -1,4 +1,4 @@
-"""Method 0: a bank of steady-state Kalman smoothers, blended cell by cell.
+"""The adaptive smoother: a bank of steady-state Kalman smoothers, blended cell by cell.
 
 For a surface whose third derivatives are white noise, the smoother passes a share
 1 / (1 + (ℓk)⁶) of wavenumber k, where the length ℓ grows as the process noise shrinks. Stein's
@@ -16,25 +16,33 @@ from scipy import fft
 from scipy.ndimage import uniform_filter
 
 from ..numerics.arrays import NDArray
-from ..numerics.kernels import (
-    frequencies,
-    kernel_of,
-    known_laplacian,
-    laplacian_gain,
-    response_of,
-)
+from ..numerics.kernels import frequencies, kernel_of, laplacian_gain, response_of
 from ..tiles.runner import checkpoint
 from ..tiles.window import Window
-from .edges import RINGS, extend
+from .edges import RADIUS, RINGS, extend
 from .observations import NoisyDem, Observations, even_out
+from .outliers import REACH
 from .outputs import TileEstimate, blank, finish
+from .shifts import bend, pair_sums
 
-#: Each smoother's ℓ, and the side of the box over which it is compared with the one before, in
-#: cells. Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
-BANK = ((0.35, 5), (0.52, 7), (0.75, 7), (1.1, 9), (1.7, 13), (2.6, 17), (4.0, 17))
-_RADIUS = 22
-#: The reach of the outlier test, the extension, the kernels and the boxes, one after the other.
-HALO = 64
+#: Each smoother's ℓ; the side of a box that, used twice, is as wide as the average over which it is
+#: compared with the one before; and that average's gaps, for `pair_sums`. All are in cells.
+#: Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
+BANK = (
+    (0.35, 5, (2, 2, 1, 1)),
+    (0.52, 7, (4, 3, 2, 2, 1)),
+    (0.75, 7, (4, 3, 2, 2, 1)),
+    (1.1, 9, (5, 4, 3, 2, 1, 1)),
+    (1.7, 13, (7, 6, 4, 2, 1)),
+    (2.6, 17, (11, 8, 4, 2, 1)),
+    (4.0, 17, (11, 8, 4, 2, 1)),
+)
+#: How far the kernels reach, and the averages.
+_RADIUS, _AVERAGED = 22, max(sum(gaps) for *_, gaps in BANK) // 2
+#: The cells around a tile whose Laplacian counts. The slopes need the heights of one of them.
+_FRAME = 1 + _AVERAGED + _RADIUS
+#: Beyond those lie the reaches of the Laplacian, the extension and the outlier test.
+HALO = _FRAME + 1 + RINGS + RADIUS + REACH
 #: Stein's estimate has 2 here. Choosing by a noisy estimate follows the noise, which costs more.
 _PENALTY = 2.3
 #: The excess risk, in noise variances, that lowers a weight by e when the box is 9 cells wide.
@@ -48,7 +56,8 @@ _CALIBRATION = np.array([1, 1.15, 1.25, 1.25, 1.2, 1.05, 0.85, 0.62], np.float32
 
 
 class _Smoother(NamedTuple):
-    #: Turns the transform of the Laplacian into that of what the smoother removes.
+    #: Turns the transform of the Laplacian into that of what the smoother removes. Each value
+    #: stands twice, for the real part and the imaginary one.
     response: NDArray[np.float32]
     #: The posterior variances of the height and the two rises, per unit of noise variance.
     #: The first is also the weight of a cell in its own estimate.
@@ -74,50 +83,92 @@ def _kernel(length: float, aspect: float) -> tuple[NDArray, tuple[float, float, 
 
 @lru_cache(maxsize=4)
 def _bank(size: tuple[int, int], aspect: float) -> list[_Smoother]:
-    kernels = (_kernel(length, aspect) for length, _ in BANK)
+    kernels = (_kernel(length, aspect) for length, *_ in BANK)
     return [
-        _Smoother(response_of(kernel, size).astype(np.float32), variances)
+        _Smoother(response_of(kernel.astype(np.float32), size).repeat(2, axis=1), variances)
         for kernel, variances in kernels
     ]
 
 
-def _local_mean(values: NDArray, side: int) -> NDArray:
-    return uniform_filter(uniform_filter(values, side), side)
+def _framed(values: NDArray, margin: int, width: int) -> NDArray[np.float32]:
+    """Flatten the rows within a margin of the tile, from `_FRAME` cells left of it to a width."""
+    part = values[HALO - margin : margin - HALO, HALO - _FRAME : _FRAME - HALO]
+    frame = np.zeros((len(part), width), np.float32)
+    frame[:, : part.shape[1]] = part
+    return frame.ravel()
 
 
-def _blend(
+def _spectrum(z: NDArray, size: tuple[int, int]) -> NDArray[np.float32]:
+    """Return the transform of the Laplacian, as pairs of real and imaginary parts."""
+    laplacian = bend(z.ravel(), 1)
+    laplacian += bend(z.ravel(), z.shape[1])
+    np.copyto(laplacian, 0, where=np.isnan(laplacian))
+    frame = _framed(laplacian.reshape(z.shape), _FRAME, size[1]).reshape(-1, size[1])
+    return fft.rfft2(frame, size).view(np.float32)
+
+
+def _compare(
     z: NDArray, noise: NDArray, measured: NDArray, bank: list[_Smoother], size: tuple[int, int]
-) -> tuple[NDArray, NDArray]:
-    """Return what is removed, and each smoother's weight, that of no smoothing coming first.
+) -> tuple[list[NDArray], list[NDArray]]:
+    """Return what each smoother removes, and the logarithm of its weight over that of no smoothing.
 
-    Both cover the tile and one cell around it.
+    Both are flattened, and cover the frame's width in the tile's rows and one more on either side.
     """
-    margin = max(side for _, side in BANK) - 1
-    near = tuple(slice(HALO - 1 - margin, side - HALO + 1 + margin) for side in z.shape)
-    inner = np.s_[margin:-margin, margin:-margin]
-    spectrum = fft.rfft2(known_laplacian(z), size)
-    counted = measured[near].astype(np.float32)
-    precision = np.broadcast_to(noise**-2, z.shape)[near]
-    parts = np.empty((len(bank), *counted[inner].shape), np.float32)
-    risks = np.zeros((len(bank) + 1, *parts.shape[1:]), np.float32)
-    previous = np.float32(_PENALTY) * counted
-    for index, (smoother, (_, side)) in enumerate(zip(bank, BANK)):
+    width, rows, margin = size[1], len(z) - 2 * HALO + 2, 1 + _AVERAGED
+    spectrum, cells = _spectrum(z, size), rows * width
+    variance = _framed(noise**2, margin, width) if noise.size > 1 else noise[0] ** 2
+    counted = np.ones(1, np.float32) if measured.all() else _framed(measured, margin, width)
+    precision = counted * (_framed(noise**-2, margin, width) if noise.size > 1 else 1 / variance)
+    gain = np.empty((rows + 2 * _AVERAGED) * width, np.float32)
+    gain[:] = _PENALTY * counted
+    parts: list[NDArray] = []
+    merits: list[NDArray] = []
+    for index, (smoother, (_, side, gaps)) in enumerate(zip(bank, BANK)):
         checkpoint()
-        removed = fft.irfft2(spectrum * smoother.response, size, overwrite_x=True)[near]
-        parts[index] = removed[inner]
-        risk = removed * removed * precision
-        risk += _PENALTY * smoother.variances[0]
-        risk *= counted
+        waves = (spectrum * smoother.response).view(np.complex64)
+        waves = fft.ifft(waves, axis=0, overwrite_x=True)[_RADIUS:][: rows + 2 * _AVERAGED]
+        removed = fft.irfft(waves, width).ravel()
+        parts.append(removed[_AVERAGED * width :][:cells])
+        risk = removed * removed
+        risk += float(_PENALTY * smoother.variances[0]) * variance
+        risk *= precision
         # Past this a smoother is out of the question, and more would only cost digits.
-        np.minimum(risk, 1e4 * (index + 1), out=risk)
-        step = _local_mean(risk - previous, side)[inner]
-        risks[index + 1] = risks[index] + step * ((side / 9) ** 1.5 / _TEMPERATURE)
-        previous = risk
-    risks -= risks.min(axis=0)
-    # The cap avoids subnormal numbers, which are slow.
-    weights = np.exp(-np.minimum(risks, 40, out=risks), out=risks)
-    weights /= weights.sum(axis=0)
-    return np.einsum("kij,kij->ij", weights[1:], parts), weights
+        if risk.max() > (most := 1e4 * (index + 1)):
+            np.minimum(risk, most, out=risk)
+        gain -= risk
+        # The sums leave out as many cells at either end as they reach, but none of the tile's.
+        reach = sum(gaps) // 2
+        sums = pair_sums(gain[(_AVERAGED - reach) * width :], width, gaps)[: cells - 2 * reach]
+        merit = np.empty(cells, np.float32)
+        merit[:reach] = merit[-reach:] = 0
+        np.multiply(sums, (side / 9) ** 1.5 / _TEMPERATURE / 4 ** len(gaps), merit[reach:-reach])
+        if merits:
+            merit += merits[-1]
+        merits.append(merit)
+        gain = risk
+    return parts, merits
+
+
+def _blend(parts: list[NDArray], merits: list[NDArray]) -> tuple[NDArray, list[NDArray], NDArray]:
+    """Return what is removed; the weights, that of no smoothing coming first; and their sum.
+
+    The arrays that are given are used up.
+    """
+    weights = [np.zeros_like(merits[0]), *merits]
+    best = np.maximum(weights[0], weights[1])
+    for merit in weights[2:]:
+        np.maximum(best, merit, out=best)
+    # The floor avoids subnormal numbers, which are slow. An array is quicker than a number here.
+    floor, (removed, total) = np.full_like(best, -40), np.zeros((2, len(best)), np.float32)
+    for weight, part in zip(weights, [None, *parts]):
+        weight -= best
+        np.exp(np.maximum(weight, floor, out=weight), out=weight)
+        total += weight
+        if part is not None:
+            part *= weight
+            removed += part
+    removed /= total
+    return removed, weights, total
 
 
 def _variances(weights: NDArray, bank: list[_Smoother], noise: NDArray, valid: NDArray) -> NDArray:
@@ -137,17 +188,23 @@ def _estimate(dem: NoisyDem, seen: Observations, wanted: Collection[str]) -> Til
     valid = ~np.isnan(z)
     if dem.noise_map is not None:
         z, noise = even_out(z, noise)
-    z = extend(z, RINGS)[0]
+    if not valid.all():
+        z = extend(z, RINGS)[0]
     dx, dy = dem.source.spacing.typical
-    size = fft.next_fast_len(z.shape[0], True), fft.next_fast_len(z.shape[1], True)
+    rows, cols = seen.tile.window.shape
+    size = fft.next_fast_len(rows + 2 * _FRAME, True), fft.next_fast_len(cols + 2 * _FRAME, True)
     bank = _bank(size, round(dy / dx, 3) or 0.001)
     felt = (
         noise * np.where(seen.terraced, _TERRACE, np.float32(1)) if seen.terraced.any() else noise
     )
-    removed, weights = _blend(z, felt, valid & ~seen.flat, bank, size)
+    removed, weights, total = _blend(*_compare(z, felt, valid & ~seen.flat, bank, size))
     rim = np.s_[HALO - 1 : 1 - HALO, HALO - 1 : 1 - HALO]
-    heights = z[rim] - removed
-    variances = _variances(weights, bank, noise, valid) if "uncertainty" in wanted else None
+    own = np.s_[_FRAME - 1 : _FRAME + cols + 1]
+    heights = np.subtract(z[rim], removed.reshape(-1, size[1])[:, own], dtype=np.float64)
+    variances = None
+    if "uncertainty" in wanted:
+        shares = (np.stack(weights) / total).reshape(len(weights), -1, size[1])[..., own]
+        variances = _variances(shares, bank, noise, valid)
     return TileEstimate(heights, variances, seen.replaced[rim])
 
 

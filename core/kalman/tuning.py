@@ -1,4 +1,4 @@
-"""Chooses method 1's process noise, and scales its variances, on samples of the DEM.
+"""Chooses the two-pass filter's process noise, and scales its variances, on samples of the DEM.
 
 The error of a filter can be estimated without the truth, from what it removes and from how its
 output answers a small random change of its input (Stein's unbiased risk estimate).

@@ -1,4 +1,4 @@
-"""Method 1 over a whole DEM, tile by tile.
+"""The two-pass filter over a whole DEM, tile by tile.
 
 A pass remembers every cell before it, so no halo would do. Each tile hands the states along its
 far edges to the next ones, and the tiles of one anti-diagonal run together. The backward pass goes
