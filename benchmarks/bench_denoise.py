@@ -36,7 +36,7 @@ def speed(bench: Bench) -> None:
     own = {"METHOD": 1, "STRICT": True, "GRADIENT": bench.path("gradient.tif")}
     cost = bench.ours("denoise", 1, INPUT=dem, OUTPUT=output, **own)
     bench.row("Denoise 4000², two-pass, `STRICT`, `GRADIENT`", cost, "gdaldem slope", slope)
-    for method, at_most in ((1, 30), (0, 10)):
+    for method, at_most in ((1, 30), (0, 3.5)):
         cost = bench.ours("denoise", INPUT=dem, METHOD=method, OUTPUT=output)
         bench.row(f"Denoise 4000², {_METHODS[method]}", cost, "gdaldem slope", slope, at_most)
     ragged = bench.ours("denoise", INPUT=bench.dem(4000, ragged=True), OUTPUT=bench.path("r.tif"))
