@@ -1,9 +1,10 @@
-"""The menu of example models that the plugin adds to QGIS's window."""
+"""The menu that the plugin adds to QGIS's window: a DEM to try it on, and example models."""
 
 from __future__ import annotations
 
 import shutil
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,29 @@ from qgis.PyQt.QtWidgets import QMenu
 
 from .algorithms.common import settings, tr
 from .algorithms.common.base import icon
+from .core import libraries
 
 MODELS = Path(__file__).with_name("models")
+
+
+def _add_sample(iface: Any, *_: Any) -> None:
+    """It is saved in the profile, so that a project that uses it opens again."""
+    from . import files
+
+    path = Path(QgsApplication.qgisSettingsDirPath(), "orometry", "dem.tif")
+    problem = ""
+    if not path.exists():
+        problem = libraries.problem((*libraries.FOR_FILES, "matplotlib"), in_qgis=True)
+        try:
+            if not problem:
+                path.parent.mkdir(exist_ok=True)
+                files.sample_dem(path)
+        except (OSError, ValueError) as error:
+            problem = tr("The sample DEM cannot be saved: {0}").format(error)
+    if problem:
+        iface.messageBar().pushCritical("Orometry", escape(problem))
+    else:
+        iface.addRasterLayer(str(path), path.stem)
 
 
 def _run_model(path: Path, *_: Any) -> None:
@@ -43,12 +65,15 @@ def _adopt_models(iface: Any, *_: Any) -> None:
 
 
 def examples_menu(iface: Any) -> QMenu:
-    """An entry runs each model, and the last copies them all, to be edited."""
-    menu = QMenu(tr("Orometry example models"), iface.mainWindow())
+    """An entry adds the sample, one runs each model, and the last copies those, to be edited."""
+    menu = QMenu(tr("Orometry examples"), iface.mainWindow())
     menu.setIcon(icon("orometry"))
+    menu.addAction(tr("Add the sample DEM")).triggered.connect(partial(_add_sample, iface))
+    menu.addSeparator()
     for path in sorted(MODELS.glob("*.model3")):
         action = menu.addAction(path.stem.replace("_", " "))
         action.triggered.connect(partial(_run_model, path))
     menu.addSeparator()
-    menu.addAction(tr("Copy them to my models")).triggered.connect(partial(_adopt_models, iface))
+    adopt = menu.addAction(tr("Copy these models to my own"))
+    adopt.triggered.connect(partial(_adopt_models, iface))
     return menu

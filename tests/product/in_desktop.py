@@ -232,7 +232,12 @@ def open_examples():
         dialog.close()
 
     seen["models"] = []
-    *examples, _, adopt = example_menus()[0].actions()
+    sample, _, *examples, _, adopt = example_menus()[0].actions()
+    earlier = set(project.mapLayers())
+    # The second time, the file is there already.
+    sample.trigger()
+    sample.trigger()
+    seen["sample"] = take_new_layers(earlier, "sample")
     for entry in examples:
         QTimer.singleShot(1000, look)
         entry.trigger()

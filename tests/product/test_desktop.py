@@ -172,6 +172,13 @@ def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
         np.testing.assert_allclose(read_raster(path), read_raster(expected[name]), 1e-4, 1e-7)
 
 
+def test_the_menu_adds_the_sample_dem_from_a_file_that_lasts(seen, folder, sample_dem):
+    assert [(layer["name"], layer["valid"]) for layer in seen["sample"]] == [("dem", True)] * 2
+    source = Path(seen["sample"][0]["source"])
+    assert folder in source.parents
+    np.testing.assert_array_equal(read_raster(source), read_raster(sample_dem))
+
+
 def test_the_example_models_open_and_can_be_made_ones_own(seen):
     assert (seen["models"], seen["own models"]) == ([True] * 4, 4)
 
