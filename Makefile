@@ -7,8 +7,8 @@ VERSION := $(shell sed -n 's/^version=//p' metadata.txt)
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 MODULES := $(filter-out __init__ setup,$(basename $(wildcard *.py)))
 
-RUN_PACKAGES := qgis python3-qgis qgis-providers python3-gdal python3-scipy python3-matplotlib \
-	libopenblas0-pthread
+SCRIPT_PACKAGES := python3-gdal python3-scipy python3-matplotlib libopenblas0-pthread
+RUN_PACKAGES := qgis python3-qgis qgis-providers $(SCRIPT_PACKAGES)
 TEST_PACKAGES := python3-venv gdal-bin git xvfb xauth fonts-dejavu-core
 BENCH_PACKAGES := grass-core gmt saga time
 
@@ -19,7 +19,8 @@ OLDEST ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/orometry/oldest
 
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: demo test lint test-core test-files test-plugin test-oldest test-qgis zip bench docs setup run-packages
+.PHONY: demo test lint test-core test-files test-plugin test-oldest test-qgis zip venv bench docs \
+	setup run-packages
 
 demo: run-packages
 	$(PYTHON) tools/demo $(if $(DEM),--dem "$(DEM)") demo
@@ -53,9 +54,15 @@ test-qgis:
 	tools/in-suite.sh $(SUITE) $(TARGETS)
 
 zip:
-	@tools/install.sh git
+	@command -v git >/dev/null || tools/install.sh git
 	mkdir -p dist
 	git archive --prefix=orometry/ --output dist/orometry-$(VERSION).zip HEAD
+
+# The command and the Python functions, with the system's GDAL and no QGIS.
+venv:
+	@tools/install.sh python3-venv $(SCRIPT_PACKAGES)
+	$(PYTHON) -m venv --system-site-packages $(VENV)/orometry
+	$(VENV)/orometry/bin/pip install --quiet .
 
 bench: setup
 	@tools/install.sh $(BENCH_PACKAGES)
