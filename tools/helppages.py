@@ -10,8 +10,6 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "help"
-#: For those who have the repository.
-_LEFT_OUT = {"contributing"}
 _PAGE = """<!DOCTYPE html>
 <!-- `make docs` writes this from {source}. -->
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
@@ -37,7 +35,7 @@ def _link(source: Path, link: str) -> str:
     if not file or ":" in file:
         return link
     target = (source.parent / file).resolve()
-    converted = target.suffix == ".md" and target.stem not in _LEFT_OUT
+    converted = target.suffix == ".md"
     page = _name(target) if converted else f"../{target.relative_to(ROOT).as_posix()}"
     return page + mark + place
 
@@ -61,7 +59,7 @@ def _page(source: Path) -> str:
 def pages() -> dict[str, str]:
     """Return the text of each page, by its name."""
     sources = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    return {_name(s): _page(s) for s in sources if s.stem not in _LEFT_OUT}
+    return {_name(s): _page(s) for s in sources}
 
 
 if __name__ == "__main__":

@@ -336,10 +336,10 @@ def main() -> None:
     chosen = [known[name] for name in sys.argv[1:] or known]
     page = (DOCS / "walkthrough.md").read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+        # The walk-through works in a folder that it makes at home.
+        os.environ.update(HOME=folder, USERPROFILE=folder)
         warnings.simplefilter("ignore", core.InputWarning)
-        headless.write_sample_dem(Path("dem.tif"))
-        exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {"processing": processing})
+        exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
         for draw in chosen:
             draw()
 

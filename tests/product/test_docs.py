@@ -16,10 +16,12 @@ from numpy.testing import assert_allclose
 from support.files import read_raster
 
 from orometry import files
+from orometry.declarations import IDS, declared
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SURVEY = "later.tif", "zones.gpkg", "checkpoints.csv"
+HEADINGS = ["How to run it", "How to read the result", "Accuracy", "Method", "Limits"]
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
@@ -61,9 +63,13 @@ def test_python_examples_print_what_they_state(page, provider, sample_dem, tmp_p
     from qgis.core import QgsProject
 
     monkeypatch.chdir(tmp_path)
-    shutil.copy(sample_dem, "dem.tif")
-    names = {"heights": read_raster(sample_dem), "spacing": (74.5, 92.5), "processing": processing}
     code, printed = "".join(blocks(page, "python")), io.StringIO()
+    if "sample_dem(" not in code:
+        shutil.copy(sample_dem, "dem.tif")
+    names = {"heights": read_raster(sample_dem), "spacing": (74.5, 92.5), "processing": processing}
+    # The walk-through makes a folder of its own there.
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
     try:
         exec(compile(code, page.name, "exec"), {**names, "print": partial(print, file=printed)})
     finally:
@@ -85,15 +91,13 @@ def test_commands_print_what_they_state(page, sample_dem, tmp_path):
     check_output(subprocess.check_output(["sh", "-ec", code], cwd=tmp_path, text=True), code)
 
 
-@named([page for page in PAGES if "qgis_process run" in "".join(blocks(page, "sh"))])
+@named([page for page in PAGES if "qgis_process" in "".join(blocks(page, "sh"))])
 def test_qgis_process_examples_run(page, sample_dem, tmp_path):
     plugins = tmp_path / ".local/share/QGIS/QGIS3/profiles/default/python/plugins"
     plugins.mkdir(parents=True)
     (plugins / "orometry").symlink_to(ROOT)
     shutil.copy(sample_dem, tmp_path / "dem.tif")
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    lines = [f'qgis_process() {{ {program} "$@"; }}']
-    lines += [block for block in blocks(page, "sh") if block.startswith("qgis_process")]
+    lines = [block for block in blocks(page, "sh") if "qgis_process" in block]
     environment = {"HOME": str(tmp_path), "PATH": "/usr/bin:/bin", "QT_QPA_PLATFORM": "offscreen"}
     subprocess.run(["sh", "-ec", "\n".join(lines)], cwd=tmp_path, env=environment, check=True)
     expected = files.curvature(sample_dem, scale=600, horizontal=tmp_path / "expected.tif")
@@ -126,3 +130,30 @@ def test_the_help_pages_are_current_and_need_no_network():
 
 def test_the_reference_is_current(provider):
     assert reference.PAGE.read_text("utf-8") == reference.text(provider), "run `make docs`"
+
+
+def test_commands_name_real_targets_and_no_version_or_address():
+    targets = set(re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text("utf-8"), re.M))
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        assert set(re.findall(r"(?:`|^ *)make ([a-z-]+)(?=`| +[A-Z#]|$)", text, re.M)) <= targets
+        assert not re.search(r"git\+|orometry-\d", text), page.name
+
+
+@named(sorted({ROOT / "docs" / f"{declared(id).page}.md" for id in IDS}))
+def test_a_methods_page_has_its_picture_and_then_the_five_headings(page):
+    text = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    assert re.findall(r"^## (.*)", text, re.M) == HEADINGS
+    assert re.search(r"^!\[[^]]+\]\(images/", text.partition("\n## ")[0], re.M)
+
+
+@named(PAGES)
+def test_methods_go_by_their_names(page):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    assert re.findall(r"\bmethods?`?\s+`?\d\b(?![.,]\d|°|%)", prose, re.I) == []
+
+
+def test_every_picture_is_shown():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    shown = set(re.findall(r"\]\((?:docs/)?images/([^)]+)\)", text))
+    assert {path.name for path in (ROOT / "docs" / "images").iterdir()} == shown
