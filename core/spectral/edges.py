@@ -18,6 +18,21 @@ from .surface import Parts, terms
 FLOORS = {0: 0.0, 2: 0.01, 3: 0.003}
 #: A weight this close to 1 is full.
 FULL = 1e-9
+#: A cell needs a fit if more than this share of its kernel lies on weights that are not full.
+MISSED = 1e-10
+
+
+def floor_of(i: int, j: int, least: float) -> float:
+    """Return the least variance of the term uⁱ·vʲ. `least` is that of the linear terms."""
+    return least if i + j == 1 else FLOORS[i + j] * factorial(i) * factorial(j)
+
+
+def rounding_noise(rounding: float, size: NDArray, relief: NDArray, gain: NDArray) -> NDArray:
+    """Return how far rounding may move a fit's terms, which must not give a plane a curvature.
+
+    `size` is that of the heights, and `gain` the factor by which a one-sided fit raises a variance.
+    """
+    return rounding * size * np.sqrt(gain) + 1e-14 * relief * gain
 
 
 def _along_rows(blocks: NDArray, matrix: NDArray) -> NDArray:
@@ -55,8 +70,7 @@ def factorise(gram: Parts, sums: Parts, degree: int, least: float) -> tuple[list
             scaled.append(gram[i + k, j + m] - sum(a * b for a, b in zip(scaled, earlier)))
         row = [entry / pivot for entry, pivot in zip(scaled, pivots)]
         pivot = gram[2 * i, 2 * j] - sum(a * b for a, b in zip(scaled, row))
-        floor = least if i + j == 1 else FLOORS[i + j] * factorial(i) * factorial(j)
-        pivots.append(np.maximum(pivot, floor * gram[0, 0]))
+        pivots.append(np.maximum(pivot, floor_of(i, j, least) * gram[0, 0]))
         reduced.append(sums[i, j] - sum(a * b for a, b in zip(row, reduced)))
         lower.append(row)
     return lower, pivots, reduced
@@ -90,7 +104,7 @@ def fit_blocks(
     degree = max(*orders, 1)
     lacking = (np.abs(1 - weights) >= FULL).astype(float)
     missing = matmul(down.moments[0], _along_rows(lacking, across.moments[0]))
-    cells = np.flatnonzero(wanted & (missing > 1e-10))
+    cells = np.flatnonzero(wanted & (missing > MISSED))
     block = cells // BLOCK**2
     level = weighted.sum(axis=(1, 2)) / np.maximum(weights.sum(axis=(1, 2)), 1e-3)
     weighted = weighted - level[:, None, None] * weights
@@ -107,10 +121,9 @@ def fit_blocks(
         if order == 0:
             parts[0, 0] = level[block] + found[0]
             continue
-        # A one-sided fit magnifies rounding, which must not give a plane a curvature.
         gain = gram[0, 0] / np.minimum.reduce(pivots[first : len(basis)])
         tilt = sum(np.abs(reduced[n] / pivots[n]) for n in (1, 2))
-        noise = rounding * (np.abs(mean) + 2 * tilt) * np.sqrt(gain) + 1e-14 * relief * gain
+        noise = rounding_noise(rounding, np.abs(mean) + 2 * tilt, relief, gain)
         real = sum(c * c for c in found.values()) > noise**2
         for n, coefficient in found.items():
             i, j = basis[n]

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..numerics.arrays import NDArray
 from ..tiles.runner import checkpoint
 from ..tiles.window import Window
+from .borders import fit_borders
 from .edges import fit_blocks
 from .kernels import BLOCK, Kernel, Steps, down_columns
 from .surface import Parts, terms
@@ -74,11 +75,19 @@ def fit(
     z = patch.z[reach]
     if np.isnan(z.min()):
         gaps = np.isnan(z)
-        parts = _convolve(np.where(gaps, z.dtype.type(0), z), across, down, orders)
+        known = z.copy()
+        np.putmask(known, gaps, 0)
+        parts = _convolve(known, across, down, orders)
         inner = padded.within(patch.window).slices
         wanted = ~np.isnan(patch.z[inner]) if patch.wanted is None else patch.wanted[inner].copy()
         wanted[window.rows :] = wanted[:, window.cols :] = False
-        _refit(parts, patch, reach, gaps, wanted, across, down, orders, rounding)
+        if patch.weights is None or patch.weighted is None:
+            weights, weighted, least = None, known, LEAST_ON_CELLS
+        else:
+            weights, weighted, least = patch.weights[reach], patch.weighted[reach], LEAST_ON_NODES
+        given = parts, weights, weighted, gaps, wanted, (across, down), orders, rounding, least
+        if not fit_borders(*given):
+            _refit(*given)
     else:
         parts = _convolve(z, across, down, orders)
     return {key: part[: window.rows, : window.cols] for key, part in parts.items()}
@@ -86,16 +95,17 @@ def fit(
 
 def _refit(
     parts: Parts,
-    patch: Patch,
-    reach: tuple[slice, slice],
+    weights: NDArray | None,
+    weighted: NDArray,
     gaps: NDArray,
     wanted: NDArray,
-    across: Kernel,
-    down: Kernel,
+    kernels: tuple[Kernel, Kernel],
     orders: Sequence[int],
     rounding: float,
+    least: float,
 ) -> None:
     """Replace the convolution in the blocks that have both a gap in reach and a wanted cell."""
+    across, down = kernels
     span = BLOCK + 2 * down.radius, BLOCK + 2 * across.radius
 
     def blocks(values: NDArray, shape: tuple[int, int] = span) -> NDArray:
@@ -110,17 +120,11 @@ def _refit(
     for start in range(0, len(rows), batch):
         checkpoint()
         chosen = rows[start : start + batch], cols[start : start + batch]
-        if patch.weights is None or patch.weighted is None:
-            void = blocks(gaps)[chosen]
-            weighted = blocks(patch.z[reach])[chosen].astype(np.float64)
-            np.putmask(weighted, void, 0.0)
-            weights, least = (~void).astype(np.float64), LEAST_ON_CELLS
-        else:
-            weights, weighted = (blocks(a[reach])[chosen] for a in (patch.weights, patch.weighted))
-            least = LEAST_ON_NODES
+        shares = ~blocks(gaps)[chosen] if weights is None else blocks(weights)[chosen]
+        shares, values = (np.asarray(a, np.float64) for a in (shares, blocks(weighted)[chosen]))
         needed = blocks(wanted, (BLOCK, BLOCK))[chosen]
-        cells, fitted = fit_blocks(weights, weighted, needed, across, down, orders, rounding, least)
+        cells, fitted = fit_blocks(shares, values, needed, across, down, orders, rounding, least)
         block, row, col = np.unravel_index(cells, needed.shape)
         places = (chosen[0][block] * BLOCK + row) * wanted.shape[1] + chosen[1][block] * BLOCK + col
-        for key, values in fitted.items():
-            parts[key].put(places, values)
+        for key, part in fitted.items():
+            parts[key].put(places, part)
