@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Callable
 
 import numpy as np
 
@@ -19,6 +20,8 @@ LETTERS = {
     "r": (2, 0), "s": (1, 1), "t": (0, 2),
     "g": (3, 0), "h": (0, 3), "k": (2, 1), "m": (1, 2),
 }  # fmt: skip
+#: The share of a gradient that sums in float32 may lose.
+_SUMMED = np.float32(2.0**-22)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +29,16 @@ class Derivatives:
     parts: Parts
     #: None where there is no void.
     void: NDArray | None
-    #: How far the heights' rounding alone may have moved a first and a second derivative.
+    #: How far the heights' rounding alone may have moved a first derivative.
     slope_noise: NDArray
-    curvature_noise: NDArray
+    #: The surface's, per metre.
+    bandwidth: NDArray
+
+    def curvature_noise(self, pick: Callable[[NDArray], NDArray] = lambda each: each) -> NDArray:
+        """Return the same for a second derivative, at the cells that `pick` takes from a grid."""
+        # This term is for the heights around a cell that lies near zero, and for our own sums.
+        tilt = np.abs(pick(self.parts[1, 0])) + np.abs(pick(self.parts[0, 1]))
+        return (pick(self.slope_noise) + _SUMMED * tilt) * pick(self.bandwidth)
 
 
 def turned(parts: Parts, matrix: NDArray) -> Parts:
@@ -48,33 +58,60 @@ def per_metre(source: Source, spacing: Spacing, key: tuple[int, int]) -> NDArray
     return source.z_factor * source.sense / (spacing.dx ** key[0] * (-spacing.dy) ** key[1])
 
 
+def _largest(values: NDArray) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _flatten(found: Derivatives, order: int, noise: float) -> None:
+    """Set to 0 the derivatives of each order from 2 up, where all are within their rounding.
+
+    `noise` is no less than any `slope_noise`.
+    """
+    parts, widest = found.parts, float(found.bandwidth.max())
+    tilt = _largest(parts[1, 0]) + _largest(parts[0, 1])
+    most = 1.001 * (noise + float(_SUMMED) * tilt)
+    for n in range(2, order + 1):
+        group = [parts[key] for key in terms([n])]
+        doubtful = np.abs(group[0]) <= np.float32(most * widest ** (n - 1))
+        # Outside flats, few cells get this far.
+        if not (count := np.count_nonzero(doubtful)):
+            continue
+        places = np.flatnonzero(doubtful) if 4 * count < doubtful.size else None
+        pick = partial(_picked, places, doubtful.shape[1])
+        limit = found.curvature_noise(pick) * pick(found.bandwidth) ** (n - 2)
+        bent = np.logical_or.reduce([np.abs(pick(part)) > limit for part in group])
+        for part in group:
+            if places is None:
+                part *= bent
+            else:
+                part.put(places[~bent], 0)
+
+
+def _picked(places: NDArray | None, cols: int, values: NDArray) -> NDArray:
+    """Take cells by their flat indices, from a grid, a column of rows' values, or one number."""
+    if places is None or not values.ndim:
+        return values
+    return values.take(places if values.shape[1] == cols else places // cols)
+
+
 def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
     """Differentiate up to `order`. Curvature that is within the heights' rounding becomes 0."""
     source = surface.source
     z, parts = surface.evaluate(window, range(1, order + 1))
     spacing = source.spacing.window(window)
+    even = not (np.ptp(spacing.dx) or np.ptp(spacing.dy))
+    sides = Spacing(spacing.dx[:1], spacing.dy[:1]) if even else spacing
     for key, part in parts.items():
-        unit = per_metre(source, spacing, key).astype(np.float32)
-        part *= unit if np.ptp(unit) else unit[0, 0]
+        unit = per_metre(source, sides, key).astype(np.float32)
+        part *= unit[0, 0] if even else unit
     if spacing.frame is not None:
         parts = turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))
 
-    # The second term is for the heights around a cell that lies near zero, and for our own sums.
-    bandwidth = np.float32(surface.bandwidth(window))
+    bandwidth = np.asarray(surface.bandwidth(window), np.float32)
     noise = np.abs(z, dtype=np.float32)
     noise *= np.float32(relative_rounding(source.dtype) * source.z_factor) * bandwidth
-    tilt = np.abs(parts[1, 0])
-    tilt += np.abs(parts[0, 1])
-    tilt *= np.float32(2.0**-22)
-    noise += tilt
-    noises = [noise, noise * bandwidth]
-    for n in range(2, order + 1):
-        group = [parts[key] for key in terms([n])]
-        limit = noises[1] if n == 2 else noises[1] * bandwidth
-        places = np.flatnonzero(np.abs(group[0], out=tilt) <= limit)
-        # Outside flats, few cells get this far.
-        cells: Any = np.unravel_index(places, z.shape) if 16 * len(places) < z.size else ...
-        bent = np.logical_or.reduce([np.abs(part[cells]) > limit[cells] for part in group])
-        for part in group:
-            part[cells] *= bent
-    return Derivatives(parts, np.isnan(z) if np.isnan(z.min()) else None, *noises)
+    most = noise.max()
+    found = Derivatives(parts, np.isnan(z) if np.isnan(most) else None, noise, bandwidth)
+    if order > 1:
+        _flatten(found, order, float(np.fmax.reduce(noise, None) if np.isnan(most) else most))
+    return found

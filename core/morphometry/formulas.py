@@ -1,7 +1,7 @@
 """The morphometric variables. Convex is positive, as with Shary and Florinsky.
 
-Formulas that divide by the gradient are written with its unit vector, which is zero on level
-ground. So they give 0 there, and need no epsilon.
+Formulas that divide by the gradient give 0 on level ground, and need no epsilon: most are written
+with its unit vector, which is zero there.
 """
 
 from __future__ import annotations
@@ -12,6 +12,9 @@ import numpy as np
 
 from ..numerics.arrays import NDArray
 from .derivatives import LETTERS, Derivatives
+
+#: A smaller gradient is level, whatever the heights' rounding.
+_LEVEL = 1e-12
 
 
 class _once:
@@ -42,6 +45,10 @@ class Geometry:
         return values if void is None else np.where(void, np.float32(np.nan), values)
 
     @_once
+    def curvature_noise(self) -> NDArray:
+        return self.found.curvature_noise()
+
+    @_once
     def _w(self) -> NDArray:
         return self.p * self.p + self.q * self.q
 
@@ -49,13 +56,19 @@ class Geometry:
     def _steepness(self) -> NDArray:
         return np.sqrt(self._w)
 
+    def _least_w(self) -> NDArray:
+        """Return a new array of the squared gradients up to which the ground is level."""
+        least = np.square(self.found.slope_noise, out=np.empty_like(self.p))
+        least += _LEVEL**2
+        return least
+
     @_once
     def sloping(self) -> NDArray:
-        return self._steepness > np.maximum(self.found.slope_noise, np.float32(1e-12))
+        return self._w > self._least_w()
 
     @_once
     def _per_steepness(self) -> NDArray:
-        return self.sloping / np.maximum(self._steepness, np.float32(1e-12))
+        return self.sloping / np.maximum(self._steepness, np.float32(_LEVEL))
 
     @_once
     def _a(self) -> NDArray:
@@ -78,10 +91,6 @@ class Geometry:
         return self._a * self._b
 
     @_once
-    def _twist(self) -> NDArray:
-        return 2 * self._ab * self.s
-
-    @_once
     def _cos2(self) -> NDArray:
         """The squared cosine of the slope."""
         return 1 / (1 + self._w)
@@ -95,8 +104,31 @@ class Geometry:
         return self._cos * self._cos2
 
     @_once
-    def _along_contour(self) -> NDArray:
-        return self._twist - self._bb * self.r - self._aa * self.t
+    def _bends(self) -> tuple[NDArray, NDArray]:
+        """kh and kv. Most runs want these alone, so they are made in few arrays, kept in cache."""
+        pp, qq = np.square(self.p), np.square(self.q)
+        w = pp + qq
+        twist = self._least_w()
+        sloping = w > twist
+        np.multiply(self.p, self.q, out=twist)
+        twist *= self.s
+        twist *= 2
+        # kh = (2pqs − q²r − p²t) / (w·sec), and kv = −(2pqs + p²r + q²t) / (w·sec³).
+        vertical = pp * self.r
+        vertical += twist
+        pp *= self.t
+        twist -= pp
+        vertical += np.multiply(qq, self.t, out=pp)
+        qq *= self.r
+        twist -= qq
+        np.sqrt(np.add(w, 1, out=pp), out=qq)
+        qq *= w
+        if not sloping.all():
+            np.copyto(qq, np.inf, where=~sloping)
+        twist /= qq
+        vertical /= qq
+        vertical /= np.negative(pp, out=pp)
+        return twist, vertical
 
     @_once
     def _torsion(self) -> NDArray:
@@ -114,15 +146,15 @@ class Geometry:
 
     @_once
     def horizontal(self) -> NDArray:
-        return self._along_contour * self._cos
+        return self._bends[0]
 
     @_once
     def vertical(self) -> NDArray:
-        return -(self._aa * self.r + self._twist + self._bb * self.t) * self._cos3
+        return self._bends[1]
 
     @_once
     def plan(self) -> NDArray:
-        return self._along_contour * self._per_steepness
+        return self.horizontal / self._cos * self._per_steepness
 
     @_once
     def mean(self) -> NDArray:

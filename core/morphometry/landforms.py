@@ -13,7 +13,7 @@ VOID = 255
 
 def _beyond(geometry: Geometry, name: str, tolerance: float) -> NDArray:
     values = getattr(geometry, name)
-    noise = geometry.found.curvature_noise + np.float32(1e-6) * geometry.curvedness
+    noise = geometry.curvature_noise + np.float32(1e-6) * geometry.curvedness
     noise = np.maximum(noise, np.float32(tolerance))
     return (values > noise).astype(np.int16) - (values < -noise)
 

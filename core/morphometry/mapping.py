@@ -19,7 +19,7 @@ from ..strict import heeded
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
-from ..tiles.window import Window
+from ..tiles.window import TILE, Window
 from .derivatives import LETTERS, derivatives
 from .formulas import Geometry
 from .landforms import classify
@@ -35,6 +35,7 @@ _STENCIL_CELLS = 3.5
 #: In the order of the algorithm's METHOD.
 METHODS = (*SERIES, *STENCILS)
 MAX_LOG_EXPONENT = 18
+_FEW_MAPS, _MANY_TILES = 4, 32
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,9 @@ def map_variables(
             runner.warn(caveat)
     job, rest = _Mapper(surface, request), surface.runner(runner.stage(begun, 1))
     if "uncertainty" not in request.names:
-        rest.paint(job, surface.windows(source.whole), sinks)
+        # Each tile costs some Python, and a few maps of a wide one still fit the cache.
+        wide = len(request.names) <= _FEW_MAPS and source.whole.cells > _MANY_TILES * TILE**2
+        rest.paint(job, surface.windows(source.whole, TILE, TILE * (1 + wide)), sinks)
         return Mapped(surface)
     # Other runs need not load the estimators of noise.
     from .uncertainty.driver import paint_with_error_bars

@@ -42,10 +42,8 @@ def displaced_routines() -> dict[np.dtype, Any]:
         routines = [getattr(library, name, None) for library in (own, first)]
         places = {ctypes.cast(each, ctypes.c_void_p).value for each in routines if each}
         if len(places) == 2:
-            matrix = [ctypes.c_void_p, ctypes.c_int]
-            routine = found[np.dtype(real)] = getattr(own, name)
-            routine.argtypes = [*[ctypes.c_int] * 6, real, *matrix, *matrix, real, *matrix]
-            routine.restype = None
+            found[np.dtype(real)] = getattr(own, name)
+            found[np.dtype(real)].restype = None
     return {dtype: routine for dtype, routine in found.items() if _agrees(routine, dtype)}
 
 
@@ -77,7 +75,8 @@ def _starts(values: NDArray, stack: tuple[int, ...]) -> list[int]:
     places, missing = [values.__array_interface__["data"][0]], len(stack) + 2 - values.ndim
     for axis, count in enumerate(stack, -missing):
         step = values.strides[axis] if axis >= 0 and values.shape[axis] > 1 else 0
-        places = [place + index * step for place in places for index in range(count)]
+        offsets = range(0, count * step, step) if step else [0] * count
+        places = [place + offset for place in places for offset in offsets]
     return places
 
 
@@ -86,12 +85,13 @@ def _multiply(routine: Any, a: NDArray, b: NDArray, c: NDArray, stack: tuple[int
     left, right, result = _layout(a), _layout(b), _layout(c)
     if not (left and right and result and result[0] == _AS_IS):
         return False
-    # Converted once, the arguments cost half as much in each call.
-    head = [*map(ctypes.c_int, (_ROW_MAJOR, left[0], right[0], *c.shape[-2:], a.shape[-1]))]
-    one, zero = (routine.argtypes[6](value) for value in (1, 0))
-    lda, ldb, ldc = (ctypes.c_int(each[1]) for each in (left, right, result))
-    for x, y, z in zip(*(_starts(each, stack) for each in (a, b, c))):
-        routine(*head, one, x, lda, y, ldb, zero, z, ldc)
+    # Other threads wait while a call is prepared, so its arguments are made once, and not checked.
+    x, y, z = (ctypes.c_void_p() for _ in range(3))
+    real = ctypes.c_float if c.itemsize == 4 else ctypes.c_double
+    head = _ROW_MAJOR, left[0], right[0], *c.shape[-2:], a.shape[-1]
+    given = *head, real(1), x, left[1], y, right[1], real(0), z, result[1]
+    for x.value, y.value, z.value in zip(*(_starts(each, stack) for each in (a, b, c))):
+        routine(*given)
     return True
 
 
@@ -110,7 +110,7 @@ def matmul(a: NDArray, b: NDArray, out: NDArray | None = None) -> NDArray:
         return np.matmul(a, b, out=out)
     stacks = a.shape[:-2], b.shape[:-2]
     # Broadcasting is slow, and where one factor is a plain matrix the other's stack is the answer.
-    stack = np.broadcast_shapes(*stacks) if all(stacks) else max(stacks)
+    stack = np.broadcast_shapes(*stacks) if all(stacks) and len({*stacks}) > 1 else max(stacks)
     c = np.empty((*stack, m, n), dtype) if out is None else out
     a, b = (x if x.dtype == dtype and _layout(x) else x.astype(dtype, order="C") for x in (a, b))
     fits = c.shape == (*stack, m, n) and c.dtype == dtype and c.flags.writeable

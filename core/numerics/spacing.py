@@ -102,7 +102,7 @@ class Spacing:
         """Return (2, 2): the metres east and north of a step down from a cell, and to the right."""
         own = self.window((round(row), round(col), 1, 1))
         turn = np.eye(2) if own.frame is None else own.frame.matrices((1, 1))[..., 0, 0]
-        return np.linalg.inv(turn).T @ [[0, own.dx[0, 0]], [-own.dy[0, 0], 0]]
+        return inverted(turn).T @ [[0, own.dx[0, 0]], [-own.dy[0, 0], 0]]
 
     def areas(self, cols: int) -> NDArray[np.float64]:
         """Return the cells' square metres, as an array that broadcasts over so many columns."""
@@ -113,6 +113,16 @@ class Spacing:
 
 
 SpacingLike = Union[Spacing, float, tuple[ArrayLike, ArrayLike]]
+
+
+def inverted(matrices: NDArray) -> NDArray:
+    """Invert a stack of 2×2 matrices.
+
+    `numpy.linalg.inv` would wake OpenBLAS's threads, which then spin for a tenth of a second on
+    the processors that the run needs.
+    """
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    return np.moveaxis(np.array([[d, -b], [-c, a]]) / (a * d - b * c), (0, 1), (-2, -1))
 
 
 def radii(latitude: NDArray, axes: tuple[float, float]) -> tuple[NDArray, NDArray]:

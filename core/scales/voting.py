@@ -69,7 +69,7 @@ class Spreading:
         for start, stop, across in self._runs:
             spare = widest - across.radius
             rows = values[start:stop, spare : values.shape[1] - spare]
-            parts.append(Steps(rows, np.zeros((), np.float32)).along_rows(across.on_values[0]))
+            parts.append(Steps(rows, None).along_rows(across.on_values[0]))
         made = down_columns(np.vstack(parts) if parts[1:] else parts[0], self._down.on_values[0])
         return made[: self.window.rows, : self.window.cols]
 

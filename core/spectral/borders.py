@@ -15,9 +15,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from ..numerics.arrays import NDArray
-from ..numerics.blas import SINGLE_THREADED, matmul
 from .edges import FULL, MISSED, floor_of, rounding_noise
-from .kernels import BLOCK, Kernel
+from .kernels import BLOCK, Kernel, in_columns
 from .surface import Parts, terms
 
 #: A polynomial whose weighted square sums to less has no data to stand on.
@@ -33,7 +32,7 @@ class _Axis:
         bell, u = kernel.moments[0, 0, :taps], (np.arange(taps) - kernel.radius) / kernel.width
         near = sliding_window_view(self.weights, taps)
         #: The places whose kernel meets a weight that is not full.
-        self.lacking = (np.abs(1 - near) >= FULL).dot(bell) > MISSED
+        self.lacking = ((np.abs(1 - near) >= FULL) * bell).sum(1) > MISSED
 
         weighed, count = near * bell, len(near)
         shapes: list[NDArray] = []
@@ -68,10 +67,7 @@ class _Axis:
             values, (count, span, cols), (BLOCK * values.strides[0], *values.strides)
         )
         blocks = self._blocks[first : first + count, : degree + 1].reshape(count, -1, span)
-        made = np.empty((count, blocks.shape[1], cols))
-        step = max(SINGLE_THREADED // blocks[0].size, 8)
-        for start in range(0, cols, step):
-            matmul(blocks, source[..., start : start + step], out=made[..., start : start + step])
+        made = in_columns(blocks, source)
         return [made[:, n * BLOCK :][:, :BLOCK].reshape(-1, cols) for n in range(degree + 1)]
 
 

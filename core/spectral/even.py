@@ -14,7 +14,7 @@ from ..tiles.source import Source
 from ..tiles.window import Window
 from .kernels import BLOCK, SIGMA_PER_SCALE, Kernel, kernel, sigma_for
 from .lattice import NODES_PER_SIGMA, Lattice, Upsampling, widened
-from .localfit import Patch, fit
+from .localfit import Patch, fit, whole_blocks
 from .surface import Parts, Series, relative_rounding
 
 #: The kernel's radius in σ, on the cells and on a lattice. A lattice needs its smooth tail.
@@ -88,6 +88,8 @@ class EvenScale(Series):
 
     def _bands(self, window: Window) -> list[tuple[Window, NDArray, tuple[Kernel, Kernel]]]:
         """List, for each knot in reach: the rows it serves, its share in them, and its kernels."""
+        if len(self._knots) == 1:
+            return [(window, np.ones((window.rows, 1)), self._kernels(0))]
         rows = np.arange(window.row, window.row + window.rows)
         place = np.interp(rows, self._knots, np.arange(len(self._knots)))
         bands = []
@@ -102,9 +104,10 @@ class EvenScale(Series):
         """Fit on cells, and `margin` cells into the voids; or on nodes if there is a lattice."""
         bands = self._bands(window)
         across, down = (max(kernels[axis].radius for *_, kernels in bands) for axis in (0, 1))
-        reach = Window(window.row, window.col, window.rows + BLOCK, window.cols + BLOCK).grown(
-            down, across
-        )
+        reach = whole_blocks(window)
+        if len(bands) > 1:
+            reach = reach._replace(rows=window.rows + BLOCK)
+        reach = reach.grown(down, across)
         if self._lattice is None:
             z = self.source.read(reach)
             patch = Patch(reach, z, widened(~np.isnan(z), margin) if margin else None)
@@ -134,7 +137,7 @@ class EvenScale(Series):
         onto = self._lattice.interpolation(window)
         down, across = self._steps
         _, parts = self._fit(onto.nodes, orders)
-        per_cell = {(i, j): onto(part * (across**-i * down**-j)) for (i, j), part in parts.items()}
+        per_cell = {(i, j): onto(part, across**-i * down**-j) for (i, j), part in parts.items()}
         return self.source.read(window), per_cell
 
     def coverage(self, nodes: Window) -> NDArray:

@@ -77,37 +77,47 @@ class Kernel:
 kernel = lru_cache(maxsize=64)(Kernel)
 
 
-def _evenly(count: int, matrix: NDArray) -> int:
+def slab(count: int, matrix: NDArray) -> int:
     """Return the size of the fewest equal slabs whose products stay on this thread."""
     return -(-count // -(-count // max(SINGLE_THREADED // matrix.size, 8)))
 
 
 class Steps:
-    """Differences between neighbours, in rows padded to whole blocks.
+    """The differences between neighbours along an `axis`, or with None the values themselves.
 
-    End to end, the rows are then one long row, which BLAS sweeps twice as fast.
+    End to end, the rows are one long row, which numpy and BLAS sweep twice as fast. What that
+    gives across the end of a row is never used. The values must be finite.
     """
 
-    def __init__(self, later: NDArray, earlier: NDArray) -> None:
-        rows, cols = later.shape
-        # The last product reads up to three rows too far.
-        self._padded = np.empty((rows + 3, cols + -cols % BLOCK), np.float32)
-        self._padded[rows:] = self._padded[:, cols:] = 0
-        self.values = self._padded[:rows, :cols]
-        np.subtract(later, earlier, out=self.values, casting="same_kind")
+    def __init__(self, values: NDArray, axis: int | None) -> None:
+        rows, self._cols = values.shape
+        # The last product reads less than three rows and blocks too far.
+        self._flat = np.empty((rows + 3) * self._cols + 3 * BLOCK, np.float32)
+        if axis is None:
+            filled = values.size
+            self._flat[:filled].reshape(values.shape)[...] = values
+        else:
+            given, shift = values.ravel(), 1 if axis else self._cols
+            filled = values.size - shift
+            np.subtract(given[shift:], given[:filled], out=self._flat[:filled], casting="same_kind")
+        self._flat[filled:] = 0
+        self.values = self._rows(self._flat, rows - (axis == 0))[:, : self._cols - (axis == 1)]
+
+    def _rows(self, flat: NDArray, count: int) -> NDArray:
+        return flat[: count * self._cols].reshape(count, self._cols)
 
     def along_rows(self, matrix: NDArray) -> NDArray:
         """Apply a kernel's matrix along the rows. It must leave a whole number of blocks."""
         (rows, cols), span = self.values.shape, matrix.shape[1]
-        result = np.empty_like(self._padded)
+        result = np.empty_like(self._flat)
         # BLAS takes no rows that overlap, so the blocks are dealt out to several lanes.
         lanes, block = -(-span // BLOCK), BLOCK * result.itemsize
-        count = -(-result[:rows].size // (lanes * BLOCK))
+        count = -(-rows * self._cols // (lanes * BLOCK))
         source, target = (
             as_strided(each, (lanes, count, width), (block, lanes * block, result.itemsize))
-            for each, width in ((self._padded, span), (result, BLOCK))
+            for each, width in ((self._flat, span), (result, BLOCK))
         )
-        step, across = _evenly(count, matrix), np.ascontiguousarray(matrix.T)
+        step, across = slab(count, matrix), np.ascontiguousarray(matrix.T)
         slabs = count // step
         whole = slabs * step
         stacked = [
@@ -115,8 +125,9 @@ class Steps:
             for each in (source, target)
         ]
         matmul(stacked[0], across, out=stacked[1])
-        matmul(source[:, whole:], across, out=target[:, whole:])
-        return result[:rows, : cols - span + BLOCK]
+        if whole < count:
+            matmul(source[:, whole:], across, out=target[:, whole:])
+        return self._rows(result, rows)[:, : cols - span + BLOCK]
 
 
 def down_columns(values: NDArray, matrix: NDArray) -> NDArray:
@@ -124,7 +135,14 @@ def down_columns(values: NDArray, matrix: NDArray) -> NDArray:
     (rows, cols), span = values.shape, matrix.shape[1]
     count = (rows - span) // BLOCK + 1
     source = as_strided(values, (count, span, cols), (BLOCK * values.strides[0], *values.strides))
-    result, step = np.empty((count, BLOCK, cols), values.dtype), _evenly(cols, matrix)
+    return in_columns(matrix, source).reshape(-1, cols)
+
+
+def in_columns(matrices: NDArray, blocks: NDArray) -> NDArray:
+    """Multiply a stack of blocks by one matrix, or by one each, in slabs of their columns."""
+    count, _, cols = blocks.shape
+    result = np.empty((count, matrices.shape[-2], cols), blocks.dtype)
+    step = slab(cols, matrices if matrices.ndim == 2 else matrices[0])
     for start in range(0, cols, step):
-        matmul(matrix, source[:, :, start : start + step], out=result[:, :, start : start + step])
-    return result.reshape(-1, cols)
+        matmul(matrices, blocks[..., start : start + step], out=result[..., start : start + step])
+    return result

@@ -8,9 +8,11 @@ interpolation's own weights. Results are interpolated back the same way.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
@@ -18,7 +20,7 @@ from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source
 from ..tiles.window import Window
 from .edges import FULL
-from .kernels import BLOCK
+from .kernels import BLOCK, in_columns, slab
 from .localfit import Patch
 
 NODES_PER_SIGMA = 4
@@ -27,56 +29,101 @@ KEPT_NODES = 8_000_000
 
 
 class _Lagrange:
-    """Interpolates along the first axis, from `count` nodes that start at `first`."""
+    """Interpolates along an axis, from `count` nodes that start at `first`."""
 
-    def __init__(self, places: NDArray, taps: int) -> None:
+    def __init__(self, pattern: bytes, taps: int) -> None:
+        places = np.frombuffer(pattern)
         below = np.floor(places).astype(int)
         offsets = np.arange(taps) - (taps // 2 - 1)
         gaps = (offsets[:, None] - offsets) + np.eye(taps)
         factors = ((places - below)[:, None, None] - offsets) / gaps
         factors[:, np.arange(taps), np.arange(taps)] = 1.0
-        self._nodes = (below - below[0])[:, None] + np.arange(taps)
-        self.first, self.count = int(below[0] + offsets[0]), int(self._nodes[-1, -1] + 1)
+        nodes = (below - below[0])[:, None] + np.arange(taps)
+        self.first, self.count = int(below[0] + offsets[0]), int(nodes[-1, -1] + 1)
+        self.places = len(places)
 
-        # The same as a dense matrix for each block of places, which is several times faster.
-        block, row = np.divmod(np.arange(len(places)), BLOCK)
-        starts = self._nodes[::BLOCK, :1]
-        columns = self._nodes - starts[block]
-        self._blocks = np.zeros((len(starts), BLOCK, columns.max() + 1))
-        self._blocks[block[:, None], row[:, None], columns] = factors.prod(axis=2)
-        self._reads = np.minimum(starts + np.arange(columns.max() + 1), self.count - 1)
+        # The same as a dense matrix for each block of places, which is several times faster. If
+        # the blocks' nodes start evenly far apart, the matrices read them where they lie.
+        evens = (n for n in range(BLOCK, 2 * BLOCK + 1) if len({*np.diff(below[::n])}) < 2)
+        self._size = next(evens, BLOCK)
+        block, row = np.divmod(np.arange(len(places)), self._size)
+        self._starts = nodes[:: self._size, 0]
+        columns = nodes - self._starts[block, None]
+        blocks = np.zeros((len(self._starts), self._size, columns.max() + 1))
+        blocks[block[:, None], row[:, None], columns] = factors.prod(axis=2)
+        self._blocks = {4: blocks.astype(np.float32), 8: blocks}
+        apart = {*np.diff(self._starts).tolist()} or {1}
+        self._stride = apart.pop() if len(apart) == 1 else 0
+        #: The nodes that the blocks read. Those past `count` have no weight.
+        self.padded = int(self._starts[-1]) + blocks.shape[2]
+        #: The sum of each node's weights.
+        self.shares = self.spread(np.ones((len(places), 1)))
 
-    def __call__(self, values: NDArray) -> NDArray:
-        made = matmul(self._blocks.astype(values.dtype), values.take(self._reads, axis=0))
-        return made.reshape(-1, values.shape[1])[: len(self._nodes)]
+    def _read(self, values: NDArray) -> NDArray:
+        """Return (blocks, nodes, columns), from `padded` rows."""
+        count, _, span = self._blocks[8].shape
+        if not self._stride:
+            return values[self._starts[:, None] + np.arange(span)]
+        strides = self._stride * values.strides[0], *values.strides
+        return as_strided(values, (count, span, values.shape[1]), strides)
+
+    def along_rows(self, values: NDArray) -> NDArray:
+        blocks = self._blocks[values.itemsize].swapaxes(1, 2)
+        made = np.empty((len(values), len(blocks), self._size), values.dtype)
+        source, step = self._read(values.T).swapaxes(1, 2), slab(len(values), blocks[0])
+        for top in range(0, len(values), step):
+            matmul(source[:, top : top + step], blocks, out=made[top : top + step].swapaxes(0, 1))
+        return made.reshape(len(values), -1)[:, : self.places]
+
+    def down_columns(self, values: NDArray) -> NDArray:
+        made = in_columns(self._blocks[values.itemsize], self._read(values))
+        return made.reshape(-1, values.shape[1])[: self.places]
 
     def spread(self, values: NDArray) -> NDArray:
-        """Apply the transpose."""
-        if short := -len(values) % BLOCK:
+        """Apply the transpose, down the columns."""
+        if short := -len(values) % self._size:
             values = np.pad(values, ((0, short), (0, 0)))
-        shares = matmul(self._blocks.swapaxes(1, 2), values.reshape(-1, BLOCK, values.shape[1]))
-        made = np.zeros((self.count + shares.shape[1], values.shape[1]))
-        for first, share in zip(self._reads[:, 0].tolist(), shares):
-            made[first : first + len(share)] += share
+        cols, step = values.shape[1], self._stride
+        shares = in_columns(self._blocks[8].swapaxes(1, 2), values.reshape(-1, self._size, cols))
+        made = np.zeros((self.padded + step, cols))
+        if step:
+            for top in range(0, shares.shape[1], step):
+                part, rows = shares[:, top : top + step], made[top : top + len(shares) * step]
+                rows.reshape(-1, step, cols)[:, : part.shape[1]] += part
+        else:
+            for first, share in zip(self._starts.tolist(), shares):
+                made[first : first + len(share)] += share
         return made[: self.count]
 
 
+_lagrange = lru_cache(maxsize=32)(_Lagrange)
+
+
 class Upsampling:
-    """Polynomial interpolation from the window `nodes` to a grid of rising, fractional indices."""
+    """Polynomial interpolation from the window `nodes` to a grid of rising, fractional indices.
 
-    def __init__(self, rows: NDArray, cols: NDArray, taps: int = 8) -> None:
-        self._down, self._across = down, across = _Lagrange(rows, taps), _Lagrange(cols, taps)
-        self._shape = len(rows), len(cols)
-        self.nodes = Window(down.first, across.first, down.count, across.count)
+    The indices are counted from the node at `origin`.
+    """
 
-    def __call__(self, values: NDArray) -> NDArray:
-        return self._down(np.ascontiguousarray(self._across(np.ascontiguousarray(values.T)).T))
+    def __init__(
+        self, rows: NDArray, cols: NDArray, taps: int = 8, origin: tuple[int, ...] = (0, 0)
+    ) -> None:
+        down, across = (_lagrange(np.asarray(n, float).tobytes(), taps) for n in (rows, cols))
+        self._down, self._across = down, across
+        self.nodes = Window(down.first, across.first, down.count, across.count).moved(*origin)
+
+    def __call__(self, values: NDArray, factor: float = 1.0) -> NDArray:
+        """Interpolate the values at the nodes, times a factor."""
+        padded = np.empty((self._down.padded, self._across.padded), values.dtype)
+        rows, cols = self.nodes.shape
+        padded[rows:] = padded[:, cols:] = 0
+        np.multiply(values, factor, out=padded[:rows, :cols])
+        return self._down.down_columns(self._across.along_rows(padded))
 
     def spread(self, values: NDArray | None) -> NDArray:
         """Apply the transpose. None stands for all ones."""
         if values is None:
-            rows, cols = (np.ones((side, 1)) for side in self._shape)
-            return self._down.spread(rows) * self._across.spread(cols).T
+            return self._down.shares * self._across.shares.T
         return self._across.spread(np.ascontiguousarray(self._down.spread(values).T)).T
 
 
@@ -92,16 +139,24 @@ class Lattice:
     kept: tuple[Window, NDArray] | None = None
 
     def interpolation(self, cells: Window) -> Upsampling:
-        rows, cols = (np.arange(s.start, s.stop) / n for s, n in zip(cells.slices, self.steps))
-        return Upsampling(rows, cols)
+        # Counted from a node of their own, the cells of most tiles lie alike.
+        origin, first = zip(*map(divmod, cells[:2], self.steps))
+        rows, cols = (
+            np.arange(n, n + side) / step for n, side, step in zip(first, cells.shape, self.steps)
+        )
+        return Upsampling(rows, cols, origin=origin)
 
     def _spread(self, cells: Window) -> tuple[Window, NDArray]:
-        z = self.source.read(cells).astype(np.float64)
-        void = np.isnan(z)
-        z[void] = 0.0
+        z, valid = self.source.read(cells), None
+        if np.isnan(z.min()):
+            void = np.isnan(z)
+            np.putmask(z, void, 0)
+            valid = (~void).astype(np.float64)
         onto = self.interpolation(cells)
-        weights = onto.spread((~void).astype(np.float64) if void.any() else None)
-        return onto.nodes, np.stack([weights, onto.spread(z)]) / (self.steps[0] * self.steps[1])
+        sums = np.empty((2, *onto.nodes.shape))
+        for plane, values in zip(sums, (valid, z.astype(np.float64, copy=False))):
+            np.divide(onto.spread(values), self.steps[0] * self.steps[1], out=plane)
+        return onto.nodes, sums
 
     def _gather(self, nodes: Window, pieces: Any) -> NDArray:
         sums = np.zeros((2, *nodes.shape))
@@ -123,10 +178,14 @@ class Lattice:
     def patch(self, nodes: Window) -> Patch:
         if self.kept is None:
             cells = Window(*(n * step for n, step in zip(nodes.grown(4), self.steps * 2)))
-            pieces: Any = map(self._spread, cells.overlap(self.cells).split())
+            sums = self._gather(nodes, map(self._spread, cells.overlap(self.cells).split()))
+        elif nodes.overlap(self.kept[0]) == nodes:
+            sums = self.kept[1][(..., *nodes.within(self.kept[0]).slices)]
         else:
-            pieces = [self.kept]
-        weights, weighted = self._gather(nodes, pieces)
+            sums = self._gather(nodes, [self.kept])
+        weights, weighted = sums
+        if max(1 - weights.min(), weights.max() - 1) < FULL:
+            return Patch(nodes, weighted.copy())
         z = np.where(np.abs(1 - weights) < FULL, weighted, np.nan)
         return Patch(nodes, z, widened(weights != 0, 1), weights, weighted)
 

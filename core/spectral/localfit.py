@@ -43,22 +43,26 @@ def whole_blocks(window: Window) -> Window:
 
 
 def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -> Parts:
-    eastward, southward = Steps(z[:, 1:], z[:, :-1]), Steps(z[1:], z[:-1])
+    """Each array is dropped once it has served, so that the next takes its place in the cache."""
     inner = slice(down.radius, -down.radius), slice(across.radius, -across.radius)
-    parts = {}
+    keys, parts = terms(orders), {}
+    steps = Steps(z, 1)
+    for times in sorted({i for i, j in keys if i or not j}):
+        along = steps.along_rows(across.on_differences[times])
+        for i, j in keys:
+            if i == times and (i or not j):
+                parts[i, j] = down_columns(along, down.on_values[j])
+        del along
+    del steps
+    steps = Steps(z, 0)
     if 0 in orders:
-        change = down_columns(eastward.along_rows(across.on_differences[0]), down.on_values[0])
-        change += down_columns(southward.values[:, inner[1]], down.on_differences[0])
-        parts[0, 0] = np.add(z[inner], change, dtype=np.float64)
-    along_rows: dict[int, NDArray] = {}
-    for i, j in terms([order for order in orders if order]):
-        if i not in along_rows:
-            steps, matrix = (
-                (eastward, across.on_differences[i]) if i else (southward, across.on_values[0])
-            )
-            along_rows[i] = steps.along_rows(matrix)
-        parts[i, j] = down_columns(along_rows[i], (down.on_values if i else down.on_differences)[j])
-    return parts
+        parts[0, 0] += down_columns(steps.values[:, inner[1]], down.on_differences[0])
+        parts[0, 0] = np.add(z[inner], parts[0, 0], dtype=np.float64)
+    if max(orders):
+        along = steps.along_rows(across.on_values[0])
+        del steps
+        parts.update({(0, j): down_columns(along, down.on_differences[j]) for j in orders if j})
+    return {key: parts[key] for key in keys}
 
 
 def fit(
@@ -72,7 +76,7 @@ def fit(
     """Return derivatives on `window`. The patch covers its whole blocks and the kernels' radii."""
     padded = whole_blocks(window)
     reach = padded.grown(down.radius, across.radius).within(patch.window).slices
-    z = patch.z[reach]
+    z = np.ascontiguousarray(patch.z[reach])
     if np.isnan(z.min()):
         gaps = np.isnan(z)
         known = z.copy()

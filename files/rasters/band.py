@@ -104,8 +104,8 @@ class Band:
         #: Whether a mask or an alpha band marks voids too.
         self.masked = _mask(dataset, band) is not None
         self.striped = band.GetBlockSize()[0] >= band.XSize
-        packed = dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") or "/vsi" in path
-        self._shared = driver not in _SEEKING or bool(self.striped and packed)
+        # A strip serves a whole row of tiles, and each reader would fetch it again.
+        self._shared = driver not in _SEEKING or self.striped
         self._check_length(driver, dataset.RasterCount)
         self.__setstate__({})
 

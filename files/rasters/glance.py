@@ -19,13 +19,17 @@ _CELLS = 100_000
 
 def _spread(stride: int, window: Window, values: NDArray) -> NDArray:
     """Pick cells, and the next of each across and down, as (planes, 3, cells)."""
-    rows, cols = (
-        np.arange(-start % stride, side, stride) for start, side in zip(window[:2], window.shape)
-    )
-    below, beside = np.minimum(rows + 1, window.rows - 1), np.minimum(cols + 1, window.cols - 1)
+    row, col = (-start % stride for start in window[:2])
     planes = values.reshape(-1, *window.shape)
-    picks = (planes[:, r[:, None], c] for r, c in ((rows, cols), (rows, beside), (below, cols)))
-    return np.stack([pick.reshape(len(planes), -1) for pick in picks], axis=1)
+    here = planes[:, row::stride, col::stride]
+    # A cell on the tile's edge is its own neighbour.
+    picks = np.repeat(here[:, None], 3, axis=1)
+    beside, below = (
+        planes[:, row::stride, col + 1 :: stride],
+        planes[:, row + 1 :: stride, col::stride],
+    )
+    picks[:, 1, :, : beside.shape[2]], picks[:, 2, : below.shape[1]] = beside, below
+    return picks.reshape(len(planes), 3, -1)
 
 
 class Glance:

@@ -18,6 +18,7 @@ from ...core.numerics.spacing import (
     Frame,
     Spacing,
     geographic_spacing,
+    inverted,
     radii,
     too_steep_for_metres,
 )
@@ -158,7 +159,7 @@ def _from_lattice(grid: Grid, system: Any, per_unit: NDArray) -> Spacing:
     rows = grid.shape[0]
     nodes = np.linspace(0, rows - 1, len(sides))
     dx, dy = (np.interp(np.arange(rows), nodes, side)[:, None] for side in sides.T)
-    turn = np.linalg.inv(per_cell).swapaxes(-1, -2) * sides[:, None, None, :]
+    turn = inverted(per_cell).swapaxes(-1, -2) * sides[:, None, None, :]
     if np.abs(turn - np.eye(2)).max() < 1e-5:
         return Spacing(dx, dy)
     return Spacing(dx, dy, Frame(np.moveaxis(turn, (2, 3), (0, 1)), grid.shape))

@@ -129,8 +129,9 @@ class Layout:
                 plane = np.where(plane != 0, np.uint8(255), np.uint8(0))
             else:
                 band = dataset.GetRasterBand(number)
-            as_bytes = band.DataType == gdal.GDT_Byte
-            band.WriteArray(plane.view(np.uint8) if as_bytes else plane, window.col, window.row)
+            as_bytes = plane.itemsize == 1 and band.DataType == gdal.GDT_Byte
+            plane = plane.view(np.uint8) if as_bytes else plane
+            gdal_array.BandWriteArray(band, plane, window.col, window.row)
             band.FlushCache()
 
 

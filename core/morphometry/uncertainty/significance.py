@@ -35,7 +35,7 @@ _FINEST, _BROADEST = 3, 1.0
 def tally(geometry: Geometry, bars: NDArray, weights: NDArray | float = 1.0) -> NDArray:
     """Count the values of kh and kv that stand above the noise, and all. Flats do not count."""
     sizes = np.abs([getattr(geometry, name) for name in ERROR_BARS[1:]])
-    bent = (sizes.max(axis=0) > geometry.found.curvature_noise) & ~np.isnan(bars[0])
+    bent = (sizes.max(axis=0) > geometry.curvature_noise) & ~np.isnan(bars[0])
     above = (sizes > _ABOVE * np.nan_to_num(bars[1:])).sum(axis=0)
     counted = bent * weights
     return np.array([(above * counted).sum(), len(sizes) * counted.sum()])
