@@ -1,6 +1,6 @@
 """A coarse lattice that stands in for the cells, so that time does not grow with the scale.
 
-A wide Gaussian is smooth enough to interpolate from nodes a quarter of its σ apart. So a weighted
+A wide Gaussian is smooth enough to interpolate from a few nodes in each σ. So a weighted
 sum over cells equals one over nodes, once each cell has been spread to its nodes by the
 interpolation's own weights. Results are interpolated back the same way.
 """
@@ -23,7 +23,8 @@ from .edges import FULL
 from .kernels import BLOCK, in_columns, slab
 from .localfit import Patch
 
-NODES_PER_SIGMA = 4
+#: At least so many. Inside a DEM, the results then differ from the cells' by about 1e-5.
+NODES_PER_SIGMA = 3.5
 #: A lattice up to this size is made once and kept. A larger one is made anew around each tile.
 KEPT_NODES = 8_000_000
 
@@ -68,7 +69,7 @@ class _Lagrange:
         return as_strided(values, (count, span, values.shape[1]), strides)
 
     def along_rows(self, values: NDArray) -> NDArray:
-        blocks = self._blocks[values.itemsize].swapaxes(1, 2)
+        blocks = self._blocks[values.itemsize].swapaxes(1, 2).copy()
         made = np.empty((len(values), len(blocks), self._size), values.dtype)
         source, step = self._read(values.T).swapaxes(1, 2), slab(len(values), blocks[0])
         for top in range(0, len(values), step):
