@@ -82,15 +82,15 @@ def _curvature(bench: Any, dem: str) -> None:
     else:
         bench.skip("kh and kv by Whitebox Workflows", "it is not installed")
     floor = bench.function("bench_surface:copy_twice", **files)
-    bench.row(task, ours, "the floor: reading and writing alone", floor)
+    bench.row(task, ours, "the floor: reading and writing alone", floor, 3)
     primed, bare = (
         bench.function("bench_surface:from_files", **files, primed=each) for each in (True, False)
     )
     bench.row("kh and kv, 4000², by `orometry.files`", primed, "with `malloc` not primed", bare, 1)
-    # The lattice is at its finest, and so its dearest, at about 60 cells.
-    for cells in (60, 200):
+    # The lattice is at its finest, and so its dearest, from 38 to 56 cells.
+    for cells, aim in ((45, 3), (60, 1.8), (200, 1.8)):
         broad = bench.ours("curvature", INPUT=dem, SCALE=cells * 50, **outputs)
-        bench.row(f"kh and kv, `SCALE` of {cells} cells", broad, "the default scale", ours, 3)
+        bench.row(f"kh and kv, `SCALE` of {cells} cells", broad, "the default scale", ours, aim)
     ragged = bench.ours("curvature", INPUT=bench.dem(SIDE, ragged=True), **outputs)
     bench.row("kh and kv, ragged outline", ragged, "a full DEM", ours, 2)
 

@@ -23,7 +23,7 @@ from .surface import Parts, terms
 _EMPTY = 1e-12
 
 
-class _Axis:
+class _Polynomials:
     """The orthogonal polynomials about each place along an axis, given the weights in its reach."""
 
     def __init__(self, kernel: Kernel, pattern: bytes, degree: int) -> None:
@@ -71,7 +71,7 @@ class _Axis:
         return [made[:, n * BLOCK :][:, :BLOCK].reshape(-1, cols) for n in range(degree + 1)]
 
 
-_axis = lru_cache(maxsize=12)(_Axis)
+_polynomials = lru_cache(maxsize=12)(_Polynomials)
 
 
 def _factors(weights: NDArray | None, gaps: NDArray) -> tuple[NDArray, NDArray] | None:
@@ -94,7 +94,12 @@ def _runs(mask: NDArray) -> list[slice]:
 
 
 def _strip(
-    weighted: NDArray, rows: slice, down: _Axis, across: _Axis, orders: Sequence[int], error: float
+    weighted: NDArray,
+    rows: slice,
+    down: _Polynomials,
+    across: _Polynomials,
+    orders: Sequence[int],
+    error: float,
 ) -> Parts:
     """Fit in some rows. `error` is the heights' relative rounding."""
     degree, first = max(*orders, 1), rows.start // BLOCK
@@ -148,7 +153,7 @@ def fit_borders(
     if (factors := _factors(weights, gaps)) is None:
         return False
     degree, chosen = max(*orders, 1), (wanted.any(axis=1), wanted.any(axis=0))
-    down, across = (_axis(k, w.tobytes(), degree) for k, w in zip(kernels[::-1], factors))
+    down, across = (_polynomials(k, w.tobytes(), degree) for k, w in zip(kernels[::-1], factors))
     lowest = [
         [each.min(where=places, initial=np.inf) for each in axis.variances]
         for axis, places in zip((down, across), chosen)

@@ -18,7 +18,7 @@ from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
 from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source
-from ..tiles.window import Window
+from ..tiles.window import TILE, Window
 from .edges import FULL
 from .kernels import BLOCK, in_columns, slab
 from .localfit import Patch
@@ -179,7 +179,9 @@ class Lattice:
     def patch(self, nodes: Window) -> Patch:
         if self.kept is None:
             cells = Window(*(n * step for n, step in zip(nodes.grown(4), self.steps * 2)))
-            sums = self._gather(nodes, map(self._spread, cells.overlap(self.cells).split()))
+            # In one read if it can be, since a file in strips is read by whole rows.
+            pieces = cells.overlap(self.cells).split(2 * TILE, 3 * TILE)
+            sums = self._gather(nodes, map(self._spread, pieces))
         elif nodes.overlap(self.kept[0]) == nodes:
             sums = self.kept[1][(..., *nodes.within(self.kept[0]).slices)]
         else:

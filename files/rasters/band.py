@@ -37,7 +37,7 @@ class _Reader:
         self._lock, self._closed = threading.Lock(), False
         self._cell_bytes = band.dtype.itemsize * self.dataset.RasterCount
         self._striped = band.striped
-        self._row = -1
+        self._top = self._bottom = -1
         self._rows_held = self._cells_held = 0
 
     def read(self, window: Window) -> tuple[NDArray | None, NDArray | None]:
@@ -58,7 +58,7 @@ class _Reader:
 
     def _make_room(self, window: Window) -> None:
         # Strips, in the file or behind a VRT, are cached whole and serve a whole row of tiles.
-        moved = window.row != self._row
+        moved = not self._top <= window.row <= self._bottom - window.rows
         by_rows = moved and self._rows_held * self.band.XSize * self._cell_bytes > _CACHE_BYTES
         by_cells = not self._striped and self._cells_held * self._cell_bytes > 4 * _CACHE_BYTES
         if by_rows or by_cells:
@@ -67,8 +67,9 @@ class _Reader:
             if self.mask is not None:
                 self.mask.FlushCache()
             self._rows_held = self._cells_held = 0
-        self._row = window.row
-        self._rows_held += window.rows * moved
+        if moved:
+            self._top, self._bottom = window.row, window.row + window.rows
+            self._rows_held += window.rows
         self._cells_held += window.cells
 
 

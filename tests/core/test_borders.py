@@ -22,7 +22,7 @@ def rough(shape, seed):
     return 500 + np.random.default_rng(seed).normal(size=shape).cumsum(0).cumsum(1)
 
 
-def fitted(z, cells, orders=range(4)):
+def fitted(z, cells, orders=(0, 1, 2, 3)):
     source = ArraySource(z, 1)
     return EvenScale(source, cells, Runner()).evaluate(source.whole, orders)[1]
 
