@@ -20,7 +20,7 @@ _LEVEL = 1e-12
 class _once:
     """Like functools.cached_property, which before Python 3.12 makes threads take turns."""
 
-    def __init__(self, formula: Callable[[Any], NDArray]) -> None:
+    def __init__(self, formula: Callable[[Any], Any]) -> None:
         self._formula = formula
 
     def __get__(self, owner: Any, _: Any = None) -> NDArray:
