@@ -16,8 +16,8 @@ from .features import qgis_crs, wkt
 from .layers import is_set
 from .styles import style_on_load
 
-#: The least step of progress that is worth a signal to the window.
-_STEP = 0.002
+#: The least step of progress that QGIS passes on to the window.
+_STEP = 0.001
 
 
 class Arguments:

@@ -7,7 +7,9 @@ import io
 import math
 import numbers
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
 from typing import Any, Callable
 
@@ -39,6 +41,17 @@ figure, tr, .lead { break-inside: avoid }
 """
 #: matplotlib's fonts and its parser of formulas are shared, and two runs may draw at once.
 _DRAWING = threading.Lock()
+_DRAWN: ContextVar[list[str]] = ContextVar("drawn")
+
+
+@contextmanager
+def counting_figures(captions: list[str]) -> Iterator[None]:
+    """List each figure that this thread has drawn, for another thread to show the progress."""
+    token = _DRAWN.set(captions)
+    try:
+        yield
+    finally:
+        _DRAWN.reset(token)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -132,6 +145,7 @@ class Page:
             FigureCanvasAgg(figure)
             draw(figure)
             figure.savefig(image, format="png", dpi=130, facecolor="white")
+        _DRAWN.get([]).append(caption)
         data = base64.b64encode(image.getvalue()).decode()
         self._body.append(
             f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{data}">'

@@ -41,6 +41,7 @@ def _table(run: Run, dem: Dem, zones: PolygonLayer | None) -> Callable[[Changes]
     outline = np.column_stack(dem.grid.xy(*corners.T))
     if zones:
         table = run.table("VOLUMES", zones.shape, zones.layer.crs or dem.grid.crs, zones.near)
+        run.expect_rows("VOLUMES", zones.count)
     else:
         table = run.table("VOLUMES", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
 

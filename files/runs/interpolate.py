@@ -89,7 +89,7 @@ def interpolate(
                 "unset."
             )
         layers = {name: run.features(name) for name in LAYERS if run[name] is not None}
-        layer, known = known_heights(run, runner.stage(0, 0.1), _MAX_CELLS)
+        layer, known = known_heights(run, runner.stage(0, 0.1), "RESIDUALS", _MAX_CELLS)
         data, rest = known.measurements(), runner.stage(0.1, 1)
         settings = equations(run, lines=bool(data.joined.any()))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.trend.distances import TileDistances
+from ...core.trend.distances import USUAL_PAIRS, TileDistances
 from ...core.trend.taxonomy import TerrainTypes, checked_basis, classify
 from ...declarations.terraintypes import DECLARATION
 from .. import legends, palettes
@@ -67,17 +67,24 @@ def terrain_types(
         dem, page = run.dem(limit=lambda grid: checked_basis(grid.shape, *settings)), run.report()
         table: Any = run.table("OUTPUT", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
         pairs, options = run.table("DISTANCES"), {name: run[name.upper()] for name in names}
+        tiles = dem.summary.valid // run["TILE_SIZE"] ** 2
+        run.expect_rows("OUTPUT", tiles)
+        run.expect_rows(
+            "DISTANCES", tiles * min(run["NEAREST"] or USUAL_PAIRS // (tiles + 1), tiles)
+        )
         found = classify(dem, run.runner, distances=bool(pairs), **options)
         columns = [Column("cluster", "int"), *map(Column, ("fit_percent", *found.terms))]
         if pairs and found.distances:
             numbers = [Column(name, "int") for name in ("tile", "other", "rank")]
             pairs([*numbers, Column("distance")], _pairs(found.distances))
+            run.expect_rows("DISTANCES", found.distances.other.size)
             columns.append(numbers[0])
             run.info(f"Writing {found.distances.other.size:,} distances between tiles.")
         entries = [
             (each.number, type_label(each, dem.sure_unit), colour)
             for each, colour in zip(found.types, cycle(palettes.CATEGORIES))
         ]
+        run.expect_rows("OUTPUT", len(found.cluster))
         table(columns, _tiles(found, dem.grid), legends.Classes("cluster", entries, 0.65))
         if page:
             about = dem.name, dem.sure_unit, found, dem.spacing.typical

@@ -99,20 +99,21 @@ def trend_surface_points(
     """
     with running(DECLARATION, locals()) as run:
         trends, runner = Trends(run), run.runner
-        layer, known = known_heights(run, runner.stage(0, 0.4))
+        layer, known = known_heights(run, runner.stage(0, 0.5), "RESIDUAL")
         (shapes,), used = known.shapes, ~np.isnan(known.xyz[2])
         x, y, z = known.xyz[:, used]
-        points = runner.stage(0.4, 0.4).call(lambda: Points(x, y, z))
+        points = runner.stage(0.5, 0.5).call(lambda: Points(x, y, z))
         bounds = float(x.min()), float(y.min()), float(x.max()), float(y.max())
         grid = output_grid(run, bounds, layer.crs, _cell_size)
         outline = boundary_of(run, grid)
         table = run.table("RESIDUAL", wkb.POINT + wkb.Z * layer.has_z, layer.crs, (x[0], y[0]))
+        run.expect_rows("RESIDUAL", len(z))
         sinks = {"trend": run.raster("OUTPUT", known.layout(grid, "trend"), legends.elevation)}
         if sink := run.raster("HALF_WIDTH", known.layout(grid, "half-width"), legends.magnitude):
             sinks["half_width"] = sink
         if outline:
             sinks = {name: Clipped(each, outline) for name, each in sinks.items()}
-        onto, fitting = (grid.shape, grid.transform), runner.stage(0.4, 0.85)
+        onto, fitting = (grid.shape, grid.transform), runner.stage(0.5, 0.7)
         found, trend = trend_of_points(
             points, trends.options, sinks, fitting, onto, table=trends.every_order
         )
@@ -123,7 +124,7 @@ def trend_surface_points(
         if table:
             rows = vertex_rows(layer, shapes, used, {"trend": trend, "residual": left})
             table(*rows, legends.about_zero("residual", left))
-        extras = trends.examine(points, found, measured, runner.stage(0.85, 1))
+        extras = trends.examine(points, found, measured, runner.stage(0.7, 1))
         if trends.report and extras:
             about = f"{layer.name}, {known.field or 'Z'}", unit, found, dip
             drawn = left, measured

@@ -33,7 +33,10 @@ _OPTIONS = {
 }
 #: The drivers that number their rows, and the field in which they do.
 _KEYS = {"GPKG": "fid", "SQLite": "OGC_FID", "OpenFileGDB": "OBJECTID"}
-_BATCH = 20_000
+#: A commit adds its rows to the spatial index, and neither progress nor a cancel gets through.
+_BATCH = 10_000
+#: Megabytes. With SQLite's own 2, each commit takes longer than the last as the index grows.
+_CACHE = "32"
 
 
 def table_target(target: Target) -> Target:
@@ -110,7 +113,8 @@ class TableFormat:
     def write(self, path: str, rows: Rows) -> tuple[int, int]:
         """Returns the numbers of rows and of geometries."""
         # That index is built in a file of its own, and its failures are not reported.
-        with configured("OGR_GPKG_ALLOW_THREADED_RTREE", "NO"):
+        unthreaded = configured("OGR_GPKG_ALLOW_THREADED_RTREE", "NO")
+        with unthreaded, configured("OGR_SQLITE_CACHE", _CACHE):
             counts = self._fill(path, flattened(rows) if self.flat else rows)
         self.slot.keep_name(path)
         return counts

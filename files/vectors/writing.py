@@ -75,6 +75,7 @@ class FileSink:
     def __init__(self, slot: Slot, shape: int, crs: str, near: Point, runner: Runner) -> None:
         self._slot, self._format, self._near = slot, TableFormat(slot), near
         self._problem = f"Cannot write {slot.target.path}. Check the free disk space."
+        self._waiting = partial(runner.tick, 0.0)
         self._keep_other_layers()
         #: The CRS that the last trial was read back in, if it had geometry.
         self._found = crs
@@ -139,12 +140,17 @@ class FileSink:
         except OSError as error:
             raise InputError(f"{self._problem} The system says: {error.strerror}.") from error
 
+    @property
+    def reads_back(self) -> bool:
+        return self._slot.target.driver != TEXT
+
     def write(self, rows: Rows, runner: Runner) -> None:
+        """`runner` gets the progress of reading back. That of writing is the rows' to report."""
         slot, said, found = self._slot, list[str](), [0, 0]
         if slot.target.driver == TEXT:
             self._write_text(slot.file.path, rows)
             return
-        slot.file.seed(partial(runner.tick, 0.0))
+        slot.file.seed(self._waiting)
         if slot.target.driver == "MapInfo File":
             rows = rows._replace(rows=list(rows.rows))
             numbers = [at for at, column in enumerate(rows.columns) if column.kind == "float"]
@@ -159,7 +165,7 @@ class FileSink:
         with checked(self._problem):
             for feature in self._format.read(slot.path) if written[0] else ():
                 if not found[0] % 1000:
-                    runner.tick(1.0)
+                    runner.tick(found[0] / written[0])
                 found[0] += 1
                 found[1] += feature.GetGeometryRef() is not None
         if tuple(found) != written:

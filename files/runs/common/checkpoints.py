@@ -73,6 +73,7 @@ def against_checkpoints(run: Run, dem: Dem) -> Results:
         run, {"CHECKPOINTS": "CHECKPOINTS_FIELD"}, runner.stage(0, 0.1), on_dem
     )
     layer, everywhere = given.layer, (-math.inf, -math.inf, math.inf, math.inf)
+    run.expect_rows("RESIDUALS", layer.count)
     # Whatever lies astray misses the DEM, and is counted there.
     known = KnownHeights([given], everywhere, runner.stage(0.1, 0.4), run["REFERENCE_Z_UNIT"])
     (shapes,), run.subject = known.shapes, f"{dem.name} − {layer.name}"
@@ -80,6 +81,7 @@ def against_checkpoints(run: Run, dem: Dem) -> Results:
     placed = np.isfinite(shapes.xyz[:, 0] + shapes.xyz[:, 1])
     near = tuple(shapes.xyz[placed][0, :2].tolist())
     table = run.table("RESIDUALS", wkb.POINT + wkb.Z * layer.has_z, layer.crs or grid.crs, near)
+    run.expect_rows("RESIDUALS", int(placed.sum()))
     page, unit = run.report(), dem.unit.name
     x = x + longitudes.toward(x, grid.centre[0], longitudes.width_of_world(grid.crs))
     z, datum = _like_the_dem(run, dem, known, x, y)

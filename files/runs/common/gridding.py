@@ -67,10 +67,11 @@ def height_layers(
 
 
 def known_heights(
-    run: Run, runner: Runner, limit: int = MAX_CELLS
+    run: Run, runner: Runner, copy: str, limit: int = MAX_CELLS
 ) -> tuple[FeatureSource, KnownHeights]:
-    """Read INPUT and SPOTS."""
+    """Read INPUT and SPOTS. `copy` is the output that lists INPUT's features again."""
     layers = height_layers(run, {"INPUT": "FIELD", "SPOTS": "SPOTS_FIELD"}, runner)
+    run.expect_rows(copy, layers[0].layer.count)
     extent = run.extent(crs := layers[0].layer.crs)
     if extent and run["CELL_SIZE"] is not None:
         # So that a grid over the limit is refused before the data are read.

@@ -68,6 +68,7 @@ class Intervals:
         if self._grid is not None:
             removed = np.concatenate([each.heights - each.smoothed for each in pieces])
             legend = legends.about_zero("removed", removed)
+        self._run.expect_rows("SMOOTHED", sum(len(each.heights) for each in pieces))
         self._smoothed(_SAMPLES, _samples(pieces, self._grid), legend)
 
     def finish(
@@ -85,6 +86,7 @@ class Intervals:
         else:
             legend = legends.quantiles("linear", [row.linear for row in result.profiles], "m")
             rows = zip(map(wkb.lines, paths), values)
+            self._run.expect_rows("OUTPUT", len(values))
             self._table(_COLUMNS, rows, legend)
         if self._smoothed:
             self._fill_smoothed(result.smoothed)

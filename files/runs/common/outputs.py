@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, Callable, NamedTuple
 
 from ....core.errors import InputError, arg
@@ -21,11 +23,18 @@ from ...rasters import vertical
 from ...rasters.formats import parse_options, raster_target
 from ...rasters.glance import Glance
 from ...rasters.layout import Layout
-from ...rasters.output import create_raster, held_as
+from ...rasters.output import CopyingWriter, create_raster, held_as
 from ...vectors.formats import table_target
 from ...vectors.writing import FileSink
+from .bar import Bar
 
 _KINDS = {"raster output": "raster", "features output": "table", "file output": "file"}
+#: These pace the progress: about how many seconds it takes to close any output, to write a row
+#: and each value in it, and to copy a million cells to a format other than plain GeoTIFF.
+_CLOSING, _ROW, _VALUE, _COPY = 1e-4, 10e-6, 2e-6, 0.04
+_SLOW_COPIES = {"AAIGrid": 0.5, "XYZ": 1.5, "COG": 0.1}
+#: The share of a table's progress that goes on reading it back.
+_READING = 0.15
 
 
 class _Raster(NamedTuple):
@@ -45,9 +54,15 @@ class Outputs:
     """Stages every output that has a path at once, so that a bad one is refused before any work."""
 
     def __init__(
-        self, declared: Declaration, values: Mapping[str, Any], staging: Staging, runner: Runner
+        self,
+        declared: Declaration,
+        values: Mapping[str, Any],
+        staging: Staging,
+        runner: Runner,
+        bar: Bar,
     ) -> None:
-        self._staging, self._runner = staging, runner.stage(0, 0)
+        self._staging, self._runner, self._bar = staging, runner, bar
+        self._counts: dict[str, int] = {}
         self._options = parse_options(values.get("CREATION_OPTIONS", ""))
         kinds = {each.name: _KINDS[each.kind] for each in declared.parameters if each.is_output}
         self._made: dict[str, Any] = dict.fromkeys(kinds)
@@ -90,7 +105,15 @@ class Outputs:
             self._slots[name], layout, {**options, **self._options}, self._runner
         )
         made = self._rasters[name] = _Raster(writer, layout, Glance(layout), style)
+        millions = math.prod(layout.grid.shape) * len(layout.bands) / 1e6
+        copying = millions * _SLOW_COPIES.get(self._slots[name].target.driver, _COPY)
+        self._bar.expect(name, _CLOSING + copying * isinstance(writer, CopyingWriter))
         return Tee(writer, made.glance)
+
+    def expect_rows(self, name: str, count: int, columns: int = 5) -> None:
+        # QGIS gives -1 for a count that it does not know.
+        self._counts[name] = count = max(count, 0)
+        self._bar.expect(name, _CLOSING + count * (_ROW + _VALUE * columns))
 
     def table(self, name: str, shape: int, crs: str, near: Point) -> Callable[..., None]:
         sink = (
@@ -101,6 +124,8 @@ class Outputs:
 
         def fill(columns: Sequence[Column], rows: Iterable[Any], legend: Any = None) -> None:
             self._tables[name] = sink, Rows(columns, rows, shape, crs)
+            count = len(rows) if isinstance(rows, Sized) else self._counts.get(name, 0)
+            self.expect_rows(name, count, len(columns))
             if legend is not None:
                 self._dress(name, legend, shape)
 
@@ -138,31 +163,49 @@ class Outputs:
         self._rasters[name].writer.finish(runner, metadata)
         self._dress(name, self._rasters.pop(name).legend(metadata.get("positive") == "down"))
 
-    def publish(self, metadata: Mapping[str, str], runner: Runner) -> dict[str, Any]:
+    def _turn_of(self, name: str) -> Runner:
+        return replace(self._runner, progress=self._bar.turn_of(name))
+
+    def _write(self, name: str, sink: FileSink | None, given: Rows) -> None:
+        def until(runner: Runner) -> Rows:
+            return given._replace(rows=_counted(_plain(given), self._counts[name], runner.tick))
+
+        runner = self._turn_of(name)
+        if sink:
+            written = 1 - _READING * sink.reads_back
+            sink.write(until(runner.stage(0, written)), runner.stage(written, 1))
+        elif self._sinks[name].file or self._sinks[name].layer:
+            self._store_last(name, until(runner))
+        else:
+            self._store(name, until(runner))
+
+    def publish(self, metadata: Mapping[str, str]) -> dict[str, Any]:
         """Close the outputs, and put them in place. Returns where each is, or None."""
-        count = len(self._rasters) + len(self._tables)
-        stages = (runner.stage(n / count, (n + 1) / count) for n in range(count))
-        for name, stage in zip([*self._rasters], stages):
-            self.close(name, metadata, stage)
-        for (name, (sink, given)), stage in zip(self._tables.items(), stages):
-            rows = given._replace(rows=_plain(given, stage))
-            if sink:
-                sink.write(rows, stage)
-            elif self._sinks[name].file or self._sinks[name].layer:
-                self._store_last(name, rows)
-            else:
-                self._store(name, rows)
-        self._staging.commit(runner.stage(1, 1))
+        self._bar.keep_only({*self._rasters, *self._tables})
+        for name in [*self._rasters]:
+            self.close(name, metadata, stage := self._turn_of(name))
+            stage.tick(1.0)
+        for name, (sink, given) in self._tables.items():
+            self._write(name, sink, given)
+        (ending := replace(self._runner, progress=self._bar.share(1))).tick(1.0)
+        self._staging.commit(ending.stage(1, 1))
         for name, slot in self._slots.items():
             self._made[name] = slot.address
-            slot.tell_of_others(runner.warn)
+            slot.tell_of_others(self._runner.warn)
         return self._made
 
 
-def _plain(rows: Rows, runner: Runner) -> Iterator[tuple[bytes, list[Any]]]:
+def _counted(rows: Iterable[Any], count: int, tick: Callable[[float], None]) -> Iterator[Any]:
+    """Yield the rows, with progress. Where their `count` is not known, it is 0."""
+    for done, row in enumerate(rows):
+        if not done % 250:
+            tick(done / max(count or done + 100_000, done + 1))
+        yield row
+    tick(1.0)
+
+
+def _plain(rows: Rows) -> Iterator[tuple[bytes, list[Any]]]:
     """Turn numpy's numbers into Python's, and NaN into null."""
-    for done, (shape, values) in enumerate(rows.rows):
-        if not done % 1000:
-            runner.tick(done / (done + 100_000))
+    for shape, values in rows.rows:
         plain = (value.item() if hasattr(value, "item") else value for value in values)
         yield shape, [value if value == value else None for value in plain]

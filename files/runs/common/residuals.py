@@ -22,6 +22,7 @@ class Annotator:
         shape = (wkb.LINES if self._lined else wkb.POINT) + wkb.Z * layer.has_z
         x, y, _ = shapes.xyz[self._placed.argmax()].tolist()
         self._table = run.table("RESIDUALS", shape, layer.crs, (x, y))
+        run.expect_rows("RESIDUALS", len(shapes.ids) if self._lined else int(self._placed.sum()))
 
     def fill(self, found: Residuals, sense: int) -> None:
         """A feature that was not tested, as one off the grid, gets nulls."""

@@ -27,7 +27,7 @@ from ...protocols import (
     Results,
 )
 from ...publishing.staging import Staging
-from ...rasters import longitudes
+from ...rasters import asciigrid, longitudes
 from ...rasters.band import Band
 from ...rasters.containers import chosen_part, unpacked
 from ...rasters.dem import Dem
@@ -35,25 +35,20 @@ from ...rasters.grid import Limit
 from ...rasters.layout import Layout
 from ...rasters.output import copy_blocks
 from ...rasters.textgrid import is_text_grid, save_text_grid
+from ...reports.page import counting_figures
+from ...tables.text import opening_text
 from ...vectors.reading import FileFeatures, whole_crs
 from .arguments import checked
+from .bar import Bar
 from .outputs import Outputs
 
-#: Shares of the progress bar for opening the inputs, and for closing the outputs.
-_OPENED, _COMPUTED = 0.08, 0.97
+#: Shares of the progress bar for looking a DEM over, and before that for copying it from an
+#: ASCII grid, from an XYZ table, or from what only QGIS can read.
+_SURVEY, _ASCII, _XYZ, _BLOCKS = 0.05, 0.4, 0.75, 0.2
+#: About what a report takes, and the share of what is left of it that each figure stands for.
+_REPORT_SECONDS, _FIGURE = 1.5, 0.3
 #: Settings that a band's notes leave out.
 _UNSAID = (("REFERENCE_Z_UNIT", "auto"), ("STRICT", False))
-
-
-def _onward(progress: Progress | None) -> Progress | None:
-    """Keep the bar from going back, when an output is claimed after an input was read."""
-    reached = [0.0]
-
-    def report(fraction: float) -> object:
-        reached[0] = max(reached[0], fraction)
-        return progress and progress(reached[0])
-
-    return progress and report
 
 
 @contextmanager
@@ -105,12 +100,17 @@ class Run:
             raise InputError(f"{names} is needed, and only one of them. Give it a path.")
         self._warnings: list[str] = []
         threads = max(min(host.threads or cores(), cores()), 1)
-        self._whole = Runner(_onward(given["progress"]), threads, info=self.info, warn=self.warn)
+        self._bar = Bar(given["progress"])
+        if self.get("REPORT"):
+            self._bar.expect("REPORT", _REPORT_SECONDS)
+        #: It leaves the bar where it is. Each part of the run gets a copy that moves it.
+        self._whole = Runner(self._bar.hold, threads, info=self.info, warn=self.warn)
+        self._watch: Callable[[Progress, float], None] | None = None
         # The runner's callbacks refer back here. Left to the garbage collector, that cycle would
         # keep QGIS's layers alive, and free them later on any thread.
         cleanup.callback(self._forget)
-        self.staging = cleanup.enter_context(Staging(self._whole.stage(0, 0)))
-        self._outputs = Outputs(declared, self._values, self.staging, self._whole)
+        self.staging = cleanup.enter_context(Staging(self._whole))
+        self._outputs = Outputs(declared, self._values, self.staging, self._whole, self._bar)
         cleanup.callback(self._outputs.abandon)
         named = os.environ.get("OROMETRY_SCHEDULER", "")
         self._scheduler = (named if host.scheduler is None else host.scheduler).strip()
@@ -142,22 +142,21 @@ class Run:
         mend = " For this one, declare it in the file or the layer." * (arg.NODATA in message)
         self.warn(f"Of {arg.SECOND}: {message}{mend}")
 
-    def _connected(self) -> Runner:
+    def _connected(self, progress: Progress) -> Runner:
         if self._scheduler:
             from ...cluster import Cluster
 
             address, self._scheduler = self._scheduler, ""
             cluster = self._cleanup.enter_context(Cluster(address, self._whole))
-            watched = partial(cluster.watch, self._whole.progress)
-            self._whole = replace(
-                self._whole, progress=watched, executor=cluster, slots=cluster.slots
-            )
-        return self._whole
+            self._watch = cluster.watch
+            self._whole = replace(self._whole, executor=cluster, slots=cluster.slots)
+        watched = partial(self._watch, progress) if self._watch else progress
+        return replace(self._whole, progress=watched)
 
     @property
     def runner(self) -> Runner:
         """Runs the method. Take it after opening the DEMs."""
-        return self._connected().stage(_OPENED, _COMPUTED)
+        return self._connected(self._bar.method)
 
     def features(self, name: str) -> FeatureSource:
         if isinstance(layer := self[name], str):
@@ -193,8 +192,8 @@ class Run:
         table = (o[6:] for o in layer.open_options if o.upper().startswith("TABLE="))
         for source in filter(None, (layer.path, *layer.sources)):
             self.staging.protect(source, "raster", next(table, ""))
-        layer, band, start = self._readable(name, layer, band, limit)
-        opening = self._connected().stage(start, _OPENED)
+        layer, band = self._readable(name, layer, band, limit)
+        opening = self._connected(self._bar.share(_SURVEY))
         if name == "SECOND":
             opening = replace(opening, warn=self._warn_of_second)
         dem = Dem(
@@ -216,8 +215,8 @@ class Run:
 
     def _readable(
         self, name: str, layer: RasterLayer, band: int, limit: Limit
-    ) -> tuple[RasterLayer, int, float]:
-        """Return a raster and a band that GDAL reads rightly, and the progress that this took."""
+    ) -> tuple[RasterLayer, int]:
+        """Return a raster and a band that GDAL reads rightly."""
         called = layer.name or PureWindowsPath(layer.path).stem
         path = unpacked(layer.path, self.info)
         text = not layer.blocks and is_text_grid(path)
@@ -228,14 +227,16 @@ class Run:
             self._scheduler, self._whole = "", self._whole.local()
         if not (text or layer.blocks):
             path = chosen_part(path, layer.open_options, self.info)
-            return layer._replace(path=path, name=called), band, 0.0
-        copy, stage = self.staging.scratch(f"{name}.tif"), self._whole.stage(0, _OPENED * 0.8)
+            return layer._replace(path=path, name=called), band
+        copy = self.staging.scratch(f"{name}.tif")
+        share = (_ASCII if asciigrid.starts_one(opening_text(path)) else _XYZ) if text else _BLOCKS
+        stage = replace(self._whole, progress=self._bar.share(share))
         if layer.blocks:
             copy_blocks(layer.blocks(band), copy, stage, limit)
             layer, band = layer._replace(nodata={1: (True, layer.nodata.get(band, (0, ()))[1])}), 1
         else:
             save_text_grid(path, copy, layer.open_options, stage, limit)
-        return layer._replace(path=copy, name=called, open_options=()), band, _OPENED * 0.8
+        return layer._replace(path=copy, name=called, open_options=()), band
 
     def raster(self, name: str, layout: Layout, style: Style, **options: str) -> Any:
         """Return the `Sink` of a raster output. `options` are GDAL's, for its creation."""
@@ -264,6 +265,14 @@ class Run:
         """
         return None if self[name] is None else self._outputs.table(name, shape, crs, near)
 
+    def expect_rows(self, name: str, count: int) -> None:
+        """Say about how many rows a vector output will have, as soon as that is known.
+
+        It paces the progress. Rows that are given as a list need no count after the method.
+        """
+        if self[name] is not None:
+            self._outputs.expect_rows(name, count)
+
     def file(self, name: str) -> str:
         """Return the path at which to write a file output."""
         return self._outputs.file(name)
@@ -273,7 +282,16 @@ class Run:
         path = self["REPORT"] and self.file("REPORT")
 
         def write(build: Callable[..., Any], *arguments: Any) -> None:
-            page = self._whole.stage(_COMPUTED, _COMPUTED).call(partial(build, *arguments))
+            part, drawn = self._bar.turn_of("REPORT"), list[str]()
+
+            def built() -> Any:
+                with counting_figures(drawn):
+                    return build(*arguments)
+
+            def advance(done: float) -> object:
+                return part(max(done, 1 - (1 - _FIGURE) ** len(drawn)))
+
+            page = replace(self._whole, progress=advance).call(built)
             Path(path).write_text(spelled(page.html(self._warnings), self._host.spell), "utf-8")
 
         return write if path else None
@@ -298,8 +316,7 @@ class Run:
 
     def finish(self, finding: str, scale: str = "", /, **numbers: Any) -> Results:
         """Put the outputs in place, and end the log. `scale` ends the names of their layers."""
-        closing = self._whole.stage(_COMPUTED, 1.0)
-        made = self._outputs.publish(self._notes(), closing)
+        made = self._outputs.publish(self._notes())
         results = Results(**{name.lower(): path for name, path in made.items()}, **numbers)
         results.legends, results.warnings = self._outputs.legends, self._warnings
         outputs = (self._declared.parameter(name) for name, place in made.items() if place)
