@@ -93,7 +93,7 @@ def analyse_dem(
     if max(source.shape) < MIN_SAMPLES:
         source.require(MIN_SAMPLES)
     mapped = sink is not None or preview
-    first = runner.stage(0, 0.35 if mapped else 1)
+    first = runner.stage(0, 0.25 if mapped else 1)
     directions = None
     if lines is None:
         found, lines, directions = _spread_profiles(source, options, first.stage(0, 0.6))
@@ -128,8 +128,8 @@ def analyse_dem(
     small = Preview(source.whole, source.spacing) if preview else None
     if mapped:
         around = result.interval if math.isnan(grid.interval) else grid.interval
-        coarse = local_intervals(source, options.accuracy, around, noise, runner.stage(0.35, 0.75))
-        paint_map(source, coarse, Tee(sink, small), runner.stage(0.75, 1))
+        coarse = local_intervals(source, options.accuracy, around, noise, runner.stage(0.25, 0.9))
+        paint_map(source, coarse, Tee(sink, small), runner.stage(0.9, 1))
     runner.tick(1.0)
     picture = None if small is None else small.picture
     evidence = replace(result.evidence, directions=directions, grid=grid, picture=picture)

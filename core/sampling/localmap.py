@@ -35,7 +35,7 @@ def local_intervals(
     probes = Probes.spread(source, min(4 * source.summary.valid + 10_000, MOST_PROBES), noise)
     narrowest, widest = spacing_limits(source)
     spacings = np.unique(np.clip(interval * _LADDER, narrowest, widest))
-    errors = probes.square_errors([(each, each) for each in spacings], runner)
+    errors = probes.square_errors([(each, each) for each in spacings], runner.stage(0, 0.25))
 
     cell = source.spacing.cell
     extent = np.array(source.shape) * source.spacing.typical[::-1]
@@ -43,13 +43,14 @@ def local_intervals(
     sigma = max(_INTERVALS * interval, _PROBES * (extent / lattice).min(), _CELLS * cell)
     counts = np.clip(np.rint(3 * extent / sigma), 2, lattice).astype(int)
     blur = partial(ndimage.gaussian_filter, sigma=sigma * counts / extent, mode="constant")
-    means = np.empty((len(spacings), *counts))
-    for mean, square in zip(means, errors):
-        runner.tick(1.0)
+
+    def averaged(square: NDArray) -> NDArray:
         known = ~np.isnan(square)
         total = blur(_block_sums(np.where(known, square, 0), tuple(counts)))
         weight = blur(_block_sums(known, tuple(counts)))
-        mean[...] = np.where(weight > 0, total / np.maximum(weight, 1e-30), np.nan)
+        return np.where(weight > 0, total / np.maximum(weight, 1e-30), np.nan)
+
+    means = np.array([*runner.local().stage(0.25, 0.9).map(averaged, list(errors))])
     found = crossing(spacings, means, accuracy**2)
     unmeasured = np.isnan(means[0])
     if not unmeasured.all():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -10,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
-from ..tiles.runner import checkpoint
+from ..tiles.runner import Runner
 
 #: The tree needs every distance between its leaves. Further tiles go with the nearest leaf.
 MAX_LEAVES = 4000
@@ -20,6 +21,8 @@ DISTINCT = 0.5
 #: Halving an even spread of shapes along a line scores 0.63. A cluster above this stands alone.
 _APART = 0.75
 _CHUNK = 1000
+#: To find the nearest leaves of so many tiles takes about as long as to build and judge the tree.
+_AS_THE_TREE = 160_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,28 +64,31 @@ def _choose(silhouettes: dict[int, float], weakest: dict[int, float]) -> int:
     return max([best, *(n for n, score in weakest.items() if score >= _APART)])
 
 
-def _nearest(features: NDArray, leaves: NDArray) -> NDArray:
+def _nearest(features: NDArray, leaves: NDArray, runner: Runner) -> NDArray:
     """Find the leaf that is nearest to each row."""
     centre = features[leaves].mean(axis=0)
     known = features[leaves] - centre
-    halves, nearest = np.einsum("ij,ij->i", known, known) / 2, []
-    for start in range(0, len(features), _CHUNK):
-        checkpoint()
+    halves = np.einsum("ij,ij->i", known, known) / 2
+
+    def nearest(start: int) -> NDArray:
         closeness = matmul(features[start : start + _CHUNK] - centre, known.T)
         closeness -= halves
-        nearest.append(closeness.argmax(axis=1))
-    return np.concatenate(nearest)
+        return closeness.argmax(axis=1)
+
+    # The products use all processors as it is.
+    alone = replace(runner.local(), threads=1)
+    return np.concatenate([*alone.map(nearest, range(0, len(features), _CHUNK))])
 
 
-def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
+def group(features: NDArray, count: int | None, rounding: float, runner: Runner) -> Clusters:
     """Cluster the rows. Those that differ by no more than `rounding` are never parted."""
     tiles = len(features)
     leaves = np.sort(np.random.default_rng(0).permutation(tiles)[:MAX_LEAVES])
     if tiles == 1:
         return Clusters(np.zeros(1, int), np.empty((0, 4)), leaves, {})
-    condensed = pdist(features[leaves])
-    checkpoint()
-    tree = hierarchy.linkage(condensed, "ward")
+    building = runner.stage(0, share := _AS_THE_TREE / (_AS_THE_TREE + tiles))
+    condensed = building.stage(0, 0.15).call(partial(pdist, features[leaves]))
+    tree = building.stage(0.15, 0.55).call(partial(hierarchy.linkage, condensed, "ward"))
     # Ward's height is the distance of two means times √(2ab / (a + b)), for a and b members.
     sizes = np.concatenate([np.ones(len(leaves)), tree[:, 3]])[tree[:, :2].astype(int)]
     apart = np.flatnonzero(tree[:, 2] > rounding * np.sqrt(2 * sizes.prod(1) / sizes.sum(1)))
@@ -90,7 +96,7 @@ def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
     distances, silhouettes, weakest = squareform(condensed), {}, {}
     del condensed
     for n in sorted({*range(2, _MOST_CHOSEN + 1), count or 2}):
-        checkpoint()
+        building.tick(0.55 + 0.45 * n / _MOST_CHOSEN)
         if 2 <= n <= most:
             cut = _cut(tree, n)
             scores = silhouette(distances, cut)
@@ -98,6 +104,7 @@ def group(features: NDArray, count: int | None, rounding: float) -> Clusters:
             weakest[n] = float((np.bincount(cut, scores) / np.bincount(cut)).min())
     del distances
     own = _cut(tree, min(count or _choose(silhouettes, weakest), most))
-    labels = own[_nearest(features, leaves)] if len(leaves) < tiles else own.copy()
+    rest = runner.stage(share, 1)
+    labels = own[_nearest(features, leaves, rest)] if len(leaves) < tiles else own.copy()
     labels[leaves] = own
     return Clusters(labels, tree, leaves, silhouettes)

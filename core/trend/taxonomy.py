@@ -28,6 +28,8 @@ MAX_TERMS = 1000
 #: Tiles times terms, all of which are held in memory.
 MAX_COEFFICIENTS = 25_000_000
 _PICTURE, _AVERAGED = 96, 2000
+#: To fit the tiles of so many cells takes about as long as to build the tree.
+_AS_THE_TREE = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +157,11 @@ def classify(
         runner.warn(f"{arg.NEAREST} is ignored, since {arg.DISTANCES} was not asked for.")
     source.require()
     source = upright(source)
+    # The tree has at most so many leaves, so on a large DEM it is the fits that take the time.
+    fitted = 0.7 * source.whole.cells / (source.whole.cells + _AS_THE_TREE) / (1 + distances)
+    compared = (1 + fitted) / 2 if distances else fitted
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
-    positions, scores, fit = fit_tiles(source, model, runner.stage(0, 0.3 if distances else 0.6))
+    positions, scores, fit = fit_tiles(source, model, runner.stage(0, fitted))
     tiles, layout = len(fit), tuple(side // tile_size for side in source.shape)
     if clusters is not None and clusters > tiles:
         raise InputError(
@@ -175,16 +180,16 @@ def classify(
     similar = None
     if distances:
         count = others_listed(tiles, nearest, runner)
-        similar = most_similar(features, count, runner.stage(0.3, 0.6))
+        similar = most_similar(features, count, runner.stage(fitted, compared))
     rounding = max(float(np.finfo(source.dtype).eps), 1e-11) * max(map(abs, source.summary[1:]))
-    found = runner.stage(0.6, 0.9).call(partial(group, features, clusters, rounding))
+    found = group(features, clusters, rounding, runner.stage(compared, 0.95))
     del features
     squares = np.einsum("ts,ts->t", scores, scores)
     reliefs = np.sqrt(np.bincount(found.labels, squares) / np.bincount(found.labels))
     numbers = 1 + np.argsort(np.argsort(reliefs, kind="stable"))[found.labels]
     types = []
     for number, relief in enumerate(np.sort(reliefs).tolist(), 1):
-        runner.tick(0.9 + 0.1 * number / len(reliefs))
+        runner.tick(0.95 + 0.05 * number / len(reliefs))
         mine = numbers == number
         name, shape = _mean_shape(source, model, disc, scores[mine])
         median = float(np.median(fit[mine]))
