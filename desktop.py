@@ -1,4 +1,4 @@
-"""The menu that the plugin adds to QGIS's window: a DEM to try it on, and example models."""
+"""What the plugin adds to QGIS's window: a menu of examples, and a hold on running dialogs."""
 
 from __future__ import annotations
 
@@ -9,13 +9,26 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
-from qgis.PyQt.QtWidgets import QMenu
+from qgis.PyQt.QtWidgets import QApplication, QMenu
 
 from .algorithms.common import settings, tr
 from .algorithms.common.base import icon
 from .core import libraries
 
 MODELS = Path(__file__).with_name("models")
+
+_held: list[Any] = []
+
+
+def hold_dialogs(*_: Any) -> None:
+    """Keep the algorithms' dialogs from Python's collector. Call it as each task starts.
+
+    Processing keeps no reference to a dialog that was closed while it ran. The next collection
+    would free the context that the run is using, and crash QGIS.
+    """
+    # The class is no stable API, and later releases lack it, so it is named and not imported.
+    windows = QApplication.topLevelWidgets()
+    _held[:] = [each for each in windows if each.inherits("QgsProcessingAlgorithmDialogBase")]
 
 
 def _add_sample(iface: Any, *_: Any) -> None:

@@ -35,8 +35,11 @@ class OrometryPlugin:
             self._extend_window(opener)
 
     def _extend_window(self, opener: Any) -> None:
-        from .desktop import examples_menu
+        from .desktop import examples_menu, hold_dialogs
 
+        started = QgsApplication.taskManager().taskAdded
+        started.connect(hold_dialogs)
+        self._undo.callback(started.disconnect, hold_dialogs)
         self._iface.registerCustomDropHandler(opener)
         self._undo.callback(self._iface.unregisterCustomDropHandler, opener)
         menu = examples_menu(self._iface)

@@ -3,6 +3,7 @@
 It writes what it saw to seen.json in the folder OROMETRY_TOUR, with a screenshot of each step.
 """
 
+import gc
 import json
 import os
 import traceback
@@ -120,6 +121,34 @@ def run_dialog(name, source):
     return runs[-1]["results"]
 
 
+def shown_dialog():
+    windows = QApplication.topLevelWidgets()
+    return next(each for each in windows if each.isVisible() and hasattr(each, "algorithm"))
+
+
+def close_while_running(dem):
+    """Open a dialog as the toolbox does, which keeps no reference to it once it is closed."""
+
+    def run_and_close():
+        dialog = shown_dialog()
+        dialog.runButton().click()
+        dialog.buttonBox().button(QDialogButtonBox.StandardButton.Close).click()
+
+    def open_dialog():
+        dialog = processing.createAlgorithmDialog("orometry:denoise", {})
+        dialog.setParameters({"INPUT": dem.id()})
+        dialog.show()
+        QTimer.singleShot(500, run_and_close)
+        dialog.exec()
+
+    earlier = set(project.mapLayers())
+    open_dialog()
+    running = not idle()
+    gc.collect()
+    wait_until(lambda: idle() and set(project.mapLayers()) != earlier)
+    seen["closed"] = {"running": running, "layers": take_new_layers(earlier, "closed")}
+
+
 class Browser(QObject):
     """Stands in for the web browser."""
 
@@ -222,11 +251,7 @@ def example_menus():
 
 def open_examples():
     def look():
-        dialog = next(
-            each
-            for each in QApplication.topLevelWidgets()
-            if each.isVisible() and hasattr(each, "algorithm")
-        )
+        dialog = shown_dialog()
         photograph(dialog, f"model-{len(seen['models'])}")
         seen["models"].append(dialog.algorithm().canExecute()[0])
         dialog.close()
@@ -283,6 +308,7 @@ def tour():
         results = run_dialog(f"orometry:{name}", inputs.get(name, {"INPUT": dem.id()}))
         if name == "compress":
             inputs["decompress"] = {"INPUT": results["OUTPUT"]}
+    close_while_running(dem)
     run_batch(dem)
     open_examples()
 

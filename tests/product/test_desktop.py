@@ -163,6 +163,11 @@ def test_each_help_button_opens_a_page_of_the_installed_plugin(seen, folder):
     assert all(page.is_file() and folder in page.parents for page in pages)
 
 
+def test_a_run_outlives_its_closed_dialog(seen):
+    assert seen["closed"]["running"]
+    assert [layer["renderer"] for layer in seen["closed"]["layers"]] == [RELIEF]
+
+
 def test_batch_rows_make_only_their_own_outputs(seen, folder, run):
     assert "failed" not in seen["batch"]
     expected = run("curvature", INPUT=folder / "dem.tif", METHOD=3, SLOPE=".tif", VERTICAL=".tif")
