@@ -24,8 +24,8 @@ from .shifts import bend, sums_of_nine
 
 #: How far a cell's verdict depends on other cells: its clump's candidate, and that one's screen.
 REACH = 7
-#: A rim of voids as wide as this holds every window, and the square of the screen.
-_RIM = 4
+#: How far the screen looks. No cell nearer than that to the border is screened.
+_RIM = 5
 #: The last fit leans on the cells within about 1.5 of the centre, whose height it is to give.
 _NEARNESS = np.exp(-(DOWN**2 + ACROSS**2) / (2 * 1.5**2))
 _RAYS = np.array([-8, -7, -6, -1, 1, 6, 7, 8])
@@ -74,7 +74,7 @@ class Outliers(NamedTuple):
 
 def _screen(flat: NDArray, width: int, noise: NDArray, critical: float) -> NDArray[np.intp]:
     """Find the cells that lie well above, or below, all four lines through their neighbours."""
-    steps, first = (1, width, width + 1, width - 1), _RIM * (width + 1)
+    steps, first = (1, width, width + 1, width - 1), 4 * (width + 1)
     bends, inside = [bend(flat, step) for step in steps], np.s_[first:-first]
     least, most = np.fmin(bends[0], bends[1]), np.fmax(bends[0], bends[1])
     for each in bends[2:]:
@@ -93,15 +93,20 @@ def _screen(flat: NDArray, width: int, noise: NDArray, critical: float) -> NDArr
     noise, factor = noise[inside] if noise.size > 1 else noise, _SCREEN * critical
     # A corner has no line through it, and always goes on to the full test.
     low = (height <= factor * scale) | (height <= factor * noise) | np.isnan(flat[inside])
-    found = np.flatnonzero(~low)
+    cells = np.flatnonzero(~low) + first
+    rows, cols = np.divmod(cells, width)
+    within = np.minimum(flat.size // width - rows, width - cols) > _RIM
+    cells = cells[within & (np.minimum(rows, cols) >= _RIM)]
 
     # The ground bends the other way at the foot of a spike, but not beside a summit.
-    cells, noise = found + first, np.broadcast_to(noise, scale.shape)[found]
-    foot = critical * (_FOOT_SCALES * np.maximum(scale[found], noise) - _FOOT_NOISES * noise)
-    sign, gentle = np.sign(least[cells]), np.zeros(len(cells), bool)
+    scale, noise = scale[cells - first], np.broadcast_to(noise, scale.shape)[cells - first]
+    foot = -critical * (_FOOT_SCALES * np.maximum(scale, noise) - _FOOT_NOISES * noise)
+    sign = np.sign(least[cells])
     for each, step in zip(bends, steps):
-        gentle |= np.minimum(sign * each[cells - step], sign * each[cells + step]) > -foot
-    return cells[~gentle]
+        gentle = np.minimum(sign * each[cells - step], sign * each[cells + step]) > foot
+        (steep,) = (~gentle).nonzero()
+        cells, sign, foot = cells[steep], sign[steep], foot[steep]
+    return cells
 
 
 def _joined(stray: NDArray[np.bool_]) -> NDArray[np.uint64]:
@@ -182,9 +187,11 @@ def _judge(windows: NDArray, noise: NDArray, critical: float) -> tuple[NDArray, 
 
 
 def find_outliers(z: NDArray, noise: NDArray, critical: float) -> Outliers:
-    """Test each cell against a positive `noise`, or the scatter around it if that is more."""
-    flat, width = np.pad(z, _RIM, constant_values=np.nan).ravel(), z.shape[1] + 2 * _RIM
-    noise = (np.pad(noise, _RIM, "edge") if noise.size > 1 else noise).ravel()
+    """Test each cell against a positive `noise`, or the scatter around it if that is more.
+
+    `z` needs a margin of `REACH` cells, if only of voids. Outliers in that may be missed.
+    """
+    flat, width, noise = z.ravel(), z.shape[1], noise.ravel()
     suspects = _screen(flat, width, noise, critical) if np.isfinite(critical) else np.empty(0, int)
     noise, offsets = np.broadcast_to(noise, flat.shape), DOWN * width + ACROSS
     parts = [(np.empty(0, np.intp), np.empty(0), np.empty(0))]
@@ -199,4 +206,4 @@ def find_outliers(z: NDArray, noise: NDArray, critical: float) -> Outliers:
     # Several cells of a clump may each have found it, and their answers are averaged.
     cells, cell, count = np.unique(cells, return_inverse=True, return_counts=True)
     means = (np.bincount(cell, values) / count for values in (expected, scatter))
-    return Outliers(cells // width - _RIM, cells % width - _RIM, *means)
+    return Outliers(cells // width, cells % width, *means)
