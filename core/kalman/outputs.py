@@ -101,11 +101,11 @@ def _limited(seen: Observations, estimate: TileEstimate, rim: tuple[slice, slice
     if terraced.any():
         limit = np.where(terraced, np.minimum(limit, seen.step / 2), limit)
     if not estimate.own:
-        change = z - heights
-        beyond = (change > limit) | (change < -limit)
-        cells = np.unravel_index(np.flatnonzero(beyond & ~estimate.rejected), z.shape)
-        heights[cells] = z[cells] - np.sign(change[cells]) * np.broadcast_to(limit, z.shape)[cells]
-        np.copyto(heights, z, where=seen.flat[rim] & ~estimate.rejected)
+        change, held = np.subtract(z, heights, dtype=np.float64), ~estimate.rejected
+        if (beyond := held & (np.abs(change) > limit)).any():
+            np.copysign(limit, change, out=change, where=beyond)
+            np.subtract(z, change, out=heights, where=beyond)
+        np.copyto(heights, z, where=held & seen.flat[rim])
     np.copyto(heights, np.nan, where=np.isnan(z))
     return heights
 

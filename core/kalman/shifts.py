@@ -25,15 +25,17 @@ def bend(flat: NDArray, step: int) -> NDArray[np.float32]:
     return found
 
 
-def pair_sums(flat: NDArray, width: int, gaps: Sequence[int]) -> NDArray:
+def pair_sums(flat: NDArray, width: int, gaps: Sequence[int], spare: NDArray) -> NDArray:
     """For each gap, add to every cell the one so far to its right; then likewise downward.
 
     That weighs a square of cells like a bell, with a variance of Σ gap² / 4 and a total weight of
     4 for each gap. The first sum is centred sum(gaps) / 2 rows and columns from the first cell.
+    The sums go to and fro between `flat` and `spare`, which is at least as long.
     """
     for step in (width, 1):
         for gap in gaps:
-            flat = flat[: -gap * step] + flat[gap * step :]
+            size = len(flat) - gap * step
+            flat, spare = np.add(flat[:size], flat[-size:], out=spare[:size]), flat
     return flat
 
 

@@ -90,21 +90,21 @@ def _bank(size: tuple[int, int], aspect: float) -> list[_Smoother]:
     ]
 
 
-def _framed(values: NDArray, margin: int, width: int) -> NDArray[np.float32]:
-    """Flatten the rows within a margin of the tile, from `_FRAME` cells left of it to a width."""
+def _framed(values: NDArray, margin: int, size: tuple[int, int]) -> NDArray[np.float32]:
+    """Fill a frame from its corner with a margin of rows around the tile, and `_FRAME` columns."""
     part = values[HALO - margin : margin - HALO, HALO - _FRAME : _FRAME - HALO]
-    frame = np.zeros((len(part), width), np.float32)
-    frame[:, : part.shape[1]] = part
-    return frame.ravel()
+    frame = np.zeros(size, np.float32)
+    frame[: len(part), : part.shape[1]] = part
+    return frame
 
 
 def _spectrum(z: NDArray, size: tuple[int, int]) -> NDArray[np.float32]:
     """Return the transform of the Laplacian, as pairs of real and imaginary parts."""
-    laplacian = bend(z.ravel(), 1)
-    laplacian += bend(z.ravel(), z.shape[1])
+    flat = (extend(z, RINGS)[0] if np.isnan(z).any() else z).ravel()
+    laplacian = bend(flat, 1)
+    laplacian += bend(flat, z.shape[1])
     np.copyto(laplacian, 0, where=np.isnan(laplacian))
-    frame = _framed(laplacian.reshape(z.shape), _FRAME, size[1]).reshape(-1, size[1])
-    return fft.rfft2(frame, size).view(np.float32)
+    return fft.rfft2(_framed(laplacian.reshape(z.shape), _FRAME, size)).view(np.float32)
 
 
 def _compare(
@@ -114,38 +114,44 @@ def _compare(
 
     Both are flattened, and cover the frame's width in the tile's rows and one more on either side.
     """
-    width, rows, margin = size[1], len(z) - 2 * HALO + 2, 1 + _AVERAGED
-    spectrum, cells = _spectrum(z, size), rows * width
-    variance = _framed(noise**2, margin, width) if noise.size > 1 else noise[0] ** 2
-    counted = np.ones(1, np.float32) if measured.all() else _framed(measured, margin, width)
-    precision = counted * (_framed(noise**-2, margin, width) if noise.size > 1 else 1 / variance)
-    gain = np.empty((rows + 2 * _AVERAGED) * width, np.float32)
+    spectrum, width, rows = _spectrum(z, size), size[1], len(z) - 2 * HALO + 2
+    cells, averaged = rows * width, rows + 2 * _AVERAGED
+
+    def near(values: NDArray) -> NDArray:
+        if values.size == 1:
+            return values.ravel()
+        return _framed(values, 1 + _AVERAGED, (averaged, width)).ravel()
+
+    counted = np.ones(1, np.float32) if measured.all() else near(measured)
+    variance, precision = near(noise**2), counted * near(noise**-2)
+    # Arrays that are used again and again stay in the cache.
+    spare, (gain, risk) = np.empty_like(spectrum), np.empty((2, averaged * width), np.float32)
     gain[:] = _PENALTY * counted
     parts: list[NDArray] = []
     merits: list[NDArray] = []
     for index, (smoother, (_, side, gaps)) in enumerate(zip(bank, BANK)):
         checkpoint()
-        waves = (spectrum * smoother.response).view(np.complex64)
-        waves = fft.ifft(waves, axis=0, overwrite_x=True)[_RADIUS:][: rows + 2 * _AVERAGED]
-        removed = fft.irfft(waves, width).ravel()
+        waves = np.multiply(spectrum, smoother.response, out=spare).view(np.complex64)
+        waves = fft.ifft(waves, axis=0, overwrite_x=True)
+        removed = fft.irfft(waves[_RADIUS : _RADIUS + averaged], width).ravel()
         parts.append(removed[_AVERAGED * width :][:cells])
-        risk = removed * removed
-        risk += float(_PENALTY * smoother.variances[0]) * variance
+        np.square(removed, out=risk)
+        risk += _PENALTY * smoother.variances[0] * variance
         risk *= precision
         # Past this a smoother is out of the question, and more would only cost digits.
         if risk.max() > (most := 1e4 * (index + 1)):
             np.minimum(risk, most, out=risk)
         gain -= risk
         # The sums leave out as many cells at either end as they reach, but none of the tile's.
-        reach = sum(gaps) // 2
-        sums = pair_sums(gain[(_AVERAGED - reach) * width :], width, gaps)[: cells - 2 * reach]
-        merit = np.empty(cells, np.float32)
-        merit[:reach] = merit[-reach:] = 0
+        reach, merit = sum(gaps) // 2, np.empty(cells, np.float32)
+        sums = gain[(_AVERAGED - reach) * width :][: cells + 2 * reach * width]
+        sums = pair_sums(sums, width, gaps, spare.ravel())
         np.multiply(sums, (side / 9) ** 1.5 / _TEMPERATURE / 4 ** len(gaps), merit[reach:-reach])
+        merit[:reach] = merit[-reach:] = 0
         if merits:
             merit += merits[-1]
         merits.append(merit)
-        gain = risk
+        gain, risk = risk, gain
     return parts, merits
 
 
@@ -188,8 +194,6 @@ def _estimate(dem: NoisyDem, seen: Observations, wanted: Collection[str]) -> Til
     valid = ~np.isnan(z)
     if dem.noise_map is not None:
         z, noise = even_out(z, noise)
-    if not valid.all():
-        z = extend(z, RINGS)[0]
     dx, dy = dem.source.spacing.typical
     rows, cols = seen.tile.window.shape
     size = fft.next_fast_len(rows + 2 * _FRAME, True), fft.next_fast_len(cols + 2 * _FRAME, True)

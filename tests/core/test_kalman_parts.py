@@ -33,7 +33,7 @@ def inside(sums, reach):
 @pytest.mark.parametrize("gaps", sorted({gaps for *_, gaps in smoother.BANK}))
 def test_pair_sums_are_centred_bells(gaps):
     reach = sum(gaps) // 2
-    found = inside(pair_sums(GRID.ravel(), 50, gaps), reach)
+    found = inside(pair_sums(GRID.flatten(), 50, gaps, np.empty(GRID.size)), reach)
     assert_allclose(found, bell(GRID, gaps)[reach:-reach, reach:-reach], atol=1e-10)
 
 
