@@ -3,48 +3,51 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics.arrays import NDArray
-from ..numerics.blas import in_slabs
 from ..numerics.masks import grown
 from ..tiles.runner import checkpoint
+from .columns import product, solved
 
 #: How far the planes look.
 RADIUS = 5
 #: How far the filters have a surface continued.
 RINGS = 5
-_DOWN, _ACROSS = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1].reshape(2, -1).astype(float)
+_DOWN, _ACROSS = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1].reshape(2, -1)
 _TERMS = np.stack([_DOWN**0, _ACROSS, _DOWN])
 #: A slope needs more cells than a height does, to be as steady.
 _WIDE, _NARROW = (np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * width**2)) for width in (2.2, 1.2))
-_OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW]).T
-_RIDGE = np.diag([0, 1e-11, 1e-11])
+_OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW])
+_RIDGE = np.array([0, 1e-11, 1e-11])
 _STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
-_BATCH = 1024
+_BATCH = 1000
 
 
-def _planes(heights: NDArray) -> NDArray:
-    """Fit a plane to each row of cells. It is level in any direction that they do not span."""
-    known = ~np.isnan(heights)
-    sums = in_slabs(known.astype(np.float64), _OF_KNOWN)
-    normal, (weight, right, below) = sums[:, :9].reshape(-1, 3, 3), sums[:, 9:].T
-    level = in_slabs(np.where(known, heights, 0), _NARROW[:, None]) / weight[:, None]
-    moments = in_slabs(np.where(known, heights - level, 0), (_TERMS * _WIDE).T)
-    _, across, down = np.linalg.solve(normal + _RIDGE, moments[..., None])[..., 0].T
-    level = level[:, 0] - (across * right + down * below) / weight
-    return np.stack([level, across, down])
+def _planes(heights: NDArray, known: NDArray) -> NDArray:
+    """Fit a plane to each column of cells. It is level in any direction that they do not span.
+
+    Both arrays hold 0 for a void.
+    """
+    sums = product(_OF_KNOWN, known)
+    normal, (weight, right, below) = sums[:9].reshape(3, 3, -1), sums[9:]
+    level = np.einsum("i,ij", _NARROW, heights) / weight
+    heights -= level
+    heights *= known
+    _, across, down = solved(normal, product(_TERMS * _WIDE, heights), _RIDGE)
+    return np.stack([level - (across * right + down * below) / weight, across, down])
 
 
 def planes_at(z: NDArray, rows: NDArray, cols: NDArray) -> NDArray[np.float64]:
     """Return the height, rise per column and rise per row of planes fitted around these cells."""
-    windows = sliding_window_view(np.pad(z, RADIUS, constant_values=np.nan), (2 * RADIUS + 1,) * 2)
-    planes = np.empty((3, len(rows)))
+    heights, planes = np.pad(z, RADIUS, constant_values=np.nan), np.empty((3, len(rows)))
+    void, width = np.isnan(heights), heights.shape[1]
+    np.copyto(heights, 0, where=void)
+    known, centres = ~void, (rows + RADIUS) * width + cols + RADIUS
     for start in range(0, len(rows), _BATCH):
         checkpoint()
         batch = np.s_[start : start + _BATCH]
-        cells = windows[rows[batch], cols[batch]].astype(np.float64)
-        planes[:, batch] = _planes(cells.reshape(len(cells), -1))
+        cells = (_DOWN * width + _ACROSS)[:, None] + centres[batch]
+        planes[:, batch] = _planes(*(each.take(cells).astype(float) for each in (heights, known)))
     return planes
 
 

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from support.noisy import with_noise
 from support.terrain import hills
 
-from orometry.core.kalman import quadratics, smoother
+from orometry.core.kalman import columns, edges, quadratics, smoother
 from orometry.core.kalman.observations import NoisyDem
 from orometry.core.kalman.shifts import bend, pair_sums, sums_of_nine
 from orometry.core.tiles.source import ArraySource
@@ -54,8 +54,8 @@ def test_medians_skip_voids(seed, size, voids):
     random = np.random.default_rng(seed)
     values = random.normal(size=(size, 20))
     values[1:][random.random((size - 1, 20)) < voids] = np.nan
-    assert_allclose(quadratics.median(values), np.nanmedian(values, axis=0), atol=1e-6)
-    assert quadratics.median(np.full((size, 1), np.nan)) == 0
+    assert_allclose(columns.median(values), np.nanmedian(values, axis=0), atol=1e-6)
+    assert columns.median(np.full((size, 1), np.nan)) == 0
 
 
 @settings(max_examples=10)
@@ -78,6 +78,14 @@ def test_too_few_cells_for_a_quadratic_are_still_fitted(kept):
     found = quadratics.misfit(plane[:, None], weights[:, None])[:, 0]
     assert np.abs(found).max() < 100
     assert_allclose(found[weights > 0], 0, atol=1e-6)
+
+
+@given(st.sampled_from([(0, 1), (1, 0), (1, 1), (1, -1)]), st.floats(-9000, 9000))
+def test_a_plane_on_a_line_of_cells_is_level_across_it(way, datum):
+    z, steps = np.full((21, 21), np.nan), np.arange(-10, 11)
+    z[10 + way[0] * steps, 10 + way[1] * steps] = datum + 3 * steps
+    level, across, down = edges.planes_at(z, np.array([10]), np.array([10]))[:, 0]
+    assert_allclose([level, down, across], [datum, *np.dot(way, 3 / np.dot(way, way))], 0, 0.01)
 
 
 @pytest.mark.parametrize("noise", [0.25, 1, 5])
