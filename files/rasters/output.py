@@ -97,10 +97,12 @@ class CopyingWriter(TiffWriter):
 
     def _copy(self, runner: Runner) -> None:
         cancelled, said = [], list[str]()
+        # A GeoPackage's last tiles are packed as it is closed, when GDAL reports nothing.
+        share = 0.6 if self._form.driver == "GPKG" else 1.0
 
         def advance(fraction: float, *_: Any) -> int:
             try:
-                runner.tick(fraction)
+                runner.tick(share * fraction)
             except BaseException as error:  # noqa: BLE001
                 # Its traceback would keep GDAL's frames, and so their files, open.
                 cancelled.append(error.with_traceback(None))

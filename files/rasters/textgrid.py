@@ -78,7 +78,7 @@ def save_text_grid(
     path: str, tiff: str, options: Sequence[str], runner: Runner, limit: Limit
 ) -> None:
     """Write the GeoTIFF, in the type that GDAL would give the text. It heeds open `options`."""
-    told, reading = _described(path), runner.stage(0, 0.8)
+    told, reading = _described(path), runner.stage(0, 0.9)
     read = asciigrid.read if asciigrid.starts_one(opening_text(path)) else xyzgrid.read
     with tempfile.TemporaryFile() as file:
         cells = CellSpool(file)
@@ -100,7 +100,7 @@ def save_text_grid(
             grid, [("", told.unit or unit)], kind, nodata, (), told.scale, told.offset, raw=True
         )
         stored = ((window, _stored(values, layout)) for window, values in tiles)
-        save_tiles(tiff, path, layout, stored, runner.stage(0.8, 1))
+        save_tiles(tiff, path, layout, stored, runner.stage(0.9, 1))
 
 
 def _stored(values: NDArray, layout: Layout) -> NDArray:

@@ -41,9 +41,9 @@ def _table(run: Run, dem: Dem, zones: PolygonLayer | None) -> Callable[[Changes]
     outline = np.column_stack(dem.grid.xy(*corners.T))
     if zones:
         table = run.table("VOLUMES", zones.shape, zones.layer.crs or dem.grid.crs, zones.near)
-        run.expect_rows("VOLUMES", zones.count)
     else:
         table = run.table("VOLUMES", wkb.POLYGON, dem.grid.crs, dem.grid.centre)
+    run.expect_rows("VOLUMES", zones.count if zones else 1)
 
     def fill(found: Changes) -> None:
         given = zones.rows() if zones else [(wkb.polygon(outline), [])]

@@ -129,6 +129,7 @@ def denoise(
             names, cells = ["observed", "estimated", "score"], found.outliers
             places = map(wkb.point, *dem.grid.xy(cells["row"], cells["col"]))
             rows = zip(places, cells[names].tolist())
+            run.expect_rows("OUTLIERS", len(cells))
             points(list(map(Column, names)), rows, _outliers_legend(dem.sense))
         if page:
             page(denoising.page, found, views, dem.name, dem.unit.name, Atlas.of(dem))

@@ -75,6 +75,7 @@ def select_points(
             run.info(f"{arg.VALUE} is unset, so {found.value:g} was taken: {label}.")
         places = map(wkb.point, *dem.grid.xy(found.row, found.col), found.z)
         rows = zip(places, zip(found.z, found.dz_dx, found.dz_dy, found.round))
+        run.expect_rows("OUTPUT", len(found.z))
         table(_COLUMNS, rows, legends.Dots())
         if sink:
             for window in dem.windows():

@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.cases import CASES, parameters, write_inputs
 from support.files import write_raster
 from support.terrain import hills
 
 from orometry import files
 from orometry.core.errors import Cancelled
+from orometry.files.runs import function_of
 from orometry.files.runs.common import bar as pacing
+from orometry.files.runs.common import outputs
 from orometry.files.runs.common.bar import Bar
 
 QUIET = files.Host(warn=len, threads=1)
@@ -154,3 +157,31 @@ def test_each_figure_of_a_report_moves_the_bar(tmp_path, seen, monkeypatch):
     files.generalize(dem, tmp_path / "a.tif", **given)
     assert len(after) >= 3
     assert np.diff([0.05, *after[:3], 1]).min() > 0.1
+
+
+@pytest.mark.parametrize(
+    "case", [name for name, given in CASES.items() if ".gpkg" in given.values()]
+)
+def test_every_table_is_as_long_as_was_announced(case, case_inputs, tmp_path, monkeypatch):
+    def counted(rows, count, tick):
+        rows = list(rows)
+        sizes.append((count, len(rows)))
+        return rows
+
+    sizes = []
+    monkeypatch.setattr(outputs, "_counted", counted)
+    given = {
+        name.lower(): tmp_path / f"{name}.csv" if value == ".gpkg" else value
+        for name, value in parameters(case, case_inputs).items()
+        if name != "REPORT"
+    }
+    given |= {name: tmp_path / f"{name}.tif" for name, value in given.items() if value == ".tif"}
+    function_of(case.split()[0])(**given, host=QUIET)
+    announced, written = zip(*sizes)
+    assert announced == written
+
+
+@pytest.fixture(scope="module")
+def case_inputs(tmp_path_factory):
+    write_inputs(folder := tmp_path_factory.mktemp("inputs"), files.sample_dem())
+    return folder

@@ -32,7 +32,7 @@ _KINDS = {"raster output": "raster", "features output": "table", "file output": 
 #: These pace the progress: about how many seconds it takes to close any output, to write a row
 #: and each value in it, and to copy a million cells to a format other than plain GeoTIFF.
 _CLOSING, _ROW, _VALUE, _COPY = 1e-4, 10e-6, 2e-6, 0.04
-_SLOW_COPIES = {"AAIGrid": 0.5, "XYZ": 1.5, "COG": 0.1}
+_SLOW_COPIES = {"AAIGrid": 0.5, "XYZ": 1.5, "COG": 0.1, "GPKG": 0.07}
 #: The share of a table's progress that goes on reading it back.
 _READING = 0.15
 
@@ -124,7 +124,7 @@ class Outputs:
 
         def fill(columns: Sequence[Column], rows: Iterable[Any], legend: Any = None) -> None:
             self._tables[name] = sink, Rows(columns, rows, shape, crs)
-            count = len(rows) if isinstance(rows, Sized) else self._counts.get(name, 0)
+            count = len(rows) if isinstance(rows, Sized) else self._counts[name]
             self.expect_rows(name, count, len(columns))
             if legend is not None:
                 self._dress(name, legend, shape)
@@ -196,10 +196,10 @@ class Outputs:
 
 
 def _counted(rows: Iterable[Any], count: int, tick: Callable[[float], None]) -> Iterator[Any]:
-    """Yield the rows, with progress. Where their `count` is not known, it is 0."""
+    """Yield the rows, with progress. The `count` may be a little off."""
     for done, row in enumerate(rows):
         if not done % 250:
-            tick(done / max(count or done + 100_000, done + 1))
+            tick(done / max(count, done + 1))
         yield row
     tick(1.0)
 

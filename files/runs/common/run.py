@@ -268,7 +268,7 @@ class Run:
     def expect_rows(self, name: str, count: int) -> None:
         """Say about how many rows a vector output will have, as soon as that is known.
 
-        It paces the progress. Rows that are given as a list need no count after the method.
+        It paces the progress, and is required unless the rows are given as a list.
         """
         if self[name] is not None:
             self._outputs.expect_rows(name, count)
