@@ -84,6 +84,9 @@ def speed(bench: Bench) -> None:
     given = {"INPUT": bench.dem(4000, ragged=True), "OUTPUT": bench.path("large.tif")}
     ours, plain = (bench.ours("fillvoids", **given, **more) for more in ({"SECOND": second}, {}))
     bench.row("`fillvoids`, ragged 4000², with `SECOND`", ours, "the plain fill", plain)
+    # The holes are 24 cells wide, so that GDAL need search no further.
+    peer = bench.command("gdal_fillnodata.py", "-q", "-md", 24, *given.values())
+    bench.row("`fillvoids`, ragged 4000²", plain, "`gdal_fillnodata`", peer)
 
 
 def accuracy(bench: Bench) -> None:
