@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from ...numerics.arrays import NDArray
 from ...numerics.graphs import groups
 from ...numerics.spacing import Spacing
-from ...tiles.runner import Runner, checkpoint
+from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..solver import equations
 from ..solver.equations import Part, Settings
@@ -151,7 +151,7 @@ class System:
         probes: Samples,
         theirs: NDArray,
         iterations: int,
-        runner: Runner,
+        tick: Callable[[float], object],
     ) -> NDArray:
         """Return surface − height at each probe, when the samples of its fold are left out.
 
@@ -164,12 +164,10 @@ class System:
         plain = equations.ties(labelled, self._tying.shape, self._settings, self._part)
         by_tie[: self._data] = plain.targets
         reader, errors = self._tied(replace(probes, rises=None)), np.zeros(len(probes))
-
-        def without(fold: int) -> None:
+        for done, fold in enumerate(every := np.unique(theirs)):
+            tick(done / len(every))
             weights = self._ties.weights * np.where(by_tie == fold, _GHOST, 1)
             ties, own = self._active(self._ties._replace(weights=weights)), theirs == fold
             found = self._plate.minimise(ties, self._z, 1e-7, lambda _: checkpoint(), iterations)
             errors[own] = reader.matrix[own] @ found.surface - reader.targets[own]
-
-        list(runner.map(without, np.unique(theirs).tolist()))
         return errors * self._spread

@@ -10,12 +10,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ...numerics.arrays import NDArray
-from ...tiles.runner import Runner
 from ...tiles.window import Window
 from ..features.system import System
 from ..solver.samples import Plane, Samples
@@ -67,12 +66,14 @@ class FoldSet(NamedTuple):
     #: Heights that always stay.
     others: Samples
 
-    def run(self, system: System, samples: Samples, free: NDArray, runner: Runner) -> Trials:
+    def run(
+        self, system: System, samples: Samples, free: NDArray, tick: Callable[[float], object]
+    ) -> Trials:
         """`samples` are the `free` ones of the window's own, and then those that hold its rim."""
         probes, own = self.probes, samples[: int(free.sum())]
         folds = np.append(self.folds[free], np.full(len(samples) - len(own), -1))
         errors = system.errors(
-            folds, replace(probes, weights=None), self.theirs, self.iterations, runner
+            folds, replace(probes, weights=None), self.theirs, self.iterations, tick
         )
         staying = Samples.joined([own, self.others])
         places, asked = staying.places.T, probes.places.T

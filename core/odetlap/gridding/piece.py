@@ -11,7 +11,7 @@ from scipy import ndimage
 from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
 from ...tiles import memory
-from ...tiles.runner import Runner, checkpoint
+from ...tiles.runner import checkpoint
 from ...tiles.window import Window
 from ..features.site import Drawn, Parcel, Site
 from ..features.streams import VALLEY_MARGIN, Flow, valley
@@ -29,7 +29,7 @@ _SMEAR = 2.5
 #: The share of the tension that is left at a cut.
 SLACK = 0.03
 #: The share of the work that is the surface's, where the data are tested too.
-_SOLVING = 0.3
+_SOLVING = 0.25
 
 
 class Valleys(NamedTuple):
@@ -115,10 +115,7 @@ class Piece:
             part = replace(part, tension=part.tension * share)
         return part
 
-    def solve(
-        self, tick: Callable[[float], object] = lambda _: checkpoint(), threads: int = 0
-    ) -> Solved:
-        """`threads` share the folds of the test. With none, this thread takes them in turn."""
+    def solve(self, tick: Callable[[float], object] = lambda _: checkpoint()) -> Solved:
         window, kept = self.window, self.kept.within(self.window).slices
         parcel = None if self.parcel is None or self.parcel.empty else self.parcel
         if self.edge is not None and parcel is None and not len(self.samples):
@@ -143,5 +140,5 @@ class Piece:
         if system is None:
             bare = Window.whole(window.shape)
             system = System(samples, Site.of(Drawn(), bare).on(bare), *equations, found.surface)
-        trials = self.test.run(system, samples, free, Runner(tick, threads).stage(share, 1))
+        trials = self.test.run(system, samples, free, lambda done: tick(share + (1 - share) * done))
         return made._replace(trials=trials)

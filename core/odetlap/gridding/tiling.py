@@ -25,8 +25,6 @@ from .survey import Survey
 
 #: Each solve holds a few hundred megabytes.
 MAX_THREADS = 3
-#: Each fold of a grid that is solved whole holds a multigrid of its own.
-_FOLD_THREADS = 2
 #: The most cells in a coarse solution, which is held in memory.
 FIELD_CELLS = 4096**2
 #: Tiles lean on a solution whose cells are at least this many times larger.
@@ -172,10 +170,7 @@ def _whole(problem: Problem, region: Window, runner: Runner) -> Solved:
         done[0] = max(done[0], fraction)
 
     watcher = Runner(lambda _: runner.tick(done[0]))
-    threads = min(runner.threads, _FOLD_THREADS)
-    return watcher.call(
-        lambda: problem.cut(Window.whole(problem.shape), region).solve(note, threads)
-    )
+    return watcher.call(lambda: problem.cut(Window.whole(problem.shape), region).solve(note))
 
 
 def _tile_tolerance(problem: Problem, edge: Field) -> float:
