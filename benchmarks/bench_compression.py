@@ -190,8 +190,14 @@ def speed(bench: Bench) -> None:
     bench.row(
         "compress 2000² to a GeoTIFF at 1 m, and check it", ours, "lossless JPEG 2000", theirs
     )
-    ours = bench.ours("compress", 1, INPUT=dem, TARGET=SLOPE, OUTPUT=file)
-    bench.row("compress 2000² to 1° of slope, and check it", ours, "lossless JPEG 2000", theirs)
+    ours = bench.ours("compress", INPUT=dem, TARGET=SLOPE, OUTPUT=file)
+    bench.row("compress 2000² to 1° of slope, and check it", ours, "lossless JPEG 2000", theirs, 15)
+    ours = bench.ours("compress", INPUT=dem, OUTPUT=file)
+    bench.row("compress 2000², defaults", ours, "lossless JPEG 2000", theirs, 15)
+    small = {"": bench.dem(400), **{f", {crop.name}": crop.path for crop in _crops(bench)}}
+    for name, path in small.items():
+        ours = bench.ours("compress", INPUT=path, OUTPUT=file)
+        bench.row(f"compress 400², defaults{name}", ours, "lossless JPEG 2000 of 2000²", theirs, 5)
     greedy = {"INPUT": bench.dem(400), "METHOD": 1, "OUTPUT": file}
     ours, strict = (bench.ours("compress", 1, **greedy, STRICT=each) for each in (False, True))
     bench.row("compress 400² by greedy points", ours, "lossless JPEG 2000 of 2000²", theirs)

@@ -18,11 +18,9 @@ from ..tiles.sinks import Packer, Sink
 from ..tiles.window import Window
 from .container import LOSSLESS, MAX_ERROR
 from .masks import Mask
-from .promises import Promise, distance, same_bits
+from .promises import BAND, Promise, distance, same_bits
 from .terrain import Terrain
 
-#: Rows of a tile whose slopes are taken at once, so that they stay in the processor's cache.
-_BAND = 64
 #: The side of a patch in which steps are looked for, and the most along a tile.
 _PATCH, _PATCHES = 48, 3
 
@@ -50,8 +48,8 @@ def _slopes(terrain: Terrain, pair: NDArray, row: int, col: int) -> Audit:
     """Measure the cells inside the rim of a block, given as (decoded, true)."""
     total = Moments()
     if terrain.spacing is not None:
-        for top in range(0, pair.shape[1] - 2, _BAND):
-            decoded, truth = pair[:, top : top + _BAND + 2]
+        for top in range(0, pair.shape[1] - 2, BAND):
+            decoded, truth = pair[:, top : top + BAND + 2]
             spacing = terrain.spacing.window(Window(row + top, col, *truth.shape))
             with np.errstate(over="ignore", invalid="ignore"):
                 total += slope_error(decoded, truth, spacing, terrain.metres)

@@ -158,12 +158,12 @@ def compress(
         made = runner.stage(0.02, 0.65).map(partial(bounded, plan), header.windows())
         outcome = checked([spool.add(coded.data) for coded in made], runner.stage(0.65, 1))
     else:
-        search = Search(plan, header.windows(), spool, runner.stage(0.02, 0.12))
+        search = Search(plan, header.windows(), spool, runner.stage(0.02, 0.17))
         if target == RMS_SLOPE and not search.sloping:
             runner.warn("No cell has the four neighbours that a slope needs, so nothing is lost.")
         allowed = limit(search.sloping)
-        search.meet(allowed, runner.stage(0.12, 0.88))
-        outcome = checked(search.entries, runner.stage(0.88, 1))
+        search.meet(allowed, runner.stage(0.17, 0.86))
+        outcome = checked(search.entries, runner.stage(0.86, 1))
         # Tiles coded apart can only estimate the slope along their seams.
         for caution in (0.99, 0.9, 0.0):
             if excess := _excess(outcome, value):

@@ -135,13 +135,22 @@ class Writer:
         self._plain.append(values[some] - (_BASES[tokens[some]] << shifts[some].view(np.uint64)))
         self._widths.append(widths[some])
 
-    def finish(self) -> bytes:
+    def _bytes(self) -> int:
+        return int(self._bits / 8) + -(-sum(int(each.sum()) for each in self._widths) // 8)
+
+    def _lanes(self) -> int:
         """A lane wastes four bytes and saves time, so their number follows the stream's size."""
-        count = sum(len(sizes) for _, sizes in self._batches)
+        count, size = sum(len(sizes) for _, sizes in self._batches), self._bytes()
+        return min(max(size // 1000, count // 16000 + 1, min(count**2 >> 32, size // 200)), 480)
+
+    def size(self) -> float:
+        """Return about the length of what `finish` would."""
+        lanes = self._lanes()
+        return self._bytes() + 4 * lanes + len(wire.unsigned(lanes, self._bits // 16))
+
+    def finish(self) -> bytes:
         plain = rans.pack_bits(np.concatenate(self._plain), np.concatenate(self._widths))
-        size = int(self._bits / 8) + len(plain)
-        lanes = max(size // 1000, count // 16000 + 1, min(count**2 >> 32, size // 200))
-        return rans.encode(self._batches, min(lanes, 480)) + plain
+        return rans.encode(self._batches, self._lanes()) + plain
 
 
 class Reader:

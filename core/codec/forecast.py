@@ -15,11 +15,15 @@ from .quantise import quantise
 
 #: Residuals are counted by size, in two classes for each doubling.
 _CLASSES = 128
-# The rest need only be about right, since the search corrects a forecast by what it has coded.
+# The rest were fitted to real DEMs. They need only be about right, since the search corrects a
+# forecast by what it has coded.
 #: A residual costs a bit for each doubling past this fraction of a step: its sign and size too.
-_BITS_FROM = 1 / 4
-#: The RMS error of a large residual, in steps: rounding's 0.29, and more for favouring zeros.
-_ERROR = 0.35
+_BITS_FROM = 0.125
+#: How sharply that cost sets in.
+_KNEE = 6
+#: For slope and for height: the size, in steps, past which a residual's error stops growing, and
+#: the weight of its square.
+_FOR_SLOPE, _FOR_HEIGHT = (0.14, 5.5), (0.35, 0.58)
 #: A coarse residual moves many cells but tilts them less: its slope error grows by this factor an
 #: octave, up to a limit.
 _TILT_GROWTH, _MOST_TILT = 1.4, 4
@@ -35,13 +39,16 @@ class Forecast:
     sizes: NDArray[np.float64]
     counts: NDArray[np.float64]
     weights: NDArray[np.float64]
+    #: The error of a large residual, in steps.
+    error: float
 
     def bytes(self, coarseness: float) -> float:
-        bits = np.log2(np.hypot(1, self.sizes / _BITS_FROM / coarseness))
+        doublings = np.log2(self.sizes) - math.log2(_BITS_FROM * coarseness)
+        bits = np.logaddexp2(0, _KNEE * doublings) / _KNEE
         return self.fixed + float((self.counts * bits).sum()) / 8
 
     def squares(self, coarseness: float) -> float:
-        errors = self.sizes / np.hypot(self.sizes / (_ERROR * coarseness), 1)
+        errors = self.sizes / np.hypot(self.sizes / (self.error * coarseness), 1)
         return float((self.weights * errors**2).sum())
 
 
@@ -70,4 +77,6 @@ def survey(plan: Promise, window: Window) -> tuple[Forecast, Coded]:
     (used,) = counts.nonzero()
     sloping = int(np.count_nonzero(slopes.known)) if slopes else 0
     middles = unit * 2 ** (used / 2 + 0.25)
-    return Forecast(len(least.data), sloping, middles, counts[used], weights[used]), least
+    error, weight = _FOR_SLOPE if slopes else _FOR_HEIGHT
+    told = Forecast(len(least.data), sloping, middles, counts[used], weight * weights[used], error)
+    return told, least

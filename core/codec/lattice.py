@@ -75,32 +75,46 @@ class Sheet:
         """View as a grid what `shifted` gave, or an array made from such."""
         return flat.reshape(-1, self._stride)[: shape[0], : shape[1]]
 
+    def lay(self, flat: NDArray, values: NDArray) -> None:
+        """Put values where `crop` finds them, with zeros around."""
+        (rows, cols), grid = values.shape, flat.reshape(-1, self._stride)
+        grid[:rows, :cols] = values
+        grid[rows:] = grid[:, cols:] = 0
+
+    def clear(self) -> None:
+        self._flat.fill(0)
+
     def fill(self, values: NDArray, sloping: bool) -> Sheet:
-        """Store values, and continue them to the margin: level, or in a straight line."""
         rows, cols = values.shape
         self._padded[MARGIN : MARGIN + rows, MARGIN : MARGIN + cols] = values
-        for lines, count in ((self._padded.T, cols), (self._padded, rows)):
-            last, inward = MARGIN + count - 1, int(sloping and count > 1)
-            before, after = (
-                lines[MARGIN] - lines[MARGIN + inward],
-                lines[last] - lines[last - inward],
-            )
+        return self.extend(values.shape, sloping)
+
+    def extend(self, shape: Sequence[int], sloping: bool) -> Sheet:
+        """Continue the values to the margin: level, or in a straight line."""
+        for lines, count in ((self._padded.T, shape[1]), (self._padded, shape[0])):
+            last = MARGIN + count - 1
+            if not sloping or count == 1:
+                lines[:MARGIN], lines[last + 1 :] = lines[MARGIN], lines[last]
+                continue
+            before, after = lines[MARGIN] - lines[MARGIN + 1], lines[last] - lines[last - 1]
             for line in reversed(range(MARGIN)):
-                lines[line] = lines[line + 1] + before
+                np.add(lines[line + 1], before, lines[line])
             for line in range(last + 1, len(lines)):
-                lines[line] = lines[line - 1] + after
+                np.add(lines[line - 1], after, lines[line])
         return self
 
     def gather(self, shape: Sequence[int]) -> NDArray:
-        """The transpose of a sloping `fill`: fold the margin back, and return the values."""
+        """The transpose of a sloping `fill` of 2 × 2 cells or more: fold the margin back."""
         rows, cols = shape
         for lines, count in ((self._padded, rows), (self._padded.T, cols)):
-            last, inward = MARGIN + count - 1, int(count > 1)
-            outside = [(MARGIN - far, MARGIN, inward, far) for far in range(1, MARGIN + 1)]
-            outside += [(last + far, last, -inward, far) for far in range(1, len(lines) - last)]
-            for line, edge, towards, far in outside:
-                lines[edge] += (1 + far) * lines[line]
-                lines[edge + towards] -= far * lines[line]
+            for outward in (lines[MARGIN + 1 :: -1], lines[MARGIN + count - 2 :]):
+                total = moment = outward[-1]
+                for line in outward[-2:1:-1]:
+                    total = total + line
+                    moment = moment + total
+                inner, edge = outward[0], outward[1]
+                edge += total + moment
+                inner -= moment
         return self._padded[MARGIN : MARGIN + rows, MARGIN : MARGIN + cols]
 
 
@@ -110,6 +124,7 @@ class Octave:
     def __init__(self, shape: Shape, dtype: DTypeLike, *, sloping: bool = False) -> None:
         self.shape, self._dtype, self._sloping = shape, dtype, sloping
         self.shapes = [((shape[0] + 1 - r) // 2, (shape[1] + 1 - c) // 2) for r, c in PHASES]
+        self._homes = {phase: k if min(self.shapes[k]) else 0 for k, phase in enumerate(PHASES)}
         self.sheets: dict[int, Sheet] = {}
         self.values: dict[int, NDArray] = {}
 
@@ -125,8 +140,7 @@ class Octave:
     def tap(self, plane: int, row: int, col: int) -> NDArray | None:
         """Return the flat neighbours of a plane at an offset, or None if they are not set."""
         row, col = row + PHASES[plane][0], col + PHASES[plane][1]
-        home = PHASES.index((row % 2, col % 2))
-        sheet = self.sheets.get(home if min(self.shapes[home]) else 0)
+        sheet = self.sheets.get(self._homes[row % 2, col % 2])
         return None if sheet is None else sheet.shifted(row // 2, col // 2)
 
     def pairs(self, plane: int) -> list[tuple]:

@@ -68,7 +68,8 @@ class Levels:
         return np.rint(np.divide(stored, self.unit, dtype=np.float64)).astype(np.int64)
 
     def values(self, levels: Integers, dtype: np.dtype) -> NDArray:
-        numbers = np.clip(levels, self.low, self.high)
+        numbers = np.maximum(levels, self.low)
+        np.minimum(numbers, self.high, out=numbers)
         numbers *= self.gain
         if not self.scaled:
             return _from_ordinals(numbers, dtype)

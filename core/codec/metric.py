@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from ..numerics.arrays import NDArray
 from .linear import Single
 
 #: Beside an error in steepness, the weights of one across the slope (aspect) and one in height.
-ACROSS, HEIGHT = 0.1, 0.1
+ACROSS, HEIGHT = 0.1, 0.12
 
 
-def rises(values: NDArray) -> tuple[NDArray, NDArray]:
+def rises(values: NDArray, out: tuple[NDArray, NDArray] | None = None) -> tuple[NDArray, NDArray]:
     """Return differences over two cells to the right and downward, with zero past the border."""
-    right, down = np.empty_like(values), np.empty_like(values)
+    right, down = out or (np.empty_like(values), np.empty_like(values))
     np.subtract(values[:, 2:], values[:, :-2], out=right[:, 1:-1])
     np.subtract(values[2:], values[:-2], out=down[1:-1])
     right[:, 0], right[:, -1] = values[:, 1], -values[:, -2]
@@ -33,15 +34,20 @@ class Metric:
     #: 0 where the ground is hidden and 1 elsewhere; None for all 1.
     shown: NDArray[Single] | None
 
+    @cached_property
+    def _work(self) -> NDArray[Single]:
+        return np.empty((5, *self.height.shape), Single)
+
     def pull(self, error: NDArray[Single]) -> NDArray[Single]:
-        """Return half the gradient of the cost."""
+        """Return half the gradient of the cost, which holds only until the next call."""
+        pull, right, down, along, term = self._work
         if self.shown is not None:
-            error = error * self.shown
-        pull = error * self.height
+            error = np.multiply(error, self.shown, along)
+        np.multiply(error, self.height, pull)
         if self.slope is not None:
-            (xx, xy, yy), (right, down) = self.slope, rises(error)
-            along = xx * right
-            along += xy * down
+            (xx, xy, yy), (right, down) = self.slope, rises(error, (right, down))
+            np.multiply(xx, right, along)
+            along += np.multiply(xy, down, term)
             pull[:, 1:] += along[:, :-1]
             pull[:, :-1] -= along[:, 1:]
             down *= yy

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..numerics.arrays import NDArray
-from ..numerics.slope import slope_error
+from ..numerics.moments import Moments
+from ..numerics.slope import slope
 from ..tiles.runner import Runner
 from ..tiles.window import Window
 from . import flats, tile
@@ -24,6 +25,8 @@ from .tile import Shore, StoredTile
 
 #: Tuning a tile takes twice the memory of any other job.
 MAX_THREADS, MAX_TUNING_THREADS = 4, 2
+#: Rows of a tile whose slopes are taken at once, so that they stay in the processor's cache.
+BAND = 64
 
 
 def few_threads(runner: Runner, most: int = MAX_THREADS) -> Runner:
@@ -124,6 +127,7 @@ class TilePatch:
         self.hidden = self.bare.hidden
         #: The values that the ground must match, flat.
         self.known = self.stored.ravel() if self.hidden is None else self.stored[~self.hidden]
+        self._slopes: dict[int, NDArray] = {}
 
     @cached_property
     def _sides(self) -> NDArray[np.int8]:
@@ -195,6 +199,15 @@ class TilePatch:
             return made if top[0] < 0 else replace(made, levels=replace(levels, high=highest))
         return replace(made, shore=Shore((sides > 0) & ~self.void, lowest, highest))
 
+    def finish_unmeasured(self, made: StoredTile, found: Integers | None) -> Coded:
+        """Do what `finish` does, where only the size counts, with no decoding if none is needed."""
+        plan, levels = self.plan, made.levels
+        ends = levels.values(np.array([levels.low, levels.high], np.int64), plan.dtype)
+        between = (ends[0] <= plan.nodata) & (plan.nodata <= ends[1])
+        if plan.shoreline is not None or between.any() or plan.blank(ends).any():
+            return self.finish(made, found)
+        return Coded(tile.write(made), math.nan)
+
     def finish(self, made: StoredTile, found: Integers | None, exact: bool = False) -> Coded:
         """Keep the shoreline, store exactly each cell that still breaks a promise, and measure."""
         plan = self.plan
@@ -215,9 +228,10 @@ class TilePatch:
             wrong &= ~self.hidden
         made = replace(made, repairs=Overlay.of(wrong, self.stored))
         values[wrong] = self.stored[wrong]
-        return Coded(tile.write(made), 0.0 if exact else self._squares(values), exact)
+        return Coded(tile.write(made), 0.0 if exact else self.squares(values), exact)
 
-    def _squares(self, values: NDArray) -> float:
+    def squares(self, values: NDArray) -> float:
+        """Return the sum of squared errors, in the measure of the target."""
         terrain = self.plan.terrain
         if self.plan.target == MAX_ERROR:
             return 0.0
@@ -227,9 +241,15 @@ class TilePatch:
         decoded = self.z.copy()
         np.copyto(decoded[1:-1, 1:-1], values, where=~self.void)
         # The next tile's errors are not known here. The opposite of this one's stand in for them.
-        error = decoded - self.z
-        decoded[[0, -1]] -= np.nan_to_num(error[[1, -2]])
-        decoded[:, [0, -1]] -= np.nan_to_num(error[:, [1, -2]])
-        spacing = terrain.spacing.window(self.window.grown(1))
-        errors = slope_error(decoded, self.z, spacing, terrain.metres)
+        decoded[[0, -1]] -= np.nan_to_num(decoded[[1, -2]] - self.z[[1, -2]])
+        decoded[:, [0, -1]] -= np.nan_to_num(decoded[:, [1, -2]] - self.z[:, [1, -2]])
+        errors = Moments()
+        for top in range(0, self.window.rows, BAND):
+            band = decoded[top : top + BAND + 2]
+            spacing = terrain.spacing.window(
+                Window(self.window.row - 1 + top, self.window.col - 1, *band.shape)
+            )
+            if top not in self._slopes:
+                self._slopes[top] = slope(self.z[top : top + BAND + 2], spacing, terrain.metres)
+            errors += Moments.of(slope(band, spacing, terrain.metres) - self._slopes[top])
         return errors.count * errors.rms**2

@@ -20,11 +20,20 @@ _FEWEST, _SAMPLE = 400, 30_000
 _RIM, _TAPER = 2.6, 1.5
 
 
+def solve(gram: NDArray, moments: NDArray) -> NDArray:
+    """Solve a small positive definite system.
+
+    numpy's `solve` and `eigh` wake the threads of some OpenBLAS, which spin and take a processor.
+    """
+    left, values, right = np.linalg.svd(gram)
+    return np.einsum("ji,j", right, np.einsum("ij,i", left, moments) / values)
+
+
 def least_squares(design: NDArray, wanted: NDArray) -> NDArray:
     """Solve for a weight per row of `design`, drawn slightly towards zero."""
     gram = np.einsum("ik,jk", design, design)
     gram += np.eye(len(gram)) * (1e-7 * np.trace(gram) + 1e-9)
-    return np.linalg.solve(gram, np.einsum("ik,k", design, wanted))
+    return solve(gram, np.einsum("ik,k", design, wanted))
 
 
 def _fit_stencil(
@@ -35,14 +44,16 @@ def _fit_stencil(
     keep = np.s_[...] if used is None else used[some]
 
     def sample(values: Integers) -> Integers:
-        return values[some][keep].ravel()
+        return values[keep].ravel()
 
-    sums = [sample(grid.crop(a, plane)) + sample(grid.crop(b, plane)) for a, b in grid.pairs(plane)]
-    if len(sums[0]) < _FEWEST:
+    target = sample(wanted[some])
+    if len(target) < _FEWEST:
         return None
+    pairs = grid.pairs(plane)
+    sums = [sample(grid.crop(a, plane)[some] + grid.crop(b, plane)[some]) for a, b in pairs]
     design = np.array([each - sums[0] for each in sums[1:]], float)
     usual = np.array(CUBIC[plane]) / (1 << BITS)
-    missed = (2 * sample(wanted) - sums[0]) / 2 - np.einsum("i,ik", usual, design)
+    missed = (2 * target - sums[0]) / 2 - np.einsum("i,ik", usual, design)
     # The cost in bits grows as the logarithm of a miss, so rough ground must not rule the fit.
     floor = 0.4 * step + np.median(np.abs(missed))
     trust = 1 / (floor + 0.05 * np.abs(design).mean(axis=0) + 0.5 * np.abs(missed))

@@ -21,29 +21,58 @@ _LOW, _STATE_BYTES = 1 << 24, 5
 MAX_LANES = 4096
 #: Steps in one stream, which bounds the time that any file can cost.
 MAX_STEPS = 1 << 16
+_FEW_LANES = 16
+#: The bits that a state drops if it does not spill a word, and if it does.
+_SHIFTS = np.array([0, 16], np.int64)
 
 Integers = NDArray[np.int64]
 Words = NDArray[np.uint64]
 
 
+def _in_steps(states: Integers, starts: Integers, sizes: Integers) -> Integers:
+    """Push a batch on to the lanes, last symbol first. Returns the words that spill, in order."""
+    lanes = len(states)
+    # Symbols that are certain fill up the last step, and change no state.
+    table = np.empty((4, -(-len(sizes) // lanes) * lanes), np.int64)
+    table[0], table[1] = 0, 1 << PRECISION
+    table[:2, : len(sizes)] = starts, sizes
+    table[2], table[3] = table[1] << 24, (1 << PRECISION) - table[1]
+    steps = table.reshape(4, -1, lanes)[:, ::-1]
+    seen, full = np.empty((steps.shape[1] + 1, lanes), np.int64), np.empty(steps.shape[1:], bool)
+    seen[0] = states
+    for before, after, spills, start, size, limit, gap in zip(seen, seen[1:], full, *steps):
+        np.greater_equal(before, limit, spills)
+        state = before >> _SHIFTS.take(spills)
+        np.floor_divide(state, size, after)
+        after *= gap
+        after += state
+        after += start
+    states[:] = seen[-1]
+    return seen[-2::-1][full[::-1]]
+
+
+def _one_by_one(states: Integers, starts: Integers, sizes: Integers) -> Integers:
+    """Do the same in plain Python, which is quicker where a step has few symbols."""
+    lanes, words = len(states), np.full(len(sizes), -1, np.int64)
+    for lane, state in enumerate(states.tolist()):
+        places = range(lane, len(sizes), lanes)
+        own = places, starts[lane::lanes].tolist(), sizes[lane::lanes].tolist()
+        for place, start, size in zip(own[0][::-1], own[1][::-1], own[2][::-1]):
+            if state >> 24 >= size:
+                words[place] = state
+                state >>= 16
+            state = (state // size << PRECISION) + state % size + start
+        states[lane] = state
+    return words[words >= 0]
+
+
 def encode(batches: Sequence[tuple[NDArray, NDArray]], lanes: int) -> bytes:
     """Code batches of (cumulative frequency, frequency)."""
     states = np.full(lanes, _LOW, np.int64)
-    words = [np.empty(0, np.int64)]
-    for batch in reversed(batches):
+    words, push = [np.empty(0, np.int64)], _one_by_one if lanes < _FEW_LANES else _in_steps
+    for starts, sizes in reversed(batches):
         checkpoint()
-        starts, sizes = (part.astype(np.int64) for part in batch)
-        limits, gaps = sizes << 24, (1 << PRECISION) - sizes
-        for first in reversed(range(0, len(sizes), lanes)):
-            step = slice(first, first + lanes)
-            size = sizes[step]
-            state = states[: len(size)]
-            (full,) = (state >= limits[step]).nonzero()
-            if len(full):
-                spilled = state[full]
-                words.append(spilled)
-                state[full] = spilled >> 16
-            state += state // size * gaps[step] + starts[step]
+        words.append(push(states, starts, sizes))
     heads = states.astype("<u8").view(np.uint8).reshape(lanes, 8)[:, :_STATE_BYTES]
     body = np.concatenate(words[::-1]).astype("<u2")
     return wire.unsigned(lanes, len(body)) + heads.tobytes() + body.tobytes()

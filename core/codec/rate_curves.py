@@ -156,7 +156,7 @@ def _ours(sample: Terrain, target: int, level: float) -> Trial:
     if target == MAX_ERROR:
         data = bounded(plan, window).data
     else:
-        data = encoder.lossy(plan, (window, level)).data
+        data = encoder.lossy(plan, encoder.Order(window, level))[0].data
     header = Header(
         sample.shape, plan.dtype, COARSE_TO_FINE, sample.shape, target, level, Description()
     )

@@ -10,7 +10,7 @@ from ..numerics.arrays import NDArray
 from . import entropy, lattice, wire
 from .lattice import Octave
 from .rans import Integers
-from .surface import Pass, Weights
+from .surface import LevelSurface, Pass, Weights
 
 #: A blend is a constant in 1/ONE, then weights in 1/128 for the first pairs of taps.
 PAIRS, _BITS = 6, 7
@@ -45,7 +45,8 @@ def _walk(
                 grid.put(plane, np.zeros(grid.shapes[plane], np.int64))
                 continue
             expected = _expect(grid, plane, blend)
-            sizes = np.abs(np.clip(code((octave, plane), expected), -_MAX_SIZE, _MAX_SIZE))
+            sizes = np.abs(np.maximum(code((octave, plane), expected), -_MAX_SIZE))
+            np.minimum(sizes, _MAX_SIZE, out=sizes)
             grid.put(plane, sizes * entropy.ONE + (expected >> 1))
         if octave:
             # Plane 0 is on the scale of a coarser octave, so a neighbour stands in for it.
@@ -79,8 +80,9 @@ def fit_blend(grid: Octave, plane: int, residuals: Integers) -> Weights:
         # A size varies as a count does where it is small, and in proportion where it is large.
         expected = np.einsum("i,ij", blend, design[:-1]) + 4
         scaled = design / np.sqrt(expected * (expected + 2 * entropy.ONE))
-        values, vectors = np.linalg.eigh(np.einsum("ik,jk", scaled, scaled))
-        root = (vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1]))).T
+        # Not `eigh`, for the reason that `quantise.solve` gives.
+        vectors, values, _ = np.linalg.svd(np.einsum("ik,jk", scaled, scaled))
+        root = (vectors * np.sqrt(np.maximum(values, 1e-12 * values[0]))).T
         try:
             blend = nnls(root[:, :-1], root[:, -1], maxiter=200)[0]
         except (RuntimeError, np.linalg.LinAlgError):
@@ -88,20 +90,24 @@ def fit_blend(grid: Octave, plane: int, residuals: Integers) -> Weights:
     return tuple(np.clip(np.rint(blend), 0, _MAX_WEIGHT).astype(int).tolist())
 
 
-def _fitting(residuals: Integers, blends: dict[Pass, Weights | None]) -> Chooser:
+def _fitting(
+    residuals: Integers, blends: dict[Pass, Weights | None], fitted: dict[Pass, Weights]
+) -> Chooser:
+    """Note each choice in `blends`. Fits are taken from `fitted`, or added to it."""
+
     def choose(grid: Octave, key: Pass) -> Weights | None:
         if key not in blends:
             values = lattice.cells(residuals, *key)
             blends[key] = USUAL_BLEND[key[1]] if values.any() else None
             # A blend costs some eight bytes. The usual one wastes more on a large, sparse pass.
             if values.any() and values.size + 5 * np.count_nonzero(values) > 1500:
-                blends[key] = fit_blend(grid, key[1], values)
+                blends[key] = fitted[key] = fitted.get(key) or fit_blend(grid, key[1], values)
         return blends[key]
 
     return choose
 
 
-def expectations(residuals: Integers) -> dict[Pass, Integers]:
+def expectations(residuals: Integers, fitted: dict[Pass, Weights]) -> dict[Pass, Integers]:
     """Return what the coder would expect of each pass that is not all zero."""
     found = {}
 
@@ -109,13 +115,13 @@ def expectations(residuals: Integers) -> dict[Pass, Integers]:
         found[key] = expected
         return lattice.cells(residuals, *key)
 
-    _walk((residuals.shape[0], residuals.shape[1]), _fitting(residuals, {}), note)
+    _walk((residuals.shape[0], residuals.shape[1]), _fitting(residuals, {}, fitted), note)
     return found
 
 
-def write(writer: entropy.Writer, residuals: Integers, hidden: NDArray[np.bool_] | None) -> bytes:
+def write(writer: entropy.Writer, made: LevelSurface, hidden: NDArray[np.bool_] | None) -> bytes:
     """Give the residuals to `writer`, and return the fields that say how."""
-    model = entropy.Model.for_numbers()
+    model, residuals = entropy.Model.for_numbers(), made.residuals
     blends: dict[Pass, Weights | None] = {}
 
     def code(key: Pass, expected: Integers) -> Integers:
@@ -123,7 +129,7 @@ def write(writer: entropy.Writer, residuals: Integers, hidden: NDArray[np.bool_]
         writer.numbers(model, _pick(expected, coded), entropy.fold(_pick(values, coded)))
         return values
 
-    _walk((residuals.shape[0], residuals.shape[1]), _fitting(residuals, blends), code)
+    _walk((residuals.shape[0], residuals.shape[1]), _fitting(residuals, blends, made.blends), code)
     return b"".join(
         wire.unsigned(_ZERO)
         if blend is None

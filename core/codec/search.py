@@ -1,14 +1,16 @@
 """Finds the coarseness at which the tiles together just meet a size or a sum of squared errors.
 
 A forecast gives the first guess. Tiles are then coded in growing batches, each of which corrects
-the forecast for the next, so that a large DEM is coded little more than once. Last, a search on a
-few tiles takes up what is left. Nothing depends on the number of threads or workers.
+the forecast for the next, and each tile of the last batch is steered to its share of what is left.
+So a DEM is as a rule coded once. Where steering fails, as on tiny or nearly exact tiles, a search
+on a few tiles takes up the rest. Nothing depends on the number of threads or workers.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,9 +19,11 @@ import numpy as np
 from ..tiles.runner import Runner
 from ..tiles.window import Window
 from . import encoder, forecast
-from .container import RATIO, Entry
+from .container import RATIO, RMS_SLOPE, Entry
+from .encoder import Order
 from .promises import MAX_TUNING_THREADS, Coded, Promise, few_threads
 from .spool import Spool
+from .steering import Aim
 
 #: The share of the tiles that is coded after each batch.
 _BATCHES = (1 / 32, 1 / 8, 1 / 2, 7 / 8, 1)
@@ -33,8 +37,16 @@ _RELENT = 1.45
 _BELOW_RELIEF, _ABOVE_RELIEF = 45, 6
 #: Halvings that narrow that range to a twentieth of `_NARROWEST`.
 _HALVINGS = 18
-#: About how often each tile is coded, with many tiles and with few. It only paces the progress.
-_MANY_TILES, _PASSES_OF_MANY, _PASSES_OF_FEW = 8, 0.8, 2.5
+#: Up to so many cells are one batch, in which each tile finds its own step.
+_FEW_CELLS = 3e6
+#: Steering ends within these shares of a size, or of a sum of squares.
+_SIZE_BAND, _SQUARES_BAND = 0.003, 0.012
+#: It leaves this share for what it only estimates, or the second if that is the slope along seams.
+_SPARE, _SEAMS = 0.0005, 0.003
+#: A tile whose cost follows its step less than this, as logarithms, cannot be steered.
+_STIFF = 0.03
+#: The share of the progress that coding every tile once takes.
+_ONCE = 0.95
 #: The last search codes about so many cells in all, which is seconds, in so many trials.
 _TRIAL_CELLS, _TRIALS = 3e6, (7, 40)
 #: The least step of level, which grows fourfold until the limit is passed, and that from an exact
@@ -63,6 +75,11 @@ class _Trial(NamedTuple):
     level: float
     cost: float
     exact: bool
+
+
+def _done(passes: float) -> float:
+    """More passes than one are rare, and their number is not known, so the bar nears its end."""
+    return _ONCE * passes if passes <= 1 else 1 - (1 - _ONCE) / passes
 
 
 class Search:
@@ -98,50 +115,94 @@ class Search:
     def _cost(self, tiles: Iterable[int] | None = None) -> float:
         return sum(self._made[t].cost for t in (range(len(self._made)) if tiles is None else tiles))
 
-    def _code(self, tiles: Sequence[int], level: float) -> None:
-        tiles, many = sorted(tiles), len(self._open) > _MANY_TILES
-        before = self._work
-        # How often the tiles will be coded is not known, so the bar only ever nears its end.
-        self._work += len(tiles) / len(self._open) / (_PASSES_OF_MANY if many else _PASSES_OF_FEW)
+    def _code(
+        self, tiles: Iterable[int], level: float, aims: Mapping[int, Aim] | None = None
+    ) -> None:
+        tiles, aims, cells = sorted(tiles), aims or {}, self._cells(self._open)
+        orders = [Order(self._windows[tile], math.exp(level), aims.get(tile)) for tile in tiles]
+
+        def work() -> float:
+            return self._work + sum(order.done * order.window.cells for order in orders) / cells
+
         runner = few_threads(self._runner, MAX_TUNING_THREADS)
-        stage = runner.stage(math.tanh(before), math.tanh(self._work))
-        items = [(self._windows[tile], math.exp(level)) for tile in tiles]
-        for index, coded in enumerate(stage.map(partial(encoder.lossy, self._plan), items)):
-            self._made[tiles[index]] = self._kept(coded, level)
+        watch = replace(runner, progress=lambda _: runner.tick(_done(work())))
+        jobs = watch.map(partial(encoder.lossy, self._plan), orders)
+        for index, (coded, coarseness) in enumerate(jobs):
+            ended, orders[index].done = math.log(coarseness) if aims else level, 1.0
+            self._made[tiles[index]] = self._kept(coded, ended)
+        self._work = work()
+
+    def _cells(self, tiles: Iterable[int]) -> int:
+        return sum(self._windows[tile].cells for tile in tiles)
 
     def _told(self, tile: int, level: float) -> float:
         told = self._forecasts[tile]
         return (told.bytes if self._by_size else told.squares)(math.exp(level))
 
-    def _level_for(self, tiles: Sequence[int], cost: float) -> float:
-        """Forecast the level at which some tiles will cost so much, from what is coded so far."""
+    def _trust(self, tiles: Sequence[int]) -> list[float]:
+        """Return the factors by which to correct some forecasts, from what is coded so far."""
         coded = [tile for tile in self._open if math.isfinite(self._made[tile].level)]
         told = {tile: self._told(tile, self._made[tile].level) for tile in coded}
         usual = (self._cost(coded) or 1.0) / (sum(told.values()) or 1.0) if self._cost(coded) else 1
-        trust = [
+        return [
             self._made[tile].cost / told[tile]
             if told.get(tile) and self._made[tile].cost
             else usual
             for tile in tiles
         ]
-        low, high = self._ends
+
+    def _level_for(self, tiles: Sequence[int], cost: float) -> float:
+        """Forecast the level at which some tiles will cost so much."""
+        trust, (low, high) = self._trust(tiles), self._ends
         for _ in range(_HALVINGS):
-            self._runner.stage(math.tanh(self._work), 1).tick(0)
+            self._runner.tick(_done(self._work))
             level = (low + high) / 2
             over = sum(k * self._told(tile, level) for k, tile in zip(trust, tiles)) > cost
             low, high = (level, high) if over == self._by_size else (low, level)
         return level
 
-    def _spread(self, aim: float) -> None:
-        """Code every open tile at about the right level."""
-        aim -= self._cost() - self._cost(self._open)
-        for share in _BATCHES:
-            even = self._level_for(self._open, aim)
-            stale = [tile for tile in self._open if abs(self._made[tile].level - even) > _UNEVEN]
-            due = set(self._open[: math.ceil(share * len(self._open))]).intersection(stale)
-            if due:
-                level = self._level_for(stale, aim - self._cost(self._open) + self._cost(stale))
-                self._code(list(due), float(np.clip(level, even - _UNEVEN, even + _UNEVEN)))
+    def _left(self, tiles: Sequence[int], cost: float) -> float:
+        """Return what the other tiles leave of a cost."""
+        return cost - self._cost() + self._cost(tiles)
+
+    def _aims(self, tiles: Sequence[int], level: float, limit: float) -> dict[int, Aim]:
+        """Share among some tiles what the others leave of the limit, as they would at a level."""
+        told = [k * self._told(tile, level) for k, tile in zip(self._trust(tiles), tiles)]
+        spare = _SEAMS if len(self._made) > 1 and self._plan.target == RMS_SLOPE else _SPARE
+        width = _SIZE_BAND if self._by_size else _SQUARES_BAND
+        low, high = (self._left(tiles, limit * (1 - spare - part)) for part in (width, 0))
+        unsure, aims = len(tiles) == len(self._open), {}
+        for tile, cost in zip(tiles, told):
+            finer, coarser = (self._told(tile, level + step) for step in (-0.1, 0.1))
+            if low > 0 and min(finer, coarser) > 0 and sum(told) + finer + coarser < math.inf:
+                elasticity, share = math.log(coarser / finer) / 0.2, cost / sum(told)
+                size = int(min(share * high, 2**40))
+                index = Entry(0, size, 0).footprint - size if self._by_size else 0
+                if abs(elasticity) > _STIFF and share * low > index:
+                    aims[tile] = Aim(share * low - index, share * high - index, elasticity, unsure)
+        return aims
+
+    def _spread(self, limit: float) -> None:
+        """Code every open tile at about the right level, the last of them to fill the limit."""
+        aim, few = limit * (1 - self._slack / 4), self._cells(self._open) <= _FEW_CELLS
+        for share in (1,) if few else _BATCHES:
+            even = self._level_for(self._open, self._left(self._open, aim))
+            away = {tile: abs(self._made[tile].level - even) for tile in self._open}
+            stale = [tile for tile in self._open if away[tile] > _UNEVEN]
+            count = MAX_TUNING_THREADS * math.ceil(share * len(self._open) / MAX_TUNING_THREADS)
+            if count >= len(self._open):
+                break
+            if due := set(self._open[:count]).intersection(stale):
+                level = self._level_for(stale, self._left(stale, aim))
+                self._code(due, float(np.clip(level, even - _UNEVEN, even + _UNEVEN)))
+        # The last tiles must be enough to take up what the others missed.
+        order, count = sorted(self._open, key=lambda tile: -away[tile]), max(len(stale), 1)
+        while True:
+            last, count = order[:count], count + 1 + count // 4
+            level = self._level_for(last, self._left(last, aim))
+            if abs(level - even) <= _UNEVEN or len(last) == len(order):
+                break
+        self._code(last, level, self._aims(last, level, limit))
 
     def _close(self, made: Sequence[_Made], limit: float, slack: float) -> bool:
         cost, exact = sum(each.cost for each in made), all(each.exact for each in made)
@@ -153,7 +214,7 @@ class Search:
         aim = max(limit * (1 - self._slack / 2) - others, 0.0)
         dearer = -1 if self._by_size else 1
         best = list(self._made) if self._cost() <= limit else None
-        cells = sum(self._windows[tile].cells for tile in tiles)
+        cells = self._cells(tiles)
         under = over = None
         level, stride, misses = self._level_for(tiles, aim), _FIRST_STRIDE, 0
         for trial in range(int(np.clip(_TRIAL_CELLS / cells, *_TRIALS))):
@@ -201,7 +262,7 @@ class Search:
             return
 
         if limit > 0:
-            self._spread(limit * (1 - self._slack / 2))
+            self._spread(limit)
             gap = abs(self._cost() / limit - 1 + self._slack / 2)
             whole = _SIZE_GAP if self._by_size else _SQUARES_GAP
             count = math.ceil(len(self._open) * min(gap / whole, 1))

@@ -43,6 +43,8 @@ class LevelSurface:
     #: tiles are unrelated, so at full size they would show in the slope across their seam.
     seams: int = 0
     rim_steps: dict[Pass, int] = field(default_factory=dict)
+    #: Writing notes here the blends that it fits, so that it need not fit them again.
+    blends: dict[Pass, Weights] = field(default_factory=dict)
 
     def step(self, octave: int, plane: int) -> Integers:
         """Return the step of each cell of a pass, or one for them all."""

@@ -69,14 +69,13 @@ class StoredTile:
         return points.rebuild(self.ground)  # type: ignore[arg-type]
 
 
-def write(tile: StoredTile) -> bytes:
-    writer = entropy.Writer()
+def _fields(tile: StoredTile, writer: entropy.Writer) -> bytes:
     parts = [masks.write_overlay(writer, tile.voids), masks.write_overlay(writer, tile.flats)]
     if tile.ground is not None:
         parts.append(tile.levels.write())
         if isinstance(tile.ground, LevelSurface):
             parts.append(surface.write_recipe(tile.ground))
-            parts.append(residuals.write(writer, tile.ground.residuals, tile.hidden))
+            parts.append(residuals.write(writer, tile.ground, tile.hidden))
         else:
             parts.append(points.write(tile.ground))
         parts.append(masks.write_mask(writer, None if tile.shore is None else tile.shore.above))
@@ -84,7 +83,18 @@ def write(tile: StoredTile) -> bytes:
             parts.append(wire.signed(tile.shore.lowest, tile.shore.highest))
         repairs = tile.repairs
         parts.append(masks.write_overlay(writer, repairs) if repairs else wire.unsigned(0))
-    return wire.block(b"".join(parts)) + writer.finish()
+    return wire.block(b"".join(parts))
+
+
+def write(tile: StoredTile) -> bytes:
+    writer = entropy.Writer()
+    return _fields(tile, writer) + writer.finish()
+
+
+def size(tile: StoredTile) -> float:
+    """Return the length of what `write` would, to within a few bytes, in half the time."""
+    writer = entropy.Writer()
+    return len(_fields(tile, writer)) + writer.size()
 
 
 def read(data: bytes, shape: lattice.Shape, dtype: np.dtype, method: int) -> StoredTile:

@@ -16,24 +16,34 @@ import numpy as np
 from ..numerics.arrays import NDArray
 from ..tiles.runner import checkpoint
 from . import entropy, lattice, residuals, surface
+from .bounded import STEP
 from .lattice import Sheet
 from .linear import Linear, Single
 from .metric import Metric, rises
-from .quantise import Mask
+from .quantise import Mask, solve
 from .rans import Integers
 from .surface import BITS, LevelSurface, Pass, Weights
 
 #: A tile needs this many rows and columns to be tuned.
 MIN_SIDE = 16
-#: The price of a bit, in squared steps of cost.
-PRICE = 0.14
-_HEAT, _OVERSHOOT = 0.55, 1.3
+#: The price of a bit, in squared steps of cost, where slope counts and where only height does.
+_FOR_SLOPE, _FOR_HEIGHT = 0.16, 0.14
+#: Numbers of sweeps and the first temperature for each. It falls evenly to zero.
+_HEATS = (2, 3, 6, 12), (0.25, 0.3, 0.38, 0.46)
+_OVERSHOOT = 1.3
+#: A tile is sparse if under this share of its cells has a residual.
+_SPARSE = 0.1
+#: Bits are priced anew after so many sweeps.
+_REPRICE = 4
 #: Residuals of this size and more are all priced alike.
 _SIZES = 48
 #: Up to so many of the finest octaves count as idle, if under this share of their residuals is set.
 _MAX_IDLE, _RARE = 2, 0.02
 #: Cells of one colour lie far enough apart to be moved at once.
-_COLOURS = (((0, 0), (1, 1)), ((0, 1), (1, 0)))
+_COLOURS = ((np.s_[::2, ::2], np.s_[1::2, 1::2]), (np.s_[::2, 1::2], np.s_[1::2, ::2]))
+_Colour = tuple[tuple[slice, slice], ...]
+#: The residuals of the passes that are tuned.
+State = dict[Pass, NDArray]
 
 
 def fit_filter(values: Integers, wanted: Integers, metric: Metric) -> Weights:
@@ -53,25 +63,25 @@ def fit_filter(values: Integers, wanted: Integers, metric: Metric) -> Weights:
         shown[:2] = shown[-2:] = 0
         slope = None if metric.slope is None else metric.slope[:, band]
         local = Metric(metric.height[band], slope, shown)
-        pulls = np.array([local.pull(bend) for bend in bends], float)
+        pulls = np.array([local.pull(bend).astype(float) for bend in bends])
         gram += np.einsum("irc,jrc", pulls, bends.astype(float))
         moments += np.einsum("irc,rc", pulls, (wanted[band] - part).astype(float))
     gram += np.eye(taps) * 1e-6 * np.trace(gram)
-    weights = np.clip(np.linalg.solve(gram, moments), -0.25, 0.25)
+    weights = np.clip(solve(gram, moments), -0.25, 0.25)
     return tuple(np.rint(weights * (1 << BITS)).astype(int).tolist())
 
 
 def _stiffness(made: LevelSurface, metric: Metric, keys: list[Pass]) -> dict[Pass, NDArray]:
     """Estimate the cost of moving each residual alone by one level, from where it tells most."""
     side = 16 << max(octave for octave, _ in keys)
-    linear, found = Linear(made, (side, side)), {}
+    linear, found = Linear(made, (side, side), keys[0][0] + 1), {}
     rows, cols = made.residuals.shape
     if metric.slope is not None:
         padded = np.pad(metric.slope, ((0, 0), (side, side), (side, side)), "edge")
     for octave, plane in keys:
         impulse = np.zeros((side >> octave + 1,) * 2, Single)
         impulse[4, 4] = 1
-        bump = linear.forward((octave, plane), impulse)
+        bump = linear.forward({(octave, plane): impulse})
         total = lattice.cells(metric.height, octave, plane) * (bump**2).sum()
         if metric.slope is not None:
             right, down = rises(bump)
@@ -91,16 +101,18 @@ def _stiffness(made: LevelSurface, metric: Metric, keys: list[Pass]) -> dict[Pas
     return found
 
 
-def _prices(values: Integers, keys: list[Pass]) -> dict[Pass, tuple[NDArray, NDArray]]:
+def _prices(
+    values: Integers, keys: list[Pass], blends: dict[Pass, Weights]
+) -> dict[Pass, tuple[NDArray, NDArray]]:
     """By pass: each cell's row in a table, and the table of bits to grow a size by one."""
-    expected = residuals.expectations(values)
+    expected = residuals.expectations(values, blends)
     means = np.array([1, *entropy.THRESHOLDS])[:, None] / (2 * entropy.ONE)
     counts = 20 / (1 + means) * (means / (1 + means)) ** np.arange(_SIZES + 1) + 1e-4
     rows = {}
     for key in keys:
         sizes = np.minimum(np.abs(lattice.cells(values, *key)), _SIZES)
         clipped = np.minimum(expected.get(key, 0 * sizes), entropy.THRESHOLDS[-1])
-        rows[key] = entropy.classify(clipped)[0] * (_SIZES + 1)
+        rows[key] = (entropy.classify(clipped)[0] * (_SIZES + 1)).astype(np.int16)
         seen = np.bincount((rows[key] + sizes).ravel(), minlength=counts.size)
         counts += seen.reshape(counts.shape)
     counts[:, 1:] /= 2
@@ -121,7 +133,7 @@ def _moved(
 
 
 def _price(table: NDArray, rows: NDArray, sizes: NDArray) -> NDArray:
-    return table[rows + np.minimum(sizes, _SIZES).astype(np.intp)]
+    return table.take(rows + np.minimum(sizes, _SIZES).astype(np.int16))
 
 
 def _finest_busy(values: Integers) -> int:
@@ -132,58 +144,158 @@ def _finest_busy(values: Integers) -> int:
     return _MAX_IDLE
 
 
-def tune(
-    made: LevelSurface,
-    found: Integers,
-    wanted: Integers,
-    metric: Metric,
-    hidden: Mask | None,
-    step: float,
-    sweeps: int,
-) -> tuple[LevelSurface, Integers]:
-    """Improve a surface that rebuilds to `found`. Returns the new one, and its values."""
-    start = replace(made, smoothing=fit_filter(found, wanted, metric))
-    made = replace(start, residuals=start.residuals.copy())
-    smoothed = surface.smooth(found, made.smoothing)
-    error = (smoothed - wanted).astype(Single)
-    before, busy = metric.cost(error), _finest_busy(made.residuals)
-    octaves = busy + (1 if sweeps < 2 else 2 if sweeps < 4 else 3)
-    keys = [
-        k for k in lattice.passes(found.shape) if k[0] < octaves and 12 << k[0] <= min(found.shape)
-    ]
-    linear = Linear(made, (found.shape[0], found.shape[1]))
-    soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
-    sizes = {key: made.step(*key).astype(Single) for key in keys}
-    gives = {key: 1 / (stiff * sizes[key]) for key, stiff in _stiffness(made, metric, keys).items()}
-    # A bit is as much cheaper along a seam as the squared step is smaller.
-    tolls = {key: PRICE * (step / made.steps[key]) ** 2 * sizes[key] * gives[key] for key in keys}
-    for sweep in range(sweeps):
-        if sweep % 3 == 0:
-            prices = _prices(made.residuals, keys)
-        heat = _HEAT * max(1 - sweep / (sweeps - 1 - (sweeps > 5)), 0) if sweeps > 1 else 0.0
-        for key in keys:
-            values, (rows, table), idle = soft[key], prices[key], key[0] < busy
-            if idle and (0 < sweep < sweeps - 1 or not values.any()):
-                continue
-            warmth = 0.0 if idle else heat
-            for colour in _COLOURS:
-                checkpoint()
-                pull, moved = linear.backward(key, metric.pull(error)), values.copy()
-                for row, col in colour:
-                    some = np.s_[row::2, col::2]
-                    move = pull[some] * gives[key][some] * (_OVERSHOOT if warmth else 1)
-                    best, bits = (
-                        values[some] - np.clip(move, -2, 2),
-                        partial(_price, table, rows[some]),
-                    )
-                    moved[some] = _moved(best, tolls[key][some], bits, warmth)
-                if hidden is not None and not key[0]:
-                    moved[lattice.cells(hidden, *key)] = 0
-                error += linear.forward(key, (moved - values) * sizes[key])
-                values[...] = moved
-            lattice.cells(made.residuals, *key)[...] = np.rint(values)
-    # Moves made at once can feed one another on ground that the stencils do not suit.
-    busier = np.count_nonzero(made.residuals) > np.count_nonzero(start.residuals)
-    if not metric.cost(error) < (1 if busier else 1.5) * before:
-        return start, smoothed
-    return made, surface.rebuild(made)
+def _turns(keys: list[Pass], busy: int, sparse: bool) -> list[dict[Pass, _Colour]]:
+    """Share a sweep's moves among as few turns as can be, since each one redraws the whole tile.
+
+    A coarser pass is smooth enough to move whole, and at once with half of a fine one. But in a
+    sparse tile the height's error rules, in which octaves overlap, and their moves would overshoot.
+    """
+    if sparse:
+        return [{key: colour} for key in keys for colour in _COLOURS]
+    turns = [{key: colour} for key in keys if key[0] <= busy for colour in _COLOURS]
+    coarser = sorted((key for key in keys if key[0] > busy), key=lambda key: key[::-1])
+    for turn, key in zip(turns, coarser):
+        turn[key] = (np.s_[:, :],)
+    return turns
+
+
+def _rows(count: int, key: Pass) -> NDArray[np.intp]:
+    """List the rows of a tile in which a pass has cells."""
+    return np.arange(lattice.PHASES[key[1]][0] << key[0], count, 2 << key[0])
+
+
+class Tuner:
+    """A surface under improvement. It starts as `made`, which rebuilds to `found`.
+
+    `sweeps` is the number planned, and `swept` is called after each one.
+    """
+
+    def __init__(
+        self,
+        made: LevelSurface,
+        found: Integers,
+        wanted: Integers,
+        metric: Metric,
+        hidden: Mask | None,
+        sweeps: int,
+        swept: Callable[[], None],
+    ) -> None:
+        self.made = made = replace(made, smoothing=fit_filter(found, wanted, metric))
+        self._start = replace(made, residuals=made.residuals.astype(np.int32))
+        self._wanted, self._metric, self._hidden, self._swept = wanted, metric, hidden, swept
+        self._error = (surface.smooth(found, made.smoothing) - wanted).astype(Single)
+        self._before, self._busy = metric.cost(self._error), _finest_busy(made.residuals)
+        self._sparse = self.density < _SPARSE
+        # A third octave repays its time only over several sweeps.
+        octaves = self._busy + 2 + (sweeps > 2 + self._sparse)
+        self._keys = keys = [
+            key
+            for key in lattice.passes(found.shape)
+            if key[0] < octaves and 12 << key[0] <= min(found.shape)
+        ]
+        self._linear = Linear(made, (found.shape[0], found.shape[1]), keys[0][0] + 1)
+        self._soft = {key: lattice.cells(made.residuals, *key).astype(Single) for key in keys}
+        self._sizes = {key: made.step(*key).astype(Single) for key in keys}
+        self._gives, self._tolls = {}, {}
+        price = _FOR_HEIGHT if metric.slope is None else _FOR_SLOPE
+        for key, stiff in _stiffness(made, metric, keys).items():
+            self._gives[key] = 1 / (stiff * self._sizes[key])
+            # A bit is as much cheaper along a seam as the squared step is smaller.
+            self._tolls[key] = price * (STEP / made.steps[key]) ** 2 / stiff
+        self._blends: dict[Pass, Weights] = {}
+        self._prices: dict[Pass, tuple[NDArray, NDArray]] = {}
+        #: The factor by which the steps have grown.
+        self.growth = 1.0
+        self.for_slope = metric.slope is not None
+
+    def _moves(
+        self, key: Pass, colour: _Colour, pull: NDArray, heat: float, dear: float
+    ) -> NDArray:
+        """Move some residuals of a pass, and return the change in levels."""
+        values, (rows, table) = self._soft[key], self._prices[key]
+        moved, heat = values.copy(), 0.0 if key[0] < self._busy else heat
+        move = pull * self._gives[key]
+        move *= -_OVERSHOOT if heat else -1
+        best = values + np.minimum(np.maximum(move, -2, out=move), 2, out=move)
+        for some in colour:
+            bits = partial(_price, table, np.ascontiguousarray(rows[some]))
+            moved[some] = _moved(best[some], dear * self._tolls[key][some], bits, heat)
+        if self._hidden is not None and not key[0]:
+            moved[lattice.cells(self._hidden, *key)] = 0
+        self._soft[key] = moved
+        return (moved - values) * self._sizes[key]
+
+    def sweep(self, heat: float, dear: float = 1.0, *, idle: bool = True) -> None:
+        """Move every residual once, with bits at `dear` times their usual price."""
+        keys = [k for k in self._keys if k[0] >= self._busy or (idle and self._soft[k].any())]
+        for turn in _turns(keys, self._busy, self._sparse):
+            checkpoint()
+            pulls = self._linear.backward(turn, self._metric.pull(self._error))
+            moves = {k: self._moves(k, some, pulls[k], heat, dear) for k, some in turn.items()}
+            self._error += self._linear.forward(moves)
+        self._swept()
+
+    def anneal(self, sweeps: int) -> None:
+        for sweep in range(sweeps):
+            if sweep % _REPRICE == 0:
+                self._prices = _prices(self.surface().residuals, self._keys, self._blends)
+            heat = np.interp(sweeps, *_HEATS) * ((sweeps - 1 - sweep) / max(sweeps - 1, 1))
+            self.sweep(float(heat), idle=sweep in (0, sweeps - 1))
+
+    def rescale(self, factor: float) -> None:
+        """Widen the steps, with the surface as it is. Annealing must follow."""
+        made = self.made
+        made.steps, made.rim_steps = dict(made.steps), dict(made.rim_steps)
+        self.growth *= factor
+        owed = 0.0
+        for key in self._keys:
+            # Steps are whole numbers, so each makes up for the rounding of the one before.
+            wished = made.steps[key] * factor + owed
+            made.steps[key] = max(round(wished), 1)
+            owed = (wished - made.steps[key]) / (4 if key[1] == 3 else 1)
+            rim = max(round(made.rim_steps[key] * factor), 1)
+            made.rim_steps[key] = min(rim, made.steps[key])
+            sizes = made.step(*key).astype(Single)
+            self._soft[key] = self._soft[key] * (self._sizes[key] / sizes)
+            self._gives[key] *= self._sizes[key] / sizes
+            self._sizes[key] = sizes
+
+    @property
+    def state(self) -> State:
+        return dict(self._soft)
+
+    def mix(self, first: State, second: State, share: float) -> None:
+        """Take the top rows from `second`, down to a share of the residuals in which it differs."""
+        differing = np.zeros(self._error.shape[0])
+        rows = {key: _rows(len(differing), key) for key in self._keys}
+        for key in self._keys:
+            differing[rows[key]] += (first[key] != second[key]).sum(axis=1)
+        taken, moves = differing.cumsum() - differing / 2 < share * differing.sum(), {}
+        for key in self._keys:
+            mixed = np.where(taken[rows[key], None], second[key], first[key])
+            moves[key], self._soft[key] = (mixed - self._soft[key]) * self._sizes[key], mixed
+        self._error += self._linear.forward(moves)
+
+    @property
+    def density(self) -> float:
+        """The share of the shown cells that have a residual."""
+        shown = 1.0 if self._hidden is None else 1 - self._hidden.mean()
+        return min(np.count_nonzero(self.made.residuals) / (shown * self._error.size), 1.0)
+
+    def surface(self) -> LevelSurface:
+        for key in self._keys:
+            lattice.cells(self.made.residuals, *key)[...] = np.rint(self._soft[key])
+        return self.made
+
+    def values(self) -> Integers:
+        """Return what the surface rebuilds to, but for the decoder's rounding."""
+        return self._wanted + np.rint(self._error).astype(np.int64)
+
+    def untuned(self) -> LevelSurface:
+        return replace(self._start, residuals=self._start.residuals.astype(np.int64), blends={})
+
+    def gained(self) -> bool:
+        """Moves made at once can feed one another on ground that the stencils do not suit."""
+        now, then = (np.count_nonzero(each.residuals) for each in (self.surface(), self._start))
+        most = (1 if now > then else 1.5) * self._before * max(self.growth, 1) ** 2
+        return self._metric.cost(self._error) < most
