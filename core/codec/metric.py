@@ -11,7 +11,7 @@ from ..numerics.arrays import NDArray
 from .linear import Single
 
 #: Beside an error in steepness, the weights of one across the slope (aspect) and one in height.
-ACROSS, HEIGHT = 0.1, 0.12
+ACROSS, HEIGHT = 0.1, 0.13
 
 
 def rises(values: NDArray, out: tuple[NDArray, NDArray] | None = None) -> tuple[NDArray, NDArray]:
