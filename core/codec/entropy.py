@@ -146,7 +146,7 @@ class Writer:
     def size(self) -> float:
         """Return about the length of what `finish` would."""
         lanes = self._lanes()
-        return self._bytes() + 4 * lanes + len(wire.unsigned(lanes, self._bits // 16))
+        return self._bytes() + 4 * lanes + len(wire.unsigned(lanes, int(self._bits) // 16))
 
     def finish(self) -> bytes:
         plain = rans.pack_bits(np.concatenate(self._plain), np.concatenate(self._widths))

@@ -39,9 +39,12 @@ _REPRICE = 4
 _SIZES = 48
 #: Up to so many of the finest octaves count as idle, if under this share of their residuals is set.
 _MAX_IDLE, _RARE = 2, 0.02
-#: Cells of one colour lie far enough apart to be moved at once.
-_COLOURS = ((np.s_[::2, ::2], np.s_[1::2, 1::2]), (np.s_[::2, 1::2], np.s_[1::2, ::2]))
 _Colour = tuple[tuple[slice, slice], ...]
+#: Cells of one colour lie far enough apart to be moved at once.
+_COLOURS: tuple[_Colour, ...] = (
+    (np.s_[::2, ::2], np.s_[1::2, 1::2]),
+    (np.s_[::2, 1::2], np.s_[1::2, ::2]),
+)
 #: The residuals of the passes that are tuned.
 State = dict[Pass, NDArray]
 
