@@ -22,7 +22,7 @@ DISTINCT = 0.5
 _APART = 0.75
 _CHUNK = 1000
 #: To find the nearest leaves of so many tiles takes about as long as to build and judge the tree.
-_AS_THE_TREE = 160_000
+_AS_THE_TREE = 100_000
 
 
 @dataclass(frozen=True, eq=False)

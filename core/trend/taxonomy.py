@@ -28,8 +28,6 @@ MAX_TERMS = 1000
 #: Tiles times terms, all of which are held in memory.
 MAX_COEFFICIENTS = 25_000_000
 _PICTURE, _AVERAGED = 96, 2000
-#: To fit the tiles of so many cells takes about as long as to build the tree.
-_AS_THE_TREE = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +155,7 @@ def classify(
         runner.warn(f"{arg.NEAREST} is ignored, since {arg.DISTANCES} was not asked for.")
     source.require()
     source = upright(source)
-    # The tree has at most so many leaves, so on a large DEM it is the fits that take the time.
-    fitted = 0.7 * source.whole.cells / (source.whole.cells + _AS_THE_TREE) / (1 + distances)
-    compared = (1 + fitted) / 2 if distances else fitted
+    fitted, compared = (0.1, 0.5) if distances else (0.2, 0.2)
     model = runner.stage(0, 0).call(partial(TileModel.of, family, tile_size))
     positions, scores, fit = fit_tiles(source, model, runner.stage(0, fitted))
     tiles, layout = len(fit), tuple(side // tile_size for side in source.shape)

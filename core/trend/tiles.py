@@ -104,7 +104,9 @@ def fit_tiles(source: Source, model: TileModel, runner: Runner) -> tuple[NDArray
     size = model.size
     covered = Window(0, 0, *(side // size * size for side in source.shape))
     windows = covered.split(max(TILE // size, 1) * size)
-    found = runner.map(partial(_fit_window, source, model), windows)
+    # Kept where the threads made them, the results would pin the memory of their large arrays.
+    fitted = runner.map(partial(_fit_window, source, model), windows)
+    found = ([*map(np.copy, parts)] for parts in fitted)
     places, scores, fit = (np.concatenate(parts) for parts in zip(*found))
     if not len(places):
         raise InputError(

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, Callable, NamedTuple
 
 from ....core.errors import InputError, arg
+from ....core.tiles import memory
 from ....core.tiles.runner import Runner
 from ....core.tiles.sinks import Sink, Tee
 from ....declarations.common.kinds import Declaration
@@ -200,6 +201,9 @@ def _counted(rows: Iterable[Any], count: int, tick: Callable[[float], None]) -> 
     for done, row in enumerate(rows):
         if not done % 250:
             tick(done / max(count, done + 1))
+        if not done % 25_000:
+            # A layer in memory grows, and cannot use what the method's threads have freed.
+            memory.give_back()
         yield row
     tick(1.0)
 
