@@ -57,6 +57,15 @@ def test_long_steps_move_the_bar_each_second_and_keep_it_near_the_truth():
     assert all(done <= at // 6 / 5 + 0.1 for at, done in np.add(run.seen, [0.01, 0]))
 
 
+def test_a_step_that_reports_an_earlier_stage_moves_the_bar_too():
+    """A table of points is read again, late in the run, by the runner that first read it."""
+    run = Watched()
+    run.work(run.bar.share(0.5), 1)
+    run.work(lambda _: run.bar.method(0.5), 0.1)
+    run.work(lambda _: run.bar.method(0), 3)
+    assert np.diff([done for _, done in run.seen[10::10]]).min() > 0.001
+
+
 def test_work_that_reports_often_is_shown_as_it_is():
     run = Watched()
     run.work(run.bar.share(0.5), 600)

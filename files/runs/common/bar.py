@@ -27,7 +27,8 @@ class Bar:
 
     def __init__(self, show: Progress | None, clock: Callable[[], float] | None = None) -> None:
         self._show, self._clock = show, clock or time.monotonic
-        self._shown = self._told = 0.0
+        #: Where the bar is, where the work done puts it, and the fraction that was last reported.
+        self._shown = self._earned = self._told = 0.0
         #: When the bar was last moved by work done, and when it was last asked to.
         self._moved = self._asked = self._clock()
         self._due: dict[str, float] = {}
@@ -70,11 +71,12 @@ class Bar:
         self._reach(start + (1 - start) * done, fraction)
 
     def _reach(self, place: float, fraction: float) -> None:
-        now = self._clock()
+        now, self._earned = self._clock(), max(self._earned, place)
         if place >= self._shown and fraction != self._told:
             self._moved = now
         elif (late := now - self._moved - _PATIENCE) > 0:
             step = min(now - self._asked, late) / (late + _EASING)
-            place = max(place, self._shown + step * (place + _LEAD * (1 - place) - self._shown))
+            ahead = self._earned + _LEAD * (1 - self._earned)
+            place = max(place, self._shown + step * (ahead - self._shown))
         self._shown, self._told, self._asked = max(self._shown, place), fraction, now
         self.hold()
