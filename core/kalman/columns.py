@@ -14,8 +14,13 @@ from ..numerics.blas import SINGLE_THREADED, matmul
 def product(matrix: NDArray, columns: NDArray) -> NDArray[np.float64]:
     """Multiply in slabs so small that BLAS stays on the job's own thread."""
     found, step = np.empty((len(matrix), columns.shape[1])), SINGLE_THREADED // matrix.size
-    for start in range(0, columns.shape[1], step):
-        matmul(matrix, columns[:, start : start + step], found[:, start : start + step])
+    whole = columns.shape[1] // step * step
+    if whole:
+        slabs, out = (
+            e[:, :whole].reshape(len(e), -1, step).swapaxes(0, 1) for e in (columns, found)
+        )
+        matmul(matrix, slabs, out)
+    matmul(matrix, columns[:, whole:], found[:, whole:])
     return found
 
 

@@ -20,7 +20,7 @@ _WIDE, _NARROW = (np.exp(-(_DOWN**2 + _ACROSS**2) / (2 * width**2)) for width in
 _OF_KNOWN = np.vstack([*(_TERMS[:, None] * _TERMS * _WIDE), _TERMS * _NARROW])
 _RIDGE = np.array([0, 1e-11, 1e-11])
 _STEPS = np.array([(row, col) for row in (-1, 0, 1) for col in (-1, 0, 1) if row or col]).T
-_BATCH = 1000
+_BATCH = 2500
 
 
 def _planes(heights: NDArray, known: NDArray) -> NDArray:

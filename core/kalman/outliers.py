@@ -44,7 +44,7 @@ _FEWEST_CELLS = 10
 #: Terrain has heavier tails than noise: those of Student's t with this many degrees of freedom.
 _FREEDOM = 8
 #: Not a power of two, with which the cells of a window would compete for one place in the cache.
-_BATCH = 2500
+_BATCH = 10_000
 #: The screen's floor, as a share of the noise: it keeps the logarithm of a level patch finite.
 _FLOOR = 0.3
 #: A bend is twice a height, so the screen passes cells from 0.7 of the critical value. It must

@@ -28,14 +28,15 @@ from .shifts import bend, pair_sums
 #: Each smoother's ℓ; the side of a box that, used twice, is as wide as the average over which it is
 #: compared with the one before; and that average's gaps, for `pair_sums`. All are in cells.
 #: Longer smoothers differ in fewer independent ways, so telling them apart takes more cells.
+#: Fewer gaps would make an average bumpy, and the weights would add curvature to smooth ground.
 BANK = (
     (0.35, 5, (2, 2, 1, 1)),
     (0.52, 7, (4, 3, 2, 2, 1)),
     (0.75, 7, (4, 3, 2, 2, 1)),
     (1.1, 9, (5, 4, 3, 2, 1, 1)),
-    (1.7, 13, (7, 6, 4, 2, 1)),
-    (2.6, 17, (11, 8, 4, 2, 1)),
-    (4.0, 17, (11, 8, 4, 2, 1)),
+    (1.7, 13, (7, 5, 4, 3, 2, 1)),
+    (2.6, 17, (11, 8, 6, 4, 2, 1)),
+    (4.0, 17, (11, 8, 6, 4, 2, 1)),
 )
 #: How far the kernels reach, and the averages.
 _RADIUS, _AVERAGED = 22, max(sum(gaps) for *_, gaps in BANK) // 2

@@ -9,6 +9,7 @@ from scipy import fft, ndimage
 from support.noisy import with_noise
 from support.terrain import hills
 
+from orometry.core import denoise
 from orometry.core.kalman import columns, edges, quadratics, smoother
 from orometry.core.kalman.observations import NoisyDem
 from orometry.core.kalman.shifts import bend, pair_sums, sums_of_nine
@@ -111,3 +112,15 @@ def test_the_smoother_is_the_blend_that_its_formula_gives(noise):
     expected, middle = (weights * parts).sum(axis=0) / weights.sum(axis=0), np.s_[40:110, 40:120]
     assert (found[middle] - expected[middle]).std() < 0.03 * noise
     assert expected[middle].std() > 0.2 * noise
+
+
+def test_the_curvature_that_blending_adds_to_level_ground_is_bounded():
+    """Weights averaged by a box twice leave 7.5 times the longest smoother's. Bumpy ones, 8.4."""
+    z = with_noise(np.zeros((300, 300)), 1)
+    square = np.add.outer(*[(2 * np.pi * fft.fftfreq(300)) ** 2] * 2)
+    longest = fft.ifft2(fft.fft2(z) / (1 + (4**2 * square) ** 3)).real
+    found, least = (
+        ndimage.laplace(each)[30:-30, 30:-30].std()
+        for each in (denoise(z, 1, noise=1, outlier_risk=0).heights, longest)
+    )
+    assert least < found < 7.7 * least
