@@ -22,9 +22,22 @@ from .rounds import plot_rounds
 
 _MOST_DOTS = 30_000
 _RULES = (
-    "Each later one adds up to 20%, at local peaks of the error.",
+    "Each later one adds points at local peaks of the error.",
     "Each later one adds 10%, at the cells of greatest error, step for step as in the paper.",
 )
+_ESTIMATED = (
+    " The errors of {} are estimates, from a rough surface. The last round's are those of the true "
+    "one."
+)
+
+
+def _note(found: KeyPoints) -> str:
+    rough = np.flatnonzero(found.estimated)
+    note = f"Round 0 is a regular grid. {_RULES[found.strict]}"
+    if not len(rough):
+        return note
+    rounds = f"rounds {rough[0]} to {rough[-1]}" if len(rough) > 1 else f"round {rough[0]}"
+    return note + _ESTIMATED.format(rounds)
 
 
 def finding(found: KeyPoints, cells: int, unit: str) -> str:
@@ -120,7 +133,7 @@ def keypoints_report(
                 zip(found.history, found.max_errors, found.max_slope_errors)
             )
         ],
-        f"Round 0 is a regular grid. {_RULES[found.strict]}",
+        _note(found),
         marked=len(found.history) - 1,
         digits=3,
     )

@@ -101,7 +101,7 @@ def _solved_grid(survey: Survey, shape: tuple[int, int], runner: Runner) -> Wind
     return grid
 
 
-def _posed(
+def posed(
     survey: Survey, shape: tuple[int, int], spacing: Spacing, settings: Settings, tolerance: float
 ) -> tuple[tiling.Problem, Easing]:
     """Take a plane out of the heights, and set the tension."""
@@ -120,9 +120,9 @@ def _posed(
     rises = 0.0 if vertices.rises is None else Moments.of(vertices.rises).rms
     tension = max(_REACH * gap, _SHORTEST_REACH) ** -2
     part = Part(tension, spread=math.hypot(known.rms, rises) or 1.0)
-    posed = replace(survey, vertices=vertices), shape, spacing, settings, part, tolerance
+    given = replace(survey, vertices=vertices), shape, spacing, settings, part, tolerance
     free = settings.published or vertices.rises is not None
-    return tiling.Problem(*posed, plane=plane), Easing(survey.levels, None if free else known)
+    return tiling.Problem(*given, plane=plane), Easing(survey.levels, None if free else known)
 
 
 def build_surface(
@@ -154,7 +154,7 @@ def build_surface(
         laid = partial(Site.of, drawn.moved(*grid[:2]), Window.whole(grid.shape))
         survey, side = survey.on(opening.call(laid)), side or blending.CUT_SIDE
     tolerance = tolerance or (TOLERANCE / 1000 if grid.cells <= _SMALL_CELLS else TOLERANCE)
-    pose = partial(_posed, survey, grid.shape, spacing.window(grid), settings, tolerance)
+    pose = partial(posed, survey, grid.shape, spacing.window(grid), settings, tolerance)
     (problem, easing), side, turned = opening.call(pose), side or blending.SIDE, 0
     if start is not None:
         problem = replace(problem, start=Field(start - problem.plane.on(region), 1, region[:2]))

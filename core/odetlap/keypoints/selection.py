@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +15,7 @@ from ...numerics.arrays import NDArray
 from ...numerics.moments import Moments
 from ...numerics.slope import gradient, steepness
 from ...numerics.spacing import Spacing
+from ...tiles.window import Window
 from ..solver.equations import Settings, solve
 from ..solver.multigrid import Solution
 from ..solver.samples import Samples
@@ -60,6 +61,15 @@ class Round:
     slope_error: Moments
 
 
+class Errors(NamedTuple):
+    """Surface − DEM at each cell, in height units and in degrees of slope."""
+
+    height: NDArray
+    slope: NDArray
+    #: The angles east and north between the two, in radians, if cells are ranked by slope.
+    tilt: list[NDArray] | None
+
+
 class Selector:
     """Chooses cells of `z`, in which NaN marks voids.
 
@@ -96,9 +106,9 @@ class Selector:
         rebuild: Callable[[Samples, NDArray | None], Solution] | None = None,
     ) -> None:
         self._z = np.asarray(z, np.float64)
-        self._shape = self._z.shape[0], self._z.shape[1]
-        self._spacing, self._settings, self._z_factor = spacing, settings, z_factor
-        self._by_slope, self._slopes = by_slope, slopes or by_slope
+        self.shape = self._z.shape[0], self._z.shape[1]
+        self.spacing, self.settings, self._z_factor = spacing, settings, z_factor
+        self.by_slope, self._slopes = by_slope, slopes or by_slope
         self._quantise, self._tick = quantise, tick
         self.strict = strict
         self._rebuild = rebuild or self._solve
@@ -109,15 +119,20 @@ class Selector:
         self.available = int(self._valid.sum())
 
     def first(self, at_most: float = math.inf) -> Round:
-        """Start from a regular grid that reaches the borders, with no more than `at_most` points.
+        """Start from the `grid`."""
+        samples = self.grid(at_most)
+        return self.solved(0, samples, np.zeros(len(samples), np.int32))
+
+    def grid(self, at_most: float = math.inf) -> Samples:
+        """Return a regular grid that reaches the borders, with no more than `at_most` points.
 
         Where voids leave too few of its points, the start is spread evenly over the valid cells.
         """
         stride = STRICT_STRIDE if self.strict else STRIDE
-        counts = [min(max(math.ceil((side - 1) / stride) + 1, 3), side) for side in self._shape]
+        counts = [min(max(math.ceil((side - 1) / stride) + 1, 3), side) for side in self.shape]
 
         def lines() -> list[NDArray]:
-            places = (np.linspace(0, side - 1, n) for side, n in zip(self._shape, counts))
+            places = (np.linspace(0, side - 1, n) for side, n in zip(self.shape, counts))
             return [each.round().astype(np.int64) for each in places]
 
         def size() -> int:
@@ -127,13 +142,13 @@ class Selector:
         while size() > at_most and max(counts) > 1:
             counts[int(counts[1] > counts[0])] -= 1
         row, col = lines()
-        cells = (row[:, None] * self._shape[1] + col).ravel()
+        cells = (row[:, None] * self.shape[1] + col).ravel()
         wanted = int(min(len(cells), _SMALLEST_GRID, self.available, max(at_most, 1)))
         cells = cells[self._valid.flat[cells]]
         if len(cells) < wanted:
             picks = np.linspace(0, self.available - 1, wanted).astype(np.int64)
             cells = np.flatnonzero(self._valid)[picks]
-        return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
+        return self.samples(cells)
 
     def batch(self, last: Round) -> int:
         """Return the most cells that a whole round adds."""
@@ -143,15 +158,19 @@ class Selector:
         )
         return min(wanted, self.available - have)
 
-    def after(self, last: Round, count: int | None = None) -> Round | None:
+    def reach(self, have: int) -> int:
+        """Return the cells within which a peak of the error must be the highest."""
+        return max(round(0.3 * math.sqrt(self.available / have)), 1)
+
+    def after(self, last: Round, count: int | None = None, *, warm: bool = True) -> Round | None:
         """Add up to `count` cells, by default a whole round. None if all are chosen."""
         cells = self._worst(last, self.batch(last) if count is None else count)
         if not len(cells):
             return None
         number = last.number + 1
-        samples = Samples.joined([last.samples, self._samples(cells)])
+        samples = Samples.joined([last.samples, self.samples(cells)])
         rounds = np.concatenate([last.rounds, np.full(len(cells), number, np.int32)])
-        return self._solved(number, samples, rounds, last.solution)
+        return self.solved(number, samples, rounds, last.solution if warm else None)
 
     def rounds(self) -> Iterator[Round]:
         """Yield the first round and each one after, until every valid cell is chosen."""
@@ -162,15 +181,31 @@ class Selector:
 
     def afresh(self, made: Round) -> Round:
         """Solve a round again with no warm start, as one who has only its points will."""
-        return self._solved(made.number, made.samples, made.rounds, None)
+        return self.solved(made.number, made.samples, made.rounds)
 
     def everything(self) -> Round:
         """Take every valid cell, which leaves the least error that these settings allow."""
         cells = np.flatnonzero(self._valid)
-        return self._solved(0, self._samples(cells), np.zeros(len(cells), np.int32), None)
+        return self.solved(0, self.samples(cells), np.zeros(len(cells), np.int32))
 
-    def _samples(self, cells: NDArray) -> Samples:
-        z, (rows, cols) = self._z, self._shape
+    def least_error(self, smoothness: float) -> float:
+        """Estimate the RMS error of `everything` with this R, in slope if cells are ranked by it.
+
+        The plate's pull on each cell is an upper bound on how far an even plate would move it.
+        """
+        pull, squeeze = self._z, self.spacing.dy / self.spacing.dx
+        for _ in range(2):
+            last, pull = pull, np.full(self.shape, np.nan)
+            pull[1:-1, 1:-1] = np.diff(last[1:-1], 2, 1) * squeeze[1:-1]
+            pull[1:-1, 1:-1] += np.diff(last[:, 1:-1], 2, 0) / squeeze[1:-1]
+        pull *= smoothness**2 / 16
+        if self.by_slope:
+            pull = steepness(*gradient(pull, self.spacing), self._z_factor)
+        found = Moments.of(pull)
+        return found.rms if found.count else math.inf
+
+    def samples(self, cells: NDArray) -> Samples:
+        z, (rows, cols) = self._z, self.shape
         row, col = np.divmod(cells, cols)
         rises = None
         if self._slopes:
@@ -180,21 +215,33 @@ class Selector:
         return self._quantise(Samples(row, col, z[row, col], rises))
 
     def _solve(self, samples: Samples, start: NDArray | None) -> Solution:
-        grid = self._shape, self._spacing
-        return solve(samples, *grid, self._settings, start=start, tick=lambda _: self._tick())
+        grid = self.shape, self.spacing
+        return solve(samples, *grid, self.settings, start=start, tick=lambda _: self._tick())
 
-    def _solved(
-        self, number: int, samples: Samples, rounds: NDArray, start: Solution | None
+    def solved(
+        self, number: int, samples: Samples, rounds: NDArray, start: Solution | None = None
     ) -> Round:
         solution = self._rebuild(samples, None if start is None else start.surface)
-        slope = steepness(*gradient(solution.surface, self._spacing), self._z_factor)
+        slope = steepness(*gradient(solution.surface, self.spacing), self._z_factor)
         errors = Moments.of(solution.surface - self._z), Moments.of(slope - self._slope)
         return Round(number, samples, rounds, solution, *errors)
 
+    def compared(self, surface: NDArray, window: Window) -> Errors:
+        """Return the errors of a surface on a window. Those of slope have single precision."""
+        at, found = window.slices, gradient(surface, self.spacing.window(window))
+        slope = steepness(*((part * self._z_factor).astype("f") for part in found))
+        tilt = None
+        if self.by_slope:
+            scale = self._z_factor * np.cos(np.radians(self._slope[at].astype("f"))) ** 2
+            tilt = [
+                (ours - own[at]).astype("f") * scale for ours, own in zip(found, self._gradient)
+            ]
+        return Errors(surface - self._z[at], slope - self._slope[at], tilt)
+
     def _error(self, surface: NDArray) -> NDArray:
-        if not self._by_slope:
+        if not self.by_slope:
             return np.abs(surface - self._z)
-        east, north = gradient(surface, self._spacing)
+        east, north = gradient(surface, self.spacing)
         if self.strict:
             return np.abs(steepness(east, north, self._z_factor) - self._slope)
         error = np.hypot(east - self._gradient[0], north - self._gradient[1])
@@ -207,7 +254,7 @@ class Selector:
         eligible = error >= 0
         if not self.strict:
             # Take only peaks of the error, since one point mends the whole clump around it.
-            reach = max(round(0.3 * math.sqrt(self.available / len(last.samples))), 1)
+            reach = self.reach(len(last.samples))
             eligible &= error == ndimage.maximum_filter(error, 2 * reach + 1)
         cells = np.flatnonzero(eligible)
         return cells[np.argsort(-error.flat[cells], kind="stable")[:count]]

@@ -13,7 +13,7 @@ from ...numerics.arrays import NDArray
 from ...numerics.spacing import Spacing
 from . import natural, published
 from .cuts import Cuts
-from .multigrid import Solution, Ties, minimise
+from .multigrid import Solution, Ties, after, minimise
 from .samples import Samples
 from .stencil import Stencil
 
@@ -25,6 +25,8 @@ NATURAL_SMOOTHNESS, PUBLISHED_SMOOTHNESS = 0.3, 0.01
 #: R for the published equations on lines, which it takes to hide their staircase of cells.
 PUBLISHED_LINE_SMOOTHNESS = 2.0
 SLOPE_WEIGHT = 0.5
+#: The share of a solve that goes on writing its equations.
+_ASSEMBLY = 0.15
 #: Beyond these, one kind of equation is lost in the rounding of the other.
 _SMOOTHNESS_RANGE, _SLOPE_WEIGHT_RANGE = (1e-4, 1e4), (0.0, 1e2)
 
@@ -132,8 +134,9 @@ def solve(
     if not tied.targets.any():
         return Solution(np.full(shape, level), 0, True)
     spread = part.spread or math.sqrt(np.mean(tied.targets**2))
+    tick(_ASSEMBLY / 3)
     stencil = smoothness(shape, spacing, settings, part)
     first = np.zeros(shape) if start is None else (start - level) / spread
     tied = tied._replace(targets=tied.targets / spread)
-    found = minimise(stencil, tied, spacing.typical[::-1], first, tolerance, tick)
+    found = minimise(stencil, tied, spacing.typical[::-1], first, tolerance, after(_ASSEMBLY, tick))
     return replace(found, surface=found.surface * spread + level)

@@ -24,6 +24,8 @@ from .stencil import Stencil, transfer
 MAX_ITERATIONS = 300
 ODD = 3
 COARSEST_CELLS = 100
+#: The share of a solve that goes on making its levels.
+SETTING_UP = 0.3
 #: Richardson steps. The step of 1 leaves no error in a stiff equation for the next level to see.
 _STEPS = (3.1, 1.0)
 _COARSE_STEPS = (4.5, 1.6, 1.0)
@@ -81,6 +83,11 @@ def normal_matrix(matrix: Any, weights: NDArray) -> Any:
     return matrix.T.tocsr() @ weighted
 
 
+def after(share: float, tick: Callable[[float], object]) -> Callable[[float], object]:
+    """Return the `tick` of the work that is left once this share is done."""
+    return lambda done: tick(share + (1 - share) * done)
+
+
 def _dot(first: NDArray, second: NDArray) -> float:
     # Not BLAS, which would start threads of its own inside each job.
     return float(np.einsum("i,i", first, second))
@@ -127,7 +134,7 @@ def is_stiff(bound: NDArray, data: Any) -> bool:
     return bool(np.any(data.diagonal()[coupled] > _STIFF * bound[coupled]))
 
 
-class _Link:
+class Link:
     """Carries values between a level and the next, which lies transposed."""
 
     def __init__(self, shape: tuple[int, int], halve: tuple[bool, bool]) -> None:
@@ -205,17 +212,26 @@ class VCycle(NamedTuple):
         return z
 
 
-def _cycle(stencil: Stencil, ties: Ties, cell: tuple[float, float]) -> VCycle:
+def dense_solver(matrix: NDArray) -> Callable[[NDArray], NDArray]:
+    inverse = np.linalg.inv(matrix + np.diag(1e-13 * matrix.diagonal() + 1e-300))
+    return partial(np.einsum, "ij,j", inverse)
+
+
+def _cycle(
+    stencil: Stencil, ties: Ties, cell: tuple[float, float], tick: Callable[[float], object]
+) -> VCycle:
     """Making it adds the data to `stencil`."""
     levels: list[GridLevel] = []
-    links: list[_Link] = []
+    links: list[Link] = []
     while True:
         checkpoint()
+        tick(1 - 0.25 ** len(links))
         bound, data = stencil.bound(), normal_matrix(ties.matrix, ties.weights)
         if len(bound) <= COARSEST_CELLS:
             break
         halve = halved_axes(stencil.shape, cell)
-        coarse, link = stencil.coarsened(halve), _Link(stencil.shape, halve)
+        coarse, link = stencil.coarsened(halve), Link(stencil.shape, halve)
+        tick(1 - 0.6 * 0.25 ** len(links))
         stencil.add_sparse(data)
         if not links and is_stiff(bound, data):
             levels.append(_StiffLevel(stencil.matrix(), bound, data, True))
@@ -226,9 +242,7 @@ def _cycle(stencil: Stencil, ties: Ties, cell: tuple[float, float]) -> VCycle:
         ties = merged(ties._replace(matrix=link.equations(ties.matrix)), *coarse.shape)
         stencil, cell = coarse, (cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0]))
     stencil.add_sparse(data)
-    dense = stencil.matrix().toarray()
-    inverse = np.linalg.inv(dense + np.diag(1e-13 * dense.diagonal() + 1e-300))
-    return VCycle(levels, links, partial(np.einsum, "ij,j", inverse))
+    return VCycle(levels, links, dense_solver(stencil.matrix().toarray()))
 
 
 def descend(
@@ -273,8 +287,8 @@ def minimise(
     tick: Callable[[float], object],
 ) -> Solution:
     """Minimise zᵀSz + Σ weight·(Bz − target)², on cells of this height and width."""
-    cycle = _cycle(stencil, ties, cell)
+    cycle = _cycle(stencil, ties, cell, lambda done: tick(SETTING_UP * done))
     matrix, z = stencil.matrix(last=True), np.array(start, np.float64).ravel()
     residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
-    found = descend(matrix, cycle, z, residual, tolerance, tick)
+    found = descend(matrix, cycle, z, residual, tolerance, after(SETTING_UP, tick))
     return replace(found, surface=z.reshape(stencil.shape))

@@ -127,11 +127,12 @@ class Plate:
             cell = cell[1] * (1 + halve[1]), cell[0] * (1 + halve[0])
         self._stages.append(stage)
 
-    def _cycle(self, ties: Ties) -> VCycle:
+    def _cycle(self, ties: Ties, tick: Callable[[float], object]) -> VCycle:
         levels: list[GridLevel] = []
         for stage, coarse in zip(self._stages, self._stages[1:]):
             checkpoint()
             levels.append(_level(stage, ties, not levels))
+            tick(1 - 0.4 ** len(levels))
             ties = _on_next(ties, stage, coarse)
         data = multigrid.normal_matrix(ties.matrix, ties.weights)
         whole = self._stages[-1].with_data(data, np.float64)
@@ -154,4 +155,6 @@ class Plate:
         finest, z = self._stages[0], np.array(start, np.float64)
         matrix = _Whole(SplitMatrix(finest.stencil.view(), finest.near), ties)
         residual = ties.matrix.T @ (ties.weights * ties.targets) - matrix @ z
-        return multigrid.descend(matrix, self._cycle(ties), z, residual, tolerance, tick, most)
+        cycle = self._cycle(ties, lambda done: tick(multigrid.SETTING_UP * done))
+        tick = multigrid.after(multigrid.SETTING_UP, tick)
+        return multigrid.descend(matrix, cycle, z, residual, tolerance, tick, most)

@@ -76,6 +76,10 @@ class Samples:
             weights = np.concatenate(each)
         return cls(row, col, z, rises, weights)
 
+    def fractional(self) -> Samples:
+        """Return these samples with their rows and columns as floats."""
+        return replace(self, row=self.row.astype(float), col=self.col.astype(float))
+
     def inside(self, window: Window) -> NDArray[np.bool_]:
         """Mark the samples that lie on a window or on its edge."""
         row, col = self.row - (window.row - 0.5), self.col - (window.col - 0.5)
