@@ -53,6 +53,18 @@ def direct(dem: str) -> dict[str, float]:
     return {"seconds": time.perf_counter() - started}
 
 
+def thinning(bench: Bench) -> None:
+    dem, points = bench.dem(1000), bench.path("points.gpkg")
+    chosen = bench.ours("selectpoints", 1, INPUT=dem, OUTPUT=points)
+    west, cell, _, north, _, _ = gdal.Open(dem).GetGeoTransform()
+    extent = f"{west},{west + 1000 * cell},{north - 1000 * cell},{north}"
+    rebuilt = bench.ours(
+        "interpolate", INPUT=points, CELL_SIZE=cell, EXTENT=extent, OUTPUT=bench.path("back.tif")
+    )
+    task = "`selectpoints`, defaults, 1000²"
+    bench.row(task, chosen, "one `interpolate` of its points", rebuilt, 8)
+
+
 def speed(bench: Bench) -> None:
     peer = bench.function("bench_interpolation:direct", 1, dem=bench.dem(600))
     costs = {}
@@ -75,6 +87,7 @@ def speed(bench: Bench) -> None:
     )
     bench.row("`fillvoids`, ragged 4000², no holes", ragged, "a full DEM, only copied", full, 2)
     bench.row("`fillvoids`, ragged 4000², holes filled", holed, "a full DEM, only copied", full)
+    thinning(bench)
 
 
 def surfaces(bench: Bench, crops: list[NDArray]) -> None:
@@ -122,8 +135,8 @@ def key_points(bench: Bench) -> None:
         for method, strict in (("natural", False), ("published", False), ("published", True))
     )
     task, unit = "`selectpoints` to 4.1 m, 400² of Big Tujunga", "thousand points"
-    bench.row(task, natural, "the aim", 11, 1.0, unit)
-    bench.row(f"{task}, `STRICT`", strict, "method 1 without it", published, unit=unit)
+    bench.row(task, natural, "as published", published, unit=unit)
+    bench.row(f"{task}, `STRICT`", strict, "as published, without it", published, unit=unit)
 
 
 def accuracy(bench: Bench) -> None:

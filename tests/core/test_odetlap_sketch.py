@@ -110,6 +110,17 @@ def test_a_plane_is_rebuilt(target, tilt):
     assert len(found.z) == (value or 6 * 8)
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e20])
+def test_a_mound_that_the_first_grid_misses_is_found(scale, monkeypatch):
+    x, y = coordinates(SHAPE, CELL, CELL)
+    z = 0.1 * (x + y)
+    z[57:64, 50:57] += 40 * np.outer(*[np.hanning(7)] * 2)
+    found = select_points(scale * z, CELL, value=0.2 * scale)
+    assert found.rmse <= 0.2 * scale
+    monkeypatch.setattr(drafting, "_FEWEST_CELLS", z.size)
+    assert len(found.z) < 1.25 * len(select_points(scale * z, CELL, value=0.2 * scale).z)
+
+
 @pytest.mark.parametrize(
     "options", [{"value": 0.01, "smoothness": 20}, {"value": 1e-9, "target": "slope"}]
 )

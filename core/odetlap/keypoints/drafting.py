@@ -15,7 +15,7 @@ from ...tiles.window import Window
 from ..solver.samples import Samples
 from .gauge import Gauge
 from .peaks import BLUR, Peaks, best, peaks
-from .selection import Selector
+from .selection import GROWTH, Selector
 from .sketch import Sketch
 
 #: A smaller or a narrower DEM is solved truly in every round, which costs little.
@@ -43,7 +43,7 @@ class _Pace(NamedTuple):
 
 _BY_HEIGHT = _Pace(0.4, 0.2, 2.2, 1.2, 2.0, 4.0)
 #: A coarse grid shows slope badly, and a small loss in slope takes many points to make up.
-_BY_SLOPE = _Pace(0.25, 0.15, 1.5, 1.1, 5.0, 8.0)
+_BY_SLOPE = _Pace(0.2, 0.15, 1.5, 1.1, 5.0, 8.0)
 
 
 class Draft(NamedTuple):
@@ -82,6 +82,14 @@ def _batch(have: int, wanted: float, pace: _Pace) -> int:
     return math.ceil(share * have - 1e-6)
 
 
+def _stale(left: float, pace: _Pace) -> float:
+    """Return the growth that calls for new steering, where the points must still grow by `left`."""
+    if left < _AT_HAND:
+        return pace.stale_at_last
+    # It can wait a little for the one that is due at the end.
+    return pace.stale * (1.5 if left < _AT_HAND * math.sqrt(pace.stale) else 1)
+
+
 def _share(first: int, have: int, wanted: float) -> float:
     """Estimate the share of the work that is done. Late rounds are smaller, and cost more."""
     return (math.log(have / first) / math.log(max(wanted, have + 1) / first)) ** 3
@@ -96,30 +104,29 @@ def drafts(
     taken, rounds = np.zeros(shape, bool), np.zeros(first, np.int32)
     tiles, sketch = Window.whole(shape).split(_SIDE), None
     room, least = math.sqrt(selector.available / first) / 2, pace.early_room
-    factor, stale, usual = max(min(shape) // 8, 1), pace.stale, 0.0
+    factor, stale, usual = max(min(shape) // 8, 1), pace.stale, selector.relief or 1.0
     while True:
         runner = gauge.step()
         taken[samples.row, samples.col] = True
         factor = 2 ** int(math.log2(max(min(room / least, factor), 1)))
         if sketch is None or factor != sketch.factor or len(samples) > stale * sketch.steered_for:
-            grid = shape, selector.spacing, selector.settings
-            sketch = Sketch(samples, *grid, factor, runner.stage(0, 0.2), sketch)
+            sketch = Sketch(selector, samples, factor, runner.stage(0, 0.2), sketch)
         sketch.fit(samples, runner.stage(0.2, 0.8))
         number, have = int(rounds[-1]), len(samples)
-        judge = partial(
-            _judged, selector, sketch, taken, selector.reach(have), usual or sketch.unit
-        )
+        judge = partial(_judged, selector, sketch, taken, selector.reach(have), usual)
         heights, slopes, parts = zip(*runner.stage(0.8, 1).map(judge, tiles))
         made = Draft(number, samples, rounds, sum(heights, Moments()), sum(slopes, Moments()))
         yield made
-        usual = made.height_error.rms
         goal, found = min(wanted(made), selector.available), Peaks.joined(parts)
         if goal <= have or not len(found.row):
             return
-        found, room = best(found, _batch(have, goal, pace), samples)
+        # Where the error lies in a few places, a large round would be spent on the rest.
+        large = np.count_nonzero(found.worth > made.height_error.rms / usual)
+        count = min(_batch(have, goal, pace), max(int(large), math.ceil(GROWTH * have)))
+        (found, room), usual = best(found, count, samples), made.height_error.rms or usual
         cells = found.row * shape[1] + found.col
         samples = Samples.joined([samples, selector.samples(cells)])
         rounds = np.concatenate([rounds, np.full(len(cells), number + 1, np.int32)])
         least = pace.late_room if goal < _NEAR * len(samples) else pace.early_room
         gauge.reach(_share(first, len(samples), goal))
-        stale = pace.stale_at_last if goal < _AT_HAND * len(samples) else pace.stale
+        stale = _stale(goal / len(samples), pace)

@@ -141,8 +141,10 @@ def choose_points(
             raise InputError(
                 f"No cell has the four neighbours that a slope needs. Choose another {arg.TARGET}."
             )
-        options = {"by_slope": target == SLOPE, "slopes": sloped, "z_factor": source.z_factor}
-        pursuing = partial(Pursuit, z, source.spacing, settings, **options)
+        given = z, source.spacing, settings
+        pursuing = partial(
+            Pursuit, *given, by_slope=target == SLOPE, slopes=sloped, z_factor=source.z_factor
+        )
         pursuit, limit = pursuing(inner.stage(0, 1 - TRIAL * strict), strict=strict), wanted
         available, log = pursuit.selector.available, pursuit.log
         if target == COUNT:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -118,6 +119,10 @@ class Selector:
         #: The number of cells that can be chosen.
         self.available = int(self._valid.sum())
 
+    @cached_property
+    def relief(self) -> float:
+        return float(np.nanmax(self._z) - np.nanmin(self._z))
+
     def first(self, at_most: float = math.inf) -> Round:
         """Start from the `grid`."""
         samples = self.grid(at_most)
@@ -226,16 +231,18 @@ class Selector:
         errors = Moments.of(solution.surface - self._z), Moments.of(slope - self._slope)
         return Round(number, samples, rounds, solution, *errors)
 
+    def _single(self, rise: NDArray) -> NDArray:
+        """Return a gradient in metres per metre, small enough to square in single precision."""
+        return np.clip(rise * self._z_factor, -1e15, 1e15).astype("f")
+
     def compared(self, surface: NDArray, window: Window) -> Errors:
         """Return the errors of a surface on a window. Those of slope have single precision."""
         at, found = window.slices, gradient(surface, self.spacing.window(window))
-        slope = steepness(*((part * self._z_factor).astype("f") for part in found))
+        slope = steepness(self._single(found[0]), self._single(found[1]))
         tilt = None
         if self.by_slope:
-            scale = self._z_factor * np.cos(np.radians(self._slope[at].astype("f"))) ** 2
-            tilt = [
-                (ours - own[at]).astype("f") * scale for ours, own in zip(found, self._gradient)
-            ]
+            level = np.cos(np.radians(self._slope[at].astype("f"))) ** 2
+            tilt = [level * self._single(a - b[at]) for a, b in zip(found, self._gradient)]
         return Errors(surface - self._z[at], slope - self._slope[at], tilt)
 
     def _error(self, surface: NDArray) -> NDArray:

@@ -13,7 +13,6 @@ from functools import partial
 import numpy as np
 
 from ...numerics.arrays import NDArray
-from ...numerics.spacing import Spacing
 from ...tiles.runner import Runner
 from ...tiles.window import Window
 from ..gridding import blending
@@ -27,13 +26,14 @@ from ..solver import natural
 from ..solver.equations import TOLERANCE, Settings, smoothness
 from ..solver.hierarchy import Hierarchy
 from ..solver.samples import Samples
+from .selection import Selector
 
 #: Tiles are solved apart, with free edges, whose error dies away in the halo.
 SIDE, HALO = 512, 24
 #: Tiles beyond so many cells in all make their multigrid anew each time, which bounds the memory.
 KEPT_CELLS = 2_500_000
-#: The steps of the solver in a round, and in the first on a new grid.
-_STEPS, _FIRST_STEPS = 3, 4
+#: The steps of the solver in a round, with one more on a new grid, and in the first of all.
+_STEPS, _COLD_STEPS = 3, 12
 #: A smaller R, or a larger RS / R, would be too stiff for single precision, and changes little.
 LEAST_SMOOTHNESS, _SLOPE_RATIO = 0.1, 5.0
 
@@ -46,17 +46,15 @@ class Sketch:
 
     def __init__(
         self,
+        selector: Selector,
         samples: Samples,
-        shape: tuple[int, int],
-        spacing: Spacing,
-        settings: Settings,
         factor: int,
         runner: Runner,
         last: Sketch | None = None,
     ) -> None:
         self.factor, self.steered_for = factor, len(samples)
-        survey = Survey.of(samples.fractional())
-        problem, self._easing = posed(survey, shape, spacing, settings, TOLERANCE)
+        survey, settings = Survey.of(samples.fractional()), selector.settings
+        problem, self._easing = posed(survey, selector.shape, selector.spacing, settings, TOLERANCE)
         if not settings.published:
             problem = guided(problem, survey, self._easing, runner, blending.SIDE)[0]
         # On larger cells, a smaller R makes the same plate.
@@ -64,21 +62,19 @@ class Sketch:
         slope_weight = min(settings.slope_weight / factor, _SLOPE_RATIO * weight)
         problem = replace(problem, settings=Settings(settings.published, weight, slope_weight))
         self._problem = problem.coarsened(factor)
-        self.unit = problem.part.spread or 1.0
+        self._unit = selector.relief or 1.0
         grid, plane = Window.whole(self._problem.shape), problem.plane
         if last is not None:
             last._kept.clear()
-            start = last._field.on(grid, factor) * last.unit
+            start = last._field.on(grid, factor) * last._unit
             start += last._problem.plane.within(grid, factor).on(grid)
             start -= plane.within(grid, factor).on(grid)
         else:
             start = (
                 np.zeros(grid.shape) if problem.start is None else problem.start.on(grid, factor)
             )
-        self._field: Field = Field((start / self.unit).astype("f"), factor)
-        self._steps = (
-            _STEPS if last and last.factor == factor else _FIRST_STEPS * (1 if last else 3)
-        )
+        self._field: Field = Field((start / self._unit).astype("f"), factor)
+        self._steps = _COLD_STEPS if last is None else _STEPS + (last.factor != factor)
         self._tiles = grid.split(*(math.ceil(n / math.ceil(n / SIDE)) for n in grid.shape))
         self._kept: dict[Window, Hierarchy] = {}
 
@@ -109,8 +105,8 @@ class Sketch:
         """Move the surface toward these points, which are all so far."""
         samples, factor = samples.above(self._problem.plane), self.factor
         row, col = (samples.places + 0.5) / factor - 0.5
-        rises = None if samples.rises is None else samples.rises * (factor / self.unit)
-        job = partial(self._solved, Samples(row, col, samples.z / self.unit, rises))
+        rises = None if samples.rises is None else samples.rises * (factor / self._unit)
+        job = partial(self._solved, Samples(row, col, samples.z / self._unit, rises))
         runner = replace(runner, threads=min(runner.threads, MAX_THREADS))
         values = np.empty_like(self._field.values)
         for index, found in enumerate(runner.map(job, range(len(self._tiles)))):
@@ -121,4 +117,4 @@ class Sketch:
         """Return the heights on a window of the DEM."""
         field = self._field
         z = field.on(window) if self.factor > 1 else field.values[window.slices].astype(np.float64)
-        return self._easing(window, z * self.unit, self._problem.plane.on(window))
+        return self._easing(window, z * self._unit, self._problem.plane.on(window))
