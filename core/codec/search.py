@@ -45,8 +45,8 @@ _SIZE_BAND, _SQUARES_BAND = 0.003, 0.012
 _SPARE, _SEAMS = 0.0005, 0.003
 #: A tile whose cost follows its step less than this, as logarithms, cannot be steered.
 _STIFF = 0.03
-#: A file of so few bytes is tried again, at these changes of level.
-_CHANCY_BYTES, _REDRAWS = 1000, (-0.06, 0.03)
+#: A file of up to so many bytes is tried again, at this change of level.
+_REDRAWS = ((8000, -0.03), (1000, 0.03))
 #: The share of the progress that coding every tile once takes.
 _ONCE = 0.95
 #: The last search codes about so many cells in all, which is seconds, in so many trials.
@@ -254,12 +254,12 @@ class Search:
         self._made = best or self._made
 
     def _redraw(self, limit: float) -> None:
-        """The size of a very small file is partly chance, so try nearby steps for a smaller one."""
+        """The size of a small file is partly chance, so try nearby steps for a smaller one."""
         (tile,) = self._open
         best = first = self._made[tile]
-        if first.exact or first.entry.size > _CHANCY_BYTES or not math.isfinite(first.level):
+        if first.exact or not math.isfinite(first.level):
             return
-        for level in (first.level + shift for shift in _REDRAWS):
+        for level in (first.level + shift for most, shift in _REDRAWS if first.entry.size <= most):
             aims = self._aims([tile], level, limit).items()
             self._code([tile], level, {key: aim._replace(unsure=False) for key, aim in aims})
             fits = self._close(self._made, limit, self._widest)

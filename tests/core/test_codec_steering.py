@@ -75,13 +75,23 @@ def test_a_size_is_known_without_writing(coarseness):
 
 @pytest.mark.parametrize("voids", [False, True])
 @pytest.mark.parametrize(("target", "value"), [("ratio", 25), ("slope_rmse", 1), ("rmse", 1)])
-def test_one_coding_uses_a_target_to_within_one_percent(orders, target, value, voids):
+def test_one_coding_uses_a_target_to_within_one_percent(monkeypatch, orders, target, value, voids):
+    monkeypatch.setattr(search, "_REDRAWS", ())
     z = np.where(ragged(Z.shape) & voids, np.nan, Z)
     made = compress(z, 30, target=target, value=value)
     rmse, _, slope = errors(decompress(made), z, 30, 30)
     used = {"ratio": len(made.data) * value / z.nbytes, "rmse": rmse, "slope_rmse": slope}[target]
     assert 0.99 <= used <= 1
     assert len(orders) == 1
+
+
+def test_a_small_file_is_tried_again_and_the_smallest_is_kept(monkeypatch, orders):
+    z, options = Z[:70, :80], {"target": "rmse", "value": 4}
+    again, tries = compress(z, 30, **options), len(orders)
+    monkeypatch.setattr(search, "_REDRAWS", ())
+    assert len(again.data) <= len(compress(z, 30, **options).data)
+    assert tries == len(orders) - tries + 2
+    assert 0.95 * 4 <= errors(decompress(again), z, 30, 30)[0] <= 4
 
 
 @pytest.mark.parametrize("start", [0.3, 10])
