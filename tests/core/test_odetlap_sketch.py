@@ -15,9 +15,9 @@ from support.terrain import coordinates, hills, ragged
 from orometry.core import InputError, select_points
 from orometry.core.numerics.spacing import Spacing
 from orometry.core.odetlap.keypoints import drafting, pursuit, sketch
-from orometry.core.odetlap.keypoints.peaks import highest_around
+from orometry.core.odetlap.keypoints.peaks import highest_around, peaks
 from orometry.core.odetlap.keypoints.rounds import choose_points
-from orometry.core.odetlap.keypoints.selection import Selector
+from orometry.core.odetlap.keypoints.selection import Errors, Selector
 from orometry.core.odetlap.solver import natural
 from orometry.core.odetlap.solver.equations import Settings, solve
 from orometry.core.odetlap.solver.hierarchy import Hierarchy
@@ -25,6 +25,7 @@ from orometry.core.odetlap.solver.multigrid import normal_matrix
 from orometry.core.odetlap.solver.samples import Samples
 from orometry.core.screening.given import GivenArray
 from orometry.core.tiles.runner import Runner
+from orometry.core.tiles.window import Window
 
 SHAPE = 120, 150
 Z = hills(SHAPE)
@@ -167,6 +168,14 @@ def test_a_kept_hierarchy_reaches_the_direct_solution_for_each_set_of_data():
         matrix = (plate + normal_matrix(ties.matrix, ties.weights)).tocsc()
         z = kept.improved(ties, z, 25)
         assert_allclose(z.ravel(), spsolve(matrix, ties.matrix.T @ ties.targets), atol=1e-3)
+
+
+@pytest.mark.parametrize(("height", "reach", "count"), [(4, 1, 1), (9, 2, 1), (9, 1, 2)])
+def test_only_a_crag_among_dense_points_takes_neighbouring_cells(height, reach, count):
+    error, whole = np.zeros((9, 9)), Window.whole((9, 9))
+    error[4, 4:6] = height, 0.9 * height
+    found = peaks(Errors(error, error, None), error < 0, whole, whole, reach, 1.0)
+    assert found.col.tolist() == [4, 5][:count]
 
 
 @settings(max_examples=25)

@@ -24,6 +24,8 @@ _POWER = 0.3
 #: What a height's error has beyond so many RMS errors counts so many times more, which holds
 #: down the largest.
 _TAIL, _TAIL_WEIGHT = 2.5, 4.0
+#: Among dense points, a height that errs by so many RMS errors need not be a peak.
+_CRAG = 5.0
 
 
 class Peaks(NamedTuple):
@@ -80,6 +82,9 @@ def peaks(
     worth = np.fmax(_worth(errors, usual), 0)
     worth[taken] = 0
     found, at = (worth == highest_around(worth, reach)) & (worth > 0), tile.within(window).slices
+    if reach == 1 and errors.tilt is None:
+        # A crag needs nearly all of its cells, and there are too few rounds to take them singly.
+        found |= (worth > 0) & (np.abs(errors.height) > _CRAG * usual)
     row, col = np.nonzero(found[at])
     return Peaks(row + tile.row, col + tile.col, worth[at][row, col])
 
