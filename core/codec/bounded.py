@@ -1,4 +1,4 @@
-"""Method 0's tile job for a maximum error, or for none.
+"""The coarse-to-fine tile job for a maximum error, or for none.
 
 A tile's size does not fall smoothly as its step grows: on smooth ground it jumps about. So steps
 come from a fixed ladder, and a small tile is also tried on the rungs below. Whatever a tighter

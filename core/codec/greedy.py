@@ -1,4 +1,4 @@
-"""Method 1's encoder: the greedy points of Xie, Franklin and Tracy, with or without slope pairs."""
+"""The encoder of greedy points, after Xie, Franklin and Tracy, with or without slope pairs."""
 
 from __future__ import annotations
 

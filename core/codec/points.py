@@ -1,4 +1,4 @@
-"""Method 1's ground: scattered points, stored as in the paper and rebuilt by ODETLAP."""
+"""The ground of greedy points: scattered heights, stored as in the paper and rebuilt by ODETLAP."""
 
 from __future__ import annotations
 

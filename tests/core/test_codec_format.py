@@ -35,7 +35,7 @@ def decoded(data):
 
 
 def assert_decodes_to(values, void, truth):
-    """Method 0 has no slack, and must match to the bit."""
+    """Coarse to fine has no slack, and must match to the bit."""
     np.testing.assert_array_equal(void, truth["void"])
     assert values.dtype == truth["values"].dtype
     if truth["slack"]:
