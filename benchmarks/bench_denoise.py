@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 import headless
@@ -30,6 +31,14 @@ def quietly(z: np.ndarray, spacing: float, **options: Any) -> Any:
         return denoise(z, spacing, **options)
 
 
+def whitebox(dem: str, output: str) -> None:
+    from whitebox_workflows import WbEnvironment
+
+    environment = WbEnvironment()
+    smooth = environment.feature_preserving_smoothing(environment.read_raster(dem))
+    environment.write_raster(smooth, output, {"compress": False})
+
+
 def speed(bench: Bench) -> None:
     dem, output = bench.dem(4000), bench.path("denoised.tif")
     slope = bench.gdaldem(dem)
@@ -39,6 +48,11 @@ def speed(bench: Bench) -> None:
     for method, at_most in ((1, 30), (0, 3.5)):
         cost = bench.ours("denoise", INPUT=dem, METHOD=method, OUTPUT=output)
         bench.row(f"Denoise 4000², {_METHODS[method]}", cost, "gdaldem slope", slope, at_most)
+    if find_spec("whitebox_workflows"):
+        peer = bench.function("bench_denoise:whitebox", 1, dem=dem, output=bench.path("w.tif"))
+        bench.row("Denoise 4000², adaptive", cost, "Whitebox's feature-preserving smoothing", peer)
+    else:
+        bench.skip("Smoothing by Whitebox Workflows", "it is not installed")
     ragged = bench.ours("denoise", INPUT=bench.dem(4000, ragged=True), OUTPUT=bench.path("r.tif"))
     bench.row("Denoise 4000², adaptive, ragged", ragged, "the full DEM", cost, 2)
     difference = bench.path("difference.tif")

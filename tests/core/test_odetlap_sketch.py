@@ -31,16 +31,15 @@ SHAPE = 120, 150
 Z = hills(SHAPE)
 
 
-@pytest.mark.parametrize(
-    ("method", "voids"), [("natural", False), ("natural", True), ("published", True)]
-)
+@pytest.mark.parametrize("voids", [False, True])
+@pytest.mark.parametrize("method", ["natural", "published"])
 def test_the_error_is_that_of_interpolate_and_meets_the_target(method, voids):
     z = np.where(ragged(SHAPE) & voids, np.nan, Z)
     found = select_points(z, CELL, value=10, method=method)
     error = rebuilt(found, method=method) - z
     assert 0.93 * 10 < rms(error) <= 10
     assert [found.rmse, found.max_error] == pytest.approx([rms(error), np.nanmax(abs(error))], 1e-4)
-    assert (found.estimated[0], found.estimated[-1]) == (True, False)
+    assert (found.estimated[0], found.estimated[-1]) == (method == "natural" or not voids, False)
     assert [step.points for step in found.history] == np.cumsum(np.bincount(found.round)).tolist()
     assert_array_equal(found.z, z[found.row, found.col])
     assert len(set(zip(found.row, found.col))) == len(found.z)
@@ -53,6 +52,20 @@ def test_a_slope_target_is_met():
     assert any(found.estimated)
     assert 0.95 * 2 < error <= 2
     assert found.slope_rmse == pytest.approx(error, rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [4, 5])
+def test_the_fewest_points_can_be_chosen(count):
+    assert len(select_points(hills((130, 130)), CELL, target="count", value=count).z) == count
+
+
+def test_tiles_that_meet_in_a_wide_void_stay_near_the_ground():
+    z = hills((60, 600), relief=40)
+    z[:, 130:560] = z[:20, 560:] = z[45:, 560:] = z[:, 585:] = np.nan
+    found = select_points(z, CELL, target="slope", value=1.2)
+    errors = [step.rmse for step in found.history]
+    assert sum(found.estimated) > 5
+    assert max(errors) < 1.5 * errors[0]
 
 
 def test_a_share_refers_to_the_true_error_of_the_grid():

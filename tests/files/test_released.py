@@ -21,6 +21,10 @@ WARNED = (
     "UNCERTAINTY is too small. To remove it too, set NOISE and NOISE_LENGTH, or give a better DEM "
     "of some of the ground as REFERENCE. Failing both, try a NOISE of 10 or more.",
 )
+FIRST = "choose the adaptive METHOD, and then "
+#: The adaptive smoother weighs its smoothers over windows of a slightly other shape. What it
+#: removes nearly cancels in a sum, so that shows most there.
+CLOSE = {"denoise": 3e-4, ("denoise", "REMOVED"): 0.01}
 
 
 def with_the_released_uncertainty(found, released):
@@ -35,9 +39,13 @@ def test_maps_numbers_and_warnings_are_as_released(run, sample_dem, tmp_path, ca
     cases.write_inputs(tmp_path, sample_dem)
     results = run(case.split()[0], **cases.parameters(case, tmp_path))
     kept = {name: value for name, value in results.items() if name in RELEASED[case]}
-    found = cases.digest(kept, [each.replace(*WARNED[::-1]) for each in run.log.warnings])
+    warned = (each.replace(FIRST, "").replace(*WARNED[::-1]) for each in run.log.warnings)
+    found = cases.digest(kept, list(warned))
     if "UNCERTAINTY" in found:
         with_the_released_uncertainty(found["UNCERTAINTY"], RELEASED[case]["UNCERTAINTY"])
     for raster in (each for each in found.values() if isinstance(each, dict) and "notes" in each):
         raster["notes"] = raster["notes"].replace(ADDED_NOTES.get(case, ""), "")
-    assert cases.differences(found, RELEASED[case], 1e-4) == []
+    assert list(found) == list(RELEASED[case])
+    for name, released in RELEASED[case].items():
+        close = CLOSE.get((case, name)) or CLOSE.get(case, 1e-4)
+        assert cases.differences(found[name], released, close, name) == []

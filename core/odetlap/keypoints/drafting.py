@@ -20,6 +20,8 @@ from .sketch import Sketch
 
 #: A smaller or a narrower DEM is solved truly in every round, which costs little.
 _FEWEST_CELLS, _NARROWEST = 128**2, 16
+#: The fewest cells along a sketch's side. With fewer in all, its multigrid would have no levels.
+_LEAST_SIDE = 11
 #: The end is near, and then at hand, once the points need grow by no more than these factors.
 _NEAR, _AT_HAND = 3.0, 1.15
 #: Near the end, a round adds this share of what is left, but no less than this share of the points.
@@ -58,6 +60,9 @@ class Draft(NamedTuple):
 
 def worth_drafting(selector: Selector) -> bool:
     rows, cols = selector.shape
+    # Across a void, the published equations settle too slowly for a few steps a round.
+    if selector.settings.published and selector.available < rows * cols:
+        return False
     return not selector.strict and rows * cols > _FEWEST_CELLS and min(rows, cols) >= _NARROWEST
 
 
@@ -104,7 +109,7 @@ def drafts(
     taken, rounds = np.zeros(shape, bool), np.zeros(first, np.int32)
     tiles, sketch = Window.whole(shape).split(_SIDE), None
     room, least = math.sqrt(selector.available / first) / 2, pace.early_room
-    factor, stale, usual = max(min(shape) // 8, 1), pace.stale, selector.relief or 1.0
+    factor, stale, usual = max(min(shape) // _LEAST_SIDE, 1), pace.stale, selector.relief or 1.0
     while True:
         runner = gauge.step()
         taken[samples.row, samples.col] = True

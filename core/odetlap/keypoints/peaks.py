@@ -23,9 +23,9 @@ BLUR = 2
 _POWER = 0.3
 #: What a height's error has beyond so many RMS errors counts so many times more, which holds
 #: down the largest.
-_TAIL, _TAIL_WEIGHT = 2.5, 4.0
+_TAIL, _TAIL_WEIGHT = 2.5, 40.0
 #: Among dense points, a height that errs by so many RMS errors need not be a peak.
-_CRAG = 5.0
+_CRAG = 4.0
 
 
 class Peaks(NamedTuple):

@@ -113,11 +113,11 @@ class Selector:
         self._quantise, self._tick = quantise, tick
         self.strict = strict
         self._rebuild = rebuild or self._solve
-        self._valid = ~np.isnan(self._z)
+        self.valid = ~np.isnan(self._z)
         self._gradient = gradient(self._z, spacing)
         self._slope = steepness(*self._gradient, z_factor)
         #: The number of cells that can be chosen.
-        self.available = int(self._valid.sum())
+        self.available = int(self.valid.sum())
 
     @cached_property
     def relief(self) -> float:
@@ -142,17 +142,17 @@ class Selector:
 
         def size() -> int:
             # The paper's rounds keep their close grid for as long as its valid points fit.
-            return self._valid[np.ix_(*lines())].sum() if self.strict else counts[0] * counts[1]
+            return self.valid[np.ix_(*lines())].sum() if self.strict else counts[0] * counts[1]
 
         while size() > at_most and max(counts) > 1:
             counts[int(counts[1] > counts[0])] -= 1
         row, col = lines()
         cells = (row[:, None] * self.shape[1] + col).ravel()
         wanted = int(min(len(cells), _SMALLEST_GRID, self.available, max(at_most, 1)))
-        cells = cells[self._valid.flat[cells]]
+        cells = cells[self.valid.flat[cells]]
         if len(cells) < wanted:
             picks = np.linspace(0, self.available - 1, wanted).astype(np.int64)
-            cells = np.flatnonzero(self._valid)[picks]
+            cells = np.flatnonzero(self.valid)[picks]
         return self.samples(cells)
 
     def batch(self, last: Round) -> int:
@@ -190,7 +190,7 @@ class Selector:
 
     def everything(self) -> Round:
         """Take every valid cell, which leaves the least error that these settings allow."""
-        cells = np.flatnonzero(self._valid)
+        cells = np.flatnonzero(self.valid)
         return self.solved(0, self.samples(cells), np.zeros(len(cells), np.int32))
 
     def least_error(self, smoothness: float) -> float:
@@ -256,7 +256,7 @@ class Selector:
         return error * np.cos(np.radians(self._slope)) ** 2
 
     def _worst(self, last: Round, count: int) -> NDArray[np.int64]:
-        error = np.where(self._valid, np.nan_to_num(self._error(last.solution.surface)), -1.0)
+        error = np.where(self.valid, np.nan_to_num(self._error(last.solution.surface)), -1.0)
         error[last.samples.row, last.samples.col] = -1.0
         eligible = error >= 0
         if not self.strict:

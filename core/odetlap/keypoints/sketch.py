@@ -13,11 +13,13 @@ from functools import partial
 import numpy as np
 
 from ...numerics.arrays import NDArray
+from ...numerics.masks import grown
 from ...tiles.runner import Runner
 from ...tiles.window import Window
 from ..gridding import blending
 from ..gridding.coarse import Field
 from ..gridding.guiding import guided
+from ..gridding.nearness import tree_of
 from ..gridding.steering import metric
 from ..gridding.surface import posed
 from ..gridding.survey import Survey
@@ -26,7 +28,7 @@ from ..solver import natural
 from ..solver.equations import TOLERANCE, Settings, smoothness
 from ..solver.hierarchy import Hierarchy
 from ..solver.samples import Samples
-from .selection import Selector
+from .selection import STRIDE, Selector
 
 #: Tiles are solved apart, with free edges, whose error dies away in the halo.
 SIDE, HALO = 512, 24
@@ -36,6 +38,22 @@ KEPT_CELLS = 2_500_000
 _STEPS, _COLD_STEPS = 3, 12
 #: A smaller R, or a larger RS / R, would be too stiff for single precision, and changes little.
 LEAST_SMOOTHNESS, _SLOPE_RATIO = 0.1, 5.0
+
+
+def _anchors(selector: Selector, samples: Samples) -> Samples:
+    """Return made-up points deep in the voids, each at the height of the nearest true one.
+
+    Across a wide void, a plate magnifies the rounding of single precision until it swamps the
+    ground. These lie two steps of the first grid from it, so they hardly move the surface there.
+    """
+    starts = [np.arange(0, side, STRIDE) for side in selector.shape]
+    near = selector.valid
+    for axis, first in enumerate(starts):
+        near = np.logical_or.reduceat(near, first, axis)
+    row, col = (first[at] for first, at in zip(starts, np.nonzero(~grown(grown(near)))))
+    nearest = tree_of(samples.places.T).query(np.column_stack([row, col]))[1]
+    rises = None if samples.rises is None else np.full((2, len(row)), np.nan)
+    return Samples(row, col, samples.z[nearest], rises)
 
 
 class Sketch:
@@ -53,6 +71,7 @@ class Sketch:
         last: Sketch | None = None,
     ) -> None:
         self.factor, self.steered_for = factor, len(samples)
+        self._anchors: Samples = last._anchors if last else _anchors(selector, samples)
         survey, settings = Survey.of(samples.fractional()), selector.settings
         problem, self._easing = posed(survey, selector.shape, selector.spacing, settings, TOLERANCE)
         if not settings.published:
@@ -77,6 +96,9 @@ class Sketch:
         self._steps = _COLD_STEPS if last is None else _STEPS + (last.factor != factor)
         self._tiles = grid.split(*(math.ceil(n / math.ceil(n / SIDE)) for n in grid.shape))
         self._kept: dict[Window, Hierarchy] = {}
+        #: Each tile's last surface, halo and all. In a wide void tiles drift apart, and one that
+        #: started from its neighbour's values would magnify the step between them in each round.
+        self._own: dict[Window, NDArray] = {}
 
     def _hierarchy(self, window: Window) -> Hierarchy:
         problem = self._problem
@@ -98,12 +120,14 @@ class Sketch:
         if self.factor > 1:
             samples = samples.per_cell(window.shape)
         ties = natural.ties(samples, window.shape, self._problem.settings.slope_weight)
-        found = hierarchy.improved(ties, values[window.slices], self._steps)
+        start = self._own.get(tile, values[window.slices])
+        self._own[tile] = found = hierarchy.improved(ties, start, self._steps)
         return found[tile.within(window).slices]
 
     def fit(self, samples: Samples, runner: Runner) -> None:
         """Move the surface toward these points, which are all so far."""
-        samples, factor = samples.above(self._problem.plane), self.factor
+        samples = Samples.joined([samples, self._anchors]).above(self._problem.plane)
+        factor = self.factor
         row, col = (samples.places + 0.5) / factor - 0.5
         rises = None if samples.rises is None else samples.rises * (factor / self._unit)
         job = partial(self._solved, Samples(row, col, samples.z / self._unit, rises))
