@@ -12,7 +12,7 @@ if "__version__" not in globals():
     for _name in [name for name in list(sys.modules) if name.startswith(f"{__name__}.")]:
         del sys.modules[_name]
 
-__version__ = "1.9.0"
+__version__ = "1.10.0"
 
 
 def __getattr__(name: str) -> Any:
