@@ -15,6 +15,8 @@ from .derivatives import LETTERS, Derivatives
 
 #: A smaller gradient is level, whatever the heights' rounding.
 _LEVEL = 1e-12
+#: The cells of a strip.
+_STRIP = 1 << 17
 
 
 class _once:
@@ -26,6 +28,35 @@ class _once:
     def __get__(self, owner: Any, _: Any = None) -> NDArray:
         value = vars(owner)[self._formula.__name__] = self._formula(owner)
         return value
+
+
+def _least_w(noise: NDArray, out: NDArray) -> NDArray:
+    """Return the squared gradients up to which the ground is level."""
+    return np.add(np.square(noise, out=out), _LEVEL**2, out=out)
+
+
+def _bend(*arrays: NDArray) -> None:
+    """Fill kh = (2pqs − q²r − p²t) / (w·sec) and kv = −(2pqs + p²r + q²t) / (w·sec³)."""
+    p, q, r, s, t, noise, kh, kv, pp, qq, w = arrays
+    np.add(np.square(p, out=pp), np.square(q, out=qq), out=w)
+    sloping = w > _least_w(noise, kh)
+    np.multiply(p, q, out=kh)
+    kh *= s
+    kh *= 2
+    np.multiply(pp, r, out=kv)
+    kv += kh
+    pp *= t
+    kh -= pp
+    kv += np.multiply(qq, t, out=pp)
+    qq *= r
+    kh -= qq
+    np.sqrt(np.add(w, 1, out=pp), out=qq)
+    qq *= w
+    if not sloping.all():
+        np.copyto(qq, np.inf, where=~sloping)
+    kh /= qq
+    kv /= qq
+    kv /= np.negative(pp, out=pp)
 
 
 class Geometry:
@@ -56,15 +87,9 @@ class Geometry:
     def _steepness(self) -> NDArray:
         return np.sqrt(self._w)
 
-    def _least_w(self) -> NDArray:
-        """Return a new array of the squared gradients up to which the ground is level."""
-        least = np.square(self.found.slope_noise, out=np.empty_like(self.p))
-        least += _LEVEL**2
-        return least
-
     @_once
     def sloping(self) -> NDArray:
-        return self._w > self._least_w()
+        return self._w > _least_w(self.found.slope_noise, np.empty_like(self.p))
 
     @_once
     def _per_steepness(self) -> NDArray:
@@ -105,30 +130,15 @@ class Geometry:
 
     @_once
     def _bends(self) -> tuple[NDArray, NDArray]:
-        """kh and kv. Most runs want these alone, so they are made in few arrays, kept in cache."""
-        pp, qq = np.square(self.p), np.square(self.q)
-        w = pp + qq
-        twist = self._least_w()
-        sloping = w > twist
-        np.multiply(self.p, self.q, out=twist)
-        twist *= self.s
-        twist *= 2
-        # kh = (2pqs − q²r − p²t) / (w·sec), and kv = −(2pqs + p²r + q²t) / (w·sec³).
-        vertical = pp * self.r
-        vertical += twist
-        pp *= self.t
-        twist -= pp
-        vertical += np.multiply(qq, self.t, out=pp)
-        qq *= self.r
-        twist -= qq
-        np.sqrt(np.add(w, 1, out=pp), out=qq)
-        qq *= w
-        if not sloping.all():
-            np.copyto(qq, np.inf, where=~sloping)
-        twist /= qq
-        vertical /= qq
-        vertical /= np.negative(pp, out=pp)
-        return twist, vertical
+        """kh and kv. Most runs want these alone, so they are made in strips that stay in cache."""
+        given = np.broadcast_arrays(self.p, self.q, self.r, self.s, self.t, self.found.slope_noise)
+        made = np.empty_like(self.p), np.empty_like(self.p)
+        rows = max(_STRIP * len(self.p) // max(self.p.size, 1), 1)
+        spare = np.empty((3, *self.p[:rows].shape), self.p.dtype)
+        for top in range(0, len(self.p), rows):
+            strips = [each[top : top + rows] for each in (*given, *made)]
+            _bend(*strips, *spare[:, : len(strips[0])])
+        return made
 
     @_once
     def _torsion(self) -> NDArray:
