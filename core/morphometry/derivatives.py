@@ -72,7 +72,9 @@ def _flatten(found: Derivatives, order: int, noise: float) -> None:
     most = 1.001 * (noise + float(_SUMMED) * tilt)
     for n in range(2, order + 1):
         group = [parts[key] for key in terms([n])]
-        doubtful = np.abs(group[0]) <= np.float32(most * widest ** (n - 1))
+        bound = np.float32(most * widest ** (n - 1))
+        doubtful = group[0] <= bound
+        doubtful &= group[0] >= -bound
         # Outside flats, few cells get this far.
         if not (count := np.count_nonzero(doubtful)):
             continue
@@ -97,13 +99,15 @@ def _picked(places: NDArray | None, cols: int, values: NDArray) -> NDArray:
 def derivatives(surface: Surface, window: Window, order: int) -> Derivatives:
     """Differentiate up to `order`. Curvature that is within the heights' rounding becomes 0."""
     source = surface.source
-    z, parts = surface.evaluate(window, range(1, order + 1))
-    spacing = source.spacing.window(window)
-    even = not (np.ptp(spacing.dx) or np.ptp(spacing.dy))
-    sides = Spacing(spacing.dx[:1], spacing.dy[:1]) if even else spacing
-    for key, part in parts.items():
-        unit = per_metre(source, sides, key).astype(np.float32)
-        part *= unit[0, 0] if even else unit
+    spacing, orders = source.spacing.window(window), range(1, order + 1)
+    if np.ptp(spacing.dx) or np.ptp(spacing.dy):
+        z, parts = surface.evaluate(window, orders)
+        for key, part in parts.items():
+            part *= per_metre(source, spacing, key).astype(np.float32)
+    else:
+        sides = Spacing(spacing.dx[:1], spacing.dy[:1])
+        units = {key: per_metre(source, sides, key).item() for key in terms(orders)}
+        z, parts = surface.scaled(window, orders, units)
     if spacing.frame is not None:
         parts = turned(parts, spacing.frame.matrices(window.shape).astype(np.float32))
 

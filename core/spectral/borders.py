@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 from math import factorial
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
@@ -135,7 +136,6 @@ def _strip(
 
 
 def fit_borders(
-    parts: Parts,
     weights: NDArray | None,
     weighted: NDArray,
     gaps: NDArray,
@@ -144,14 +144,14 @@ def fit_borders(
     orders: Sequence[int],
     rounding: float,
     least: float,
-) -> bool:
-    """Put the fits in `parts`. Returns False, with nothing done, where this way does not serve.
+) -> list[tuple[Any, Parts]] | None:
+    """Return the strips that need a fit, each with its fits, or None where this does not serve.
 
     `gaps` marks the weights that are not full. With no `weights`, those are 0. `kernels` are
     (across, down), and the rest is as for `edges.fit_blocks`, but on a whole tile.
     """
     if (factors := _factors(weights, gaps)) is None:
-        return False
+        return None
     degree, chosen = max(*orders, 1), (wanted.any(axis=1), wanted.any(axis=0))
     down, across = (_polynomials(k, w.tobytes(), degree) for k, w in zip(kernels[::-1], factors))
     lowest = [
@@ -162,11 +162,12 @@ def fit_borders(
     if not chosen[0].any() or any(
         lowest[1][i] * lowest[0][j] <= floor_of(i, j, least) for i, j in terms(range(degree + 1))
     ):
-        return False
-    for rows in _runs(down.lacking & chosen[0]):
-        for key, values in _strip(weighted, rows, down, across, orders, rounding).items():
-            parts[key][rows] = values
+        return None
+    made: list[tuple[Any, Parts]] = [
+        (rows, _strip(weighted, rows, down, across, orders, rounding))
+        for rows in _runs(down.lacking & chosen[0])
+    ]
     for cols in _runs(across.lacking & chosen[1]):
-        for (j, i), values in _strip(weighted.T, cols, across, down, orders, rounding).items():
-            parts[i, j][:, cols] = values.T
-    return True
+        turned = _strip(weighted.T, cols, across, down, orders, rounding)
+        made.append((np.s_[:, cols], {(i, j): part.T for (j, i), part in turned.items()}))
+    return made

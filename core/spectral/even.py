@@ -15,7 +15,7 @@ from ..tiles.window import Window
 from .kernels import BLOCK, SIGMA_PER_SCALE, Kernel, kernel, sigma_for
 from .lattice import NODES_PER_SIGMA, Lattice, Upsampling, widened
 from .localfit import Patch, fit, whole_blocks
-from .surface import Parts, Series, relative_rounding
+from .surface import Parts, Series, Units, relative_rounding
 
 #: The kernel's radius in σ, on the cells and on a lattice. A lattice needs its smooth tail.
 _REACH, _LATTICE_REACH = 4, 6
@@ -100,7 +100,9 @@ class EvenScale(Series):
             bands.append((band, share[served, None], self._kernels(self._knots[index])))
         return bands
 
-    def _fit(self, window: Window, orders: Sequence[int], margin: int = 0) -> tuple[Patch, Parts]:
+    def _fit(
+        self, window: Window, orders: Sequence[int], margin: int = 0, units: Units | None = None
+    ) -> tuple[Patch, Parts]:
         """Fit on cells, and `margin` cells into the voids; or on nodes if there is a lattice."""
         bands = self._bands(window)
         across, down = (max(kernels[axis].radius for *_, kernels in bands) for axis in (0, 1))
@@ -115,12 +117,12 @@ class EvenScale(Series):
             patch = self._lattice.patch(reach)
         rounding = relative_rounding(self.source.dtype)
         if len(bands) == 1:
-            return patch, fit(patch, window, *bands[0][2], orders, rounding)
+            return patch, fit(patch, window, *bands[0][2], orders, rounding, units or {})
         parts: Parts = {}
         filled = 0
         for band, share, kernels in bands:
             top = band.row - window.row
-            for key, values in fit(patch, band, *kernels, orders, rounding).items():
+            for key, values in fit(patch, band, *kernels, orders, rounding, units or {}).items():
                 if key not in parts:
                     parts[key] = np.empty(window.shape, values.dtype)
                 # Written as a step from the knot before, so that equal values stay exactly so.
@@ -131,12 +133,16 @@ class EvenScale(Series):
         return patch, parts
 
     def evaluate(self, window: Window, orders: Sequence[int]) -> tuple[NDArray, Parts]:
+        return self.scaled(window, orders, {})
+
+    def scaled(self, window: Window, orders: Sequence[int], units: Units) -> tuple[NDArray, Parts]:
+        """The units go into the kernels, which saves a pass over each array."""
         if self._lattice is None:
-            patch, parts = self._fit(window, orders)
+            patch, parts = self._fit(window, orders, units=units)
             return patch.z[window.within(patch.window).slices], parts
         onto = self._lattice.interpolation(window)
         down, across = self._steps
-        _, parts = self._fit(onto.nodes, orders)
+        _, parts = self._fit(onto.nodes, orders, units=units)
         per_cell = {(i, j): onto(part, across**-i * down**-j) for (i, j), part in parts.items()}
         return self.source.read(window), per_cell
 

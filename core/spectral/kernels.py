@@ -15,6 +15,8 @@ from ..numerics.blas import SINGLE_THREADED, matmul
 SIGMA_PER_SCALE = math.sqrt(math.log(2) / 2) / math.pi
 #: Outputs per matrix product, along the axis of the kernel.
 BLOCK = 16
+#: With more columns than this, products of half a block are still long enough to be worth a call.
+_WIDE = 768
 
 
 @lru_cache(maxsize=1024)
@@ -132,9 +134,14 @@ class Steps:
 
 def down_columns(values: NDArray, matrix: NDArray) -> NDArray:
     """Apply a kernel's matrix down the columns. It must leave a whole number of blocks."""
-    (rows, cols), span = values.shape, matrix.shape[1]
-    count = (rows - span) // BLOCK + 1
-    source = as_strided(values, (count, span, cols), (BLOCK * values.strides[0], *values.strides))
+    (rows, cols), block = values.shape, BLOCK
+    if cols > _WIDE and matrix.shape[1] < 2 * BLOCK:
+        # A short kernel's matrix is mostly zeros, and its first half has fewer.
+        block = BLOCK // 2
+        matrix = np.ascontiguousarray(matrix[:block, :-block])
+    span = matrix.shape[1]
+    count = (rows - span) // block + 1
+    source = as_strided(values, (count, span, cols), (block * values.strides[0], *values.strides))
     return in_columns(matrix, source).reshape(-1, cols)
 
 

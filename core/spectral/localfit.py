@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..tiles.window import Window
 from .borders import fit_borders
 from .edges import fit_blocks
 from .kernels import BLOCK, Kernel, Steps, down_columns
-from .surface import Parts, terms
+from .surface import Parts, Units, terms
 
 _BATCH_VALUES = 150_000
 #: The floor of the linear terms. A lattice's moments are good to about 1e-6.
@@ -42,16 +42,22 @@ def whole_blocks(window: Window) -> Window:
     return Window(window.row, window.col, *(side + -side % BLOCK for side in window.shape))
 
 
-def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -> Parts:
+def _convolve(
+    z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int], units: Units
+) -> Parts:
     """Each array is dropped once it has served, so that the next takes its place in the cache."""
     inner = slice(down.radius, -down.radius), slice(across.radius, -across.radius)
     keys, parts = terms(orders), {}
+
+    def finished(along: NDArray, matrices: list[NDArray], i: int, j: int) -> NDArray:
+        return down_columns(along, matrices[j] * np.float32(units.get((i, j), 1)))
+
     steps = Steps(z, 1)
     for times in sorted({i for i, j in keys if i or not j}):
         along = steps.along_rows(across.on_differences[times])
         for i, j in keys:
             if i == times and (i or not j):
-                parts[i, j] = down_columns(along, down.on_values[j])
+                parts[i, j] = finished(along, down.on_values, i, j)
         del along
     del steps
     steps = Steps(z, 0)
@@ -61,7 +67,7 @@ def _convolve(z: NDArray, across: Kernel, down: Kernel, orders: Sequence[int]) -
     if max(orders):
         along = steps.along_rows(across.on_values[0])
         del steps
-        parts.update({(0, j): down_columns(along, down.on_differences[j]) for j in orders if j})
+        parts.update({(0, j): finished(along, down.on_differences, 0, j) for j in orders if j})
     return {key: parts[key] for key in keys}
 
 
@@ -72,33 +78,40 @@ def fit(
     down: Kernel,
     orders: Sequence[int],
     rounding: float,
+    units: Units,
 ) -> Parts:
-    """Return derivatives on `window`. The patch covers its whole blocks and the kernels' radii."""
+    """Return derivatives on `window`, times any `units`, of which the height has none.
+
+    The patch covers the window's whole blocks and the kernels' radii.
+    """
     padded = whole_blocks(window)
     reach = padded.grown(down.radius, across.radius).within(patch.window).slices
     z = np.ascontiguousarray(patch.z[reach])
     if np.isnan(z.min()):
         gaps = np.isnan(z)
         known = z.copy()
-        np.putmask(known, gaps, 0)
-        parts = _convolve(known, across, down, orders)
-        inner = padded.within(patch.window).slices
-        wanted = ~np.isnan(patch.z[inner]) if patch.wanted is None else patch.wanted[inner].copy()
+        np.copyto(known, 0, where=gaps)
+        parts = _convolve(known, across, down, orders, units)
+        if patch.wanted is None:
+            wanted = ~gaps[down.radius : -down.radius, across.radius : -across.radius]
+        else:
+            wanted = patch.wanted[padded.within(patch.window).slices].copy()
         wanted[window.rows :] = wanted[:, window.cols :] = False
         if patch.weights is None or patch.weighted is None:
             weights, weighted, least = None, known, LEAST_ON_CELLS
         else:
             weights, weighted, least = patch.weights[reach], patch.weighted[reach], LEAST_ON_NODES
-        given = parts, weights, weighted, gaps, wanted, (across, down), orders, rounding, least
-        if not fit_borders(*given):
-            _refit(*given)
+        given = weights, weighted, gaps, wanted, (across, down), orders, rounding, least
+        fitted = fit_borders(*given)
+        for cells, found in _refit(*given) if fitted is None else fitted:
+            for key, values in found.items():
+                parts[key][cells] = values * units.get(key, 1)
     else:
-        parts = _convolve(z, across, down, orders)
+        parts = _convolve(z, across, down, orders, units)
     return {key: part[: window.rows, : window.cols] for key, part in parts.items()}
 
 
 def _refit(
-    parts: Parts,
     weights: NDArray | None,
     weighted: NDArray,
     gaps: NDArray,
@@ -107,8 +120,8 @@ def _refit(
     orders: Sequence[int],
     rounding: float,
     least: float,
-) -> None:
-    """Replace the convolution in the blocks that have both a gap in reach and a wanted cell."""
+) -> Iterator[tuple[Any, Parts]]:
+    """Yield cells and their fits, in the blocks with both a gap in reach and a wanted cell."""
     across, down = kernels
     span = BLOCK + 2 * down.radius, BLOCK + 2 * across.radius
 
@@ -129,6 +142,4 @@ def _refit(
         needed = blocks(wanted, (BLOCK, BLOCK))[chosen]
         cells, fitted = fit_blocks(shares, values, needed, across, down, orders, rounding, least)
         block, row, col = np.unravel_index(cells, needed.shape)
-        places = (chosen[0][block] * BLOCK + row) * wanted.shape[1] + chosen[1][block] * BLOCK + col
-        for key, part in fitted.items():
-            parts[key].put(places, part)
+        yield (chosen[0][block] * BLOCK + row, chosen[1][block] * BLOCK + col), fitted

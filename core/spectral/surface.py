@@ -14,6 +14,8 @@ from ..tiles.window import TILE, Window
 
 #: Derivatives in height units per cell. The key is (times along the row, times down the column).
 Parts = dict[tuple[int, int], NDArray]
+#: Factors for derivatives, by the same keys.
+Units = dict[tuple[int, int], float]
 
 
 def terms(orders: Sequence[int]) -> list[tuple[int, int]]:
@@ -41,6 +43,13 @@ class Surface(ABC):
 
         Order 0 is the height. Where the first array is NaN, the others mean nothing.
         """
+
+    def scaled(self, window: Window, orders: Sequence[int], units: Units) -> tuple[NDArray, Parts]:
+        """Do as `evaluate`, with each derivative multiplied by its unit."""
+        z, parts = self.evaluate(window, orders)
+        for key, part in parts.items():
+            part *= np.float32(units[key])
+        return z, parts
 
     @abstractmethod
     def bandwidth(self, window: Window) -> NDArray | float:

@@ -46,7 +46,7 @@ class _Reader:
             if self._closed:
                 raise Cancelled
             self._make_room(window)
-            values = self.band.ReadAsArray(*box)
+            values = gdal_array.BandReadAsArray(self.band, *box)
             return values, None if self.mask is None else self.mask.ReadAsArray(*box)
 
     def close(self) -> None:

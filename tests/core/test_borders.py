@@ -59,7 +59,7 @@ def test_both_ways_agree_on_any_rectangle(rows, cols, cells, collar, orders):
     z = np.pad(rough((rows, cols), rows), ((collar, 0), (0, collar)), constant_values=np.nan)
     quick = fitted(z, cells, orders)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(localfit, "fit_borders", lambda *_: False)
+        patch.setattr(localfit, "fit_borders", lambda *_: None)
         slow = fitted(z, cells, orders)
     for key, due in slow.items():
         valid = ~np.isnan(z)
