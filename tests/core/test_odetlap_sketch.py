@@ -17,7 +17,7 @@ from orometry.core.numerics.spacing import Spacing
 from orometry.core.odetlap.keypoints import drafting, pursuit, sketch
 from orometry.core.odetlap.keypoints.peaks import highest_around, peaks
 from orometry.core.odetlap.keypoints.rounds import choose_points
-from orometry.core.odetlap.keypoints.selection import Errors, Selector
+from orometry.core.odetlap.keypoints.selection import Misfits, Selector
 from orometry.core.odetlap.solver import natural
 from orometry.core.odetlap.solver.equations import Settings, solve
 from orometry.core.odetlap.solver.hierarchy import Hierarchy
@@ -187,7 +187,7 @@ def test_a_kept_hierarchy_reaches_the_direct_solution_for_each_set_of_data():
 def test_only_a_crag_among_dense_points_takes_neighbouring_cells(height, reach, count):
     error, whole = np.zeros((9, 9)), Window.whole((9, 9))
     error[4, 4:6] = height, 0.9 * height
-    found = peaks(Errors(error, error, None), error < 0, whole, whole, reach, 1.0)
+    found = peaks(Misfits(error, error, None), error < 0, whole, whole, reach, 1.0)
     assert found.col.tolist() == [4, 5][:count]
 
 

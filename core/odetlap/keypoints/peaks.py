@@ -15,7 +15,7 @@ from ...numerics.arrays import NDArray
 from ...tiles.window import Window
 from ..gridding.nearness import tree_of
 from ..solver.samples import Samples
-from .selection import Errors
+from .selection import Misfits
 
 #: The cells that `_blurred` reaches.
 BLUR = 2
@@ -61,7 +61,7 @@ def highest_around(values: NDArray, reach: int) -> NDArray:
     return values
 
 
-def _worth(errors: Errors, usual: float) -> NDArray:
+def _worth(errors: Misfits, usual: float) -> NDArray:
     if errors.tilt is None:
         heights = np.clip(errors.height / usual, -1e30, 1e30).astype("f")
         beyond = np.maximum(np.abs(heights) - _TAIL, 0)
@@ -73,7 +73,7 @@ def _worth(errors: Errors, usual: float) -> NDArray:
 
 
 def peaks(
-    errors: Errors, taken: NDArray, window: Window, tile: Window, reach: int, usual: float
+    errors: Misfits, taken: NDArray, window: Window, tile: Window, reach: int, usual: float
 ) -> Peaks:
     """Return the cells of a tile that are worth most within `reach`, but for those `taken`.
 

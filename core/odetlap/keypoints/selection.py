@@ -62,7 +62,7 @@ class Round:
     slope_error: Moments
 
 
-class Errors(NamedTuple):
+class Misfits(NamedTuple):
     """Surface − DEM at each cell, in height units and in degrees of slope."""
 
     height: NDArray
@@ -235,7 +235,7 @@ class Selector:
         """Return a gradient in metres per metre, small enough to square in single precision."""
         return np.clip(rise * self._z_factor, -1e15, 1e15).astype("f")
 
-    def compared(self, surface: NDArray, window: Window) -> Errors:
+    def compared(self, surface: NDArray, window: Window) -> Misfits:
         """Return the errors of a surface on a window. Those of slope have single precision."""
         at, found = window.slices, gradient(surface, self.spacing.window(window))
         slope = steepness(self._single(found[0]), self._single(found[1]))
@@ -243,7 +243,7 @@ class Selector:
         if self.by_slope:
             level = np.cos(np.radians(self._slope[at].astype("f"))) ** 2
             tilt = [level * self._single(a - b[at]) for a, b in zip(found, self._gradient)]
-        return Errors(surface - self._z[at], slope - self._slope[at], tilt)
+        return Misfits(surface - self._z[at], slope - self._slope[at], tilt)
 
     def _error(self, surface: NDArray) -> NDArray:
         if not self.by_slope:
