@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.moments import SD_PER_MAD, Moments
 from ..numerics.slope import gradient, slope, steepness
+from ..tiles import memory
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
@@ -65,7 +66,6 @@ class Errors:
 class _Part(NamedTuple):
     heights: Moments
     slopes: Moments
-    kept: NDArray
     #: Some heights of the DEM, and the reference's at the same cells.
     pairs: NDArray
     #: At some sloping cells: the reference's gradient east and north, and the difference.
@@ -73,13 +73,31 @@ class _Part(NamedTuple):
     by_slope: tuple[Moments, ...] = ()
 
 
+class _Pile:
+    """A sink that lays doubles end to end, so that they need not be copied to be joined."""
+
+    def __init__(self) -> None:
+        self.held, self._tiles = bytearray(), 0
+
+    @staticmethod
+    def pack(_: Window, values: NDArray) -> NDArray:
+        return values
+
+    def write(self, window: Window, packed: NDArray) -> None:
+        self.held += packed.data.cast("B") if packed.size else b""
+        # The tiles' small summaries split the heap, and leave holes that are too small to reuse.
+        self._tiles += 1
+        if not self._tiles % 64:
+            memory.give_back()
+
+
 def _measure_tile(
     dem: Source, reference: Source, share: float, explain: bool, window: Window
 ) -> dict[str, Any]:
     tile = dem.tile(window, 1)
     if np.isnan(tile.z).all():
-        nothing = _Part(Moments(), Moments(), np.empty(0), np.empty((2, 0)), np.empty((3, 0)))
-        return {"difference": tile.z[tile.inner], "summary": nothing}
+        nothing = _Part(Moments(), Moments(), np.empty((2, 0)), np.empty((3, 0)))
+        return {"difference": tile.z[tile.inner], "kept": np.empty(0), "summary": nothing}
     truth, inner = reference.read(window.grown(1)), tile.inner
     difference = np.subtract(tile.z[inner], truth[inner], dtype=np.float64)
     kept = difference[~np.isnan(difference)]
@@ -94,13 +112,13 @@ def _measure_tile(
     at = np.unravel_index(some, window.shape)
     pairs = np.stack([tile.z[inner][at], truth[inner][at]])
     sloping = np.stack([east[at], north[at], difference[at]])[:, steep[at] > 0]
-    part = _Part(heights, slopes, kept, pairs, sloping)
+    part = _Part(heights, slopes, pairs, sloping)
     if explain:
         both = ~np.isnan(difference + steep)
         errors, classes = difference[both], np.searchsorted(SLOPES[1:], steep[both], "right")
         by_slope = (Moments.of(errors[classes == index]) for index in range(len(SLOPES)))
         part = part._replace(by_slope=tuple(by_slope))
-    return {"difference": difference, "summary": part}
+    return {"difference": difference, "kept": kept, "summary": part}
 
 
 def _shift(sloping: NDArray) -> Shift | None:
@@ -137,7 +155,9 @@ def measure(
     reference = reconciled(dem, reference, runner.stage(0, 0.02))
     share = MOST_KEPT / max(min(dem.summary.valid, reference.summary.valid), 1)
     job = partial(_measure_tile, dem, reference, share, explain)
-    parts = runner.stage(0.02, 0.9).paint(job, dem.windows(_TILE), {"difference": difference})
+    pile = _Pile()
+    sinks: dict[str, Sink] = {"difference": difference, "kept": pile}
+    parts = runner.stage(0.02, 0.9).paint(job, dem.windows(_TILE), sinks)
     heights = sum((part.heights for part in parts), Moments())
     if not heights.count:
         raise InputError(NOTHING_IN_COMMON)
@@ -149,7 +169,7 @@ def measure(
     classes = zip(*(part.by_slope for part in parts if part.by_slope))
     by_slope = tuple(sum(each, Moments()) for each in classes)
     shift = _shift(np.hstack([part.sloping for part in parts]))
-    kept = np.concatenate([part.kept for part in parts])
+    kept = np.frombuffer(pile.held)
     del parts
     if kept.size < heights.count:
         runner.info(f"The median, NMAD and P95 are those of {kept.size:,} cells drawn at random.")
