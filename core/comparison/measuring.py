@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..numerics.arrays import NDArray
 from ..numerics.moments import SD_PER_MAD, Moments
 from ..numerics.slope import gradient, slope, steepness
-from ..tiles import memory
 from ..tiles.runner import Runner
 from ..tiles.sinks import Sink
 from ..tiles.source import Source
@@ -77,7 +76,7 @@ class _Pile:
     """A sink that lays doubles end to end, so that they need not be copied to be joined."""
 
     def __init__(self) -> None:
-        self.held, self._tiles = bytearray(), 0
+        self.held = bytearray()
 
     @staticmethod
     def pack(_: Window, values: NDArray) -> NDArray:
@@ -85,10 +84,6 @@ class _Pile:
 
     def write(self, window: Window, packed: NDArray) -> None:
         self.held += packed.data.cast("B") if packed.size else b""
-        # The tiles' small summaries split the heap, and leave holes that are too small to reuse.
-        self._tiles += 1
-        if not self._tiles % 64:
-            memory.give_back()
 
 
 def _measure_tile(

@@ -30,6 +30,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.1
+_TILES_PER_TRIM = 50
 #: Once it has freed a block of so many bytes, glibc keeps freed memory for reuse. Otherwise every
 #: tile's arrays are fetched from the kernel anew. The block is never touched, and any large array
 #: would change the process in the same way. A benchmark shows the gain.
@@ -170,4 +171,7 @@ class Runner:
             for name, sink in sinks.items():
                 sink.write(windows[index], packed[name])
             summaries.append(summary)
+            # What is kept of each tile splits the heap, and leaves holes too small to reuse.
+            if not len(summaries) % _TILES_PER_TRIM:
+                memory.give_back()
         return summaries
