@@ -331,3 +331,5 @@ def test_a_task_whose_workers_keep_dying(client):
         Cluster(client.scheduler.address, Runner()) as cluster,
     ):
         list(Runner(executor=cluster).map(os._exit, [1]))
+    # Dask fails to close a cluster whose workers are still being restarted.
+    client.wait_for_workers(2, timeout=120)
