@@ -138,8 +138,7 @@ class ReportSample:
             [partial(lerc, whole, bound) for bound in (4 * bounds[0], *bounds)],
         ]
         # On arrays this small, threads only wait for one another.
-        alone = replace(runner.local(), threads=1)
-        trials = alone.map(lambda job: job(), [job for curve in jobs for job in curve])
+        trials = runner.alone().map(lambda job: job(), [job for curve in jobs for job in curve])
         found = [[next(trials) for _ in curve] for curve in jobs]
         return Curves(*(sorted({self._point(*t, z, scale) for t in each if t}) for each in found))
 

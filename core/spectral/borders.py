@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from ..numerics.arrays import NDArray
 from .edges import FULL, MISSED, floor_of, rounding_noise
-from .kernels import BLOCK, Kernel, in_columns
+from .kernels import BLOCK, Kernel, in_columns, row_blocks
 from .surface import Parts, terms
 
 #: A polynomial whose weighted square sums to less has no data to stand on.
@@ -63,10 +63,7 @@ class _Polynomials:
     def coefficients(self, values: NDArray, first: int, degree: int) -> list[NDArray]:
         """Filter down the columns of values that start with the reach of block `first`."""
         span, cols = self._blocks.shape[-1], values.shape[1]
-        count = (len(values) - span) // BLOCK + 1
-        source = as_strided(
-            values, (count, span, cols), (BLOCK * values.strides[0], *values.strides)
-        )
+        count = len(source := row_blocks(values, span, BLOCK))
         blocks = self._blocks[first : first + count, : degree + 1].reshape(count, -1, span)
         made = in_columns(blocks, source)
         return [made[:, n * BLOCK :][:, :BLOCK].reshape(-1, cols) for n in range(degree + 1)]

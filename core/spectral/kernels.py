@@ -134,15 +134,18 @@ class Steps:
 
 def down_columns(values: NDArray, matrix: NDArray) -> NDArray:
     """Apply a kernel's matrix down the columns. It must leave a whole number of blocks."""
-    (rows, cols), block = values.shape, BLOCK
+    cols, block = values.shape[1], BLOCK
     if cols > _WIDE and matrix.shape[1] < 2 * BLOCK:
         # A short kernel's matrix is mostly zeros, and its first half has fewer.
         block = BLOCK // 2
         matrix = np.ascontiguousarray(matrix[:block, :-block])
-    span = matrix.shape[1]
-    count = (rows - span) // block + 1
-    source = as_strided(values, (count, span, cols), (block * values.strides[0], *values.strides))
-    return in_columns(matrix, source).reshape(-1, cols)
+    return in_columns(matrix, row_blocks(values, matrix.shape[1], block)).reshape(-1, cols)
+
+
+def row_blocks(values: NDArray, span: int, step: int) -> NDArray:
+    """View (blocks, span, columns): as many blocks of rows as fit, which start `step` apart."""
+    shape = (len(values) - span) // step + 1, span, values.shape[1]
+    return as_strided(values, shape, (step * values.strides[0], *values.strides))
 
 
 def in_columns(matrices: NDArray, blocks: NDArray) -> NDArray:

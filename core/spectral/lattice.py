@@ -12,7 +12,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from ..numerics.arrays import NDArray
 from ..numerics.blas import matmul
@@ -20,7 +19,7 @@ from ..tiles.runner import Runner, checkpoint
 from ..tiles.source import Source
 from ..tiles.window import TILE, Window
 from .edges import FULL
-from .kernels import BLOCK, in_columns, slab
+from .kernels import BLOCK, in_columns, row_blocks, slab
 from .localfit import Patch
 
 #: At least so many. Inside a DEM, the results then differ from the cells' by about 1e-5.
@@ -62,11 +61,10 @@ class _Lagrange:
 
     def _read(self, values: NDArray) -> NDArray:
         """Return (blocks, nodes, columns), from `padded` rows."""
-        count, _, span = self._blocks[8].shape
+        span = self._blocks[8].shape[2]
         if not self._stride:
             return values[self._starts[:, None] + np.arange(span)]
-        strides = self._stride * values.strides[0], *values.strides
-        return as_strided(values, (count, span, values.shape[1]), strides)
+        return row_blocks(values, span, self._stride)
 
     def along_rows(self, values: NDArray) -> NDArray:
         blocks = self._blocks[values.itemsize].swapaxes(1, 2).copy()

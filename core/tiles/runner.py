@@ -96,6 +96,10 @@ class Runner:
         """Return a runner that stays on this machine, for jobs that share arrays in memory."""
         return replace(self, executor=None)
 
+    def alone(self) -> Runner:
+        """Return a `local` runner with one thread, for jobs that gain nothing from more."""
+        return replace(self.local(), threads=1)
+
     def tick(self, fraction: float) -> None:
         """Report progress, and let the callback cancel."""
         checkpoint()

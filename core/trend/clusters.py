@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -76,8 +76,7 @@ def _nearest(features: NDArray, leaves: NDArray, runner: Runner) -> NDArray:
         return closeness.argmax(axis=1)
 
     # The products use all processors as it is.
-    alone = replace(runner.local(), threads=1)
-    return np.concatenate([*alone.map(nearest, range(0, len(features), _CHUNK))])
+    return np.concatenate([*runner.alone().map(nearest, range(0, len(features), _CHUNK))])
 
 
 def group(features: NDArray, count: int | None, rounding: float, runner: Runner) -> Clusters:
